@@ -1,0 +1,67 @@
+"""What follows an extreme, and what came before it? Tail-process estimates for panels of series.
+
+Start with `read_panel` and `estimate`, or with `run` for data of any size.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from ._errors import ArgumentError, FileError, InputError, TailpanelError, TailpanelWarning
+from ._version import __version__
+
+# Names are imported on first use, so that `tailpanel --help` need not wait for xarray or numba.
+_HOMES = {
+    "TailChain": "models._tail_chain",
+    "anomalies": "_analyses.transforms",
+    "clustering": "_analyses.clusters",
+    "estimate": "_analyses.estimate",
+    "extremal_index": "_analyses.clusters",
+    "extremogram": "_analyses.clusters",
+    "log_returns": "_analyses.transforms",
+    "model_check": "_analyses.significance",
+    "monte_carlo": "_analyses.monte_carlo",
+    "open_cube": "_store.cube",
+    "pool": "_analyses.pooling",
+    "read_panel": "_readers.panel",
+    "report": "_report.page",
+    "reversibility_test": "_analyses.significance",
+    "run": "_store.run",
+    "standardize": "_analyses.transforms",
+    "symmetry_test": "_analyses.significance",
+    "tail_index": "_analyses.tail_index",
+}
+
+if _TYPE_CHECKING:
+    from . import models, plot, ufuncs
+    from ._analyses.clusters import clustering, extremal_index, extremogram
+    from ._analyses.estimate import estimate
+    from ._analyses.monte_carlo import monte_carlo
+    from ._analyses.pooling import pool
+    from ._analyses.significance import model_check, reversibility_test, symmetry_test
+    from ._analyses.tail_index import tail_index
+    from ._analyses.transforms import anomalies, log_returns, standardize
+    from ._readers.panel import read_panel
+    from ._report.page import report
+    from ._store.cube import open_cube
+    from ._store.run import run
+    from .models._tail_chain import TailChain
+else:
+
+    def __getattr__(name: str) -> object:
+        if name in ("models", "plot", "ufuncs"):
+            return _import_module(f"{__name__}.{name}")
+        if name in _HOMES:
+            return getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__
+
+
+__all__ = [
+    "ArgumentError", "FileError", "InputError", "TailChain", "TailpanelError", "TailpanelWarning",
+    "__version__", "anomalies", "clustering", "estimate", "extremal_index", "extremogram",
+    "log_returns", "model_check", "models", "monte_carlo", "open_cube", "plot", "pool",
+    "read_panel", "report", "reversibility_test", "run", "standardize", "symmetry_test",
+    "tail_index", "ufuncs",
+]

@@ -1,0 +1,1 @@
+"""The kernels lifted to xarray: labelled arrays in, labelled results out, lazy on Dask."""

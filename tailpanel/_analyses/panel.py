@@ -1,0 +1,208 @@
+"""What the analyses need to know of their input: its series, its time axis, its groups."""
+
+import math
+from collections.abc import Hashable
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._clock import Clock, NeighbourRule, Stamps, as_dates, time_order
+from .._errors import ArgumentError, InputError, listing
+from .._timedim import find_time_dim, time_labels
+from .._types import Array
+from .variables import RESERVED_NAMES
+
+Data: TypeAlias = xr.DataArray | xr.Dataset | pd.Series | pd.DataFrame | Array
+SEASONS = ("DJF", "MAM", "JJA", "SON")
+_CALENDAR_GROUPS = ("season", "month", "year")
+
+
+def as_data_array(data: Any) -> xr.DataArray:
+    if isinstance(data, xr.Dataset):
+        if len(data.data_vars) != 1:
+            raise ArgumentError(f"Choose one variable of the Dataset: {listing(data.data_vars)}.")
+        (data,) = data.data_vars.values()
+    elif isinstance(data, pd.Series | pd.DataFrame):
+        data = _from_pandas(data)
+    elif not isinstance(data, xr.DataArray):
+        data = _from_array(data)
+    if data.dtype.kind not in "iuf":
+        raise InputError(f"The data must be real numbers, but their type is {data.dtype}.")
+    assert isinstance(data, xr.DataArray)
+    return data
+
+
+def _from_pandas(table: pd.Series | pd.DataFrame) -> xr.DataArray:
+    frame = table.to_frame() if isinstance(table, pd.Series) else table
+    if frame.index.nlevels > 1 or frame.columns.nlevels > 1:
+        raise InputError("A table needs time as its index and one level of asset names as columns.")
+    others = [name for name, dtype in frame.dtypes.items() if dtype.kind not in "iuf"]
+    if others:
+        raise InputError(
+            f"These columns do not hold numbers: {listing(others)}. Make the dates the index "
+            "and drop the rest, or read the file with tailpanel.read_panel."
+        )
+    single = all(dtype == np.float32 for dtype in frame.dtypes)
+    values = frame.to_numpy(np.float32 if single else np.float64, na_value=np.nan)
+    index = as_dates(frame.index) if isinstance(frame.index, pd.PeriodIndex) else frame.index
+    coords = {"time": index.rename("time"), "asset": frame.columns.to_numpy()}
+    array = xr.DataArray(values, dims=("time", "asset"), coords=coords)
+    return array.isel(asset=0, drop=True) if isinstance(table, pd.Series) else array
+
+
+def _from_array(values: Any) -> xr.DataArray:
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.astype(np.result_type(values, np.float32)).filled(np.nan)
+    elif isinstance(values, list | tuple):
+        try:
+            values = np.array(values, dtype=np.float64)
+        except (TypeError, ValueError):
+            raise InputError("A list of data must hold numbers, in rows of one length.") from None
+    if not getattr(values, "ndim", 0):
+        raise ArgumentError(
+            f"The data must be an xarray, pandas or NumPy array, not {type(values).__name__}. "
+            "Read files with tailpanel.read_panel."
+        )
+    leading = ["asset"] if values.ndim == 2 else [f"dim_{i}" for i in range(values.ndim - 1)]
+    return xr.DataArray(values, dims=[*leading, "time"])
+
+
+class Panel:
+    """An array split into its time dimension and the rest. No values are read."""
+
+    def __init__(
+        self, data: Any, dim: Hashable | None = None, max_gap: Any = "auto", by: Any = None
+    ) -> None:
+        self.data = as_data_array(data)
+        self.time_dim = find_time_dim(self.data, dim)
+        self.n_time = self.data.sizes[self.time_dim]
+        self.dims = tuple(name for name in self.data.dims if name != self.time_dim)
+        self.shape = tuple(self.data.sizes[name] for name in self.dims)
+        self.n_series = math.prod(self.shape)
+        self._labels = time_labels(self.data, self.time_dim)
+        labels = np.arange(self.n_time) if self._labels is None else self._labels
+        stamps = Stamps.of(labels)
+        self.order = time_order(stamps, labels)
+        self.stamps = Stamps(self._sorted(stamps.ticks), stamps.per_day, stamps.has_weekdays)
+        self.rule = NeighbourRule(self.stamps, max_gap)
+        self.group: xr.Variable | None = None
+        self.members: list[Array] = []
+        if by is not None:
+            self.group, self.members = self.groups_by(by)
+
+    @cached_property
+    def clock(self) -> Clock:
+        return self.rule.clock()
+
+    @cached_property
+    def renamed(self) -> dict[Hashable, Hashable]:
+        """The name in the results of each dimension and coordinate that does not involve time."""
+        names = [*self.dims, *(n for n, c in self.data.coords.items() if self.time_dim not in c.dims)]
+        reserved = RESERVED_NAMES | set(self.group.dims if self.group is not None else ())
+        renamed = {}
+        for name in names:
+            new = name
+            while new in reserved or (new != name and new in names):
+                new = f"panel_{new}"
+            renamed[name] = new
+        return renamed
+
+    def result_frame(self) -> xr.Dataset:
+        """An empty Dataset with the coordinates that every result carries."""
+        frame = self.data.coords.to_dataset().drop_dims(self.time_dim, errors="ignore")
+        frame = frame.copy().drop_encoding()
+        for variable in frame.variables.values():
+            variable.attrs = {k: v for k, v in variable.attrs.items() if k != "bounds"}
+        known = {*frame.dims, *frame.coords}
+        frame = frame.rename({a: b for a, b in self.renamed.items() if a != b and a in known})
+        return frame if self.group is None else frame.assign_coords({self.group.dims[0]: self.group})
+
+    def calendar(self, field: str) -> Array:
+        """A field of the dates, such as "month", along the sorted axis."""
+        if self._labels is None or not self.stamps.per_day or self._labels.dtype.kind == "m":
+            raise ArgumentError(f"The {field} is not known, since the time axis holds no dates.")
+        dates = as_dates(self._labels) if self.stamps.has_weekdays else xr.CFTimeIndex(self._labels)
+        return self._sorted(np.asarray(getattr(dates, field)))
+
+    def groups_by(self, by: Any) -> tuple[xr.Variable, list[Array]]:
+        """The groups' coordinate, and each group's positions on the sorted axis."""
+        name, labels = self._group_labels(by)
+        try:
+            codes, found = pd.factorize(labels, sort=True)
+        except TypeError:
+            raise ArgumentError("The labels in by must all be of one kind.") from None
+        if len(found) == 0:
+            raise ArgumentError("by labels no time at all.")
+        members = [np.flatnonzero(codes == code) for code in range(len(found))]
+        if isinstance(by, str) and by == "season" and by not in self.data.coords:
+            found = [SEASONS[code] for code in found]
+        values = np.asarray(found)
+        values = values.astype(object) if values.dtype.kind == "U" else values
+        return xr.Variable(name, values, {"long_name": "group of times"}), members
+
+    def _group_labels(self, by: Any) -> tuple[str, Array]:
+        along_time = [n for n, c in self.data.coords.items() if c.dims == (self.time_dim,)]
+        if isinstance(by, str) and by not in along_time:
+            if by not in _CALENDAR_GROUPS:
+                others = [name for name in along_time if name != self.time_dim]
+                choices = listing([*_CALENDAR_GROUPS, *others])
+                raise ArgumentError(f"by must be one of {choices}, or labels over time; not {by!r}.")
+            return by, self.calendar("month") % 12 // 3 if by == "season" else self.calendar(by)
+        by = self.data[by] if isinstance(by, str) else by
+        name = getattr(by, "name", None)
+        if isinstance(by, xr.DataArray) and by.ndim == 1 and by.dims[0] in by.indexes:
+            by = by.to_series()
+        if isinstance(by, pd.Series) and self._labels is not None:
+            by = self._aligned(by, self._labels)
+        labels = np.asarray(by)
+        if labels.shape != (self.n_time,):
+            raise ArgumentError(
+                f"by needs one label for each of the {self.n_time:,} times, but its shape is "
+                f"{labels.shape}."
+            )
+        usable = isinstance(name, str) and name not in {*RESERVED_NAMES, self.time_dim}
+        return str(name) if usable else "group", self._sorted(labels)
+
+    @staticmethod
+    def _aligned(labels: pd.Series, times: pd.Index) -> pd.Series:
+        if labels.index.equals(times) or isinstance(labels.index, pd.RangeIndex):
+            return labels
+        if not labels.index.is_unique or not times.isin(labels.index).any():
+            raise ArgumentError("The labels in by are not indexed by the times of the data.")
+        return labels.reindex(times)
+
+    def _sorted(self, values: Array) -> Array:
+        return values if self.order is None else values[self.order]
+
+    def per_series(self, name: str, given: xr.DataArray, core: tuple[Hashable, ...]) -> xr.Variable:
+        """An argument that varies over the panel, matched to it by label, `core` last."""
+        original = {new: old for old, new in self.renamed.items() if new != old}
+        given = given.rename({new: old for new, old in original.items() if new in given.dims})
+        strangers = [dim for dim in given.dims if dim not in (*self.dims, *core)]
+        if strangers:
+            raise ArgumentError(
+                f"{name} has the dimension {strangers[0]!r}; it may vary over "
+                f"{listing([*self.dims, *core])}."
+            )
+        for dim in self.dims:
+            if dim in given.indexes and dim in self.data.indexes:
+                given = select_labels(name, given, dim, self.data.indexes[dim])
+            elif given.sizes.get(dim, self.data.sizes[dim]) != self.data.sizes[dim]:
+                raise ArgumentError(f"{name} and the data differ in length along {dim!r}.")
+        return given.variable.transpose(..., *core)
+
+
+def select_labels(name: str, given: xr.DataArray, dim: Hashable, wanted: Any) -> xr.DataArray:
+    index = given.indexes[dim]
+    if index.equals(pd.Index(wanted)):
+        return given
+    if not index.is_unique:
+        raise ArgumentError(f"{name} repeats a label along {dim!r}.")
+    places = index.get_indexer(wanted)
+    if (places < 0).any():
+        absent = listing(np.asarray(wanted)[places < 0], 5)
+        raise ArgumentError(f"{name} has no value for {dim} {absent}.")
+    return given.isel({dim: places})

@@ -1,0 +1,130 @@
+"""`pool`: one set of curves for many series."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._errors import ArgumentError, listing
+from .._types import Array
+from .variables import RESERVED_NAMES, VARIABLES
+
+
+def panel_dims(cube: xr.Dataset) -> tuple[Hashable, ...]:
+    """The dimensions of a result that tell its series apart."""
+    dims = dict.fromkeys(dim for variable in cube.data_vars.values() for dim in variable.dims)
+    return tuple(dim for dim in dims if dim not in RESERVED_NAMES and dim != cube.attrs.get("by"))
+
+
+def side_counts(cube: xr.Dataset) -> xr.DataArray:
+    """For each increment, the number of extremes on its own side."""
+    upper = cube["increment"].str.startswith("A")
+    return cube["n_upper"].where(upper, cube["n_lower"])
+
+
+def pool(cube: xr.Dataset, *, by: Any = None) -> xr.Dataset:
+    """Average the curves over the panel, weighting each series by its extremes on that side.
+
+    `by` gives a result for each sector or region. It is the name of a coordinate, a DataArray of
+    labels over the panel, or a mapping from asset to label; a series without a label is left
+    out. `cdf` is the pooled mixture, monotonised on the grid. Pooling first matters: each
+    series' own `cdf` is pushed outwards by its noise, and an average would keep that bias.
+
+    >>> import numpy as np, tailpanel as tp
+    >>> cube = tp.estimate(np.random.default_rng(0).standard_t(3, size=(50, 1000)))
+    >>> tp.pool(cube).cdf.dims
+    ('increment', 'threshold', 'x')
+    """
+    if not isinstance(cube, xr.Dataset) or not {"n_upper", "increment", "x"} <= set(cube.variables):
+        raise ArgumentError("pool takes the result of estimate, run or open_cube.")
+    if "mixture" not in cube and "forward" in cube and "backward" in cube:
+        share = np.minimum(abs(cube["x"]), 1)
+        cube = cube.assign(mixture=(1 - share) * cube["forward"] + share * cube["backward"])
+    curves = [name for name in ("forward", "backward", "mixture") if name in cube]
+    if not curves:
+        raise ArgumentError(
+            "pool needs curves that are not yet monotonised: estimate again with 'mixture' "
+            "among the estimators."
+        )
+    dims = panel_dims(cube)
+    terms = _terms(cube, curves)
+    if by is None:
+        sums = terms.sum(dims)
+    else:
+        labels = _labels(cube, by, dims)
+        terms = terms.sum([dim for dim in dims if dim not in labels.dims])
+        sums = terms.reset_coords(drop=True).groupby(labels).sum()
+    pooled = sums[["n_upper", "n_lower", "n_obs", "n_series"]]
+    for name in curves:
+        weight = sums[f"{name}_weight"]
+        pooled[name] = (sums[name] / weight.where(weight > 0)).astype(np.float32)
+    if "mixture" in pooled and "x" in pooled.dims:
+        mixture = pooled["mixture"]
+        pooled["cdf"] = xr.apply_ufunc(
+            _monotonise,
+            mixture if mixture.chunks is None else mixture.chunk(x=-1),
+            kwargs={"x": cube["x"].values},
+            input_core_dims=[["x"]],
+            output_core_dims=[["x"]],
+            dask="parallelized",
+            output_dtypes=[np.float32],
+        )
+    n_extremes = sums["n_upper"] + sums["n_lower"]
+    pooled["p"] = sums["n_upper"] / n_extremes.where(n_extremes > 0)
+    pooled["alpha"] = sums["alpha_weight"] / sums["log_excess"].where(sums["log_excess"] > 0)
+    for variable in map(str, pooled.data_vars):
+        pooled[variable].attrs = VARIABLES[variable].attrs(None)
+    pooled = pooled.assign_coords(increment_description=cube["increment_description"])
+    pooled.attrs = {**cube.attrs, "pooled_over": " ".join(map(str, dims))}
+    return pooled.transpose(..., "increment", "threshold", "x", missing_dims="ignore")
+
+
+def _terms(cube: xr.Dataset, curves: list[str]) -> xr.Dataset:
+    """What each series adds to the sums."""
+    counts = side_counts(cube).astype(np.float64)
+    n_extremes = (cube["n_upper"] + cube["n_lower"]).where(cube["alpha"].notnull(), 0)
+    terms = cube[["n_upper", "n_lower", "n_obs"]].astype(np.int64)
+    terms = terms.assign(alpha_weight=n_extremes, log_excess=n_extremes / cube["alpha"])
+    for name in curves:
+        present = cube[name].notnull()
+        present = present.any("x") if "x" in present.dims else present
+        terms[name] = cube[name] * counts
+        terms[f"{name}_weight"] = counts * present
+    terms["n_series"] = present.astype(np.int64)
+    return terms
+
+
+def _labels(cube: xr.Dataset, by: Any, dims: tuple[Hashable, ...]) -> xr.DataArray:
+    if isinstance(by, str):
+        known = [n for n, c in cube.coords.items() if c.dims and set(c.dims) <= set(dims)]
+        if by not in known:
+            raise ArgumentError(f"There is no coordinate {by!r} to pool by, only {listing(known)}.")
+        by = cube[by]
+    elif not isinstance(by, xr.DataArray) and len(dims) == 1:
+        name = getattr(by, "name", None)
+        if isinstance(by, Mapping | pd.Series):
+            by = pd.Series(by).reindex(cube[dims[0]].values)
+        if np.ndim(by) == 1:
+            by = xr.DataArray(np.asarray(by), dims=dims, name=name)
+    if not isinstance(by, xr.DataArray) or not by.dims or not set(by.dims) <= set(dims):
+        raise ArgumentError(f"by must give labels over the panel's dimensions: {listing(dims)}.")
+    labels = by.reindex({dim: cube.indexes[dim] for dim in by.indexes if dim in cube.indexes})
+    if any(size != cube.sizes[dim] for dim, size in labels.sizes.items()):
+        raise ArgumentError(f"by has the shape {labels.shape}, which is not that of the panel.")
+    if labels.isnull().all():
+        raise ArgumentError("by labels none of the series; check that the names match.")
+    usable = labels.name is not None and labels.name not in {*RESERVED_NAMES, *cube.dims}
+    return labels.reset_coords(drop=True).rename(labels.name if usable else "group").compute()
+
+
+def _monotonise(mixture: Array, x: Array) -> Array:
+    """Running extremes outwards from 0, kept a cdf even if the grid lacks 0."""
+    order = np.argsort(x)
+    curve = np.clip(mixture[..., order], 0, 1)
+    negatives = int(np.count_nonzero(x < 0))
+    curve[..., negatives:] = np.maximum.accumulate(curve[..., negatives:], axis=-1)
+    left = curve[..., : negatives + 1]
+    left[...] = np.minimum.accumulate(left[..., ::-1], axis=-1)[..., ::-1]
+    return curve[..., np.argsort(order)]

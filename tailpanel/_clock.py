@@ -1,0 +1,176 @@
+"""The neighbour rule: which values of a series follow one another without a gap."""
+
+import datetime as dt
+import numbers
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._errors import ArgumentError, InputError
+from ._types import Array
+
+DAY = 86_400_000_000  # in microseconds
+_TRADING_GAP_DAYS = 7
+_TRADING_SPAN_DAYS = 28
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A time axis reduced to positions, so that kernels need know nothing of dates.
+
+    `reach[i]` is the last position close enough to be a neighbour of position i. The other
+    arrays serve the trading-day rule, and `weekday` is empty where that rule cannot apply.
+    """
+
+    reach: Array
+    trading_reach: Array
+    weekday: Array
+    four_weeks_on: Array
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """Time stamps as plain numbers."""
+
+    ticks: Array
+    per_day: int | None = None  # ticks in a day; None if the stamps were numbers to begin with
+    has_weekdays: bool = False
+
+    @classmethod
+    def of(cls, labels: Any) -> "Stamps":
+        index = labels if isinstance(labels, pd.Index) else pd.Index(np.asarray(labels))
+        if index.dtype.kind in "iuf":
+            if not np.isfinite(index).all():
+                raise InputError("The time coordinate has a missing value.")
+            return cls(index.to_numpy(np.float64 if index.dtype.kind == "f" else np.int64))
+        if len(index) and hasattr(index[0], "calendar"):
+            elapsed = np.asarray(index, dtype=object) - index[0]
+            return cls(elapsed.astype("timedelta64[us]").astype(np.int64), DAY)
+        if index.dtype.kind != "m":
+            index = as_dates(index)
+        if index.hasnans:
+            raise InputError("The time coordinate has a missing value (NaT).")
+        if index.unit != "ns":
+            index = index.as_unit("us")
+        per_day = DAY * 1000 if index.unit == "ns" else DAY
+        stamps = cls(index.asi8, per_day, index.dtype.kind == "M")
+        if getattr(index, "tz", None) is not None and stamps.step > 0.9 * per_day:
+            # Days are counted on the wall clock, which summer time does not stretch.
+            return cls(index.tz_localize(None).asi8, per_day, True)
+        return stamps
+
+    @cached_property
+    def step(self) -> float:
+        steps = np.diff(np.sort(self.ticks))
+        return float(np.median(steps)) if steps.size else float(self.per_day or 1)
+
+    @property
+    def daily(self) -> bool:
+        return self.per_day is not None and abs(self.step / self.per_day - 1) < 0.05
+
+    def describe(self, span: float) -> str:
+        if self.per_day is None or np.isinf(span):
+            return f"{span:g}"
+        seconds = span / self.per_day * 86_400
+        units = (("day", 86_400), ("hour", 3_600), ("minute", 60), ("second", 1))
+        name, length = next((unit for unit in units if seconds >= unit[1]), units[-1])
+        return f"{seconds / length:g} {name}{'' if seconds == length else 's'}"
+
+
+def as_dates(index: pd.Index) -> pd.DatetimeIndex:
+    if isinstance(index, pd.DatetimeIndex):
+        return index
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    try:
+        return pd.to_datetime(index, format="ISO8601")
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The time coordinate must hold dates or numbers, but it starts with {index[0]!r}. "
+            "Convert it, for instance with pandas.to_datetime."
+        ) from None
+
+
+def time_order(stamps: Stamps, labels: Any) -> Array | None:
+    """The positions that sort the axis, or None if it is sorted. Refuses a repeated stamp."""
+    if (stamps.ticks[1:] > stamps.ticks[:-1]).all():
+        return None
+    order = np.argsort(stamps.ticks, kind="stable")
+    repeats = np.flatnonzero(np.diff(stamps.ticks[order]) == 0)
+    if repeats.size:
+        raise InputError(
+            f"The time stamp {labels[order[repeats[0]]]} is repeated. Keep one value for each "
+            "stamp, or check that the input files do not overlap."
+        )
+    return order
+
+
+class NeighbourRule:
+    """`max_gap` resolved for one sorted axis."""
+
+    def __init__(self, stamps: Stamps, max_gap: Any) -> None:
+        self._stamps = stamps
+        automatic = isinstance(max_gap, str) and max_gap == "auto"
+        self._gap = 1.5 * stamps.step if automatic else _gap_in_ticks(max_gap, stamps)
+        self._trading = automatic and stamps.has_weekdays and stamps.daily
+        self.attrs = {
+            "time_step": stamps.describe(stamps.step),
+            "max_gap": stamps.describe(self._gap),
+        }
+        if self._trading:
+            self.attrs["max_gap_trading_days"] = f"{_TRADING_GAP_DAYS} days"
+
+    def clock(self, members: Array | None = None) -> Clock:
+        """The clock of the axis, or of the positions `members`, with no pair across the rest."""
+        ticks = self._stamps.ticks if members is None else self._stamps.ticks[members]
+        reach = _last_within(ticks, self._gap)
+        trading_reach = four_weeks_on = reach
+        weekday = np.empty(0, np.uint8)
+        if self._trading:
+            day = self._stamps.per_day or DAY
+            trading_reach = _last_within(ticks, _TRADING_GAP_DAYS * day)
+            four_weeks_on = np.searchsorted(ticks, ticks + _TRADING_SPAN_DAYS * day)
+            weekday = (ticks // day % 7).astype(np.uint8)
+        if members is not None:
+            stretch = members - np.arange(len(members))
+            stretch_end = np.searchsorted(stretch, stretch, side="right") - 1
+            reach = np.minimum(reach, stretch_end)
+            trading_reach = np.minimum(trading_reach, stretch_end)
+        return Clock(
+            reach.astype(np.int32),
+            trading_reach.astype(np.int32),
+            weekday,
+            four_weeks_on.astype(np.int32),
+        )
+
+
+def _last_within(ticks: Array, gap: float) -> Array:
+    if len(ticks) == 0 or gap >= float(ticks[-1]) - float(ticks[0]):
+        return np.full(len(ticks), len(ticks) - 1)
+    # The slack keeps 0.1 + 0.2 within 0.1 of 0.2 on an axis of floats.
+    limit = ticks + (gap * (1 + 1e-9) if ticks.dtype.kind == "f" else int(gap))
+    return np.searchsorted(ticks, limit, side="right") - 1
+
+
+def _gap_in_ticks(max_gap: Any, stamps: Stamps) -> float:
+    if isinstance(max_gap, str):
+        number = pd.to_numeric(max_gap, errors="coerce")
+        max_gap = max_gap if np.isnan(number) else float(number)
+    gap = np.nan
+    if isinstance(max_gap, str | dt.timedelta | np.timedelta64):
+        if stamps.per_day is not None:
+            duration = pd.to_timedelta(max_gap, errors="coerce")
+            if not pd.isna(duration):
+                gap = duration.value * stamps.per_day / (DAY * 1000)
+    elif isinstance(max_gap, numbers.Real):
+        if stamps.per_day is None or max_gap == np.inf:
+            gap = float(max_gap)
+        elif stamps.daily:
+            gap = float(max_gap) * stamps.per_day
+    if not gap > 0:
+        wanted = "a duration such as '3D' or '90min'" if stamps.per_day else "a positive number"
+        raise ArgumentError(f"max_gap must be 'auto' or {wanted} here, not {max_gap!r}.")
+    return float(gap)

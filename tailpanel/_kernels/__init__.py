@@ -1,0 +1,1 @@
+"""Compiled estimators on plain arrays, time last. Nothing here knows xarray, Dask or files."""

@@ -1,0 +1,61 @@
+"""How kernels are compiled and cached.
+
+Kernels are serial loops that release the GIL, and Dask's threads supply the parallelism:
+numba's own gufuncs and `parallel=True` can crash a Dask worker.
+"""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from filelock import FileLock
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+
+
+def helper(function: _F) -> _F:
+    """Compile a function that only compiled code calls."""
+    return cast(_F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inlined(function: _F) -> _F:
+    """Compile a helper for an inner loop, where a call would count array references."""
+    return cast(_F, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def kernel(function: _F) -> _F:
+    """Compile a function that Python calls, and keep the machine code on disk."""
+    # Numba notices a change to the function's own file only, not to the helpers it calls.
+    function.__qualname__ += "_" + _source_digest()
+    try:
+        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # no cache folder is writable
+        return cast(_F, numba.njit(**_OPTIONS)(function))
+    if hasattr(dispatcher, "compile"):  # absent under NUMBA_DISABLE_JIT
+        _compile_in_turn(dispatcher)
+    return cast(_F, dispatcher)
+
+
+def _compile_in_turn(dispatcher: Any) -> None:
+    """Processes that save different signatures at once can mix up numba's cache index."""
+    compile_signature = dispatcher.compile
+    lock_path = Path(dispatcher.stats.cache_path, "compile.lock")
+
+    def compile_locked(signature: Any) -> Any:
+        with ExitStack() as stack:
+            with suppress(OSError, NotImplementedError):  # some file systems have no locks
+                stack.enter_context(FileLock(lock_path, timeout=300))
+            return compile_signature(signature)
+
+    dispatcher.compile = compile_locked
+
+
+@cache
+def _source_digest() -> str:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:8]

@@ -1,0 +1,228 @@
+"""From extremes to the forward, backward, mixture and monotonised curves.
+
+Each ratio is dropped once into a cell of the x grid. Lowering the threshold only adds ratios,
+and the curves are cumulative sums over the cells. The monotonised curve also depends on what
+happens between grid points, so a cell keeps a list of its jumps, which is sorted only when a
+bound says that the mixture may peak inside it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from .compiling import helper, inlined
+from .extremes import Extremes
+
+RANK, RAW, RESCALED = range(3)
+FORWARD, BACKWARD, MIXTURE, CDF = range(4)
+_JUST_BELOW_ZERO = -1e-300
+_LARGEST_WEIGHT = 1e290  # finite, so that a weight of 0 in the mixture still cancels it
+_BUCKETS = 4096
+
+
+class Grid(NamedTuple):
+    """Cell g holds the ratios in (edges[g - 1], edges[g]]."""
+
+    edges: Array
+    first_edge: Array  # for each bucket of the real line, the first edge not before it
+    x_edge: Array  # where each requested x stands among the edges
+    zero: int  # where 0 stands
+
+
+class Tally(NamedTuple):
+    """Jump 4e + 2d + kind is extreme e's forward or backward ratio in direction d."""
+
+    mass: Array  # (increment, forward or backward, cell)
+    pairs: Array  # (increment): the weight of the extremes that have the neighbour
+    last_jump: Array  # (increment, cell): the head of the cell's list
+    earlier_jump: Array
+    jump_at: Array
+    jump_mass: Array
+    queue: Array  # room to sort one cell's jumps
+    curves: Array  # (estimator, edge): the increment last read
+
+
+def make_grid(x: Array) -> Grid:
+    # Extra edges keep the cells small, however coarse x is.
+    edges = np.unique(np.concatenate([x, np.arange(-20, 21) / 20, [_JUST_BELOW_ZERO]]))
+    buckets = (np.clip(edges, -4, 4) * 511 + 2048).astype(np.int64)
+    first_edge = np.searchsorted(buckets, np.arange(_BUCKETS + 1)).astype(np.uint32)
+    x_edge = np.searchsorted(edges, x).astype(np.uint32)
+    return Grid(edges, first_edge, x_edge, int(np.searchsorted(edges, 0)))
+
+
+@inlined
+def _bucket(ratio: float) -> np.uint32:
+    return np.uint32(min(max(ratio, -4.0), 4.0) * 511 + 2048)
+
+
+@helper
+def _rescaled_grid(grid: Grid, alpha: float) -> Grid:
+    edges = np.empty(len(grid.edges))
+    first_edge = np.zeros(_BUCKETS + 1, np.uint32)
+    for g in range(len(edges)):
+        size = abs(grid.edges[g]) ** alpha
+        edges[g] = size if g >= grid.zero else min(-size, _JUST_BELOW_ZERO)
+        first_edge[_bucket(edges[g]) + 1] += 1
+    for bucket in range(_BUCKETS):
+        first_edge[bucket + 1] += first_edge[bucket]
+    return Grid(edges, first_edge, grid.x_edge, grid.zero)
+
+
+@helper
+def new_tally(n_edges: int, k: int) -> Tally:
+    return Tally(
+        np.empty((4, 2, n_edges + 1)),
+        np.empty(4),
+        np.empty((4, n_edges + 1), np.int64),
+        np.empty(4 * k, np.int64),
+        np.empty(4 * k),
+        np.empty(4 * k),
+        np.empty(4 * k, np.int64),
+        np.empty((4, n_edges)),
+    )
+
+
+@helper
+def advance(
+    tally: Tally,
+    grid: Grid,
+    extremes: Extremes,
+    done: int,
+    k: int,
+    margins: int,
+    alpha: float,
+    power: float,
+) -> Grid:
+    """Bring a tally of `done` extremes up to k, and return the grid to read it on.
+
+    The backward weights are raised to `power`; 2 gives their second moment.
+    """
+    if done == 0 or margins != RANK:  # alpha changes with the threshold: start again
+        done = 0
+        tally.mass[:] = 0
+        tally.pairs[:] = 0
+        tally.last_jump[:] = -1
+    if margins == RESCALED:
+        grid = _rescaled_grid(grid, alpha)
+    _add_extremes(tally, grid, extremes, done, k, power * alpha if margins == RAW else power)
+    return grid
+
+
+@helper
+def _add_extremes(
+    tally: Tally, grid: Grid, extremes: Extremes, start: int, stop: int, exponent: float
+) -> None:
+    mass, pairs, last_jump, earlier_jump, jump_at, jump_mass, _, _ = tally
+    edges, first_edge = grid.edges, grid.first_edge
+    _, sides, numerators, denominators, weights = extremes
+    for e in range(np.uint64(start), np.uint64(stop)):
+        for direction in range(2):
+            numerator, denominator = numerators[e, direction], denominators[e, direction]
+            if np.isnan(numerator):
+                continue
+            ratio, weight = numerator / denominator, weights[e]
+            increment = np.uint8(2 * direction + sides[e])
+            pairs[increment] += weight
+            for kind in range(2):
+                if kind == BACKWARD:
+                    if numerator == 0:
+                        break
+                    # Seen from the neighbour, this is a step the other way, from its side.
+                    increment ^= np.uint8(2 + (ratio < 0))
+                    size = abs(ratio)
+                    weight *= min(size if exponent == 1 else size**exponent, _LARGEST_WEIGHT)
+                    ratio = denominator / numerator
+                bucket = _bucket(ratio)
+                cell, beyond = first_edge[bucket], first_edge[bucket + np.uint32(1)]
+                while cell < beyond and edges[cell] < ratio:
+                    cell = np.uint32(cell + 1)
+                mass[increment, kind, cell] += weight
+                if abs(ratio) <= 1:
+                    jump = np.uint64(4 * np.int64(e) + 2 * direction + kind)
+                    earlier_jump[jump] = last_jump[increment, cell]
+                    last_jump[increment, cell] = jump
+                    jump_at[jump], jump_mass[jump] = ratio, weight
+
+
+@inlined
+def _mix(x: float, forward: float, backward: float) -> float:
+    share = min(abs(x), 1.0)
+    return (1 - share) * forward + share * backward
+
+
+@helper
+def read_curves(tally: Tally, grid: Grid, increment: int, monotonise: bool) -> None:
+    """Fill `tally.curves` for one increment, whose denominators must be positive."""
+    edges, zero, curves, mass = grid.edges, grid.zero, tally.curves, tally.mass
+    forward, backward, mixture, cdf = curves[0], curves[1], curves[2], curves[3]
+    forward_mass, backward_mass = mass[increment, FORWARD], mass[increment, BACKWARD]
+    pairs, reversed_pairs = tally.pairs[increment], tally.pairs[increment ^ 2]
+    total = 0.0
+    for g in range(len(edges)):
+        total += forward_mass[g]
+        forward[g] = total / pairs
+    # Sum from the outside in: the weights next to 0 can be large enough to swamp the rest.
+    total = 0.0
+    for g in range(zero):
+        total += backward_mass[g]
+        backward[g] = total / reversed_pairs
+    total = 0.0
+    for g in range(np.uint64(len(edges) - zero)):
+        at = np.uint64(len(edges) - 1) - np.uint64(g)
+        total += backward_mass[at + np.uint64(1)]
+        backward[at] = 1 - total / reversed_pairs
+    for g in range(len(edges)):
+        mixture[g] = _mix(edges[g], forward[g], backward[g])
+    if not monotonise:
+        return
+    last_jump = tally.last_jump[increment]
+    highest = cdf[zero] = mixture[zero]
+    for g in range(zero + 1, len(edges)):
+        highest = max(highest, mixture[g])
+        if last_jump[g] >= 0 and _mix(edges[g - 1], forward[g], backward[g]) > highest:
+            highest = max(highest, _peak_in_cell(tally, increment, g, g, 1.0))
+        cdf[g] = highest
+    lowest = cdf[zero - 1] = forward[zero - 1]
+    for g in range(zero - 2, -1, -1):
+        lowest = min(lowest, mixture[g])
+        if last_jump[g + 1] >= 0 and _mix(edges[g + 1], forward[g], backward[g]) < lowest:
+            lowest = min(lowest, -_peak_in_cell(tally, increment, g + 1, g, -1.0))
+        cdf[g] = lowest
+
+
+@inlined
+def _peak_in_cell(tally: Tally, increment: int, cell: int, outer_edge: int, sign: float) -> float:
+    """The largest sign * mixture at a cell's jumps, each taken on its side nearer to infinity.
+
+    Both estimators only jump upwards and the mixture is linear in between, so these are the
+    only candidates: the value at a jump for x > 0, and its left limit for x < 0.
+    """
+    queue, jump_at = tally.queue, tally.jump_at
+    count, jump = 0, tally.last_jump[increment, cell]
+    while jump >= 0:
+        queue[count] = jump
+        count, jump = count + 1, tally.earlier_jump[jump]
+    # Shell's sort: most cells hold a handful of jumps, and it needs no allocation.
+    stride = 1
+    while stride < count // 9:
+        stride = 3 * stride + 1
+    while stride > 0:
+        for i in range(stride, count):
+            jump, j = queue[i], i
+            while j >= stride and abs(jump_at[queue[j - stride]]) < abs(jump_at[jump]):
+                queue[j] = queue[j - stride]
+                j -= stride
+            queue[j] = jump
+        stride //= 3
+    forward, backward = tally.curves[FORWARD, outer_edge], tally.curves[BACKWARD, outer_edge]
+    peak = -np.inf
+    for i in range(count):
+        jump = queue[i]
+        peak = max(peak, sign * _mix(jump_at[jump], forward, backward))
+        if jump & BACKWARD:
+            backward -= sign * tally.jump_mass[jump] / tally.pairs[increment ^ 2]
+        else:
+            forward -= sign * tally.jump_mass[jump] / tally.pairs[increment]
+    return peak

@@ -1,0 +1,128 @@
+"""Compare a series' curves with those of simulations that have its length and its gaps."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._clock import Clock
+from .._errors import InputError
+from .._types import Array
+from .batches import as_rows, shaped_like
+from .compiling import kernel
+from .estimate import CurveOptions, estimate
+from .random import draw_below
+from .randomisation import TEST_POINTS, monte_carlo_p
+
+_SLAB_VALUES = 2**20
+
+
+@dataclass(frozen=True)
+class CheckOptions:
+    curves: CurveOptions
+    confidence: float
+    n_sim: int
+    seed: int
+
+
+def check_model(
+    data: Array, clock: Clock, options: CheckOptions, simulations: Array | None
+) -> dict[str, Array]:
+    """`simulations` is (replicate, time), or has the leading axes of `data` too; None shuffles."""
+    rows, n_x = as_rows(data), len(options.curves.x)
+    # The statistic has points of its own, so that p does not depend on the x asked for.
+    curve_options = replace(options.curves, x=np.concatenate([options.curves.x, TEST_POINTS]))
+    observed = estimate(rows, clock, curve_options, ("cdf",))["cdf"]
+    envelope = np.full((3, *observed.shape[:-1], n_x), np.nan, np.float32)
+    p = np.full((len(rows), observed.shape[2]), np.nan)
+    shared = simulations is not None and simulations.ndim == 2
+    if simulations is not None:
+        simulations = np.broadcast_to(simulations, data.shape[:-1] + simulations.shape[-2:])
+    for members in _sharing_a_reference(rows, observed, shared):
+        index = np.unravel_index(members[0], data.shape[:-1])
+        own = None if simulations is None else simulations[index]
+        slabs = _like(rows[members[0]], own, options)
+        reference = np.concatenate(
+            [estimate(slab, clock, curve_options, ("cdf",))["cdf"] for slab in slabs]
+        )
+        limits = _envelope(reference[..., :n_x], options.confidence)
+        angles = _angles(reference[..., n_x:])
+        for i in members:
+            envelope[:, i] = np.where(np.isnan(observed[i, ..., :n_x]), np.nan, limits)
+            for j in range(p.shape[1]):
+                p[i, j] = _p_value(_angles(observed[i, :, j, n_x:]), angles[:, :, j])
+    names = ("model_lower", "model_median", "model_upper")
+    return shaped_like(data, {**dict(zip(names, envelope, strict=True)), "model_p": p})
+
+
+def _sharing_a_reference(rows: Array, observed: Array, shared: bool) -> list[list[int]]:
+    """The testable series. Under one set of simulations, those with the same gaps go together."""
+    groups: dict[bytes | int, list[int]] = {}
+    for i in np.flatnonzero(~np.isnan(observed[..., 0]).all(axis=(1, 2))).tolist():
+        key = np.packbits(np.isfinite(rows[i])).tobytes() if shared else i
+        groups.setdefault(key, []).append(i)
+    return list(groups.values())
+
+
+def _like(series: Array, simulations: Array | None, options: CheckOptions) -> Iterator[Array]:
+    """Simulations or shuffles, a few at a time, laid into the valid places of `series`."""
+    valid = np.isfinite(series)
+    values = series[valid].astype(np.float32 if series.dtype == np.float32 else np.float64)
+    if simulations is not None and simulations.shape[1] < len(values):
+        raise InputError(
+            f"The simulations have {simulations.shape[1]:,} steps, but a series has "
+            f"{len(values):,} values. Simulate at least as many steps as the data have."
+        )
+    total = options.n_sim if simulations is None else len(simulations)
+    step = max(1, _SLAB_VALUES // len(series))
+    stream = np.full(1, options.seed, np.uint64)
+    for start in range(0, total, step):
+        if simulations is None:
+            drawn = _shuffles(values, min(step, total - start), stream)
+        else:
+            drawn = simulations[start : start + step, : len(values)]
+        if len(values) == len(series):
+            yield drawn
+        else:
+            slab = np.full((len(drawn), len(series)), np.nan, np.result_type(drawn, np.float32))
+            slab[:, valid] = drawn
+            yield slab
+
+
+@kernel
+def _shuffles(values: Array, count: int, stream: Array) -> Array:
+    out = np.empty((count, len(values)), values.dtype)
+    for i in range(count):
+        row = out[i]
+        for t in range(len(values)):
+            place = np.uint64(draw_below(stream, t + 1))
+            row[t] = row[place]
+            row[place] = values[t]
+    return out
+
+
+def _envelope(curves: Array, confidence: float) -> Array:
+    """Lower limit, median and upper limit over the replicates that are not NaN."""
+    ordered = np.sort(np.moveaxis(curves, 0, -1))
+    last = np.maximum((~np.isnan(ordered)).sum(axis=-1, keepdims=True) - 1, 0)
+    outside = (last * (1 - confidence) / 2).astype(np.int64)
+    places = np.concatenate([outside, last // 2, last - outside], axis=-1)
+    return np.moveaxis(np.take_along_axis(ordered, places, axis=-1), -1, 0)
+
+
+def _angles(cdf: Array) -> Array:
+    """The arcsine scale, on which a share is about as noisy near 0 and 1 as in the middle."""
+    angles: Array = np.arcsin(np.sqrt(np.clip(cdf.astype(np.float64), 0, 1)))
+    return angles
+
+
+def _p_value(observed: Array, reference: Array) -> float:
+    """Rank the observed curves' distance from the mean among those of the replicates."""
+    present = ~np.isnan(reference[..., 0])
+    compared = ~np.isnan(observed[:, 0]) & (present.mean(axis=0) >= 0.5)
+    complete = present[:, compared].all(axis=1)
+    if not compared.any() or not complete.any():
+        return np.nan
+    curves = np.concatenate([observed[None, compared], reference[complete][:, compared]])
+    distances = ((curves - curves.mean(axis=0)) ** 2).sum(axis=(1, 2))
+    return monte_carlo_p(distances[0], distances[1:].copy())

@@ -1,0 +1,243 @@
+"""Counting how extremes follow one another: the extremogram and classical extremal indices."""
+
+import math
+
+import numpy as np
+
+from .._clock import Clock
+from .._options import EXTREMAL_INDEX_METHODS
+from .._types import Array
+from .batches import Batch, Thresholds, as_rows, batches, shaped_like
+from .compiling import helper, kernel
+from .extremes import exceedances
+
+INTERVALS, RUNS, KGAPS = range(3)
+
+
+def extremogram(
+    data: Array, clock: Clock, thresholds: Thresholds, tail: str, lags: Array, confidence: float
+) -> dict[str, Array]:
+    shape = (len(as_rows(data)), len(thresholds))
+    shares = np.full((shape[0], 3, shape[1], len(lags)), np.nan)
+    levels, chance = np.empty(shape), np.full(shape, np.nan)
+    settings = (tail == "abs", thresholds.min_extremes, lags, (1 - confidence) / 2)
+    for rows, batch in batches(data, clock, thresholds, tail):
+        _extremogram_batch(batch, *settings, shares[rows], chance[rows])
+        levels[rows] = data_levels(batch, tail)
+    results = {
+        "extremogram": shares[:, 0],
+        "extremogram_independent": chance,
+        "extremogram_independent_lower": shares[:, 1],
+        "extremogram_independent_upper": shares[:, 2],
+        "extremogram_threshold": levels,
+    }
+    return shaped_like(data, results)
+
+
+def classical_extremal_index(
+    data: Array, clock: Clock, thresholds: Thresholds, tail: str, method: str, run_length: int
+) -> dict[str, Array]:
+    shape = (len(as_rows(data)), len(thresholds))
+    out, levels = np.full((shape[0], 3, shape[1]), np.nan), np.empty(shape)
+    settings = (tail == "abs", thresholds.min_extremes, EXTREMAL_INDEX_METHODS.index(method))
+    for rows, batch in batches(data, clock, thresholds, tail):
+        _index_batch(batch, *settings, run_length, out[rows])
+        levels[rows] = data_levels(batch, tail)
+    results = {
+        "extremal_index": out[:, 0],
+        "extremal_index_se": out[:, 1],
+        "extremal_index_independent": out[:, 2],
+        "extremal_index_threshold": levels,
+    }
+    return shaped_like(data, results)
+
+
+def data_levels(batch: Batch, tail: str) -> Array:
+    """Thresholds in the data's own sign: the lower tail lies below its threshold."""
+    return -batch.levels if tail == "lower" else batch.levels
+
+
+@helper
+def _positions_beyond(
+    batch: Batch, i: int, j: int, two_sided: bool, wider: Array, wider_level: float
+) -> Array:
+    """The extremes of threshold j, picked from those of a lower threshold where there is one."""
+    values, level, k = batch.values[i], batch.levels[i, j], batch.counts[i, j]
+    if not wider_level <= level:
+        return exceedances(values, batch.sizes[i], level, k, two_sided)
+    positions = np.empty(k + 1, np.int64)
+    found = np.uint64(0)
+    for t in wider:
+        positions[found] = t
+        value = values[np.uint64(t)]
+        found += np.uint64((abs(value) if two_sided else value) > level)
+    return positions[:k]
+
+
+@helper
+def _is_usable(batch: Batch, i: int, j: int, min_extremes: int) -> bool:
+    """Whether there are enough extremes, and they are not merely the days that are not dry."""
+    level, n = batch.levels[i, j], batch.sizes[i]
+    if batch.counts[i, j] < min_extremes:
+        return False
+    return bool(level != 0 or (batch.ordered[i, 0] < 0 < batch.ordered[i, n - 1]))
+
+
+@helper
+def count_pairs(positions: Array, runs: Array, n: int, most_lag: int) -> tuple[Array, Array]:
+    """For each lag: the extremes with an extreme that much later, and those with any value."""
+    both, any_value = np.zeros(most_lag + 1, np.int64), np.zeros(most_lag + 1, np.int64)
+    k = len(positions)
+    for e in range(k):
+        t = positions[e]
+        room = min(most_lag, n - 1 - t)
+        while runs[t + room] != runs[t]:
+            room -= 1
+        any_value[room] += 1
+        later = e + 1
+        while later < k and positions[later] - t <= room:
+            both[positions[later] - t] += 1
+            later += 1
+    for lag in range(most_lag, 0, -1):
+        any_value[lag - 1] += any_value[lag]
+    both[0] = k
+    return both, any_value
+
+
+@kernel
+def _extremogram_batch(
+    batch: Batch,
+    two_sided: bool,
+    min_extremes: int,
+    lags: Array,
+    outside: float,
+    shares: Array,
+    chance: Array,
+) -> None:
+    most_lag = lags.max()
+    for i in range(len(batch.values)):
+        positions, level, n = np.empty(0, np.int64), np.nan, batch.sizes[i]
+        for j in range(batch.levels.shape[1]):
+            if not _is_usable(batch, i, j, min_extremes):
+                continue
+            positions = _positions_beyond(batch, i, j, two_sided, positions, level)
+            level = batch.levels[i, j]
+            both, any_value = count_pairs(positions, batch.runs[i], n, most_lag)
+            chance[i, j] = len(positions) / n
+            trials, low, high = 0, 0, 0
+            for slot, lag in enumerate(lags):
+                if any_value[lag] == 0:
+                    continue
+                if any_value[lag] != trials:
+                    trials = any_value[lag]
+                    low, high = _binomial_range(trials, chance[i, j], outside)
+                shares[i, 0, j, slot] = both[lag] / trials
+                shares[i, 1, j, slot] = low / trials if lag else 1.0
+                shares[i, 2, j, slot] = high / trials if lag else 1.0
+
+
+@helper
+def _binomial_range(trials: int, chance: float, outside: float) -> tuple[int, int]:
+    """The quantiles at `outside` and 1 - `outside`."""
+    if chance >= 1:
+        return trials, trials
+    mean = trials * chance
+    count = max(0, int(mean - 7 * np.sqrt(mean * (1 - chance))))
+    mass = np.exp(
+        math.lgamma(trials + 1)
+        - math.lgamma(count + 1)
+        - math.lgamma(trials - count + 1)
+        + count * np.log(chance)
+        + (trials - count) * np.log1p(-chance)
+    )
+    odds, total, low = chance / (1 - chance), mass, count
+    while total < 1 - outside and count < trials:
+        low += total < outside
+        mass *= odds * (trials - count) / (count + 1)
+        count, total = count + 1, total + mass
+    return low, count
+
+
+@kernel
+def _index_batch(
+    batch: Batch, two_sided: bool, min_extremes: int, method: int, run_length: int, out: Array
+) -> None:
+    for i in range(len(batch.values)):
+        positions, level = np.empty(0, np.int64), np.nan
+        runs, n = batch.runs[i], batch.sizes[i]
+        for j in range(batch.levels.shape[1]):
+            if not _is_usable(batch, i, j, min_extremes):
+                continue
+            positions = _positions_beyond(batch, i, j, two_sided, positions, level)
+            level = batch.levels[i, j]
+            quiet = (1 - len(positions) / n) ** run_length
+            if method == INTERVALS:
+                index, error, independent = _intervals(positions, runs), np.nan, 1.0
+            elif method == RUNS:
+                index, error, independent = _runs(positions, runs, run_length), np.nan, quiet
+            else:
+                index, error = _kgaps(positions, runs, n, run_length)
+                independent = _kgaps_maximum(1 - quiet, quiet, quiet)
+            if not np.isnan(index):
+                out[i, 0, j], out[i, 1, j], out[i, 2, j] = index, error, independent
+
+
+@helper
+def _intervals(positions: Array, runs: Array) -> float:
+    """Ferro and Segers (2003)."""
+    waits = total = longest = 0
+    squares = 0.0
+    for e in range(1, len(positions)):
+        if runs[positions[e]] == runs[positions[e - 1]]:
+            wait = positions[e] - positions[e - 1]
+            waits, total, longest = waits + 1, total + wait, max(longest, wait)
+            squares += float(wait) ** 2
+    if waits == 0:
+        return np.nan
+    if longest <= 2:
+        return min(1.0, 2 * float(total) ** 2 / (waits * squares))
+    return min(1.0, 2 * float(total - waits) ** 2 / (waits * (squares - 3 * total + 2 * waits)))
+
+
+@helper
+def _runs(positions: Array, runs: Array, run_length: int) -> float:
+    clusters, linked = 1, False
+    for e in range(1, len(positions)):
+        same_run = runs[positions[e]] == runs[positions[e - 1]]
+        clusters += (positions[e] - positions[e - 1] > run_length) | (not same_run)
+        linked |= same_run
+    return clusters / len(positions) if linked else np.nan
+
+
+@helper
+def _kgaps(positions: Array, runs: Array, n: int, run_length: int) -> tuple[float, float]:
+    """Suveges and Davison (2010). A wait cut short by a gap or an end counts as censored."""
+    zeros = total = waits = 0
+    positives = 0.0
+    k = len(positions)
+    for e in range(k):
+        t = positions[e]
+        if e > 0 and runs[positions[e - 1]] == runs[t]:
+            excess = max(t - positions[e - 1] - run_length, 0)
+            zeros, positives, waits = zeros + (excess == 0), positives + (excess > 0), waits + 1
+        else:
+            excess = max(t - np.searchsorted(runs[:n], runs[t]) - run_length, 0)
+            positives += (excess > 0) / 2
+        total += excess
+        if e == k - 1 or runs[positions[e + 1]] != runs[t]:
+            excess = max(np.searchsorted(runs[:n], runs[t] + 1) - 1 - t - run_length, 0)
+            positives, total = positives + (excess > 0) / 2, total + excess
+    if waits == 0:
+        return np.nan, np.nan
+    if positives == 0:
+        return 0.0, 1 / np.sqrt(zeros)
+    index = _kgaps_maximum(zeros, positives, total * k / n) if zeros else 1.0
+    information = 2 * positives / index**2 + (zeros / (1 - index) ** 2 if zeros else 0.0)
+    return index, 1 / np.sqrt(information)
+
+
+@helper
+def _kgaps_maximum(zeros: float, positives: float, scaled_total: float) -> float:
+    """The smaller root of the likelihood equation, in the form that does not cancel."""
+    b = zeros + 2 * positives + scaled_total
+    return float(4 * positives / (b + np.sqrt(b * b - 8 * positives * scaled_total)))

@@ -1,0 +1,155 @@
+"""The estimators as generalised ufuncs on NumPy arrays, with time as the last axis.
+
+Each has a core `signature` and broadcasts over the leading axes, so it can be handed to
+`xarray.apply_ufunc` or `dask.array.apply_gufunc`. The increment axis is A1, B1, A-1, B-1.
+Options mean what they do in `tailpanel.estimate`; `time` gives ascending time stamps for the
+neighbour rule.
+
+>>> import numpy as np, tailpanel as tp
+>>> data = np.random.default_rng(0).standard_t(3, size=(10, 1000))
+>>> tp.ufuncs.cdf(data, [0.9, 0.95], [-1, 0, 1]).shape
+(10, 4, 2, 3)
+>>> tp.ufuncs.cdf.signature
+'(time),(threshold),(x)->(increment,threshold,x)'
+"""
+
+from collections.abc import Callable
+from typing import Any, TypedDict, TypeVar, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _options
+from ._clock import NeighbourRule, Stamps, time_order
+from ._errors import ArgumentError, InputError
+from ._kernels import transforms
+from ._kernels.batches import Thresholds
+from ._kernels.estimate import CurveOptions, estimate
+from ._types import Array
+
+__all__ = ["backward", "cdf", "curves", "forward", "hill", "mixture", "p", "signed_rank"]
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+_CURVE = "(increment,threshold,x)"
+
+
+class _Options(TypedDict, total=False):
+    threshold_kind: str
+    margins: str
+    alpha: ArrayLike | None
+    min_extremes: int
+    lag: int
+    time: ArrayLike | None
+    max_gap: Any
+
+
+def _signature(signature: str) -> Callable[[_F], _F]:
+    def mark(function: _F) -> _F:
+        function.signature = signature  # type: ignore[attr-defined]
+        return function
+
+    return mark
+
+
+@_signature("(time)->(time)")
+def signed_rank(data: ArrayLike) -> Array:
+    """sign(X) (n + 1) / m, where m - 1 of the n valid values are larger in size."""
+    return transforms.signed_rank(_series(data))
+
+
+@_signature("(time),(threshold)->(threshold)")
+def p(data: ArrayLike, threshold: ArrayLike, *, threshold_kind: str = "quantile") -> Array:
+    """#{X > u} / #{|X| > u}."""
+    return _estimate((), data, threshold, 0, threshold_kind=threshold_kind)["p"]
+
+
+@_signature("(time),(threshold)->(threshold)")
+def hill(data: ArrayLike, threshold: ArrayLike, *, threshold_kind: str = "quantile") -> Array:
+    """Hill's estimate of alpha: 1 / the mean of log(|X| / u) over |X| > u."""
+    return _estimate((), data, threshold, 0, threshold_kind=threshold_kind)["alpha"]
+
+
+@_signature(f"(time),(threshold),(x)->{_CURVE}")
+def forward(data: ArrayLike, threshold: ArrayLike, x: ArrayLike, **options: Unpack[_Options]) -> Array:
+    """The share of the extremes whose neighbour / extreme is at most x."""
+    return _estimate(("forward",), data, threshold, x, **options)["forward"]
+
+
+@_signature(f"(time),(threshold),(x)->{_CURVE}")
+def backward(data: ArrayLike, threshold: ArrayLike, x: ArrayLike, **options: Unpack[_Options]) -> Array:
+    """The same law from the neighbours on the other side, by the time-change formula."""
+    return _estimate(("backward",), data, threshold, x, **options)["backward"]
+
+
+@_signature(f"(time),(threshold),(x)->{_CURVE}")
+def mixture(data: ArrayLike, threshold: ArrayLike, x: ArrayLike, **options: Unpack[_Options]) -> Array:
+    """w forward + (1 - w) backward, with w = max(1 - |x|, 0)."""
+    return _estimate(("mixture",), data, threshold, x, **options)["mixture"]
+
+
+@_signature(f"(time),(threshold),(x)->{_CURVE}")
+def cdf(data: ArrayLike, threshold: ArrayLike, x: ArrayLike, **options: Unpack[_Options]) -> Array:
+    """The mixture's supremum over [0, x], or its infimum over [x, 0)."""
+    return _estimate(("cdf",), data, threshold, x, **options)["cdf"]
+
+
+@_signature(f"(time),(threshold),(x)->{','.join([_CURVE] * 4)}")
+def curves(
+    data: ArrayLike, threshold: ArrayLike, x: ArrayLike, **options: Unpack[_Options]
+) -> tuple[Array, ...]:
+    """`forward`, `backward`, `mixture` and `cdf` in one pass."""
+    results = _estimate(_options.ESTIMATORS, data, threshold, x, **options)
+    return tuple(results[name] for name in _options.ESTIMATORS)
+
+
+def _series(data: ArrayLike) -> Array:
+    if isinstance(data, np.ma.MaskedArray):
+        data = data.astype(np.result_type(data, np.float32)).filled(np.nan)
+    values = np.asarray(data)
+    if values.ndim == 0 or values.dtype.kind not in "iuf":
+        raise InputError("The data must be an array of real numbers, with time as its last axis.")
+    return values
+
+
+def _estimate(
+    estimators: tuple[str, ...],
+    data: ArrayLike,
+    threshold: ArrayLike,
+    x: ArrayLike,
+    *,
+    threshold_kind: str = "quantile",
+    margins: str = "rank",
+    alpha: ArrayLike | None = None,
+    min_extremes: int = 5,
+    lag: int = 1,
+    time: ArrayLike | None = None,
+    max_gap: Any = "auto",
+) -> dict[str, Array]:
+    values = _series(data)
+    levels = np.atleast_1d(_options.as_floats("threshold", threshold))
+    _options.check_thresholds(levels, threshold_kind)
+    if np.ndim(alpha) == 0 and alpha is not None:
+        _options.number_in("alpha", np.asarray(alpha).item(), 0)
+    alphas = None if alpha is None else _options.as_floats("alpha", alpha)
+    try:
+        shape = np.broadcast_shapes((*values.shape[:-1], 1), levels.shape, np.shape(alphas))
+    except ValueError:
+        raise ArgumentError("threshold and alpha must broadcast against the series.") from None
+    labels = np.arange(values.shape[-1]) if time is None else np.asarray(time)
+    if labels.shape != values.shape[-1:]:
+        raise ArgumentError(f"time must hold one stamp for each of {values.shape[-1]:,} steps.")
+    stamps = Stamps.of(labels)
+    if time_order(stamps, labels) is not None:
+        raise ArgumentError("time must be ascending.")
+    options = CurveOptions.checked(
+        Thresholds(
+            np.broadcast_to(levels, shape),
+            threshold_kind,
+            _options.whole_number("min_extremes", min_extremes),
+        ),
+        np.squeeze(x),
+        margins,
+        lag,
+    )
+    values = np.broadcast_to(values, shape[:-1] + values.shape[-1:])
+    return estimate(values, NeighbourRule(stamps, max_gap).clock(), options, estimators, alphas)
