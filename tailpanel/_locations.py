@@ -1,0 +1,126 @@
+"""Paths and fsspec URLs, and how to mention them without giving away credentials."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ._errors import FileError, TailpanelError
+
+_USER_INFO = re.compile(r"(?<=://)[^\s@]*@")
+_QUERY = re.compile(r"(://[^\s?'\"]*)\?[^\s'\"]*")
+
+
+def scrub(text: str) -> str:
+    """Drop passwords and signed queries from any URL in `text`."""
+    return _QUERY.sub(r"\1", _USER_INFO.sub("", text))
+
+
+@dataclass(frozen=True)
+class Location:
+    """A file or folder. It holds no connection, so that it can be sent to workers."""
+
+    url: str = field(repr=False)
+    options: dict[str, Any] = field(default_factory=dict, repr=False)
+    label: str = ""  # as the user wrote it
+
+    @classmethod
+    def of(cls, where: Any, storage_options: dict[str, Any] | None = None) -> "Location":
+        given = os.fsdecode(where)
+        if "://" in given and not given.startswith("file://"):
+            return cls(given.rstrip("/"), dict(storage_options or {}), scrub(given))
+        path = os.path.expanduser(given.removeprefix("file://"))
+        return cls(os.path.abspath(path), {}, given)
+
+    def __str__(self) -> str:
+        return self.label
+
+    def __truediv__(self, name: str) -> "Location":
+        return replace(self, url=f"{self.url}/{name}", label=f"{self.label.rstrip('/')}/{name}")
+
+    @property
+    def is_local(self) -> bool:
+        return "://" not in self.url
+
+    @property
+    def name(self) -> str:
+        return re.split(r"[/\\]", scrub(self.url))[-1]
+
+    @property
+    def fs(self) -> Any:
+        return self._resolve()[0]
+
+    @property
+    def path(self) -> str:
+        return str(self._resolve()[1])
+
+    def _resolve(self) -> tuple[Any, str]:
+        import fsspec
+
+        if self.is_local:  # a local name may hold "::" or "[", which fsspec would interpret
+            return fsspec.filesystem("file", auto_mkdir=True), self.url
+        try:
+            # Other processes write here too, so a remembered listing would mislead.
+            fs, path = fsspec.url_to_fs(self.url, **{"use_listings_cache": False, **self.options})
+        except (ImportError, ValueError) as error:
+            hint = " Install tailpanel[s3]." if self.url.startswith("s3") else ""
+            raise FileError(f"Cannot open {self}: {scrub(str(error))}.{hint}") from None
+        return fs, path
+
+    def exists(self) -> bool:
+        return bool(self.fs.exists(self.path))
+
+    def is_folder(self) -> bool:
+        return bool(self.fs.isdir(self.path))
+
+    def entries(self) -> list[str]:
+        if not self.is_folder():
+            return []
+        found = self.fs.ls(self.path, detail=False)
+        inside = (entry.rstrip("/") for entry in found if entry.rstrip("/") != self.path)
+        return sorted(entry.rsplit("/", 1)[-1] for entry in inside)
+
+    def read(self, start: int | None = None, stop: int | None = None) -> bytes:
+        return bytes(self.fs.cat_file(self.path, start, stop))
+
+    def write(self, content: bytes) -> None:
+        """All or nothing: object stores are so by nature, and a local file is renamed."""
+        if not self.is_local:
+            self.fs.pipe_file(self.path, content)
+            return
+        partial = f"{self.path}.{os.urandom(4).hex()}.partial"
+        self.fs.pipe_file(partial, content)
+        os.replace(partial, self.path)
+
+    def remove(self) -> None:
+        if self.exists():
+            self.fs.rm(self.path, recursive=True)
+
+    def zarr_store(self, *, read_only: bool = False) -> Any:
+        from zarr.storage import FsspecStore, LocalStore
+
+        if self.is_local:
+            return LocalStore(self.url, read_only=read_only)
+        return FsspecStore.from_url(self.url, self.options, read_only=read_only)
+
+
+@contextmanager
+def file_errors(action: str, location: Location) -> Iterator[None]:
+    """Word whatever a file system or a format's library raises as one plain error."""
+    try:
+        yield
+    except (TailpanelError, MemoryError, Warning):
+        raise
+    except Exception as error:  # each back end has exception classes of its own
+        raise FileError(f"Cannot {action} {location}: {cause_of(error, location)}.") from None
+
+
+def cause_of(error: BaseException, location: Location) -> str:
+    text = getattr(error, "strerror", None) or str(error) or type(error).__name__
+    text = scrub(text).strip().splitlines()[0].rstrip(".")
+    for key in ("key", "secret", "token", "password"):
+        if isinstance(location.options.get(key), str) and location.options[key]:
+            text = text.replace(location.options[key], "***")
+    return text

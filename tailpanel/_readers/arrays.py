@@ -1,0 +1,194 @@
+"""Read the labels of NetCDF files and Zarr stores, and fit the files together."""
+
+import hashlib
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from .._errors import FileError, InputError, listing, option
+from .._locations import Location, file_errors
+from .._timedim import find_time_dim
+from .._types import Shape
+from . import vocabulary
+from .mosaic import Mosaic, Part, open_arrays
+from .options import ReadOptions
+
+
+@dataclass
+class _File:
+    location: Location
+    zarr: bool
+    frame: xr.DataArray  # the labels, over values that take no memory
+    chunks: dict[Hashable, int]
+
+
+def open_mosaic(locations: list[Location], options: ReadOptions) -> tuple[xr.DataArray, Mosaic]:
+    """The panel's labels over placeholder values, and the means to read the real ones."""
+    files = [_describe(location, options) for location in locations]
+    first = files[0].frame
+    for file in files[1:]:
+        if file.frame.name != first.name or set(file.frame.dims) != set(first.dims):
+            raise _mismatch(files[0], file, f"{first.name}{first.dims} and {file.frame.name}{file.frame.dims}")
+        if file.frame.attrs.get("units") != first.attrs.get("units"):
+            raise _mismatch(files[0], file, "different units")
+    time_dim = find_time_dim(first, options.time, "time")
+    along = _joining_dim(files, time_dim)
+    if len(files) > 1 and along in first.indexes:
+        try:
+            files.sort(key=lambda file: file.frame.indexes[along].min())
+        except TypeError:
+            raise _mismatch(files[0], files[-1], "different calendars") from None
+    coords = [file.frame.coords.to_dataset() for file in files]
+    joined = coords[0]
+    if len(files) > 1 and along in joined.dims:
+        joined = xr.concat(coords, along, coords="minimal", compat="override", join="override")
+    parts, start = [], 0
+    for file in files:
+        sizes = file.frame.sizes
+        region = tuple(slice(start, start + sizes[d]) if d == along else slice(0, sizes[d]) for d in first.dims)
+        chunk = tuple(min(file.chunks[dim], max(1, sizes[dim])) for dim in first.dims)
+        parts.append(Part(file.location, file.zarr, str(first.name), region, chunk))
+        start += sizes[along]
+    shape = tuple(start if dim == along else size for dim, size in first.sizes.items())
+    dtype = np.result_type(np.float32, *(file.frame.dtype for file in files))
+    mosaic = Mosaic(
+        tuple(parts),
+        tuple(map(str, first.dims)),
+        shape,
+        dtype,
+        options.missing_codes,
+        options.missing is None,
+        _fingerprint(files, options),
+    )
+    values = _placeholder(shape, dtype)
+    return xr.DataArray(values, joined.coords, first.dims, first.name, first.attrs), mosaic
+
+
+def _placeholder(shape: Shape, dtype: np.dtype[np.generic]) -> np.ndarray:
+    return np.broadcast_to(np.zeros((), dtype), shape)
+
+
+def _describe(location: Location, options: ReadOptions) -> _File:
+    zarr = location.is_folder()
+    with open_arrays(location, zarr=zarr, labels=True) as dataset:
+        if not zarr:
+            _check_whole(location, dataset)
+        data = dataset[_variable_name(location, dataset, options)]
+        stored = data.encoding.get("chunks") or data.encoding.get("chunksizes")
+        # A file without chunks can be read anywhere, but is quick only along its last axis.
+        chunks = dict(zip(data.dims, stored or (1,) * (data.ndim - 1) + data.shape[-1:], strict=True))
+        time_dim = find_time_dim(data, options.time, "time")
+        levels = [d for d, size in data.sizes.items() if size == 1 and d != time_dim and _is_level(data, d)]
+        data = data.squeeze(levels)
+        coords = data.coords.to_dataset().load()
+        for name, others in dataset.data_vars.items():  # station names and positions
+            if others.ndim and set(others.dims) <= set(data.dims) - {time_dim}:
+                if others.dtype.kind in "OSU" or vocabulary.key(name) in vocabulary.POSITIONS:
+                    coords = coords.assign_coords({name: others.variable.compute()})
+        values = _placeholder(data.shape, data.dtype)
+        frame = xr.DataArray(values, coords.coords, data.dims, data.name, data.attrs)
+    return _File(location, zarr, frame, chunks)
+
+
+def _is_level(data: xr.DataArray, dim: Hashable) -> bool:
+    """A grid of one row is still a grid, and one station still a panel; one height is no panel."""
+    names = ("lev", "plev", "height", "depth", "zlev", "pressure", "alt", "surface", "expver")
+    attrs = data[dim].attrs
+    return str(dim).lower().startswith(names) or dim == "z" or attrs.get("axis") == "Z" or "positive" in attrs
+
+
+def _variable_name(location: Location, dataset: xr.Dataset, options: ReadOptions) -> Hashable:
+    if "tailpanel_format" in dataset.attrs:
+        raise InputError(f"{location} is a cube of results, not data. Open it with open_cube.")
+    bounds = {v.attrs.get(key) for v in dataset.variables.values() for key in ("bounds", "climatology")}
+    names = [
+        name
+        for name, variable in dataset.data_vars.items()
+        if variable.ndim and variable.dtype.kind in "iuf" and name not in bounds
+        if not str(name).endswith(("_bnds", "_bounds"))
+    ]
+    if options.variable is not None:
+        return names[vocabulary.named(list(map(str, names)), options.variable, "variable", str(location))]
+    timed = [name for name in names if _has_time(dataset[name], options)] or names
+    if not timed:
+        raise InputError(f"{location} holds no variable of numbers.")
+    if len(timed) > 1:
+        raise InputError(
+            f"{location} holds several variables. Set {option('variable')} to one of: "
+            f"{listing(timed)}."
+        )
+    return timed[0]
+
+
+def _has_time(data: xr.DataArray, options: ReadOptions) -> bool:
+    if options.time is not None:
+        return options.time in data.dims
+    try:
+        find_time_dim(data.expand_dims("__series"), None)
+    except InputError:
+        return False
+    return True
+
+
+def _check_whole(location: Location, dataset: xr.Dataset) -> None:
+    """The classic NetCDF library reads zeros beyond the end of a truncated file."""
+    if location.read(0, 3) != b"CDF":
+        return
+    needed = sum(
+        math.prod(v.encoding.get("original_shape", v.shape)) * np.dtype(v.encoding.get("dtype", "S1")).itemsize
+        for v in dataset.variables.values()
+    )
+    size = location.fs.size(location.path)
+    if size < needed or not _classic_is_whole(location):
+        raise FileError(f"{location} is truncated: it ends after {size:,} bytes. Fetch it again.")
+
+
+def _classic_is_whole(location: Location) -> bool:
+    """SciPy's reader maps every variable, and so notices even a few missing bytes."""
+    if not location.is_local or location.read(3, 4) == b"\x05":
+        return True
+    from scipy.io import netcdf_file
+
+    try:
+        netcdf_file(location.url, mmap=True).close()
+    except (ValueError, TypeError, IndexError):
+        return False
+    return True
+
+
+def _joining_dim(files: list[_File], time_dim: Hashable) -> Hashable:
+    """Files follow one another in time, or else along one other dimension."""
+    first = files[0].frame
+    differing = {
+        dim: file
+        for file in files[1:]
+        for dim in first.dims
+        if not first[dim].variable.equals(file.frame[dim].variable)
+    }
+    if len(differing) > 1:
+        other = next(dim for dim in differing if dim != time_dim)
+        raise _mismatch(files[0], differing[other], f"different values along {other}")
+    along = next(iter(differing), time_dim)
+    if len(files) > 1 and along not in first.coords:
+        raise InputError(f"The files have no coordinate {along!r}, so their order is not known.")
+    return along
+
+
+def _mismatch(first: _File, second: _File, what: str) -> InputError:
+    return InputError(f"{first.location} and {second.location} do not fit together: they hold {what}.")
+
+
+def _fingerprint(files: list[_File], options: ReadOptions) -> str:
+    """Sizes and times of change: reading the data again to compare would take too long."""
+    digest = hashlib.sha256(repr((files[0].frame.name, options.missing_codes)).encode())
+    for file in files:
+        location = file.location / str(file.frame.name) if file.zarr else file.location
+        with file_errors("read", location):
+            found = location.fs.find(location.path, detail=True)
+        for _, info in sorted(found.items()):
+            change = info.get("ETag") or info.get("mtime") or info.get("created")
+            digest.update(repr((info["size"], change)).encode())
+    return digest.hexdigest()[:16]

@@ -1,0 +1,123 @@
+"""Read columns of text as numbers, whatever their spelling."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .._errors import option
+from .._types import Array
+from .grid import MISSING_WORDS, Table, is_text
+from .options import ReadOptions
+
+_CURRENCY = r"(?:[a-z]{0,2}[$€£¥₹]|\b(?:usd|eur|gbp|chf|jpy)\b)"
+_UNIT = r"(?P<unit> ?[a-z°][a-z°/]{1,4}| [a-z])$"
+_OTHER_MARK = {".": ",", ",": "."}
+
+
+def _spelling(decimal: str) -> str:
+    """The pattern of a number with this decimal mark, grouped in threes or as in India."""
+    group = f"[{_OTHER_MARK[decimal]} '’]"
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}})"
+    return rf"^-?(?:(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[-+]?\d+)?|inf|infinity)$"
+
+
+def read_numbers(table: Table, columns: Sequence[int], options: ReadOptions) -> Array:
+    """(column, row). One decimal mark serves the table, unless a column shows otherwise."""
+    blanks = {*MISSING_WORDS, *(word.lower() for word in options.missing_words)}
+    common = pa.array([*blanks, *(word.upper() for word in blanks), "NaN", "None"])
+    out = np.empty((len(columns), len(table.lines)))
+    places = {column: place for place, column in enumerate(columns)}
+    plain, unusual = [], {}
+    for column, place in places.items():
+        cells = table.columns[column]
+        try:
+            if is_text(cells):
+                absent = pc.is_in(cells, common)
+                cells = pc.if_else(absent, None, cells) if absent.true_count else cells
+                cells.slice(0, 20).cast(pa.float64())  # a failure is slow, so fail on little
+                plain.append(column)
+            out[place] = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            unusual[column] = _tidy(cells.cast(pa.string()), blanks)
+    plain = [column for column in plain if column not in unusual]
+    marks = {column: _evident_mark(cells) for column, cells in unusual.items()}
+    if options.decimal == "," or "," in marks.values() or table.delimiter == ";":
+        # Here 1.234 may be a thousand and more.
+        unusual |= {column: _tidy(table.columns[column], blanks) for column in plain}
+        marks |= {column: _evident_mark(unusual[column]) for column in plain}
+    evident = set(marks.values()) - {None}
+    if not evident and any((out[places[column]] % 1 > 0).any() for column in plain if column not in unusual):
+        evident = {"."}
+    for column, cells in unusual.items():
+        mark = options.decimal or marks[column] or _presumed_mark(table, column, cells, evident)
+        out[places[column]] = _convert(table, column, cells, mark)
+    return out
+
+
+def _tidy(cells: Any, blanks: set[str]) -> Any:
+    """Strip what surrounds the digits, and bring every way of writing a minus to the front."""
+    if not pc.all(pc.string_is_ascii(cells)).as_py():
+        cells = pc.utf8_normalize(cells, "NFKC")
+    cells = pc.utf8_lower(pc.utf8_trim_whitespace(cells))
+    cells = pc.if_else(pc.is_in(cells, pa.array(list(blanks))), None, cells)
+    if not pc.any(pc.match_substring_regex(cells, r"[^-\d.,]|.-")).as_py():
+        return cells
+    for pattern, replacement in (
+        ("[−–]", "-"),
+        (rf"\s*(?:{_CURRENCY}|%)\s*|^['+]", ""),
+        (r"^\((.*)\)$", r"-\1"),
+        (r"^(.*\d)-$", r"-\1"),
+        (r"^- +", "-"),
+    ):
+        cells = pc.replace_substring_regex(cells, pattern, replacement)
+    # A unit is dropped only if every cell has the same one: 3 mm beside 2 cm is not 3 and 2.
+    units = pc.struct_field(pc.extract_regex(cells.drop_null(), rf"\d{_UNIT}"), "unit")
+    if len(units) > 1 and units.null_count == 0 and len(units.unique()) == 1:
+        cells = pc.replace_substring_regex(cells, _UNIT, "")
+    return cells
+
+
+def _fits(cells: Any, mark: str) -> Array:
+    return np.array(pc.match_substring_regex(cells, _spelling(mark)).fill_null(True))
+
+
+def _evident_mark(cells: Any) -> str | None:
+    point, comma = _fits(cells, "."), _fits(cells, ",")
+    for_point, for_comma = np.count_nonzero(point & ~comma), np.count_nonzero(comma & ~point)
+    return None if for_point == for_comma == 0 else "." if for_point >= for_comma else ","
+
+
+def _presumed_mark(table: Table, column: int, cells: Any, evident: set[str | None]) -> str:
+    """For a column whose every mark is followed by three digits, as in 1,234."""
+    marked = np.flatnonzero(pc.match_substring_regex(cells, "[.,]").fill_null(False))
+    if len(evident) == 1 or len(marked) == 0:
+        return next(iter(evident), None) or "."
+    mark = "," if "," in cells[int(marked[0])].as_py() else "."
+    hundreds = pc.any(pc.match_substring_regex(cells, r"^-?\d{3}$")).as_py()
+    if table.delimiter == ",":
+        return "."
+    if not hundreds and (table.delimiter == ";" or mark == "."):
+        return mark
+    raise table.error(
+        marked[0],
+        column,
+        f"in {table.cell(marked[0], column)} the mark may be decimal or part thousands. "
+        f"Set {option('decimal')} to '.' or ','.",
+    )
+
+
+def _convert(table: Table, column: int, cells: Any, mark: str) -> Array:
+    unreadable = np.flatnonzero(~_fits(cells, mark))
+    if len(unreadable):
+        raise table.error(
+            unreadable[0],
+            column,
+            f"{table.cell(unreadable[0], column)} is not a number. Correct it, or list it in "
+            f"{option('missing')}.",
+        )
+    digits = pc.replace_substring_regex(cells, f"[{_OTHER_MARK[mark]} '’]", "")
+    numbers = pc.replace_substring(digits, ",", ".").cast(pa.float64())
+    return np.asarray(numbers.to_numpy(zero_copy_only=False))

@@ -1,0 +1,93 @@
+"""What column names mean. Names are compared in the form that `key` gives."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+from .._errors import ArgumentError, listing, option
+
+
+def key(name: object) -> str:
+    """Lower case, without accents, punctuation, or a bracketed unit."""
+    text = re.sub(r"(?<=\S)\s*(\(.*\)|\[.*\])\s*$", "", str(name))
+    return "".join(c for c in unicodedata.normalize("NFKD", text).casefold() if c.isalnum())
+
+
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(text.split())
+
+
+# Where several columns qualify, the earlier word wins.
+DATES = _words(
+    "date datetime timestamp time dates datum fecha data validtime messdatum tradedate "
+    "tradingdate observationdate timeperiod period yyyymmdd yyyymm caldt zeit zeitstempel"
+)
+PERIODS = _words("day tag jour month monat year jahr annee week t step")
+COUNTERS = ("", *_words("index i idx id no nr n row rownames obs unnamed0"))
+YEARS = _words("year yr yyyy yy jahr annee ano anno y")
+MONTHS = _words("month mon mo mm monat mois mes mese m")
+DAYS = _words("day dy dd da tag jour dia giorno d")
+DAYS_OF_YEAR = _words("doy yday dayofyear")
+HOURS = _words("hour hr hh stunde heure h")
+MINUTES = _words("minute min mi mn")
+ASSETS = _words(
+    "ticker tickers symbol symbols asset station stationid stationsid staid stn stationcode "
+    "stationnumber siteno siteid site gauge gaugeid permno isin ric tic seriesid series uniqueid "
+    "id code instrument stock security stationname name company location city country currency"
+)
+FIELDS = _words("variable element parameter field datatype attribute attributes measurement")
+VALUES = _words("value values datavalue obsvalue val wert valeur")
+ADJUSTED_CLOSES = _words("adjclose adjustedclose closeadj closeadjusted adjcloseprice adjusted")
+CLOSES = _words(
+    "close closelast closeprice closingprice closing pxlast last lastprice price schluss "
+    "schlusskurs zuletzt cloture dernier cierre ultimo zamkniecie"
+)
+PRICE_FIELDS = (
+    *ADJUSTED_CLOSES,
+    *CLOSES,
+    *_words(
+        "open high low volume vol dividends stocksplits capitalgains openprice highprice "
+        "lowprice eroffnung erster hoch tief volumen ouverture apertura otwarcie"
+    ),
+)
+POSITIONS = _words("lat latitude lon long longitude elev elevation alt altitude")
+UNIT = re.compile(
+    r"[(\[].*[)\]]|units?|%|[$€£¥]|°\s?[cf]?|deg\w*|[mck]?m(/\w+)?|in|inch(es)?|h?pa|m³/s|m3/s"
+    r"|[ymd]{2,4}([-/.][ymd]{2,4})+|\d+[sdn]|-+|:?-+:?",
+    re.IGNORECASE,
+)
+_MEASUREMENTS = (
+    "prcp|precip|rain|niederschlag|rr$|rsk$",
+    "temp|tmax|tmin|tavg|tmean|t2m",
+    "wind|awnd",
+    "snow|snwd|schnee",
+    "humid|feuchte",
+    "pressure|luftdruck",
+)
+
+
+def find(names: Sequence[str], words: Iterable[str], among: Iterable[int]) -> int | None:
+    """The column, of those given, whose name is the earliest of `words`."""
+    places: dict[str, int] = {}
+    for column in among:
+        places.setdefault(key(names[column]), column)
+    return next((places[word] for word in words if word in places), None)
+
+
+def named(names: Sequence[str], wanted: object, option_name: str, source: str) -> int:
+    """The column that an option names: exactly, else apart from case, else loosely."""
+    for form in (str, lambda name: str(name).strip().casefold(), key):
+        matches = [i for i, name in enumerate(names) if form(name) == form(wanted)]
+        if len(matches) == 1:
+            return matches[0]
+    raise ArgumentError(
+        f"{source} has no {wanted!r}. Set {option(option_name)} to one of: {listing(names)}."
+    )
+
+
+def are_measurements(names: Sequence[str]) -> bool:
+    """Whether the names are different kinds of weather rather than different places."""
+    kinds = [
+        next((kind for kind in _MEASUREMENTS if re.match(kind, key(name))), None) for name in names
+    ]
+    return len(set(kinds) - {None}) >= 2 and 2 * kinds.count(None) <= len(kinds)
