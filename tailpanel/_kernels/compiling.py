@@ -49,7 +49,8 @@ def _compile_in_turn(dispatcher: Any) -> None:
     def compile_locked(signature: Any) -> Any:
         with ExitStack() as stack:
             with suppress(OSError, NotImplementedError):  # some file systems have no locks
-                stack.enter_context(FileLock(lock_path, timeout=300))
+                # One shared, re-entrant lock: compiling a kernel compiles those that it calls.
+                stack.enter_context(FileLock(lock_path, timeout=120, is_singleton=True))
             return compile_signature(signature)
 
     dispatcher.compile = compile_locked
