@@ -2,9 +2,11 @@
 
 import os
 import re
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from ._errors import FileError, TailpanelError
@@ -85,17 +87,35 @@ class Location:
     def read(self, start: int | None = None, stop: int | None = None) -> bytes:
         return bytes(self.fs.cat_file(self.path, start, stop))
 
-    def write(self, content: bytes) -> None:
+    def write(self, content: bytes | memoryview) -> None:
         """All or nothing: object stores are so by nature, and a local file is renamed."""
         if not self.is_local:
-            self.fs.pipe_file(self.path, content)
+            self.fs.pipe_file(self.path, bytes(content))
             return
         partial = f"{self.path}.{os.urandom(4).hex()}.partial"
-        self.fs.pipe_file(partial, content)
-        os.replace(partial, self.path)
+        os.makedirs(os.path.dirname(partial), exist_ok=True)
+        try:
+            Path(partial).write_bytes(content)
+            os.replace(partial, self.path)
+        finally:
+            Path(partial).unlink(missing_ok=True)
+
+    def move_to(self, other: "Location") -> None:
+        """Move a folder. After an interruption, the same call moves what is left."""
+        if self.is_local:
+            os.replace(self.path, other.path)
+            return
+        files = self.fs.find(self.path)
+        if files:
+            self.fs.copy(files, [other.path + file.removeprefix(self.path) for file in files])
+        self.remove()
 
     def remove(self) -> None:
-        if self.exists():
+        if self.is_local and os.path.isdir(self.url):  # fsspec would take "[" for a pattern
+            shutil.rmtree(self.url)
+        elif self.is_local:
+            Path(self.url).unlink(missing_ok=True)
+        elif self.exists():
             self.fs.rm(self.path, recursive=True)
 
     def zarr_store(self, *, read_only: bool = False) -> Any:
@@ -107,13 +127,15 @@ class Location:
 
 
 @contextmanager
-def file_errors(action: str, location: Location) -> Iterator[None]:
+def file_errors(
+    action: str, location: Location, caught: type[Exception] = Exception
+) -> Iterator[None]:
     """Word whatever a file system or a format's library raises as one plain error."""
     try:
         yield
     except (TailpanelError, MemoryError, Warning):
         raise
-    except Exception as error:  # each back end has exception classes of its own
+    except caught as error:  # each back end has exception classes of its own
         raise FileError(f"Cannot {action} {location}: {cause_of(error, location)}.") from None
 
 

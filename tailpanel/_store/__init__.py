@@ -1,0 +1,1 @@
+"""Runs of any size: plan, write whole chunks idempotently, finalise."""

@@ -1,0 +1,117 @@
+"""Carry out a plan: stage what must be staged, compute the missing tiles, add the q values."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import zarr
+from dask.delayed import delayed
+
+from .._analyses.discoveries import benjamini_hochberg, q_names
+from .._analyses.estimate import PRICES_NOTICE
+from .._analyses.lifting import Job
+from .._analyses.transforms import NOT_POSITIVE_NOTICE
+from .._blocks import between, edges
+from .._errors import notice
+from .._locations import Location
+from .._readers.mosaic import Mosaic
+from .._readers.options import codes_notice
+from .._types import Array, Region
+from .plan import Plan, block_cuts
+from .scheduling import compute, progress_bar
+from .source import Source
+from .staging import Scratch
+from .tasks import Findings, Preparation, Work, compute_tile, stage_block
+
+
+@dataclass(frozen=True)
+class Builder:
+    source: Source
+    job: Job
+    prepare: Preparation
+    plan: Plan
+    client: Any
+    progress: bool
+
+    @property
+    def _time_axis(self) -> int:
+        return int(self.source.frame.get_axis_num(self.job.panel.time_dim))
+
+    def scratch_in(self, folder: Location) -> Scratch | None:
+        if self.plan.reading != "staged":
+            return None
+        cuts = block_cuts(self.source, self.plan.block)
+        cuts.append(cuts.pop(self._time_axis))
+        name = "-".join(map(str, ("blocks", *self.plan.block)))
+        return Scratch(folder / name, cuts, self.source.frame.dtype.newbyteorder("="))
+
+    def build(
+        self, target: Location, markers: Location, scratch: Scratch | None, done: set[int]
+    ) -> None:
+        panel, source = self.job.panel, self.source
+        if len(done) < self.plan.n_tiles:
+            if self.plan.reading == "memory" and not source.in_memory:
+                source = source.loaded()
+            mosaic = source.values if isinstance(source.values, Mosaic) else None
+            work = Work(
+                mosaic, self._time_axis, scratch, self.prepare, self.job.function,
+                self._inputs(), self.plan.piece, target, markers,
+            )  # fmt: skip
+            values = None if mosaic else np.moveaxis(source.values, self._time_axis, -1)
+            staged = []
+            if scratch is not None:
+                scratch.create()
+                staged = self._each(
+                    "Staging", stage_block, work, scratch.cuts, values, scratch.done()
+                )
+                values = None
+            cuts = [
+                edges(size, step) for size, step in zip(panel.shape, self.plan.tile, strict=True)
+            ]
+            _announce(staged, self._each("Estimating", compute_tile, work, cuts, values, done))
+        for p_name, q_name in q_names(self.job.names).items():
+            p, q = (
+                zarr.open_array(target.zarr_store(), path=n, mode="r+") for n in (p_name, q_name)
+            )
+            q[...] = benjamini_hochberg(np.asarray(p[...]), len(panel.dims))
+
+    def _inputs(self) -> dict[str, Array]:
+        dims = self.job.panel.dims
+        return {
+            name: variable.set_dims([*dims, *(d for d in variable.dims if d not in dims)]).values
+            for name, variable in self.job.inputs.items()
+        }
+
+    def _each(
+        self,
+        label: str,
+        task: Callable[[Work, int, Region, Array | None], Findings],
+        work: Work,
+        cuts: list[Array],
+        values: Any,
+        done: set[int],
+    ) -> list[Findings]:
+        """Run `task` on the regions between `cuts`. Without `values`, it reads its own."""
+        regions = list(between(cuts))
+        if hasattr(values, "to_delayed"):
+            chunks = [tuple(np.diff(axis).tolist()) for axis in cuts] + [-1] * (
+                values.ndim - len(cuts)
+            )
+            blocks = values.rechunk(tuple(chunks), method="tasks").to_delayed().ravel()
+        else:
+            blocks = [None if values is None else values[region] for region in regions]
+        shared, lazy = delayed(work, traverse=False, pure=False), delayed(task, pure=False)
+        tasks = [
+            lazy(shared, i, regions[i], blocks[i]) for i in range(len(regions)) if i not in done
+        ]
+        with progress_bar(label, len(regions), len(done), self.progress) as tick:
+            return compute(tasks, self.client, self.plan.threads, tick)
+
+
+def _announce(blocks: list[Findings], tiles: list[Findings]) -> None:
+    codes_notice({code for findings in blocks + tiles for code in findings.codes})
+    if any(findings.not_positive for findings in tiles):
+        notice(NOT_POSITIVE_NOTICE)
+    if 2 * sum(findings.like_prices for findings in tiles) > len(tiles):
+        notice(PRICES_NOTICE)

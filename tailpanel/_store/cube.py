@@ -1,0 +1,55 @@
+"""`open_cube`: a stored result, if it is whole."""
+
+from typing import Any
+
+import xarray as xr
+
+from .._analyses.variables import FORMAT_VERSION
+from .._errors import FileError, option
+from .._locations import Location, file_errors
+from .site import Site
+
+
+def open_cube(store: Any, *, storage_options: dict[str, Any] | None = None) -> xr.Dataset:
+    """Open the cube that `run` or `tailpanel estimate` wrote. Its values stay on disk until used.
+
+    A store that is unfinished, is not a cube, or has a newer format raises `FileError`.
+    """
+    return read_cube(Location.of(store, storage_options), chunks={})
+
+
+def read_cube(store: Location, chunks: Any) -> xr.Dataset:
+    site = Site(store)
+    with file_errors("open", store):
+        attrs = site.root_attrs()
+        if attrs is None:
+            raise FileError(_why_not(site))
+        check_format(store, attrs)
+        return xr.open_dataset(
+            store.zarr_store(read_only=True),
+            engine="zarr",
+            chunks=chunks,
+            zarr_format=3,
+            decode_timedelta=False,
+        )
+
+
+def check_format(store: Location, attrs: dict[str, Any]) -> None:
+    if attrs["tailpanel_format"] not in range(1, FORMAT_VERSION + 1):
+        raise FileError(
+            f"{store} has format {attrs['tailpanel_format']}, and this version of tailpanel reads "
+            f"formats up to {FORMAT_VERSION}. Upgrade tailpanel."
+        )
+
+
+def _why_not(site: Site) -> str:
+    if not site.store.exists():
+        return f"There is no store {site.store}."
+    manifest = site.manifest()
+    if manifest is None and not site.work.exists():
+        return f"{site.store} is not a tailpanel cube. Make one with `tailpanel estimate`."
+    progress = "no tile is done" if manifest is None else site.progress(manifest)
+    return (
+        f"{site.store} is unfinished: {progress}. If its run has stopped, start it again with "
+        f"{option('resume')}."
+    )

@@ -1,0 +1,92 @@
+"""How a cube is laid out in Zarr."""
+
+import json
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+import zarr
+from zarr.codecs import BloscCodec
+from zarr.storage import MemoryStore
+
+from .._analyses.discoveries import q_names
+from .._analyses.lifting import Job
+from .._analyses.variables import VARIABLES
+from .._types import Shape
+
+ROOT = "zarr.json"
+COMPRESSOR = BloscCodec(cname="lz4", clevel=5, shuffle="shuffle")
+_MOST_X_IN_CHUNK = 256
+
+
+@contextmanager
+def consolidating() -> Iterator[None]:
+    """Zarr warns that consolidated metadata are not in its specification; xarray warns without."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        yield
+
+
+def template(job: Job, tile: Shape) -> dict[str, bytes]:
+    """Every file of the store but the results' chunks. The same job gives the same bytes."""
+    files: dict[str, Any] = {}
+    store, frame = MemoryStore(files), storable(job.frame)
+    with consolidating():
+        frame.to_zarr(store, zarr_format=3, consolidated=False)
+        group = zarr.open_group(store, mode="a")
+        for name in (*job.names, *q_names(job.names).values()):
+            _declare(group, job, frame, name, tile)
+        zarr.consolidate_metadata(store)
+    return {key: content.to_bytes() for key, content in files.items()}
+
+
+def _declare(group: zarr.Group, job: Job, frame: xr.Dataset, name: str, tile: Shape) -> None:
+    dims, core = job.dims + job.core_dims(name), job.core_shape(name)
+    inner = _inner_chunk(job.core_dims(name), core)
+    shard = tuple(step * math.ceil(size / step) for size, step in zip(core, inner, strict=True))
+    dtype = np.dtype(VARIABLES[name].dtype)
+    labels = [str(k) for k, v in frame.coords.items() if k not in dims and set(v.dims) <= set(dims)]
+    group.create_array(
+        name,
+        shape=job.panel.shape + core,
+        dtype=dtype,
+        chunks=tile + inner,
+        shards=tile + shard if inner != core else None,
+        compressors=COMPRESSOR,
+        fill_value=np.nan if dtype.kind == "f" else 0,
+        dimension_names=[str(dim) for dim in dims],
+        attributes=job.attrs(name) | ({"coordinates": " ".join(labels)} if labels else {}),
+    )
+
+
+def _inner_chunk(dims: tuple[Any, ...], shape: Shape) -> Shape:
+    """A tile is one file. Inside it each curve is a chunk, so that a map need not read them all."""
+    if "x" not in dims:
+        return shape
+    return (1,) * (len(shape) - 1) + (min(shape[-1], _MOST_X_IN_CHUNK),)
+
+
+def storable(labelled: xr.Dataset) -> xr.Dataset:
+    """The same labels in types that Zarr 3 has specified."""
+    stacked = [d for d in labelled.dims if isinstance(labelled.indexes.get(d), pd.MultiIndex)]
+    labelled = labelled.reset_index(stacked)
+    coords = {}
+    for name, coordinate in labelled.coords.items():
+        values = np.asarray(coordinate.values)
+        if values.dtype.kind == "S":
+            values = np.char.decode(values, errors="replace")
+        is_date = values.size and hasattr(values.flat[0], "calendar")
+        if values.dtype.kind in "OU" and not is_date:
+            values = np.where(pd.isna(values), "", values).astype(np.dtypes.StringDType())
+        attrs = {str(key): _plain(value) for key, value in coordinate.attrs.items()}
+        coords[str(name)] = xr.Variable(tuple(map(str, coordinate.dims)), values, attrs)
+    return labelled.drop_vars(list(labelled.coords)).assign_coords(coords)
+
+
+def _plain(value: Any) -> Any:
+    return json.loads(json.dumps(value, default=lambda v: getattr(v, "tolist", v.__str__)()))

@@ -1,0 +1,214 @@
+"""`run`: from files or an array to a stored cube."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from typing import Any, Literal, overload
+
+import xarray as xr
+
+from .._analyses.catalogue import build_job
+from .._analyses.lifting import Job
+from .._analyses.transforms import anomaly_function
+from .._errors import ArgumentError, FileError, InputError, notice, option
+from .._locations import Location, file_errors, scrub
+from .._options import whole_number
+from .._readers.options import ReadOptions
+from .build import Builder
+from .cube import check_format, read_cube
+from .layout import ROOT, template
+from .plan import Plan, Planner, check_disk
+from .resources import cluster_resources, local_resources
+from .scheduling import cluster_client
+from .signature import input_attrs, require_same, signature
+from .site import Manifest, Site
+from .source import Source, open_source
+from .tasks import Preparation
+
+_SCRATCH_PREFIX = "tailpanel-scratch-"
+
+
+@overload
+def run(source: Any, store: Any, *, dry_run: Literal[True], **options: Any) -> Plan: ...
+@overload
+def run(
+    source: Any, store: Any, *, dry_run: Literal[False] = False, **options: Any
+) -> xr.Dataset: ...
+def run(
+    source: Any,
+    store: Any,
+    *,
+    variable: str | None = None,
+    log_returns: bool = False,
+    anomalies: bool = False,
+    analyses: str | Sequence[str] = (),
+    memory: str | float | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    scratch: Any = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    dry_run: bool = False,
+    progress: bool = False,
+    storage_options: dict[str, Any] | None = None,
+    **options: Any,
+) -> xr.Dataset | Plan:
+    """Estimate for a panel of any size, in bounded memory, and return the stored cube.
+
+    Parameters
+    ----------
+    source, store
+        Paths, a glob, a URL or an array; and the path or URL of the Zarr store to write.
+    log_returns, anomalies
+        Analyse the log returns of the data, or their departures from the seasonal median.
+    analyses
+        What to store beside `estimate`: any of "reversibility", "symmetry", "independence",
+        "clustering", "extremogram", "extremal_index" and "tail_index".
+    memory
+        The budget, such as "2GB": for the whole run here, or for each worker of a cluster.
+        By default half of what is available, or what the workers' limits allow.
+    workers, scheduler
+        The number of threads; or a Dask scheduler's address, or a client. By default the active
+        `distributed.Client` if there is one, and else a thread for each core.
+    scratch
+        A folder or URL for staging input that is chunked along time. By default, inside `store`.
+    resume, overwrite
+        Do what an interrupted run has left; or replace a cube, once the new one is whole.
+    dry_run
+        Return the plan, and write nothing.
+    **options
+        Those of `read_panel`, of `estimate`, and of the chosen `analyses`.
+    """
+    if resume and overwrite:
+        raise ArgumentError("Give resume or overwrite, not both.")
+    site = Site(_location("store", store, storage_options))
+    scratch_at = None if scratch is None else _location("scratch", scratch, storage_options)
+    workers = None if workers is None else whole_number("workers", workers, 1, 10_000)
+    reading = {f.name: options.pop(f.name) for f in fields(ReadOptions) if f.name in options}
+    opened = open_source(source, ReadOptions(variable, **reading), storage_options)
+    if reading.get("time") in opened.frame.dims:
+        options.setdefault("dim", reading["time"])
+    job, prepare = _job(opened, analyses, options, log_returns, anomalies)
+    with cluster_client(scheduler, workers) as client, file_errors("write", site.store, OSError):
+        resources = (
+            cluster_resources(client, memory) if client else local_resources(memory, workers)
+        )
+        planner = Planner(opened, job, log_returns + 3 * anomalies, resources)
+        with file_errors("open", site.store):
+            site.refuse_foreign()
+        if dry_run:
+            return _rehearse(site, planner, resume, scratch_at)
+        job.frame.attrs |= input_attrs(opened, job)
+        if site.work.exists() or not _is_done(site, job, resume, overwrite):
+            builder = Builder(opened, job, prepare, planner.plan(), client, progress)
+            with site.claimed():
+                if not _is_done(site, job, resume, overwrite):
+                    _write(site, builder, planner, resume, scratch_at)
+    return read_cube(site.store, chunks={})
+
+
+def _location(name: str, where: Any, storage_options: dict[str, Any] | None) -> Location:
+    if not isinstance(where, str | os.PathLike) or not os.fspath(where):
+        raise ArgumentError(f"{name} must be a path or a URL, not {where!r}.")
+    return Location.of(where, storage_options)
+
+
+def _job(
+    source: Source, analyses: Any, options: dict[str, Any], log_returns: bool, anomalies: bool
+) -> tuple[Job, Preparation]:
+    if source.frame.size == 0:
+        raise InputError(f"The input is empty: its sizes are {dict(source.frame.sizes)}.")
+    job = build_job(source.frame, analyses, options)
+    attrs, panel = job.frame.attrs, job.panel
+    steps = [attrs.get("transform"), log_returns and "log_returns", anomalies and "anomalies"]
+    attrs |= {"transform": " ".join(filter(None, steps))} if any(steps) else {}
+    attrs |= {"data_units": "1"} if log_returns else {}
+    clock = panel.clock if log_returns else None
+    return job, Preparation(panel.order, clock, anomaly_function(panel) if anomalies else None)
+
+
+def _rehearse(site: Site, planner: Planner, resume: bool, scratch_at: Location | None) -> Plan:
+    manifest = site.manifest() if resume else None
+    plan = planner.plan(tuple(manifest.tile), tuple(manifest.block)) if manifest else planner.plan()
+    try:
+        check_disk(site.store, plan.output, scratch_at or site.store, plan.scratch)
+    except FileError as refusal:
+        return replace(plan, obstacle=str(refusal))
+    return plan
+
+
+def _is_done(site: Site, job: Job, resume: bool, overwrite: bool) -> bool:
+    """Whether nothing is left to do. Refuses a store that the flags do not let us touch."""
+    manifest, attrs = site.manifest(), site.root_attrs()
+    if overwrite or (manifest is None and attrs is None):
+        return False
+    if manifest is not None:
+        if not resume:
+            raise FileError(
+                f"{site.store} holds an unfinished run: {site.progress(manifest)}. Go on with "
+                f"{option('resume')}, or start again with {option('overwrite')}."
+            )
+        require_same(site.store, manifest.signature, signature(job.frame))
+        return False
+    if not resume:
+        raise FileError(f"{site.store} already exists. Replace it with {option('overwrite')}.")
+    check_format(site.store, attrs or {})
+    stored, now = signature(read_cube(site.store, chunks=None)), signature(job.frame)
+    require_same(site.store, stored | {"tailpanel_version": now["tailpanel_version"]}, now)
+    return True
+
+
+def _write(
+    site: Site, builder: Builder, planner: Planner, resume: bool, scratch_at: Location | None
+) -> None:
+    earlier = site.manifest()
+    if earlier is not None and resume:
+        builder = replace(builder, plan=planner.plan(tuple(earlier.tile), tuple(earlier.block)))
+    elif earlier is not None:
+        _remove_scratch(site, earlier)
+        site.abandon(earlier)
+        earlier = None
+    plan, job = builder.plan, builder.job
+    files = template(job, plan.tile)
+    names = sorted({key.split("/")[0] for key in files} - {ROOT})
+    replacing = site.root_attrs() is not None
+    manifest = earlier or Manifest(
+        signature(job.frame), [*plan.tile], plan.n_tiles, names, replacing
+    )
+    if manifest.stage == "building":
+        folder = _scratch_folder(site, manifest, plan, scratch_at)
+        scratch, done = builder.scratch_in(folder), site.done() if earlier else set()
+        left = 1 - len(done) / plan.n_tiles
+        to_stage = 0.0 if scratch is None or not left else plan.scratch * scratch.share_left()
+        check_disk(site.store, plan.output * left, folder, to_stage)
+        site.prepare(manifest, files)
+        builder.build(site.target(manifest), site.markers, scratch, done)
+        manifest.stage = "built"
+        site.save(manifest)
+    _remove_scratch(site, manifest)
+    site.publish(manifest, files[ROOT])
+
+
+def _scratch_folder(site: Site, manifest: Manifest, plan: Plan, given: Location | None) -> Location:
+    """A resumed run keeps what was staged, unless it needs other blocks or names another place."""
+    moved = given is not None and not (manifest.scratch or "").startswith(scrub(given.url) + "/")
+    if manifest.block and (moved or manifest.block != [*plan.block]):
+        _remove_scratch(site, manifest)
+    manifest.block = [*plan.block]
+    if given is not None and moved and plan.block:
+        manifest.scratch = scrub((given / (_SCRATCH_PREFIX + os.urandom(6).hex())).url)
+    if manifest.scratch is None:
+        return site.work / "scratch"
+    kept = Location.of(manifest.scratch, site.store.options)
+    return kept if given is None else given / kept.name
+
+
+def _remove_scratch(site: Site, manifest: Manifest) -> None:
+    (site.work / "scratch").remove()
+    folder = Location.of(manifest.scratch or site.work.url, site.store.options)
+    if folder.name.startswith(_SCRATCH_PREFIX):  # never more than a folder of our own making
+        try:
+            with file_errors("remove", folder):
+                folder.remove()
+        except FileError as error:
+            notice(f"{error} It is no longer needed.")

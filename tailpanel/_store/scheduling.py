@@ -1,0 +1,107 @@
+"""Hand tasks to Dask: to threads here, or to a cluster."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+from .._errors import ArgumentError, FileError
+from .._locations import scrub
+
+_CONNECT_SECONDS = 15
+_WORKER_SECONDS = 600
+
+
+@contextmanager
+def cluster_client(scheduler: Any, workers: int | None) -> Iterator[Any]:
+    """The client to use, or None for local threads."""
+    if scheduler is not None and workers is not None:
+        raise ArgumentError("Give workers or scheduler, not both: a cluster has its own workers.")
+    if scheduler is None:
+        yield None if workers is not None else _with_workers(_active_client())
+        return
+    from distributed import Client
+
+    if isinstance(scheduler, Client):
+        yield _with_workers(scheduler)
+        return
+    try:
+        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError):
+        raise FileError(
+            f"No Dask scheduler answers at {scrub(str(scheduler))}. An address looks like "
+            "tcp://host:8786."
+        ) from None
+    with client:
+        yield _with_workers(client)
+
+
+def _active_client() -> Any:
+    if "distributed" not in sys.modules:  # it is slow to import
+        return None
+    try:
+        return sys.modules["distributed"].default_client()
+    except ValueError:
+        return None
+
+
+def _with_workers(client: Any) -> Any:
+    """The plan needs the workers' limits, and a batch queue may be slow to start them."""
+    if client is not None:
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except TimeoutError:
+            raise FileError(f"No worker joined the cluster within {_WORKER_SECONDS} s.") from None
+    return client
+
+
+def compute(tasks: Sequence[Any], client: Any, threads: int, tick: Callable[[], None]) -> list[Any]:
+    """Compute Dask `delayed` tasks, calling `tick` as each one ends."""
+    if client is None:
+        return _in_threads(tasks, threads, tick)
+    from distributed import KilledWorker, as_completed
+
+    futures, results = client.compute(list(tasks)), []
+    try:
+        for _, result in as_completed(futures, with_results=True, loop=client.loop):
+            results.append(result)
+            tick()
+    except KilledWorker:
+        raise FileError(
+            "The same task killed several workers, most likely for lack of memory. Resume the run "
+            "with a smaller memory budget."
+        ) from None
+    finally:
+        client.cancel(futures)
+    return results
+
+
+def _in_threads(tasks: Sequence[Any], threads: int, tick: Callable[[], None]) -> list[Any]:
+    import dask
+
+    keys = {task.key for task in tasks}
+
+    def after_task(key: Any, *_: Any) -> None:
+        if key in keys:
+            tick()
+
+    # A pool of our own, so that no task is still writing when a failed run gives up its claim.
+    with ThreadPoolExecutor(threads, "tailpanel") as pool:
+        callbacks = [(None, None, None, after_task, None)]
+        return list(dask.compute(*tasks, scheduler="threads", pool=pool, callbacks=callbacks))
+
+
+@contextmanager
+def progress_bar(label: str, total: int, done: int, shown: bool) -> Iterator[Callable[[], None]]:
+    if not shown:
+        yield lambda: None
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=console, redirect_stdout=False) as progress:
+        bar = progress.add_task(label, total=total, completed=done)
+        yield lambda: progress.advance(bar)

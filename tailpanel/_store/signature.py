@@ -1,0 +1,67 @@
+"""What makes two runs the same run: their input and their options."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._analyses.lifting import Job
+from .._errors import ArgumentError, listing, option
+from .._locations import Location
+from .._types import Array
+from .source import Source
+
+_OPTION_COORDS = ("threshold", "x", "lag")
+_INPUT = "tailpanel_input"
+_NOT_COMPARED = ("source", "title", "references", "Conventions", "coordinates")
+
+
+def input_attrs(source: Source, job: Job) -> dict[str, str]:
+    """Digests of what is too large to keep: the data, and arguments that vary over them."""
+    labels = [job.frame[dim].values for dim in job.dims if dim in job.frame.coords]
+    attrs = {_INPUT: _digest(source.fingerprint(), job.panel.stamps.ticks, *labels)}
+    if job.panel.members:
+        attrs["tailpanel_by"] = _digest(*job.panel.members)
+    for name, variable in job.inputs.items():
+        attrs[f"tailpanel_{name}"] = _digest(variable.values)
+    return source.attrs() | attrs
+
+
+def _digest(*parts: str | Array) -> str:
+    digest = hashlib.sha256()
+    for part in map(np.asarray, parts):
+        as_text = part.dtype.kind in "OUT"
+        digest.update(repr(part.tolist()).encode() if as_text else part.tobytes())
+        digest.update(b"|")
+    return digest.hexdigest()[:16]
+
+
+def signature(cube: xr.Dataset) -> dict[str, Any]:
+    found = {key: value for key, value in cube.attrs.items() if key not in _NOT_COMPARED}
+    for name in _OPTION_COORDS:
+        if name in cube.coords:
+            found["lags" if name == "lag" else name] = cube[name].values.tolist()
+    return dict(json.loads(json.dumps(found)))
+
+
+def require_same(store: Location, before: dict[str, Any], now: dict[str, Any]) -> None:
+    changes = [
+        _change(key, before.get(key), now.get(key))
+        for key in sorted({*before, *now})
+        if before.get(key) != now.get(key)
+    ]
+    if changes:
+        raise ArgumentError(
+            f"Cannot resume {store}: {'; '.join(changes[:4])}. Run it as before, or start again "
+            f"with {option('overwrite')}."
+        )
+
+
+def _change(key: str, before: Any, now: Any) -> str:
+    if key.startswith("tailpanel_") and key != "tailpanel_version":
+        return f"{'the input' if key == _INPUT else key.removeprefix('tailpanel_')} has changed"
+    old, new = (listing(v, 6) if isinstance(v, list) else v or "not set" for v in (before, now))
+    name = "transform (log_returns, anomalies)" if key == "transform" else key
+    return f"{name} has changed" if old == new else f"{name} was {old} and is now {new}"

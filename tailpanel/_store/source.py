@@ -1,0 +1,87 @@
+"""The input of a run: its labels, and its values in memory, in files or in a Dask graph."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._analyses.panel import as_data_array
+from .._blocks import fit_block
+from .._errors import ArgumentError, listing, option
+from .._locations import Location
+from .._readers.files import find_files
+from .._readers.mosaic import Mosaic
+from .._readers.options import ReadOptions
+from .._readers.panel import open_panel
+from .._types import Array
+
+_LAZY_CHUNK_BYTES = 16e6
+
+
+@dataclass(frozen=True)
+class Source:
+    frame: xr.DataArray
+    values: Any  # a NumPy array, a Mosaic or a Dask array, with the axes of `frame`
+    files: tuple[Location, ...] = ()
+
+    @property
+    def in_memory(self) -> bool:
+        return isinstance(self.values, np.ndarray)
+
+    @cached_property
+    def cuts(self) -> list[Array]:
+        """Along each axis, the edges of what must be decoded at once."""
+        if isinstance(self.values, Mosaic):
+            return self.values.cuts()
+        return [np.unique(np.cumsum([0, *sizes])) for sizes in self.values.chunks]
+
+    def fingerprint(self) -> str:
+        if isinstance(self.values, Mosaic):
+            return self.values.fingerprint
+        if not self.in_memory:
+            return str(self.values.name)
+        digest = hashlib.sha256(f"{self.values.dtype}{self.values.shape}".encode())
+        flags: Any = ["external_loop", "buffered", "zerosize_ok"]
+        for piece in np.nditer(self.values, flags, order="C", buffersize=2**18):
+            digest.update(np.ascontiguousarray(piece).data)
+        return digest.hexdigest()
+
+    def loaded(self) -> "Source":
+        return replace(self, values=self.values.load())
+
+    def attrs(self) -> dict[str, str]:
+        """File names only: folders and hosts are the user's own business."""
+        return {"source": listing((file.name for file in self.files), 3)} if self.files else {}
+
+
+def open_source(
+    source: Any, reading: ReadOptions, storage_options: dict[str, Any] | None
+) -> Source:
+    if _names_files(source):
+        files = find_files(source, storage_options)
+        frame, mosaic = open_panel(files, reading)
+        return Source(frame, frame.values if mosaic is None else mosaic, tuple(files))
+    for name, value in vars(ReadOptions()).items():
+        if name != "variable" and getattr(reading, name) is not value:
+            raise ArgumentError(f"{option(name)} applies to files, but the source is an array.")
+    if isinstance(source, xr.Dataset) and reading.variable is not None:
+        if reading.variable not in source.data_vars:
+            choices = listing(source.data_vars)
+            raise ArgumentError(f"There is no variable {reading.variable!r}, only {choices}.")
+        source = source[reading.variable]
+    frame = as_data_array(source)
+    if frame.chunks is None and not getattr(frame.variable, "_in_memory", True):
+        # Opened from a file without Dask: asking for the values would load them all.
+        stored = frame.encoding.get("preferred_chunks", {})
+        unit = tuple(stored.get(dim, 1) for dim in frame.dims)
+        block = fit_block(frame.shape, _LAZY_CHUNK_BYTES / frame.dtype.itemsize, unit)
+        frame = frame.chunk(dict(zip(frame.dims, block, strict=True)))
+    return Source(frame, frame.values if frame.chunks is None else frame.data)
+
+
+def _names_files(source: Any) -> bool:
+    first = next(iter(source), None) if isinstance(source, list | tuple | set) else source
+    return isinstance(first, str) or hasattr(first, "__fspath__") or hasattr(first, "__next__")

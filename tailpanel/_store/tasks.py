@@ -1,0 +1,120 @@
+"""What a worker does: stage one block, or turn one tile of series into results."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import zarr
+
+from .._analyses.lifting import BlockFunction
+from .._blocks import relative, split
+from .._clock import Clock
+from .._kernels import transforms
+from .._locations import Location, file_errors
+from .._readers.mosaic import Mosaic
+from .._types import Array, Region, Shape
+from .staging import Scratch
+
+
+@dataclass
+class Findings:
+    """What the user should hear of, once for the whole run."""
+
+    codes: set[float] = field(default_factory=set)
+    not_positive: bool = False
+    like_prices: bool = False
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """From series as they are stored to series as they are analysed."""
+
+    order: Array | None
+    returns_clock: Clock | None
+    anomalies: Callable[[Array], Array] | None
+
+    def __call__(self, values: Array, findings: Findings) -> Array:
+        values = values if self.order is None else values.take(self.order, axis=-1)
+        if self.returns_clock is not None:
+            values, dropped = transforms.log_returns(values, self.returns_clock)
+            findings.not_positive |= dropped > 0
+        elif self.anomalies is None:
+            findings.like_prices |= transforms.look_like_prices(values)
+        return values if self.anomalies is None else self.anomalies(values)
+
+
+@dataclass(frozen=True)
+class Work:
+    """All that the tasks of a run share. Regions here have time last."""
+
+    mosaic: Mosaic | None
+    time_axis: int
+    scratch: Scratch | None
+    prepare: Preparation
+    analyse: BlockFunction
+    inputs: dict[str, Array]  # with every panel axis, of length 1 where they do not vary
+    piece: Shape
+    target: Location
+    markers: Location
+    _arrays: dict[str, Any] = field(default_factory=dict, repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_arrays": {}}
+
+    def read(self, region: Region, findings: Findings) -> Array:
+        assert self.mosaic is not None
+        *series, times = region
+        values, codes = self.mosaic.read(
+            (*series[: self.time_axis], times, *series[self.time_axis :])
+        )
+        findings.codes |= codes
+        return np.moveaxis(values, self.time_axis, -1)
+
+    def write(self, name: str, series: Region, values: Array) -> None:
+        if name not in self._arrays:
+            array = zarr.open_array(self.target.zarr_store(), path=name, mode="r+", zarr_format=3)
+            # Looking for chunks that are all NaN costs more than writing them.
+            self._arrays[name] = array.with_config({"write_empty_chunks": True})
+        self._arrays[name][(*series, ...)] = values
+
+
+def stage_block(work: Work, index: int, region: Region, values: Array | None) -> Findings:
+    assert work.scratch is not None
+    findings = Findings()
+    values = work.read(region, findings) if values is None else np.asarray(values)
+    with file_errors("write", work.scratch.location):
+        work.scratch.write(index, values)
+    return findings
+
+
+def compute_tile(work: Work, index: int, tile: Region, values: Array | None) -> Findings:
+    findings = Findings()
+    inside = relative(tile, tile)
+    for part in split(inside, work.piece):
+        series = tuple(
+            slice(t.start + p.start, t.start + p.stop) for t, p in zip(tile, part, strict=True)
+        )
+        given = _series(work, series, findings) if values is None else np.asarray(values)[part]
+        inputs = {
+            name: array[
+                tuple(s if n > 1 else slice(1) for s, n in zip(series, array.shape, strict=False))
+            ]
+            for name, array in work.inputs.items()
+        }
+        results = work.analyse(work.prepare(given, findings), inputs)
+        del given
+        with file_errors("write", work.target):
+            for name, result in results.items():
+                work.write(name, series, result)
+    with file_errors("write", work.markers):
+        (work.markers / str(index)).write(b"done")
+    return findings
+
+
+def _series(work: Work, series: Region, findings: Findings) -> Array:
+    if work.scratch is not None:
+        with file_errors("read", work.scratch.location):
+            return work.scratch.read(series)
+    assert work.mosaic is not None
+    return work.read((*series, slice(0, work.mosaic.shape[work.time_axis])), findings)
