@@ -44,7 +44,9 @@ def _is_time(data: xr.DataArray, dim: Hashable) -> bool:
     if dim not in data.coords:
         return False
     attrs = data[dim].attrs
-    return _holds_dates(data[dim]) or attrs.get("axis") == "T" or attrs.get("standard_name") == "time"
+    return (
+        _holds_dates(data[dim]) or attrs.get("axis") == "T" or attrs.get("standard_name") == "time"
+    )
 
 
 def _dates_along(data: xr.DataArray, dim: Hashable) -> list[Hashable]:
@@ -54,4 +56,8 @@ def _dates_along(data: xr.DataArray, dim: Hashable) -> list[Hashable]:
 def _holds_dates(coordinate: xr.DataArray) -> bool:
     if coordinate.dtype.kind == "M":
         return True
-    return coordinate.dtype.kind == "O" and coordinate.size > 0 and hasattr(coordinate.values[0], "year")
+    return (
+        coordinate.dtype.kind == "O"
+        and coordinate.size > 0
+        and hasattr(coordinate.values[0], "year")
+    )

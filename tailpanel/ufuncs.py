@@ -70,19 +70,25 @@ def hill(data: ArrayLike, threshold: ArrayLike, *, threshold_kind: str = "quanti
 
 
 @_signature(f"(time),(threshold),(x)->{_CURVE}")
-def forward(data: ArrayLike, threshold: ArrayLike, x: ArrayLike, **options: Unpack[_Options]) -> Array:
+def forward(
+    data: ArrayLike, threshold: ArrayLike, x: ArrayLike, **options: Unpack[_Options]
+) -> Array:
     """The share of the extremes whose neighbour / extreme is at most x."""
     return _estimate(("forward",), data, threshold, x, **options)["forward"]
 
 
 @_signature(f"(time),(threshold),(x)->{_CURVE}")
-def backward(data: ArrayLike, threshold: ArrayLike, x: ArrayLike, **options: Unpack[_Options]) -> Array:
+def backward(
+    data: ArrayLike, threshold: ArrayLike, x: ArrayLike, **options: Unpack[_Options]
+) -> Array:
     """The same law from the neighbours on the other side, by the time-change formula."""
     return _estimate(("backward",), data, threshold, x, **options)["backward"]
 
 
 @_signature(f"(time),(threshold),(x)->{_CURVE}")
-def mixture(data: ArrayLike, threshold: ArrayLike, x: ArrayLike, **options: Unpack[_Options]) -> Array:
+def mixture(
+    data: ArrayLike, threshold: ArrayLike, x: ArrayLike, **options: Unpack[_Options]
+) -> Array:
     """w forward + (1 - w) backward, with w = max(1 - |x|, 0)."""
     return _estimate(("mixture",), data, threshold, x, **options)["mixture"]
 

@@ -76,7 +76,9 @@ def _refuse_unused(options: dict[str, Any], extras: tuple[str, ...]) -> None:
                 f"{option(key)} has no effect unless analyses= (--with) includes "
                 f"{' or '.join(takers)}."
             )
-        raise ArgumentError(f"There is no option {key!r}. estimate takes: {listing(_defaults(estimate))}.")
+        raise ArgumentError(
+            f"There is no option {key!r}. estimate takes: {listing(_defaults(estimate))}."
+        )
 
 
 def _methods(method: Any, extras: tuple[str, ...]) -> dict[str, dict[str, str]]:

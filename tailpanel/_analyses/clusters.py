@@ -55,7 +55,9 @@ def extremogram_analysis(
     tail = _options.one_of("tail", tail, TAILS)
     confidence = _options.number_in("confidence", confidence, 0, 1)
     return Analysis(
-        partial(spells.extremogram, thresholds=thresholds, tail=tail, lags=lags, confidence=confidence),
+        partial(
+            spells.extremogram, thresholds=thresholds, tail=tail, lags=lags, confidence=confidence
+        ),
         tuple(name for name in VARIABLES if name.startswith("extremogram")),
         thresholds,
         coordinate("lag", lags),

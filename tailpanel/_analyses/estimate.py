@@ -161,7 +161,9 @@ def estimate_analysis(
         workspace = 16 * len(thresholds) * len(options.x) * (settings.n_boot + 4_000)
         workspace += 250 * panel.n_time
     return Analysis(
-        partial(_estimate_block, options=options, estimators=names, interval=interval, settings=settings),
+        partial(
+            _estimate_block, options=options, estimators=names, interval=interval, settings=settings
+        ),
         (*names, *_SCALARS, *_INTERVAL_NAMES.get(interval or "", ())),
         thresholds,
         curve_coordinates(options.x),
@@ -203,10 +205,14 @@ def _alpha_input(panel: Panel, thresholds: Thresholds, alpha: Any) -> xr.Variabl
     core = {dim: labels for dim, labels in groups.items() if dim in alpha.dims}
     core["threshold"] = thresholds.values
     if "threshold" not in alpha.dims:
-        alpha = alpha.drop_vars("threshold", errors="ignore").expand_dims(threshold=core["threshold"])
+        alpha = alpha.drop_vars("threshold", errors="ignore").expand_dims(
+            threshold=core["threshold"]
+        )
     for dim, labels in core.items():
         if dim in alpha.indexes:
             alpha = select_labels("alpha", alpha, dim, labels)
         elif alpha.sizes[dim] != len(labels):
-            raise ArgumentError(f"alpha has {alpha.sizes[dim]} values along {dim}, not {len(labels)}.")
+            raise ArgumentError(
+                f"alpha has {alpha.sizes[dim]} values along {dim}, not {len(labels)}."
+            )
     return panel.per_series("alpha", alpha.astype(np.float64), tuple(core))

@@ -53,12 +53,16 @@ def monte_carlo(
             data, threshold=threshold, threshold_kind=threshold_kind, x=x, margins=margin,
             alpha=alpha, min_extremes=min_extremes,
         )  # fmt: skip
-        values = cube[["p", "alpha"]].assign(curves=cube[list(ESTIMATORS)].to_dataarray("estimator"))
+        values = cube[["p", "alpha"]].assign(
+            curves=cube[list(ESTIMATORS)].to_dataarray("estimator")
+        )
         values = values.astype(np.float64)
         powers = [values.notnull().astype(np.float64), values.fillna(0), values.fillna(0) ** 2]
         sums.append(xr.concat([power.sum("replicate", skipna=False) for power in powers], "power"))
     totals = xr.concat(sums, xr.Variable("margins", np.array(chosen, object))).compute()
-    truth = xr.full_like(totals["curves"].isel(power=0, estimator=0, threshold=0, drop=True), np.nan)
+    truth = xr.full_like(
+        totals["curves"].isel(power=0, estimator=0, threshold=0, drop=True), np.nan
+    )
     if hasattr(model, "cdf"):
         grid = totals["x"].values
         truth[...] = [[model.cdf(grid, increment=i, margins=m) for i in INCREMENTS] for m in chosen]

@@ -100,7 +100,10 @@ class Panel:
     @cached_property
     def renamed(self) -> dict[Hashable, Hashable]:
         """The name in the results of each dimension and coordinate that does not involve time."""
-        names = [*self.dims, *(n for n, c in self.data.coords.items() if self.time_dim not in c.dims)]
+        names = [
+            *self.dims,
+            *(n for n, c in self.data.coords.items() if self.time_dim not in c.dims),
+        ]
         reserved = RESERVED_NAMES | set(self.group.dims if self.group is not None else ())
         renamed = {}
         for name in names:
@@ -118,7 +121,9 @@ class Panel:
             variable.attrs = {k: v for k, v in variable.attrs.items() if k != "bounds"}
         known = {*frame.dims, *frame.coords}
         frame = frame.rename({a: b for a, b in self.renamed.items() if a != b and a in known})
-        return frame if self.group is None else frame.assign_coords({self.group.dims[0]: self.group})
+        return (
+            frame if self.group is None else frame.assign_coords({self.group.dims[0]: self.group})
+        )
 
     def calendar(self, field: str) -> Array:
         """A field of the dates, such as "month", along the sorted axis."""
@@ -149,7 +154,9 @@ class Panel:
             if by not in _CALENDAR_GROUPS:
                 others = [name for name in along_time if name != self.time_dim]
                 choices = listing([*_CALENDAR_GROUPS, *others])
-                raise ArgumentError(f"by must be one of {choices}, or labels over time; not {by!r}.")
+                raise ArgumentError(
+                    f"by must be one of {choices}, or labels over time; not {by!r}."
+                )
             return by, self.calendar("month") % 12 // 3 if by == "season" else self.calendar(by)
         by = self.data[by] if isinstance(by, str) else by
         name = getattr(by, "name", None)

@@ -81,6 +81,14 @@ def pool(cube: xr.Dataset, *, by: Any = None) -> xr.Dataset:
     return pooled.transpose(..., "increment", "threshold", "x", missing_dims="ignore")
 
 
+def pool_any(cube: xr.Dataset) -> xr.Dataset:
+    """For pictures: pool over groups of times too, and make do with whichever curve was kept."""
+    name = next(name for name in ("mixture", "forward", "cdf", "backward") if name in cube)
+    kept = cube[["n_upper", "n_lower", "n_obs", "alpha"]].assign(mixture=cube[name])
+    kept.attrs = {key: value for key, value in cube.attrs.items() if key != "by"}
+    return pool(kept)
+
+
 def _terms(cube: xr.Dataset, curves: list[str]) -> xr.Dataset:
     """What each series adds to the sums."""
     counts = side_counts(cube).astype(np.float64)

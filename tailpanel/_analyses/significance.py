@@ -76,7 +76,9 @@ def symmetry_test(
     return lift(panel, randomisation_analysis("symmetry", panel, thresholds, seed=seed))
 
 
-def randomisation_analysis(test: str, panel: Panel, thresholds: Thresholds, *, seed: int) -> Analysis:
+def randomisation_analysis(
+    test: str, panel: Panel, thresholds: Thresholds, *, seed: int
+) -> Analysis:
     seed = _options.seed_value(seed)
     kernel = partial(_test_block, test=test, thresholds=thresholds, seed=seed)
     return Analysis(

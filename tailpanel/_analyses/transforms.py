@@ -33,7 +33,9 @@ def standardize(data: Data, *, dim: Hashable | None = None) -> xr.DataArray:
     return ranks.assign_attrs(long_name="signed rank", units="1", **_marked(panel, "standardize"))
 
 
-def log_returns(prices: Data, *, dim: Hashable | None = None, max_gap: Any = "auto") -> xr.DataArray:
+def log_returns(
+    prices: Data, *, dim: Hashable | None = None, max_gap: Any = "auto"
+) -> xr.DataArray:
     """log(price) - log(the preceding neighbour's price), and NaN where there is no neighbour.
 
     >>> import tailpanel as tp
@@ -87,7 +89,9 @@ def anomaly_function(panel: Panel, by: Any = None) -> Callable[[Array], Array]:
         share = np.full(panel.n_time, np.nan)  # a time without a label has no anomaly
         for group, positions in enumerate(windows):
             before[positions], share[positions] = group, 0
-    return partial(kernels.subtract_medians, windows=windows, before=before, after=after, share=share)
+    return partial(
+        kernels.subtract_medians, windows=windows, before=before, after=after, share=share
+    )
 
 
 def _marked(panel: Panel, transform: str) -> dict[str, str]:

@@ -88,7 +88,9 @@ VARIABLES: dict[str, Declared] = {
     "extremal_index_independent": _number("what the extremal index estimates under independence"),
     "extremal_index_threshold": _number("threshold of the extremal index", units=None),
     "markov_ratio": _number("observed over implied extremogram, summed over lags 1 to 20"),
-    "not_markov": _number("1 where extremes cluster far longer than the tail chain implies", "uint8"),
+    "not_markov": _number(
+        "1 where extremes cluster far longer than the tail chain implies", "uint8"
+    ),
 }
 
 TESTS = {

@@ -43,8 +43,12 @@ def chain_extremal_index(
         levels[rows] = data_levels(batch, tail)
         if tail != "abs":  # the chain passes through both tails, so it is fitted to |X| > u
             ordered = np.sort(np.abs(batch.values))
-            inside = [np.searchsorted(*row, "right") for row in zip(ordered, batch.levels, strict=True)]
-            counts = np.where(batch.counts < thresholds.min_extremes, 0, batch.sizes[:, None] - inside)
+            inside = [
+                np.searchsorted(*row, "right") for row in zip(ordered, batch.levels, strict=True)
+            ]
+            counts = np.where(
+                batch.counts < thresholds.min_extremes, 0, batch.sizes[:, None] - inside
+            )
             batch = batch._replace(ordered=ordered, counts=counts)
         _index_batch(batch, tail == "abs", thresholds.min_extremes, seed, out[rows])
     results = {

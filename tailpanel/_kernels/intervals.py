@@ -197,9 +197,12 @@ def _bootstrap_batch(
                 critical[i, increment, j, 0] = _sup_t_quantile(
                     replicates, cdf[i, increment, j], deviations, confidence
                 )
-                freedom[i, increment, j, 0] = _effective_blocks(
-                    value[: batch.counts[i, j]], block_of, len(weights), increment % 2
-                ) - 1
+                freedom[i, increment, j, 0] = (
+                    _effective_blocks(
+                        value[: batch.counts[i, j]], block_of, len(weights), increment % 2
+                    )
+                    - 1
+                )
 
 
 @helper

@@ -71,9 +71,7 @@ def subtract_medians(
             ordered = np.sort(values.take(window, axis=1))
             sizes = np.isfinite(ordered).sum(axis=1)
             medians[:, w] = find_levels(ordered, sizes, half, QUANTILE)[0][:, 0]
-        out[rows] = values - (
-            medians[:, before] + share * (medians[:, after] - medians[:, before])
-        )
+        out[rows] = values - (medians[:, before] + share * (medians[:, after] - medians[:, before]))
     return out.reshape(data.shape)
 
 

@@ -31,7 +31,9 @@ def open_mosaic(locations: list[Location], options: ReadOptions) -> tuple[xr.Dat
     first = files[0].frame
     for file in files[1:]:
         if file.frame.name != first.name or set(file.frame.dims) != set(first.dims):
-            raise _mismatch(files[0], file, f"{first.name}{first.dims} and {file.frame.name}{file.frame.dims}")
+            raise _mismatch(
+                files[0], file, f"{first.name}{first.dims} and {file.frame.name}{file.frame.dims}"
+            )
         if file.frame.attrs.get("units") != first.attrs.get("units"):
             raise _mismatch(files[0], file, "different units")
     time_dim = find_time_dim(first, options.time, "time")
@@ -48,7 +50,9 @@ def open_mosaic(locations: list[Location], options: ReadOptions) -> tuple[xr.Dat
     parts, start = [], 0
     for file in files:
         sizes = file.frame.sizes
-        region = tuple(slice(start, start + sizes[d]) if d == along else slice(0, sizes[d]) for d in first.dims)
+        region = tuple(
+            slice(start, start + sizes[d]) if d == along else slice(0, sizes[d]) for d in first.dims
+        )
         chunk = tuple(min(file.chunks[dim], max(1, sizes[dim])) for dim in first.dims)
         parts.append(Part(file.location, file.zarr, str(first.name), region, chunk))
         start += sizes[along]
@@ -79,9 +83,15 @@ def _describe(location: Location, options: ReadOptions) -> _File:
         data = dataset[_variable_name(location, dataset, options)]
         stored = data.encoding.get("chunks") or data.encoding.get("chunksizes")
         # A file without chunks can be read anywhere, but is quick only along its last axis.
-        chunks = dict(zip(data.dims, stored or (1,) * (data.ndim - 1) + data.shape[-1:], strict=True))
+        chunks = dict(
+            zip(data.dims, stored or (1,) * (data.ndim - 1) + data.shape[-1:], strict=True)
+        )
         time_dim = find_time_dim(data, options.time, "time")
-        levels = [d for d, size in data.sizes.items() if size == 1 and d != time_dim and _is_level(data, d)]
+        levels = [
+            d
+            for d, size in data.sizes.items()
+            if size == 1 and d != time_dim and _is_level(data, d)
+        ]
         data = data.squeeze(levels)
         coords = data.coords.to_dataset().load()
         for name, others in dataset.data_vars.items():  # station names and positions
@@ -97,13 +107,20 @@ def _is_level(data: xr.DataArray, dim: Hashable) -> bool:
     """A grid of one row is still a grid, and one station still a panel; one height is no panel."""
     names = ("lev", "plev", "height", "depth", "zlev", "pressure", "alt", "surface", "expver")
     attrs = data[dim].attrs
-    return str(dim).lower().startswith(names) or dim == "z" or attrs.get("axis") == "Z" or "positive" in attrs
+    return (
+        str(dim).lower().startswith(names)
+        or dim == "z"
+        or attrs.get("axis") == "Z"
+        or "positive" in attrs
+    )
 
 
 def _variable_name(location: Location, dataset: xr.Dataset, options: ReadOptions) -> Hashable:
     if "tailpanel_format" in dataset.attrs:
         raise InputError(f"{location} is a cube of results, not data. Open it with open_cube.")
-    bounds = {v.attrs.get(key) for v in dataset.variables.values() for key in ("bounds", "climatology")}
+    bounds = {
+        v.attrs.get(key) for v in dataset.variables.values() for key in ("bounds", "climatology")
+    }
     names = [
         name
         for name, variable in dataset.data_vars.items()
@@ -111,7 +128,9 @@ def _variable_name(location: Location, dataset: xr.Dataset, options: ReadOptions
         if not str(name).endswith(("_bnds", "_bounds"))
     ]
     if options.variable is not None:
-        return names[vocabulary.named(list(map(str, names)), options.variable, "variable", str(location))]
+        return names[
+            vocabulary.named(list(map(str, names)), options.variable, "variable", str(location))
+        ]
     timed = [name for name in names if _has_time(dataset[name], options)] or names
     if not timed:
         raise InputError(f"{location} holds no variable of numbers.")
@@ -138,7 +157,8 @@ def _check_whole(location: Location, dataset: xr.Dataset) -> None:
     if location.read(0, 3) != b"CDF":
         return
     needed = sum(
-        math.prod(v.encoding.get("original_shape", v.shape)) * np.dtype(v.encoding.get("dtype", "S1")).itemsize
+        math.prod(v.encoding.get("original_shape", v.shape))
+        * np.dtype(v.encoding.get("dtype", "S1")).itemsize
         for v in dataset.variables.values()
     )
     size = location.fs.size(location.path)
@@ -178,7 +198,9 @@ def _joining_dim(files: list[_File], time_dim: Hashable) -> Hashable:
 
 
 def _mismatch(first: _File, second: _File, what: str) -> InputError:
-    return InputError(f"{first.location} and {second.location} do not fit together: they hold {what}.")
+    return InputError(
+        f"{first.location} and {second.location} do not fit together: they hold {what}."
+    )
 
 
 def _fingerprint(files: list[_File], options: ReadOptions) -> str:

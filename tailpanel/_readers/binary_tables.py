@@ -68,7 +68,11 @@ def parquet_table(source: str, content: bytes) -> Table:
         frame = table.slice(0, 0).to_pandas()
     if len(table) == 0:
         raise InputError(f"{source} is empty: it has no rows.")
-    index = [n for n in (table.schema.pandas_metadata or {}).get("index_columns", []) if isinstance(n, str)]
+    index = [
+        n
+        for n in (table.schema.pandas_metadata or {}).get("index_columns", [])
+        if isinstance(n, str)
+    ]
     order = [table.column_names.index(name) for name in index]
     order += [i for i in range(table.num_columns) if i not in order]
     columns = [table.column(i).combine_chunks() for i in order]

@@ -121,7 +121,9 @@ def _calendar_days(fields: dict[str, Array], dayfirst: bool | None, refuse: _Ref
         else:
             if dayfirst is None:
                 dayfirst = _day_comes_first(first, middle, refuse)
-            day, month = (day + first, month + middle) if dayfirst else (day + middle, month + first)
+            day, month = (
+                (day + first, month + middle) if dayfirst else (day + middle, month + first)
+            )
     # A year of two digits is the latest one that is not in the future.
     latest = dt.date.today().year + 1
     year = np.where(year < 100, latest - (latest - year) % 100, year)
@@ -189,7 +191,9 @@ def counted_dates(numbers: Array) -> Array | None:
     """Spreadsheet day numbers, or Unix time in seconds or finer; None for other numbers."""
     low, high = numbers.min(), numbers.max()
     if low > 3_000 and high < 80_000:
-        return np.asarray(_SPREADSHEET_EPOCH + np.round(numbers * 86_400).astype(np.int64) * _SECOND)
+        return np.asarray(
+            _SPREADSHEET_EPOCH + np.round(numbers * 86_400).astype(np.int64) * _SECOND
+        )
     for per_second in (1, 1e3, 1e6, 1e9):
         if 1e8 < high / per_second < 5e9:
             return np.asarray(np.datetime64(0, "us") + _span(numbers / per_second))

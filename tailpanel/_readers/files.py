@@ -9,7 +9,6 @@ import os
 import re
 import zipfile
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 from .._errors import ArgumentError, FileError, InputError, listing, notice, size_text
@@ -59,7 +58,6 @@ def _expand(location: Location) -> list[Location]:
         root = location.url.removesuffix(location.path)
         paths = sorted(location.fs.glob(location.path))
         matches = [Location.of(root + path, location.options) for path in paths]
-        matches = [replace(match, options=location.options) for match in matches]
     matches = [match for match in matches if not match.is_folder() or is_zarr(match)]
     if not matches:
         raise FileError(f"No file matches {location}.")

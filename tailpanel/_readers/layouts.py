@@ -44,13 +44,23 @@ def table_records(table: Table, options: ReadOptions, *, one_of_many: bool) -> R
         return _long(table, label, [i for i in rest if i != label], times, options)
     names = table.names
     close = _close(names, rest)
-    priced = close is not None and sum(key(names[i]) in words.PRICE_FIELDS for i in rest) >= min(2, len(rest))
-    if options.variable is not None or priced or words.are_measurements([names[i] for i in rest[:50]]):
+    priced = close is not None and sum(key(names[i]) in words.PRICE_FIELDS for i in rest) >= min(
+        2, len(rest)
+    )
+    if (
+        options.variable is not None
+        or priced
+        or words.are_measurements([names[i] for i in rest[:50]])
+    ):
         column = _measurement(table, rest, options)
-        own_name = not (priced or one_of_many) and not words.are_measurements([names[i] for i in rest])
+        own_name = not (priced or one_of_many) and not words.are_measurements(
+            [names[i] for i in rest]
+        )
         asset = names[column] if own_name else stem(table.source)
         records = _records(table, [column], times, [asset], options)
-        return replace(records, variable=names[column], is_price=priced and options.variable is None)
+        return replace(
+            records, variable=names[column], is_price=priced and options.variable is None
+        )
     columns = _numeric(table, rest)
     assets = [names[i] or str(place) for place, i in enumerate(columns)]
     if len(columns) == 1 and (one_of_many or key(names[columns[0]]) in ("", *words.VALUES)):
@@ -68,7 +78,11 @@ def _records(
 def _is_words(table: Table, column: int) -> bool:
     # Wide tables have many columns: one plain number settles it, without a closer look.
     first = table.columns[column][len(table.lines) // 2].as_py()
-    if isinstance(first, str) and first.lstrip("-").replace(".", "", 1).isdecimal() and "." in first:
+    if (
+        isinstance(first, str)
+        and first.lstrip("-").replace(".", "", 1).isdecimal()
+        and "." in first
+    ):
         return False
     return table.kind(column) not in (Kind.NUMBER, Kind.EMPTY)
 
@@ -113,7 +127,9 @@ def _asset_column(
     moments = np.arange(len(table.lines)) if times is None else pd.factorize(times)[0]
     repeated = moments.max() + 1 < 0.9 * len(moments)
     keys = {i: key(table.names[i]) for i in among}
-    known = sorted((i for i in among if keys[i] in words.ASSETS), key=lambda i: words.ASSETS.index(keys[i]))
+    known = sorted(
+        (i for i in among if keys[i] in words.ASSETS), key=lambda i: words.ASSETS.index(keys[i])
+    )
     unknown = [i for i in among[:12] if i not in known and repeated and _is_words(table, i)]
     unknown.sort(key=lambda i: keys[i] in words.FIELDS)
     separation = {}

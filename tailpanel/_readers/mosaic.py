@@ -95,7 +95,9 @@ class Mosaic:
                 for piece in [inside] if small else split(inside, step):
                     chosen = variable.isel(dict(zip(self.dims, piece, strict=True))).compute()
                     view = target[relative(piece, inside)]
-                    view[...] = chosen.squeeze(set(chosen.dims) - set(self.dims)).transpose(*self.dims)
+                    view[...] = chosen.squeeze(set(chosen.dims) - set(self.dims)).transpose(
+                        *self.dims
+                    )
                     codes |= blank_codes(view, self.missing_codes)
         return values, codes if self.announce_codes else set()
 

@@ -49,7 +49,9 @@ def read_numbers(table: Table, columns: Sequence[int], options: ReadOptions) -> 
         unusual |= {column: _tidy(table.columns[column], blanks) for column in plain}
         marks |= {column: _evident_mark(unusual[column]) for column in plain}
     evident = set(marks.values()) - {None}
-    if not evident and any((out[places[column]] % 1 > 0).any() for column in plain if column not in unusual):
+    if not evident and any(
+        (out[places[column]] % 1 > 0).any() for column in plain if column not in unusual
+    ):
         evident = {"."}
     for column, cells in unusual.items():
         mark = options.decimal or marks[column] or _presumed_mark(table, column, cells, evident)

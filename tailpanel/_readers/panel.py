@@ -59,7 +59,9 @@ def read_panel(
         return data
     import dask.array
 
-    chunks = tuple(tuple(np.diff(cuts).tolist()) or (0,) for cuts in mosaic.cuts(mosaic.block(_CHUNK_BYTES)))
+    chunks = tuple(
+        tuple(np.diff(cuts).tolist()) or (0,) for cuts in mosaic.cuts(mosaic.block(_CHUNK_BYTES))
+    )
     meta = np.empty((0,) * mosaic.ndim, mosaic.dtype)
     # Handing Dask a function of our own keeps it from fusing strided slices into the reads.
     lazy = dask.array.from_array(mosaic, chunks, meta=meta, fancy=False, getitem=_read_chunk)
@@ -70,7 +72,9 @@ def _read_chunk(mosaic: Mosaic, region: tuple[slice, ...], *_: Any) -> np.ndarra
     return mosaic[region]
 
 
-def open_panel(locations: list[Location], options: ReadOptions) -> tuple[xr.DataArray, Mosaic | None]:
+def open_panel(
+    locations: list[Location], options: ReadOptions
+) -> tuple[xr.DataArray, Mosaic | None]:
     """Tables are read at once. For arrays, the values stay with the mosaic."""
     arrays = [holds_arrays(location) for location in locations]
     if all(arrays):

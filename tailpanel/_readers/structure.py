@@ -60,7 +60,12 @@ def find_table(grid: Grid) -> Table:
     has_header = names is not None
     if names is None:
         names = [""] * len(columns)
-    elif not names[used[-1]] and names[0] and all(names[: used[-1]]) and _lacks_corner(names, profile):
+    elif (
+        not names[used[-1]]
+        and names[0]
+        and all(names[: used[-1]])
+        and _lacks_corner(names, profile)
+    ):
         names = ["", *names[:-1]]  # R leaves out the name of its row names
     width = 1 + max([i for i, name in enumerate(names) if name] or used)
     table = Table(grid.source, names, columns, grid.lines[rows], grid.delimiter, other, has_header)
@@ -80,7 +85,9 @@ def _profile(grid: Grid) -> _Profile:
     n_rows, n_columns = len(grid.lines), len(grid.columns)
     places = pa.array(np.unique(np.linspace(0, n_rows - 1, 61).astype(np.int64)))
     chosen = [i for i in range(n_columns) if i < 10 or i >= n_columns - 3]
-    rows = zip(*(grid.columns[i].take(places).fill_null("").to_pylist() for i in chosen), strict=True)
+    rows = zip(
+        *(grid.columns[i].take(places).fill_null("").to_pylist() for i in chosen), strict=True
+    )
     with_values = [row for row in rows if {Kind.NUMBER, Kind.DATE} & set(map(kind_of, row))]
     if not with_values:
         raise InputError(f"{grid.source} is empty: it has no rows of numbers.")
@@ -202,7 +209,9 @@ def _next(grid: Grid, index: int) -> range:
 
 def _is_header_like(row: list[str], profile: _Profile) -> bool:
     kinds = profile.numbers_in(row)
-    return key(row[profile.anchor]) in _TIME_WORDS or (Kind.TEXT in kinds and Kind.NUMBER not in kinds)
+    return key(row[profile.anchor]) in _TIME_WORDS or (
+        Kind.TEXT in kinds and Kind.NUMBER not in kinds
+    )
 
 
 def _second_table_notice(grid: Grid, line: int) -> None:
@@ -254,7 +263,9 @@ def _is_units(row: list[str], values: list[int], covering: list[list[str]]) -> b
     if row is covering[-1] or key(row[0]) in _LEVEL_WORDS - {""}:
         return False
     above = covering[covering.index(row) + 1]
-    currencies = all(re.fullmatch(r"[A-Z]{3}", cell) for cell in cells) and key(above[0]) in _TIME_WORDS
+    currencies = (
+        all(re.fullmatch(r"[A-Z]{3}", cell) for cell in cells) and key(above[0]) in _TIME_WORDS
+    )
     return currencies or all(words.UNIT.fullmatch(cell) for cell in cells)
 
 
@@ -266,7 +277,9 @@ def _is_level(row: list[str], main: list[str], values: list[int], profile: _Prof
     pairs = {(filled[i], main[i]) for i in values}
     if len({main[i] for i in values}) < len(pairs):
         return True
-    priced = any(all(key(level[i]) in words.PRICE_FIELDS for i in values) for level in (filled, main))
+    priced = any(
+        all(key(level[i]) in words.PRICE_FIELDS for i in values) for level in (filled, main)
+    )
     return priced and profile.anchor == 0 and key(row[0]) in _LEVEL_WORDS
 
 
@@ -278,7 +291,9 @@ def _fill_right(row: list[str], values: list[int]) -> list[str]:
     return filled
 
 
-def _check_widths(table: Table, widths: Array, width: int, used: list[int], profile: _Profile) -> None:
+def _check_widths(
+    table: Table, widths: Array, width: int, used: list[int], profile: _Profile
+) -> None:
     beyond = [i for i in used if i >= width and i != profile.anchor]
     if not table.has_header:
         usual = int(np.bincount(widths).argmax())

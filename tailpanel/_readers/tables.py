@@ -31,7 +31,9 @@ def read_tables(locations: list[Location], options: ReadOptions) -> xr.DataArray
         codes_notice(codes)
     prices = sorted({part.variable for part in parts if part.is_price and part.variable})
     if prices:
-        notice(f"Read the prices in {listing(prices)}; {option('variable')} chooses another column.")
+        notice(
+            f"Read the prices in {listing(prices)}; {option('variable')} chooses another column."
+        )
     variables = {part.variable for part in parts}
     panel.name = variables.pop() if len(variables) == 1 else None
     return panel
@@ -58,7 +60,10 @@ def _merge(parts: list[Records]) -> xr.DataArray:
     assets = pd.Index(dict.fromkeys(name for part in parts for name in part.assets), dtype=object)
     check_cells(parts[0].source, len(times), len(assets))
     values = np.full((len(assets), len(times)), np.nan)
-    places = [(assets.get_indexer(p.assets), np.searchsorted(times, t)) for p, t in zip(parts, stamps, strict=True)]
+    places = [
+        (assets.get_indexer(p.assets), np.searchsorted(times, t))
+        for p, t in zip(parts, stamps, strict=True)
+    ]
     for part, (series, moments) in zip(parts, places, strict=True):
         for column, target in _targets(part, series, moments, len(times)):
             filled = ~np.isnan(part.values[column])

@@ -82,7 +82,9 @@ def _guess_encoding(source: str, content: bytes) -> str:
     else:
         return "utf-8"
     # Western words hold an accent or two. Whole words of high bytes are another script.
-    words = set(re.findall(rb"[A-Za-z\x80-\xff]*[\x80-\xff][A-Za-z\x80-\xff]*", content[:1_000_000]))
+    words = set(
+        re.findall(rb"[A-Za-z\x80-\xff]*[\x80-\xff][A-Za-z\x80-\xff]*", content[:1_000_000])
+    )
     foreign = sorted(word for word in words if re.search(rb"[\x80-\xff]{4}", word))
     if foreign and b"\x00" not in content:
         from charset_normalizer import from_bytes

@@ -38,7 +38,9 @@ class CopulaChain(MarkovModel):
 
     def _beyond_under(self, copula: BaseCopula, upper: bool, positive: bool, sizes: Array) -> Array:
         own = self.p if upper else 1 - self.p
-        return copula._corner(upper, upper == positive, sizes if positive else sizes * own / (1 - own))
+        return copula._corner(
+            upper, upper == positive, sizes if positive else sizes * own / (1 - own)
+        )
 
     @cached_property
     def _backward(self) -> StepLaw:
@@ -61,4 +63,6 @@ class CopulaChain(MarkovModel):
         knots, values = self._margin
         place = (self.copula._latent_path(n, rng) - knots[0]) * (_KNOTS / (knots[-1] - knots[0]))
         left = np.clip(place, 0, _KNOTS - 1).astype(np.intp)
-        return np.asarray(np.sinh(values[left] + (place - left) * (values[left + 1] - values[left])))
+        return np.asarray(
+            np.sinh(values[left] + (place - left) * (values[left + 1] - values[left]))
+        )

@@ -97,7 +97,9 @@ class _ExtremeValue(BaseCopula):
         with np.errstate(divide="ignore"):
             caps = 1 / law.quantile(True, rng.random(n))
         noise, start = rng.standard_exponential(n), rng.standard_exponential()
-        return np.asarray(-np.log(recursions.extreme_value_chain(caps, noise, start, ratios, growth)))
+        return np.asarray(
+            -np.log(recursions.extreme_value_chain(caps, noise, start, ratios, growth))
+        )
 
     def _latent_range(self) -> tuple[float, float]:
         return -float(np.log(-np.log(_RAREST))), -float(np.log(_RAREST))
@@ -118,7 +120,9 @@ class AsymmetricLogistic(_ExtremeValue):
         return np.asarray(1 - first - second + _power_sum(first, second, self.theta))
 
     def _upper_corner(self, sizes: Array) -> Array:
-        log_sum = np.logaddexp(0, self.theta * np.log(self.psi1 / (self.psi2 * np.maximum(sizes, 1e-300))))
+        log_sum = np.logaddexp(
+            0, self.theta * np.log(self.psi1 / (self.psi2 * np.maximum(sizes, 1e-300)))
+        )
         return np.asarray(-self.psi2 * np.expm1((1 / self.theta - 1) * log_sum))
 
 
@@ -144,13 +148,17 @@ class ExtremeValueCopula(_ExtremeValue):
     by differences.
     """
 
-    def __init__(self, pickands: Callable[..., Any], derivative: Callable[..., Any] | None = None) -> None:
+    def __init__(
+        self, pickands: Callable[..., Any], derivative: Callable[..., Any] | None = None
+    ) -> None:
         self.pickands, self.derivative = pickands, derivative
         w = np.linspace(0, 1, 201)[1:-1]
         values = self._pickands(w)
         bounded = (values <= 1 + 1e-9) & (values >= np.maximum(w, 1 - w) - 1e-9)
         if not bounded.all() or (np.diff(values, 2) < -1e-9).any():
-            raise ArgumentError("A Pickands function must be convex and lie between max(w, 1 - w) and 1.")
+            raise ArgumentError(
+                "A Pickands function must be convex and lie between max(w, 1 - w) and 1."
+            )
 
     def _pickands(self, w: Array) -> Array:
         return evaluate("pickands", self.pickands, w)

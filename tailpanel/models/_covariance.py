@@ -16,7 +16,9 @@ _MOST_STEPS = 10_000
 _NEGLIGIBLE = 1e-5  # a path this small returns to the extremes about this often
 
 
-def limit_covariance(model: MarkovModel, x: ArrayLike, *, size: int = 400_000, seed: int = 0) -> xr.Dataset:
+def limit_covariance(
+    model: MarkovModel, x: ArrayLike, *, size: int = 400_000, seed: int = 0
+) -> xr.Dataset:
     """The limit of k times the covariance of the estimates of P(A1 <= x) and P(A1 <= y).
 
     Here k is the number of upper extremes, margins are raw, x > 0, and A1 must be nonnegative.
@@ -34,7 +36,10 @@ def limit_covariance(model: MarkovModel, x: ArrayLike, *, size: int = 400_000, s
     points = _options.finite_vector("x", x, 1000)
     if (points <= 0).any():
         raise ArgumentError("The limit covariances hold for x > 0 only.")
-    if not isinstance(model, MarkovModel) or not model._forward.cdf(True, np.array([-1e-300])) < 1e-9:
+    if (
+        not isinstance(model, MarkovModel)
+        or not model._forward.cdf(True, np.array([-1e-300])) < 1e-9
+    ):
         raise ArgumentError(
             "The limit covariances need a Markov model whose A1 is never negative, such as a "
             "CopulaChain with p=1 or a Recurrence with a nonnegative C."
@@ -52,13 +57,20 @@ def limit_covariance(model: MarkovModel, x: ArrayLike, *, size: int = 400_000, s
     backward = np.minimum.outer(inverse, inverse) - product
     rng = np.random.default_rng(_options.seed_value(seed))
     sums = _lag_sums(law, alpha, levels, survival, _options.whole_number("size", size, 100), rng)
-    cross, forward_hill, backward_hill = sums[:-1, :-1], sums[:-1, -1], np.outer(sums[-1, :-1], slope)
+    cross, forward_hill, backward_hill = (
+        sums[:-1, :-1],
+        sums[:-1, -1],
+        np.outer(sums[-1, :-1], slope),
+    )
     alpha_variance = alpha**2 + 2 * sums[-1, -1]
     matrices = {
         "forward": np.minimum.outer(survival, survival) - product,
         "backward": backward,
         "cross": cross,
-        "backward_hill": backward + backward_hill + backward_hill.T + alpha_variance * np.outer(slope, slope),
+        "backward_hill": backward
+        + backward_hill
+        + backward_hill.T
+        + alpha_variance * np.outer(slope, slope),
         "cross_hill": cross + np.outer(forward_hill, slope),
     }
     variables = {name: (("x", "y"), matrix) for name, matrix in matrices.items()}
@@ -78,7 +90,9 @@ def _lag_sums(
     for start in range(0, size, batch):
         alive = np.arange(min(batch, size - start))
         path, step = 1 / (1 - rng.random(len(alive))), law.quantile(True, rng.random(len(alive)))
-        at_start = np.column_stack([(step[:, None] > levels) - survival, alpha * (np.log(path) - 1)])
+        at_start = np.column_stack(
+            [(step[:, None] > levels) - survival, alpha * (np.log(path) - 1)]
+        )
         later = np.zeros_like(at_start)
         for _ in range(_MOST_STEPS):
             path = path * step

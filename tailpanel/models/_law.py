@@ -82,7 +82,9 @@ def aitken(first: Array, second: Array, third: Array) -> Array:
     """The limit of a geometric sequence from three terms; the last term if it is not one."""
     with np.errstate(divide="ignore", invalid="ignore"):
         rate = (third - second) / (second - first)
-        return np.where((rate > 0) & (rate < 0.9), third + (third - second) * rate / (1 - rate), third)
+        return np.where(
+            (rate > 0) & (rate < 0.9), third + (third - second) * rate / (1 - rate), third
+        )
 
 
 def extended_survival(sizes: Array, chances: Array) -> Callable[[Array], Array]:
@@ -98,10 +100,14 @@ def extended_survival(sizes: Array, chances: Array) -> Callable[[Array], Array]:
     at_zero = min(float(aitken(*chances[[2 * step, step, 0]])), 1.0)
     rise = 1.0
     if at_zero > chances[0]:
-        rise = np.log((at_zero - chances[step]) / (at_zero - chances[0])) / np.log(sizes[step] / sizes[0])
+        rise = np.log((at_zero - chances[step]) / (at_zero - chances[0])) / np.log(
+            sizes[step] / sizes[0]
+        )
     fall = 10.0  # what is left is rounding, unless it still matters to the mean
     if chances[-1] * sizes[-1] > 1e-5:
-        fall = max(1.02, np.log(chances[-1 - step] / chances[-1]) / np.log(sizes[-1] / sizes[-1 - step]))
+        fall = max(
+            1.02, np.log(chances[-1 - step] / chances[-1]) / np.log(sizes[-1] / sizes[-1 - step])
+        )
 
     def survival(at: Array) -> Array:
         within = np.exp(inner(np.log(np.clip(at, sizes[0], sizes[-1]))))

@@ -72,7 +72,9 @@ class Copula(BaseCopula):
         return np.asarray(np.maximum.accumulate(np.clip(np.nan_to_num(table), 0, 1), axis=1))
 
     def _latent_path(self, n: int, rng: np.random.Generator) -> Array:
-        return recursions.tabulated_chain(rng.random(n), rng.logistic(), _ROWS, _COLUMNS, self._table)
+        return recursions.tabulated_chain(
+            rng.random(n), rng.logistic(), _ROWS, _COLUMNS, self._table
+        )
 
     def _latent_range(self) -> tuple[float, float]:
         return float(_COLUMNS[0]), float(_COLUMNS[-1])

@@ -66,17 +66,28 @@ class Recurrence(MarkovModel):
         carried = self._path(1_000_000, rng) * self.c.rvs(size=1_000_000, random_state=rng)
         moved = carried + self.d.rvs(size=len(carried), random_state=rng)
         upper, lower = (
-            max(0.0, np.mean(np.maximum(s * moved, 0) ** self.alpha - np.maximum(s * carried, 0) ** self.alpha))
+            max(
+                0.0,
+                np.mean(
+                    np.maximum(s * moved, 0) ** self.alpha
+                    - np.maximum(s * carried, 0) ** self.alpha
+                ),
+            )
             for s in (1, -1)
         )
         return float(upper / (upper + lower))
 
     def _beyond(self, upper: bool, positive: bool, sizes: Array) -> Array:
         ratios = sizes ** (1 / self.alpha)
-        return np.asarray(self.c.sf(ratios) if positive else self.c.cdf(np.nextafter(-ratios, -np.inf)))
+        return np.asarray(
+            self.c.sf(ratios) if positive else self.c.cdf(np.nextafter(-ratios, -np.inf))
+        )
 
     def _path(self, n: int, rng: np.random.Generator) -> Array:
-        c, d = (law.rvs(size=self._burn_in + n, random_state=rng).astype(float) for law in (self.c, self.d))
+        c, d = (
+            law.rvs(size=self._burn_in + n, random_state=rng).astype(float)
+            for law in (self.c, self.d)
+        )
         return recursions.affine(c, d, 0.0)[self._burn_in :]
 
 
@@ -112,7 +123,9 @@ class Garch(Model):
         steps = self._burn_in + n
         z = rng.standard_normal(steps) if self.df is None else rng.standard_t(self.df, steps)
         z *= self._t_scale
-        variance = recursions.affine(self.a * z[:-1] ** 2 + self.b, np.full(steps - 1, self.omega), self.omega)
+        variance = recursions.affine(
+            self.a * z[:-1] ** 2 + self.b, np.full(steps - 1, self.omega), self.omega
+        )
         return np.asarray(np.sqrt(variance[-n:]) * z[-n:])
 
 
@@ -169,5 +182,8 @@ def _tail_index(law: Any) -> float:
 
 
 def _describe(law: Any) -> str:
-    given = [*map(repr, getattr(law, "args", ())), *(f"{k}={v!r}" for k, v in getattr(law, "kwds", {}).items())]
+    given = [
+        *map(repr, getattr(law, "args", ())),
+        *(f"{k}={v!r}" for k, v in getattr(law, "kwds", {}).items()),
+    ]
     return f"{getattr(getattr(law, 'dist', law), 'name', 'law')}({', '.join(given)})"

@@ -70,9 +70,13 @@ class TailChain:
         panel = Panel(series, dim, max_gap)
         thresholds = resolve_thresholds(threshold, threshold_kind, min_extremes)
         if panel.n_series != 1 or len(thresholds) != 1:
-            raise ArgumentError("A tail chain is fitted to one series at one threshold; select one.")
+            raise ArgumentError(
+                "A tail chain is fitted to one series at one threshold; select one."
+            )
         values = panel.data.values.ravel()
-        _, batch = next(batches(values if panel.order is None else values[panel.order], panel.clock, thresholds))
+        _, batch = next(
+            batches(values if panel.order is None else values[panel.order], panel.clock, thresholds)
+        )
         values, runs = batch.values[0, : batch.sizes[0]], batch.runs[0, : batch.sizes[0]]
         ranks, level = signed_rank(values), batch.levels[0, 0]
         first = np.flatnonzero(runs[1:] == runs[:-1])
@@ -85,13 +89,21 @@ class TailChain:
                 forward[upper] = np.sort(ranks[after + 1] / ranks[after])
                 backward[upper] = np.sort(ranks[before] / ranks[before + 1])
         if not counts:
-            raise InputError(f"Neither tail has {min_extremes} extremes with neighbours at this threshold.")
+            raise InputError(
+                f"Neither tail has {min_extremes} extremes with neighbours at this threshold."
+            )
         alpha = float(hill(batch)[0, 0]) if alpha is None else _options.number_in("alpha", alpha, 0)
         p = counts.get(True, 0) / sum(counts.values())
         return cls(alpha, p, partial(_observed, forward), partial(_observed, backward))
 
     def simulate(
-        self, steps: int, *, size: int = 1, seed: int = 0, process: str = "spectral", margins: str = "raw"
+        self,
+        steps: int,
+        *,
+        size: int = 1,
+        seed: int = 0,
+        process: str = "spectral",
+        margins: str = "raw",
     ) -> xr.DataArray:
         """Paths from lag -`steps` to `steps`, as (replicate, lag).
 
@@ -109,7 +121,9 @@ class TailChain:
             for t in range(steps, steps + direction * steps, direction):
                 levels = rng.random(size)
                 for upper, chosen in ((True, paths[t] > 0), (False, paths[t] < 0)):
-                    paths[t + direction, chosen] = paths[t, chosen] * quantile(upper, levels[chosen])
+                    paths[t + direction, chosen] = paths[t, chosen] * quantile(
+                        upper, levels[chosen]
+                    )
         if process == "tail":
             paths /= 1 - rng.random(size)
         values = paths.T if margins == "rank" else signed_power(paths.T, 1 / self.alpha)

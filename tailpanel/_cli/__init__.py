@@ -1,0 +1,77 @@
+"""The `tailpanel` command. Each subcommand imports its heavy libraries only when it runs."""
+
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import click
+
+from .._errors import TailpanelError, TailpanelWarning
+from .._version import __version__
+from .estimate import estimate
+from .report import report
+from .show import show
+from .simulate import simulate
+
+
+@click.group(
+    commands=[estimate, show, report, simulate],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="tailpanel")
+def tailpanel() -> None:
+    """What follows an extreme, and what came before it? For thousands of time series at once.
+
+    \b
+    tailpanel estimate prices.csv --log-returns -o cube.zarr
+    tailpanel report cube.zarr -o report.html
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    with warnings.catch_warnings():
+        _print_notices_once()
+        try:
+            tailpanel.main(arguments, "tailpanel", standalone_mode=False)
+        except click.exceptions.NoArgsIsHelpError as error:
+            click.echo(error.format_message())
+        except click.ClickException as error:
+            _fail(error.format_message(), 2)
+        except TailpanelError as error:
+            _fail(str(error), 2)
+        except MemoryError:
+            _fail("Out of memory. Give a smaller --memory, with --resume to keep what is done.", 1)
+        except (click.Abort, KeyboardInterrupt):
+            _fail("Interrupted. An estimate goes on from here with --resume.", 130)
+        except BrokenPipeError:  # the reader, such as head, has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _print_notices_once() -> None:
+    seen: set[str] = set()
+    show_other = warnings.showwarning
+
+    def show_warning(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
+        if not issubclass(category, TailpanelWarning):
+            show_other(message, category, *where, **more)
+        elif str(message) not in seen:
+            seen.add(str(message))
+            click.echo(f"Notice: {_for_terminal(str(message))}", err=True)
+
+    warnings.simplefilter("always", TailpanelWarning)
+    warnings.showwarning = show_warning
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    click.echo(f"Error: {_for_terminal(message)}", err=True)
+    sys.exit(status)
+
+
+def _for_terminal(message: str) -> str:
+    """Messages spell an option for Python and for the command; keep the command's."""
+    from .._text import printable
+
+    return printable(re.sub(r"\w+= \((--[\w-]+)\)", r"\1", " ".join(message.splitlines())))

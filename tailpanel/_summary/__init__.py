@@ -1,0 +1,1 @@
+"""What plots, the report and the command say about a cube: its numbers, and words for them."""

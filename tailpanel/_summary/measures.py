@@ -1,0 +1,119 @@
+"""One number for each series and threshold: the stored ones, and some read off the curves."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._analyses.pooling import panel_dims
+from .._analyses.variables import RESERVED_NAMES
+from .._errors import ArgumentError, listing
+from .._types import Array
+
+# Each is the chance that the next value is larger in size than the extreme, and on that side.
+STEPS = {
+    "upper_then_upper": ("A1", 1.0),
+    "upper_then_lower": ("A1", -1.0),
+    "lower_then_lower": ("B1", 1.0),
+    "lower_then_upper": ("B1", -1.0),
+}
+_HORIZON = 5
+
+
+def series_dims(cube: xr.Dataset) -> tuple[Hashable, ...]:
+    """The panel's dimensions, and that of the groups of times if there is one."""
+    group = cube.attrs.get("by")
+    return panel_dims(cube) + ((group,) if group in cube.dims else ())
+
+
+def best_curve(cube: xr.Dataset) -> str | None:
+    return next((name for name in ("cdf", "mixture", "forward", "backward") if name in cube), None)
+
+
+def with_threshold_dim(cube: Any) -> xr.Dataset:
+    if not isinstance(cube, xr.Dataset) or "threshold" not in cube.coords:
+        raise ArgumentError("This takes a Dataset of results, such as estimate or open_cube gives.")
+    if "threshold" in cube.dims:
+        return cube
+    return cube.expand_dims("threshold")
+
+
+def choose_threshold(cube: xr.Dataset, threshold: float | None) -> float:
+    """By default 0.95, or else the middle one."""
+    stored = sorted(np.atleast_1d(cube["threshold"].values).tolist())
+    if threshold is None:
+        return 0.95 if 0.95 in stored else float(stored[len(stored) // 2])
+    if threshold not in stored:
+        raise ArgumentError(f"There is no threshold {threshold}, only {listing(stored)}.")
+    return threshold
+
+
+def measures(cube: xr.Dataset) -> xr.Dataset:
+    """Lazy if the cube is."""
+    plain = {*series_dims(cube), "threshold"}
+    found = {name: v for name, v in cube.data_vars.items() if set(v.dims) <= plain}
+    curve = best_curve(cube)
+    if curve is not None and {"increment", "x"} <= set(cube.dims):
+        for name, (increment, x) in STEPS.items():
+            at = np.flatnonzero(cube["x"].values == x)
+            if at.size and increment in cube.indexes["increment"]:
+                below = cube[curve].sel(increment=increment, drop=True).isel(x=at[0], drop=True)
+                found[name] = (below if x < 0 else 1 - below).clip(0, 1)
+    if "extremogram" in cube and "lag" in cube.dims and cube["lag"].max() > 0:
+        lag = int(cube["lag"].where(cube["lag"] > 0).min())
+        found[f"extremogram_{lag}"] = cube["extremogram"].sel(lag=lag, drop=True)
+    if "follow_probability" in cube and {"horizon", "from_tail", "to_tail"} <= set(cube.dims):
+        horizon = min(_HORIZON, int(cube["horizon"].max()))
+        for tail in ("upper", "lower"):
+            same = {"horizon": horizon, "from_tail": tail, "to_tail": tail}
+            for basis in ("", "_observed", "_independent"):
+                chances = cube[f"follow_probability{basis}"]
+                found[f"{tail}_within_{horizon}{basis}"] = chances.sel(same, drop=True)
+    return xr.Dataset(found, attrs=cube.attrs).drop_vars("increment_description", errors="ignore")
+
+
+def measure(cube: xr.Dataset, name: str) -> xr.DataArray:
+    known = measures(cube)
+    if name not in known.data_vars:
+        raise ArgumentError(f"There is no result {name!r}. Choose from: {listing(known, 60)}.")
+    return known[name]
+
+
+def label_coords(values: xr.Dataset | xr.DataArray, dims: tuple[Hashable, ...]) -> list[Hashable]:
+    """The coordinates that describe a series, beyond its dimensions' own."""
+    return [
+        name
+        for name, coordinate in values.coords.items()
+        if name not in dims and name not in RESERVED_NAMES
+        if coordinate.dims and set(coordinate.dims) <= set(dims)
+    ]
+
+
+def series_names(
+    values: xr.Dataset | xr.DataArray, dims: tuple[Hashable, ...], flat: Array
+) -> list[str]:
+    """A name for the series at each flat position."""
+    if not dims:
+        return [str(values.attrs.get("variable", "the series"))] * len(flat)
+    places = np.unravel_index(flat, [values.sizes[dim] for dim in dims])
+    parts = []
+    for dim, place in zip(dims, places, strict=True):
+        texts = [c for c in label_coords(values, (dim,)) if "name" in str(c).lower()]
+        labels = values[dim].values[place]
+        if labels.dtype.kind in "iuf":
+            words = pd.Series(
+                [
+                    f"{dim} {label:.6g}" if labels.dtype.kind == "f" else f"{dim} {label}"
+                    for label in labels
+                ]
+            )
+        else:
+            words = pd.Series(labels.tolist()).astype(str)
+        if texts:
+            words = (
+                pd.Series(values[texts[0]].values[place].tolist()).astype(str) + " (" + words + ")"
+            )
+        parts.append(words.tolist())
+    return [", ".join(words) for words in zip(*parts, strict=True)]

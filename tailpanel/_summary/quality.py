@@ -1,0 +1,79 @@
+"""Which series have results, and why the others have none."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from .._kernels.estimate import STATUS_FLAGS
+from .._types import Array
+
+_FEW = STATUS_FLAGS["few_upper"] | STATUS_FLAGS["few_lower"]
+
+
+def skip_reasons(status: Array) -> dict[str, Array]:
+    """Masks that do not overlap: each series gets the first reason that applies."""
+    reasons = {
+        "no data": (status & STATUS_FLAGS["no_data"]) > 0,
+        "a threshold of 0 (nearly always zero or dry)": (status & STATUS_FLAGS["zero_threshold"])
+        > 0,
+        "too few extremes (short or constant)": (status & _FEW) == _FEW,
+        "no neighbouring values within max_gap": (status & STATUS_FLAGS["no_neighbours"]) > 0,
+    }
+    taken = np.zeros(status.shape, bool)
+    for reason, mask in reasons.items():
+        reasons[reason], taken = mask & ~taken, taken | mask
+    return reasons
+
+
+def status_words(status: Array, n_upper: Array, n_lower: Array) -> Array:
+    """The names of the flags. A series with one tail only, such as rain, is in order."""
+    flags = status.astype(np.int64)
+    for name, count in (("few_upper", n_upper), ("few_lower", n_lower)):
+        flags[(count == 0) & ((status & _FEW) != _FEW)] &= ~STATUS_FLAGS[name]
+    words = [
+        " ".join(name for name, flag in STATUS_FLAGS.items() if code & flag) or "ok"
+        for code in range(2 * max(STATUS_FLAGS.values()))
+    ]
+    return np.asarray(np.array(words, object)[flags])
+
+
+@dataclass(frozen=True)
+class Quality:
+    """Counts of series at one threshold."""
+
+    total: int
+    done: int
+    skipped: dict[str, int]
+    remarks: dict[str, int]
+    alpha: tuple[float, ...]  # quartiles; empty if there is none
+
+    @classmethod
+    def of(cls, at_threshold: xr.Dataset) -> "Quality":
+        names = ("status", "n_upper", "n_lower", "alpha")
+        status, n_upper, n_lower, alpha = (np.ravel(at_threshold[name].values) for name in names)
+        reasons = skip_reasons(status)
+        done = ~np.any(list(reasons.values()), axis=0)
+        one_sided = np.minimum(n_upper, n_lower) == 0
+        remarks = {
+            "too few extremes in one of the two tails": done & ((status & _FEW) > 0) & ~one_sided,
+            "infinite values, treated as missing": (status & STATUS_FLAGS["had_infinite"]) > 0,
+        }
+        alpha = alpha[done & np.isfinite(alpha)]
+        quartiles = np.quantile(alpha, [0.25, 0.5, 0.75]).tolist() if alpha.size else ()
+        return cls(
+            status.size, int(done.sum()), _counts(reasons), _counts(remarks), tuple(quartiles)
+        )
+
+    @property
+    def typical_alpha(self) -> str:
+        if not self.alpha:
+            return "none"
+        low, median, high = self.alpha
+        return f"{median:.2f}" + (
+            f" (middle half: {low:.2f} to {high:.2f})" if self.done > 3 else ""
+        )
+
+
+def _counts(masks: dict[str, Array]) -> dict[str, int]:
+    return {words: int(mask.sum()) for words, mask in masks.items() if mask.any()}

@@ -1,0 +1,68 @@
+"""Words for a cube's tails, steps and results, fitted to its data."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from .._analyses.variables import VARIABLES
+from .measures import STEPS
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.1f}%" if share < 0.0995 else f"{100 * share:.0f}%"
+
+
+class Words:
+    def __init__(self, attrs: Mapping[Any, Any]) -> None:
+        returns = "log_returns" in str(attrs.get("transform", ""))
+        self.sides = {"A": "gain", "B": "loss"} if returns else {"A": "high", "B": "low"}
+        self.ranked = attrs.get("margins", "rank") == "rank"
+        shuffled = attrs.get("model", "independent") == "independent"
+        self.benchmark = "independence" if shuffled else "the model"
+        self.kind = attrs.get("threshold_kind", "quantile")
+        step, lag = str(attrs.get("time_step", "")), int(attrs.get("lag", 1))
+        named = {"1 day": "day", "1 hour": "hour", "1 minute": "minute", "7 days": "week"}
+        self.step = (
+            "month" if re.fullmatch(r"3[01](\.\d+)? days", step) else named.get(step, "step")
+        )
+        self.later = f"the next {self.step}" if lag == 1 else f"{lag} {self.step}s later"
+        self.earlier = f"the {self.step} before" if lag == 1 else f"{lag} {self.step}s earlier"
+
+    def extreme(self, increment: str) -> str:
+        return f"an extreme {self.sides[increment[0]]}"
+
+    def neighbour(self, increment: str, x: float) -> str:
+        """The side on which a ratio of this sign puts the neighbour."""
+        return self.sides["A" if (increment[0] == "A") == (x > 0) else "B"]
+
+    @property
+    def ratio(self) -> str:
+        if self.ranked:
+            return "x: rarity of the neighbour ÷ rarity of the extreme"
+        return "x: neighbour ÷ extreme"
+
+    def threshold(self, value: float) -> str:
+        if self.kind == "quantile":
+            return f"the largest {100 * (1 - value):.6g}% in size"
+        return (
+            f"the {value:,.0f} largest in size"
+            if self.kind == "count"
+            else f"sizes above {value:g}"
+        )
+
+    def measure(self, name: str) -> str:
+        if name in STEPS:
+            increment, x = STEPS[name]
+            larger = f"a larger {self.neighbour(increment, x)}"
+            return f"chance of {larger} {self.later}, after {self.extreme(increment)}"
+        if found := re.fullmatch(r"(upper|lower)_within_(\d+)_?(\w*)", name):
+            side = self.sides["A" if found[1] == "upper" else "B"]
+            basis = {"": "tail chain", "observed": "counted", "independent": "independence"}[
+                found[3]
+            ]
+            return f"chance of another extreme {side} within {found[2]} {self.step}s ({basis})"
+        if found := re.fullmatch(r"extremogram_(\d+)", name):
+            return f"chance of an extreme at lag {found[1]} after an extreme"
+        if name == "alpha":
+            return "tail index alpha (smaller is heavier)"
+        return VARIABLES[name].long_name if name in VARIABLES else name

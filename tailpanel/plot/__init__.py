@@ -1,0 +1,12 @@
+"""Pictures of results, on matplotlib.
+
+Each function draws on the axes given as `ax`, or else on a new figure, and returns the axes.
+`threshold` defaults to 0.95, or to the middle one. `variable` is any column of `tailpanel show`.
+"""
+
+from ._curves import curves
+from ._panel import map, ranking, stability
+from ._series import extremogram, series
+from ._study import monte_carlo
+
+__all__ = ["curves", "extremogram", "map", "monte_carlo", "ranking", "series", "stability"]

@@ -1,0 +1,112 @@
+"""The paper's figure: what follows an extreme, beside what came before it."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._analyses.pooling import pool_any
+from .._errors import ArgumentError, InputError
+from .._summary.measures import best_curve, choose_threshold, series_dims, with_threshold_dim
+from .._summary.words import Words
+from ._style import BLUE, GREEN, GREY, LIGHT, ORANGE, axes_for, literal
+
+
+def curves(
+    cube: xr.Dataset, *, threshold: float | None = None, model: Any = None, ax: Any = None
+) -> Any:
+    """A1 with A-1, and B1 with B-1, in a panel for each tail that the data have.
+
+    Several series are pooled. One series is drawn with its intervals and the envelope from
+    `model_check`, where the cube holds them. `model` adds the limit curves of a model. `ax` is a
+    pair of axes, or one for data with one tail.
+    """
+    cube = with_threshold_dim(cube)
+    if best_curve(cube) is None or not {"increment", "x"} <= set(cube.dims):
+        raise ArgumentError("curves needs the result of estimate, with its increment and x whole.")
+    if model is not None and not hasattr(model, "cdf"):
+        raise ArgumentError(f"{model!r} has no limit curve to draw; compare with model_check.")
+    level, dims, words = choose_threshold(cube, threshold), series_dims(cube), Words(cube.attrs)
+    cube, count = cube.sel(threshold=[level]), math.prod(cube.sizes[dim] for dim in dims)
+    shown = (
+        (pool_any(cube) if count > 1 else cube.squeeze(dims))
+        .isel(threshold=0)
+        .sortby("x")
+        .compute()
+    )
+    sides = tails_of(shown)
+    if not sides:
+        raise InputError("There is no curve to draw at this threshold; `status` says why.")
+    axes = axes_for(ax, 1, len(sides), (5.4 * len(sides) + 0.4, 4.2), sharey=True)[: len(sides)]
+    for side, one in zip(sides, axes, strict=True):
+        _draw_side(one, shown, side, words, model)
+        name = f"{count:,} series pooled" if count > 1 else _name(shown)
+        extremes = shown.get("n_upper" if side == "A" else "n_lower")
+        details = [
+            name,
+            "" if extremes is None else f"{int(extremes):,} extremes",
+            f"threshold {level:g}",
+        ]
+        one.set_title(
+            f"Around {words.extreme(side)}\n{', '.join(filter(None, details))}", fontsize=11
+        )
+    axes[0].set_ylabel("Share of extremes with a ratio of at most x")
+    return axes
+
+
+def tails_of(shown: xr.Dataset) -> list[str]:
+    curve = shown[best_curve(shown)]
+    return [side for side in "AB" if curve.sel(increment=f"{side}1").notnull().any()]
+
+
+def _name(shown: xr.Dataset) -> str:
+    labels = {k: v.item() for k, v in shown.coords.items() if not v.dims and k != "threshold"}
+    texts = [label for label in labels.values() if isinstance(label, str)]
+    numbers = [f"{k} {v:.6g}" for k, v in labels.items() if isinstance(v, int | float)]
+    return literal(", ".join(texts or numbers), 40)
+
+
+def _draw_side(ax: Any, shown: xr.Dataset, side: str, words: Words, model: Any) -> None:
+    x, name = shown["x"].values, best_curve(shown)
+    after, before = (shown.sel(increment=side + step) for step in ("1", "-1"))
+    if "model_lower" in shown:
+        limits = (after["model_lower"], after["model_upper"])
+        ax.fill_between(
+            x, *limits, color=LIGHT, alpha=0.7, lw=0, label=f"Range under {words.benchmark}"
+        )
+    for data, colour, line, when in (
+        (after, BLUE, "-", words.later),
+        (before, ORANGE, "--", words.earlier),
+    ):
+        increment = data["increment"].item()
+        ax.plot(x, data[name], line, color=colour, label=f"{when.capitalize()} ({increment})")
+        if "cdf_lower" in data:
+            ax.fill_between(x, data["cdf_lower"], data["cdf_upper"], color=colour, alpha=0.16, lw=0)
+        elif "forward_se" in data and "forward" in data:
+            limits = (data["forward"] + sign * 1.96 * data["forward_se"] for sign in (-1, 1))
+            ax.fill_between(x, *limits, color=colour, alpha=0.16, lw=0)
+        if model is not None:
+            limit = model.cdf(x, increment=increment, margins=shown.attrs.get("margins", "rank"))
+            ax.plot(x, limit, line, color=GREEN, lw=1, label=f"Model ({increment})")
+    if "cdf_lower" in shown or "forward_se" in shown:
+        level = 100 * shown.attrs.get("confidence", 0.95) if "cdf_lower" in shown else 95
+        ax.fill_between([], [], [], color=BLUE, alpha=0.16, lw=0, label=f"{level:g}% intervals")
+    # Data with one tail have nothing to show below zero.
+    left = x.min() if np.nanmax(np.append(shown[name].values[:, x < 0], 0)) > 0 else max(x.min(), 0)
+    if left < 0 < x.max():
+        ax.axvline(0, color=LIGHT, lw=0.6, zorder=0)
+        for at, sign, align in ((0.01, -1, "left"), (0.99, 1, "right")):
+            text = f"neighbour is a {words.neighbour(side, sign)}"
+            ax.text(
+                at,
+                0.5,
+                text,
+                transform=ax.transAxes,
+                ha=align,
+                color=GREY,
+                fontsize=9,
+                style="italic",
+            )
+    ax.set(xlabel=words.ratio, ylim=(-0.02, 1.02), xlim=(left, x.max()) if left < x.max() else None)
+    ax.legend(loc="lower right", frameon=False, fontsize=9)

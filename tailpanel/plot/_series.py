@@ -1,0 +1,108 @@
+"""Pictures along time: a series and its transforms, and the extremogram."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._analyses import transforms
+from .._analyses.panel import Data, Panel
+from .._errors import ArgumentError
+from .._summary.measures import choose_threshold, series_dims, with_threshold_dim
+from .._summary.words import Words
+from ._style import BLUE, GREY, LIGHT, ORANGE, axes_for, literal
+
+
+def series(
+    data: Data, *, dim: Hashable | None = None, log_returns: bool = True, ax: Any = None
+) -> Any:
+    """Prices, their log returns and the returns' signed ranks, in a column for each series.
+
+    With `log_returns=False`, the data and their ranks.
+    """
+    panel = Panel(data, dim)
+    if not 1 <= panel.n_series <= 4:
+        raise ArgumentError(f"series draws up to 4 series, not {panel.n_series:,}; select some.")
+    time_dim = panel.time_dim
+    values = (
+        panel.data if panel.order is None else panel.data.isel({time_dim: panel.order})
+    ).compute()
+    rows = {"Price" if log_returns else "Value": values}
+    if log_returns:
+        rows["Log return"] = values = transforms.log_returns(values, dim=time_dim)
+    rows["Signed rank"] = transforms.standardize(values, dim=time_dim)
+    size = (1 + 4.6 * panel.n_series, 2 * len(rows))
+    axes = axes_for(ax, len(rows), panel.n_series, size, sharex=True)
+    axes = axes[: len(rows) * panel.n_series].reshape(len(rows), panel.n_series)
+    times = values[time_dim].values
+    if times.dtype.kind == "O" and hasattr(times[0], "calendar"):
+        times = panel.calendar("year") + (panel.calendar("dayofyear") - 1) / 366
+    for column, place in enumerate(np.ndindex(panel.shape)):
+        chosen = dict(zip(panel.dims, place, strict=True))
+        for row, shown in enumerate(rows.values()):
+            axes[row, column].plot(times, shown.isel(chosen), color=BLUE, lw=0.6)
+        axes[0, column].set_title(
+            literal(", ".join(str(values[d].values[i]) for d, i in chosen.items()))
+        )
+    for one, label in zip(axes[:, 0], rows, strict=True):
+        one.set_ylabel(label)
+    return axes
+
+
+def extremogram(result: xr.Dataset, *, threshold: float | None = None, ax: Any = None) -> Any:
+    """The chance of an extreme at each lag after one, against independence.
+
+    Several series are averaged. Where `result` holds `clustering`, what the tail chain implies
+    is drawn too: a gap between the two says that the series is not Markov.
+    """
+    result = with_threshold_dim(result)
+    level, dims, words = (
+        choose_threshold(result, threshold),
+        series_dims(result),
+        Words(result.attrs),
+    )
+    names = [name for name in result.data_vars if "extremogram" in str(name)]
+    if not names:
+        raise ArgumentError("extremogram needs the result of extremogram or of clustering.")
+    count = int(np.prod([result.sizes[dim] for dim in dims]))
+    chosen = result[names].sel(threshold=level)
+    present = chosen.notnull().sum(dims)
+    shown = (chosen.sum(dims) / present.where(present > 0)).compute()
+    (ax,) = axes_for(ax, 1, 1, (6.4, 4))[:1]
+    if "extremogram" in shown:
+        shown = shown.sortby("lag").sel(lag=slice(1, None))
+        lags, observed, chance = (
+            shown["lag"],
+            shown["extremogram"],
+            shown["extremogram_independent"],
+        )
+        limits = (shown[f"extremogram_independent_{end}"] for end in ("lower", "upper"))
+        whose = ", for one series" if count > 1 else ""
+        ax.fill_between(
+            lags, *limits, color=LIGHT, alpha=0.6, lw=0, label=f"Range under independence{whose}"
+        )
+    else:
+        lags, observed = shown["horizon"], shown["cluster_extremogram_observed"]
+        chance = shown["cluster_extremogram_independent"][0]
+    ax.vlines(lags, 0, observed, color=BLUE, lw=1)
+    ax.plot(lags, observed, "o", color=BLUE, ms=4, label="Observed")
+    ax.axhline(float(chance), color=GREY, ls=":", lw=1, label="Independence")
+    if "cluster_extremogram" in shown and result.attrs.get("extremogram_tail", "abs") == "abs":
+        implied = shown["cluster_extremogram"]
+        ax.plot(
+            shown["horizon"],
+            implied + chance * (1 - implied),
+            "--",
+            color=ORANGE,
+            label="Tail chain and chance",
+        )
+    ax.set(
+        xlabel=f"{words.step.capitalize()}s after an extreme", ylabel="Chance of another extreme"
+    )
+    ax.set_ylim(0, 1.35 * ax.get_ylim()[1])
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    mean = f"mean of {count:,} series, " if count > 1 else ""
+    ax.set_title(f"Extremogram: {mean}threshold {level:g}", fontsize=11)
+    ax.legend(frameon=False, fontsize=9, loc="upper right")
+    return ax

@@ -1,0 +1,51 @@
+"""The figure of a Monte Carlo study."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._errors import ArgumentError
+from .._options import INCREMENTS, one_of
+from .._summary.measures import choose_threshold
+from .._summary.words import Words
+from ._style import BLUE, GREY, ORANGE, axes_for
+
+_COLUMNS = {"bias": "Bias", "sd": "Standard deviation", "relative_rmse": "RMSE ÷ forward RMSE"}
+_LINES = {"mixture": ("-", BLUE), "backward": ("--", ORANGE), "forward": (":", GREY)}
+
+
+def monte_carlo(
+    study: xr.Dataset, *, increment: str = "A1", threshold: float | None = None, ax: Any = None
+) -> Any:
+    """Bias, SD and relative RMSE from `tailpanel.monte_carlo`, in a row for each kind of margins."""
+    if not isinstance(study, xr.Dataset) or "relative_rmse" not in study:
+        raise ArgumentError("This plot needs the result of tailpanel.monte_carlo.")
+    study = study.sel(increment=one_of("increment", increment, INCREMENTS))
+    study = study.sel(threshold=choose_threshold(study, threshold)).sortby("x")
+    study = study if "margins" in study.dims else study.expand_dims("margins")
+    columns = {name: label for name, label in _COLUMNS.items() if study[name].notnull().any()}
+    shape = (study.sizes["margins"], len(columns))
+    axes = axes_for(ax, *shape, (4.2 * shape[1], 3.3 * shape[0]))[: np.prod(shape)].reshape(shape)
+    for row, margins in zip(axes, study["margins"].values, strict=True):
+        for one, (name, label) in zip(row, columns.items(), strict=True):
+            values = study[name].sel(margins=margins)
+            for estimator, (line, colour) in _LINES.items():
+                one.plot(
+                    study["x"],
+                    values.sel(estimator=estimator),
+                    line,
+                    color=colour,
+                    label=estimator.capitalize(),
+                )
+            # The backward estimator runs off the scale near 0.
+            tame = values.sel(estimator=["mixture", "forward"]).values
+            reach = 1.5 * np.quantile(np.abs(tame[np.isfinite(tame)]), 0.98)
+            one.set(
+                xlabel=Words({"margins": margins}).ratio,
+                ylim=(-reach if name == "bias" else 0, reach),
+            )
+            one.xaxis.label.set_fontsize(9)
+            one.set_title(f"{label} ({increment}, {margins} margins)", fontsize=11)
+    axes[0, 0].legend(frameon=False, fontsize=9)
+    return axes
