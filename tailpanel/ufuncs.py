@@ -110,7 +110,7 @@ def curves(
 
 def _series(data: ArrayLike) -> Array:
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(np.result_type(data, np.float32)).filled(np.nan)
+        data = np.ma.filled(data.astype(np.result_type(data, np.float32)), np.nan)
     values = np.asarray(data)
     if values.ndim == 0 or values.dtype.kind not in "iuf":
         raise InputError("The data must be an array of real numbers, with time as its last axis.")
@@ -134,11 +134,13 @@ def _estimate(
     values = _series(data)
     levels = np.atleast_1d(_options.as_floats("threshold", threshold))
     _options.check_thresholds(levels, threshold_kind)
-    if np.ndim(alpha) == 0 and alpha is not None:
+    if alpha is not None and np.ndim(alpha) == 0:
         _options.number_in("alpha", np.asarray(alpha).item(), 0)
     alphas = None if alpha is None else _options.as_floats("alpha", alpha)
     try:
-        shape = np.broadcast_shapes((*values.shape[:-1], 1), levels.shape, np.shape(alphas))
+        shape = np.broadcast_shapes(
+            (*values.shape[:-1], 1), levels.shape, () if alphas is None else alphas.shape
+        )
     except ValueError:
         raise ArgumentError("threshold and alpha must broadcast against the series.") from None
     labels = np.arange(values.shape[-1]) if time is None else np.asarray(time)

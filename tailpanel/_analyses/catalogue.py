@@ -53,7 +53,7 @@ def build_job(data: Any, analyses: str | Sequence[str], options: dict[str, Any])
     for name in ("estimate", *extras):
         function, builder = _EXTRAS.get(name, (estimate, estimate_analysis))
         given = {key: value for key, value in options.items() if key != "method"}
-        values = _defaults(function) | given | methods.get(name, {})
+        values: dict[str, Any] = _defaults(function) | given | methods.get(name, {})
         taken = inspect.signature(builder).parameters
         built.append(builder(panel, thresholds, **{k: v for k, v in values.items() if k in taken}))
     job = Job(panel, built)

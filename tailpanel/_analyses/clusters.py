@@ -162,7 +162,7 @@ def clustering(
 def clustering_analysis(
     panel: Panel, thresholds: Thresholds, *, horizon: int, run_length: int, seed: int
 ) -> Analysis:
-    settings = {
+    settings: dict[str, Any] = {
         "horizon": _options.whole_number("horizon", horizon, 1, MAX_LAG),
         "run_length": _options.whole_number("run_length", run_length, 1, MAX_LAG),
         "seed": _options.seed_value(seed),

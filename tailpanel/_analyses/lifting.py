@@ -69,7 +69,7 @@ class BlockFunction:
         return {name: np.stack([g.pop(name) for g in groups], axis) for name in list(groups[0])}
 
     def _analyse(self, values: Array, group: int, inputs: dict[str, Array]) -> dict[str, Array]:
-        results = {}
+        results: dict[str, Array] = {}
         for call in self.calls:
             given = {
                 name: inputs[name][..., group, :] if grouped else inputs[name]
@@ -136,8 +136,10 @@ class Job:
 
 
 def _provenance(data: xr.DataArray) -> dict[str, str]:
+    transformed = "tailpanel_transform" in data.attrs
     found = {
         "variable": data.name,
+        "variable_long_name": None if transformed else data.attrs.get("long_name"),
         "data_units": data.attrs.get("units"),
         "transform": data.attrs.get("tailpanel_transform"),
     }

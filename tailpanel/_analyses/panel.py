@@ -55,7 +55,7 @@ def _from_pandas(table: pd.Series | pd.DataFrame) -> xr.DataArray:
 
 def _from_array(values: Any) -> xr.DataArray:
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(np.result_type(values, np.float32)).filled(np.nan)
+        values = np.ma.filled(values.astype(np.result_type(values, np.float32)), np.nan)
     elif isinstance(values, list | tuple):
         try:
             values = np.array(values, dtype=np.float64)
@@ -115,7 +115,7 @@ class Panel:
 
     def result_frame(self) -> xr.Dataset:
         """An empty Dataset with the coordinates that every result carries."""
-        frame = self.data.coords.to_dataset().drop_dims(self.time_dim, errors="ignore")
+        frame = self.data.coords.to_dataset().drop_dims([self.time_dim], errors="ignore")
         frame = frame.copy().drop_encoding()
         for variable in frame.variables.values():
             variable.attrs = {k: v for k, v in variable.attrs.items() if k != "bounds"}

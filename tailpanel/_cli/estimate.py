@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -12,12 +13,14 @@ from .values import parsed
 if TYPE_CHECKING:
     import xarray as xr
 
+_Flag = Callable[[Callable[..., None]], Callable[..., None]]
 
-def _list(*flags: str, parse: Any = values.names, metavar: str = "A,B", help: str) -> Any:
+
+def _list(*flags: str, parse: Any = values.names, metavar: str = "A,B", help: str) -> _Flag:
     return click.option(*flags, metavar=metavar, multiple=True, callback=parsed(parse), help=help)
 
 
-def _choice(flag: str, choices: str, help: str) -> Any:
+def _choice(flag: str, choices: str, help: str) -> _Flag:
     return click.option(flag, type=click.Choice(choices.split()), help=help)
 
 
@@ -76,8 +79,8 @@ def _choice(flag: str, choices: str, help: str) -> Any:
 def estimate(inputs: tuple[str, ...], output: str, **flags: Any) -> None:
     """Estimate the curves of every series in INPUT, and store them as a Zarr cube.
 
-    INPUT is one or more tables (CSV, Parquet, xlsx), NetCDF files or Zarr stores: paths, folders,
-    globs or URLs.
+    INPUT is one or more tables (CSV, Parquet, xlsx), NetCDF files or Zarr stores: paths,
+    folders, globs or URLs.
     """
     import xarray as xr
 
@@ -93,9 +96,7 @@ def estimate(inputs: tuple[str, ...], output: str, **flags: Any) -> None:
             sys.exit(2)
         return
     if "memory" in options and memory_bytes(options["memory"]) < 4 / 3 * PROCESS_BYTES:
-        notice(
-            f"Python and its libraries take up to {size_text(PROCESS_BYTES)}, whatever --memory says."
-        )
+        notice(f"Python itself takes up to {size_text(PROCESS_BYTES)}, whatever --memory says.")
     click.echo("\n".join(_summary(result, output)))
 
 
@@ -130,12 +131,8 @@ def _summary(cube: "xr.Dataset", output: str) -> list[str]:
     for test in TESTS:
         if (q := shown.get(f"{test}_q")) is not None:
             name = "Independence" if test == "model" else test.capitalize()
-            rows.append(
-                (
-                    name,
-                    f"rejected for {int((q < 0.05).sum()):,} of {int(q.count()):,} tested (q < 0.05)",
-                )
-            )
+            rejected, tested = int((q < 0.05).sum()), int(q.count())
+            rows.append((name, f"rejected for {rejected:,} of {tested:,} tested (q < 0.05)"))
     if "not_markov" in shown:
         rows.append(("Not Markov", f"{int(shown['not_markov'].sum()):,} series"))
     lines = [

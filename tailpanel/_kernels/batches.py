@@ -109,7 +109,7 @@ def reach_for(
         by_weekday[weekday[t]] += np.isfinite(series[t])
     total, fewest = 0, len(series)
     for count in by_weekday:
-        total, fewest = total + count, min(fewest, count)
+        total, fewest = total + int(count), min(fewest, int(count))
     if 100 * fewest >= total:
         return reach
     first, last = 0, len(series) - 1

@@ -59,11 +59,11 @@ def estimate(
     levels, alphas = np.empty(shape), np.empty(shape)
     given = None if alpha is None else per_series(alpha, data, len(thresholds))
     wanted = np.array([ESTIMATORS.index(name) for name in estimators], np.int64)
-    settings = (MARGINS.index(options.margins), options.lag, thresholds.min_extremes, power)
+    settings = (wanted, MARGINS.index(options.margins), options.lag, thresholds.min_extremes, power)
     for rows, batch in batches(data, clock, thresholds):
         alphas[rows] = hill(batch) if given is None else usable_alpha(given[rows], batch)
-        outputs = (curves, rows.start, n_upper[rows], n_pairs[rows], n_gaps[rows])
-        _estimate_batch(batch, options.grid, alphas[rows], wanted, *settings, *outputs)
+        counts = (n_upper[rows], n_pairs[rows], n_gaps[rows])
+        _estimate_batch(batch, options.grid, alphas[rows], *settings, curves, rows.start, *counts)
         levels[rows], n_extremes[rows] = batch.levels, batch.counts
         n_obs[rows], had_infinite[rows] = batch.sizes, batch.had_infinite
     n_lower = n_extremes - n_upper
@@ -105,7 +105,7 @@ def hill(batch: Batch) -> Array:
     alpha = np.full(batch.levels.shape, np.nan)
     for i in range(len(alpha)):
         ordered, n = batch.ordered[i], batch.sizes[i]
-        for j in range(alpha.shape[1]):
+        for j in range(batch.levels.shape[1]):
             level, k = batch.levels[i, j], batch.counts[i, j]
             if level > 0 and k > 0:
                 # A logarithm costs twenty products, so take one only when the product is large.

@@ -63,14 +63,14 @@ def bootstrap(
     results = {name: np.empty_like(cdf) for name in names}
     results |= {name: np.full_like(alpha, np.nan) for name in ("alpha_se", "p_se")}
     codes = (THRESHOLD_KINDS.index(options.thresholds.kind), MARGINS.index(options.margins))
-    draws = (settings.n_boot, settings.block or 0, settings.seed, settings.confidence)
+    draws = (options.lag, settings.n_boot, settings.block or 0, settings.seed, settings.confidence)
     for rows, batch in batches(data, clock, options.thresholds):
         order = np.argsort(np.abs(batch.values), kind="stable")
         sd = np.full(cdf[rows].shape, np.nan)
         critical, freedom = np.full((2, *sd.shape[:-1], 1), np.nan)
         outputs = (sd, critical, freedom, results["alpha_se"][rows], results["p_se"][rows])
         fitted = (cdf[rows], alpha[rows], alpha_is_given)
-        _bootstrap_batch(batch, order, options.grid, *fitted, *codes, options.lag, *draws, *outputs)
+        _bootstrap_batch(batch, order, options.grid, *fitted, *codes, *draws, *outputs)
         limits = _limits(cdf[rows], sd, critical, freedom, sides[rows], options.x, settings)
         for name, limit in zip(names, limits, strict=True):
             results[name][rows] = limit

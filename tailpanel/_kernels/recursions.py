@@ -52,7 +52,7 @@ def tabulated_chain(noise: Array, start: float, rows: Array, columns: Array, tab
 
 @inlined
 def _interpolate(at: float, knots: Array, values: Array) -> float:
-    right = np.searchsorted(knots, at)
+    right = int(np.searchsorted(knots, at))
     if right == 0 or right == len(knots):
         return float(values[min(right, len(knots) - 1)])
     share = (at - knots[right - 1]) / (knots[right] - knots[right - 1])

@@ -95,9 +95,9 @@ def _describe(location: Location, options: ReadOptions) -> _File:
         data = data.squeeze(levels)
         coords = data.coords.to_dataset().load()
         for name, others in dataset.data_vars.items():  # station names and positions
-            if others.ndim and set(others.dims) <= set(data.dims) - {time_dim}:
-                if others.dtype.kind in "OSU" or vocabulary.key(name) in vocabulary.POSITIONS:
-                    coords = coords.assign_coords({name: others.variable.compute()})
+            is_label = others.dtype.kind in "OSU" or vocabulary.key(name) in vocabulary.POSITIONS
+            if is_label and others.ndim and set(others.dims) <= set(data.dims) - {time_dim}:
+                coords = coords.assign_coords({name: others.variable.compute()})
         values = _placeholder(data.shape, data.dtype)
         frame = xr.DataArray(values, coords.coords, data.dims, data.name, data.attrs)
     return _File(location, zarr, frame, chunks)

@@ -57,9 +57,9 @@ def read_dates(table: Table, column: int, clock: int | None, dayfirst: bool | No
         return table.error(row, column, f"{table.cell(row, column)} {problem}")
 
     texts = pc.utf8_lower(pc.utf8_trim_whitespace(pc.utf8_normalize(encoded.dictionary, "NFKC")))
-    texts = pc.replace_substring_regex(texts, r"^(\d{8})t(\d\d)(\d\d)(\d\d)?", r"\1 \2:\3:0\4")
-    texts = pc.replace_substring_regex(texts, r":0(\d\d)(z?)$|:0(z?)$", r":\1\2\3")
-    stamp = _groups(pc.replace_substring_regex(texts, r":(z?)$", r"\1"), _STAMP)
+    texts = pc.replace_substring_regex(texts, r"^(\d{8})[t ](\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4")
+    texts = pc.replace_substring_regex(texts, r"^(\d{8})[t ](\d\d)(\d\d)", r"\1 \2:\3")
+    stamp = _groups(texts, _STAMP)
     fields = _date_fields(pa.array(stamp["date"], pa.string()), refuse)
     days = _calendar_days(fields, dayfirst, refuse)
     hour = _numbers(stamp["hour"])

@@ -33,7 +33,7 @@ def find_files(source: Any, storage_options: dict[str, Any] | None) -> list[Loca
     given = list(given) if isinstance(given, list | tuple | set | Iterator) else []
     if not given or not all(isinstance(item, str | os.PathLike) for item in given):
         raise ArgumentError("source must be a path, a glob, a URL, or a list of them.")
-    found = {}
+    found: dict[str, Location] = {}
     for item in given:
         location = Location.of(item, storage_options)
         with file_errors("open", location):
@@ -103,7 +103,8 @@ def unpack(location: Location) -> Iterator[tuple[str, bytes]]:
 def _inflate(location: Location, module: Any, content: bytes) -> bytes:
     # Count before keeping anything, so that a runaway file costs no memory.
     if len(content) * 1100 > MAX_TABLE_BYTES or module is not gzip:
-        kept, size = [], 0
+        kept: list[bytes] = []
+        size = 0
         with module.open(io.BytesIO(content)) as stream:
             while piece := stream.read(2**24):
                 size += len(piece)

@@ -34,8 +34,8 @@ _MONTH = "|".join(MONTHS)
 WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
 # The shape of a date that is not a bare number. Both Python and Arrow read this pattern.
 DATE_SHAPE = (
-    rf"^\s*'?{WEEKDAY}(?:\d{{1,4}}(?:[-/]\d{{1,2}}[-/]|\. ?\d{{1,2}}\. ?)\d{{1,4}}|\d{{4}}[-/m]\d\d?"
-    rf"|\d\d?/\d{{4}}|\d{{4}}[- ]?q[1-4]|\d{{4}}年\d\d?月(?:\d\d?日)?"
+    rf"^\s*'?{WEEKDAY}(?:\d{{1,4}}(?:[-/]\d{{1,2}}[-/]|\. ?\d{{1,2}}\. ?)\d{{1,4}}"
+    rf"|\d{{4}}[-/m]\d\d?|\d\d?/\d{{4}}|\d{{4}}[- ]?q[1-4]|\d{{4}}年\d\d?月(?:\d\d?日)?"
     rf"|\d{{8}}[t ]\d\d:?\d\d(?::?\d\d)?z?"
     rf"|(?:\d{{1,4}}(?:st|nd|rd|th)?[-/. ]*)?(?:{_MONTH})[-/., ]*\d{{1,4}}(?:st|nd|rd|th)?"
     r"(?:[-/, ]+\d{2,4})?)(?:(?:t|,? +|_)\d\d?:\d\d[-+:.\d a-z]*)?\s*$"
@@ -65,7 +65,7 @@ def kind_of(cell: str) -> Kind:
 
 
 def common_kind(cells: list[str]) -> Kind:
-    kinds = [kind for kind in map(kind_of, cells) if kind is not Kind.EMPTY]
+    kinds: list[Kind] = [kind for kind in map(kind_of, cells) if kind is not Kind.EMPTY]
     return max(Kind, key=kinds.count) if kinds else Kind.EMPTY
 
 

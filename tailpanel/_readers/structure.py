@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -286,7 +287,7 @@ def _is_level(row: list[str], main: list[str], values: list[int], profile: _Prof
 def _fill_right(row: list[str], values: list[int]) -> list[str]:
     """Merged cells hold their text in the first column only."""
     filled = list(row)
-    for previous, column in zip(values, values[1:], strict=False):
+    for previous, column in pairwise(values):
         filled[column] = filled[column] or filled[previous]
     return filled
 

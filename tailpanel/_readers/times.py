@@ -114,10 +114,10 @@ def _numbered_times(table: Table, column: int, options: ReadOptions) -> Array:
     numbers = _column(table, column, options)
     times = dates.compact_dates(numbers)
     name = key(table.names[column])
-    if times is None and np.isfinite(numbers).all() and name not in ("t", "step", "year"):
-        # A column called time that starts at 5000 may as well be seconds of an experiment.
-        if name != "time" or numbers.min() > 20_000:
-            times = dates.counted_dates(numbers)
+    # A column called time that starts at 5000 may as well be seconds of an experiment.
+    is_count = name in ("t", "step", "year") or (name == "time" and numbers.min() <= 20_000)
+    if times is None and np.isfinite(numbers).all() and not is_count:
+        times = dates.counted_dates(numbers)
     if times is None:
         times = numbers.astype(np.int64) if np.all(numbers % 1 == 0) else numbers
     if pd.isna(times).any():
@@ -141,10 +141,10 @@ def _unnamed_times(
             return compact, {column} | _counters(table, options)
         ordered = (np.all(steps > 0) or np.all(steps < 0)) and np.all(numbers % 1 == 0)
         unnamed = key(table.names[column]) in words.COUNTERS
-        if column == 0 and ordered and unnamed and len(steps) > 1:
-            if table.has_header or np.median(np.abs(steps)) == 1:
-                serial = dates.counted_dates(numbers) if numbers.min() > 20_000 else None
-                return numbers.astype(np.int64) if serial is None else serial, {column}
+        counts = len(steps) > 1 and (table.has_header or np.median(np.abs(steps)) == 1)
+        if column == 0 and ordered and unnamed and counts:
+            serial = dates.counted_dates(numbers) if numbers.min() > 20_000 else None
+            return numbers.astype(np.int64) if serial is None else serial, {column}
     return None, set()
 
 

@@ -8,7 +8,7 @@ from .._summary.words import Words, percent
 
 _TESTS = {
     "reversibility": "the build-up to an extreme differs from its aftermath",
-    "symmetry": "the two tails have different aftermaths, which tails of unequal weight alone can cause",
+    "symmetry": "the two tails have different aftermaths, or unequal weights",
     "model": "extremes do not behave as they would under {model}",
 }
 
@@ -29,7 +29,7 @@ def _by_independence(values: xr.Dataset, increment: str, x: float) -> float:
 
 def step_sentences(pooled: xr.Dataset, values: xr.Dataset, words: Words) -> list[str]:
     """At x = 1 and -1 alone, rarer means larger. Elsewhere a rank ratio is about rarity only."""
-    sentences = []
+    sentences: list[str] = []
     for increment, x in (
         ("B1", -1),
         ("B1", 1),
@@ -43,7 +43,7 @@ def step_sentences(pooled: xr.Dataset, values: xr.Dataset, words: Words) -> list
         if chance is None or (baseline := _by_independence(values, increment, x)) == 0:
             continue
         larger, extreme = (
-            f"an even larger {words.neighbour(increment, x)}",
+            words.larger(increment, x),
             words.extreme(increment),
         )
         if "-" not in increment:
@@ -59,10 +59,10 @@ def step_sentences(pooled: xr.Dataset, values: xr.Dataset, words: Words) -> list
         chance = chance_beyond(pooled, increment, 0.5)
         if chance is not None and len(sentences) < 4:
             scale = "rare" if words.ranked else "large"
-            meaning = " (one that is exceeded at most twice as often)" if words.ranked else ""
+            meaning = " (a size reached less than twice as often)" if words.ranked else ""
             sentences.append(
-                f"After {words.extreme(increment)}, a {words.neighbour(increment, 1)} more than half as "
-                f"{scale}{meaning} follows {words.later} in {percent(chance)} of cases."
+                f"After {words.extreme(increment)}, another more than half as {scale}{meaning} "
+                f"follows {words.later} in {percent(chance)} of cases."
             )
     return sentences
 
@@ -80,8 +80,8 @@ def panel_sentences(values: xr.Dataset, quality: Quality) -> list[str]:
         q = values.get(f"{test}_q")
         if q is not None and q.count():
             sentences.append(
-                f"In {int((q < 0.05).sum()):,} of {int(q.count()):,} series tested, "
-                f"{finding.format(model=model)} (false discovery rate 5%)."
+                f"{_how_many(int((q < 0.05).sum()), int(q.count()))} evidence that "
+                f"{finding.format(model=model)} (at a false discovery rate of 5%)."
             )
     if "mean_cluster_size" in values and values["mean_cluster_size"].count():
         fitted, chance = (
@@ -102,3 +102,10 @@ def panel_sentences(values: xr.Dataset, quality: Quality) -> list[str]:
             f"The typical extremal index is {index:.2f}; independence gives {chance:.2f}."
         )
     return sentences
+
+
+def _how_many(rejected: int, tested: int) -> str:
+    if tested == 1:
+        return "There is" if rejected else "There is no"
+    share = f"{rejected:,}" if rejected else "None"
+    return f"{share} of the {tested:,} series tested {'give' if rejected > 1 else 'gives'}"

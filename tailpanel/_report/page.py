@@ -107,6 +107,7 @@ def _render(cube: xr.Dataset, indexable: xr.Dataset, threshold: float | None) ->
         panel_pictures=list(figures.panel_pictures(values, names)),
         stability_pictures=list(figures.stability_pictures(every_threshold, names)),
         n_rows=len(rows),
+        subject=cube.attrs.get("variable_long_name") or cube.attrs.get("variable"),
         ranked_by=words.measure(names[0]) if names else "",
         data=table_data(indexable.sel(threshold=level), values, rows),
         spans={

@@ -121,8 +121,10 @@ def _job(
     job = build_job(source.frame, analyses, options)
     attrs, panel = job.frame.attrs, job.panel
     steps = [attrs.get("transform"), log_returns and "log_returns", anomalies and "anomalies"]
-    attrs |= {"transform": " ".join(filter(None, steps))} if any(steps) else {}
+    attrs |= {"transform": " ".join(str(step) for step in steps if step)} if any(steps) else {}
     attrs |= {"data_units": "1"} if log_returns else {}
+    if any(steps):
+        attrs.pop("variable_long_name", None)
     clock = panel.clock if log_returns else None
     return job, Preparation(panel.order, clock, anomaly_function(panel) if anomalies else None)
 

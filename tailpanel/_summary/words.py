@@ -35,6 +35,13 @@ class Words:
         """The side on which a ratio of this sign puts the neighbour."""
         return self.sides["A" if (increment[0] == "A") == (x > 0) else "B"]
 
+    def larger(self, increment: str, x: float) -> str:
+        """A neighbour that outdoes the extreme in size."""
+        side = self.neighbour(increment, x)
+        if side in ("gain", "loss"):
+            return f"an even larger {side}"
+        return f"an even {side}er value" if x > 0 else f"a {side} of even greater size"
+
     @property
     def ratio(self) -> str:
         if self.ranked:
@@ -53,7 +60,7 @@ class Words:
     def measure(self, name: str) -> str:
         if name in STEPS:
             increment, x = STEPS[name]
-            larger = f"a larger {self.neighbour(increment, x)}"
+            larger = self.larger(increment, x)
             return f"chance of {larger} {self.later}, after {self.extreme(increment)}"
         if found := re.fullmatch(r"(upper|lower)_within_(\d+)_?(\w*)", name):
             side = self.sides["A" if found[1] == "upper" else "B"]

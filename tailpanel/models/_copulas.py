@@ -109,7 +109,7 @@ class _ExtremeValue(BaseCopula):
 
 
 class AsymmetricLogistic(_ExtremeValue):
-    """Tawn's (1988) extreme-value copula; Gumbel's when both psi are 1. Only upper extremes cluster."""
+    """Tawn's (1988) extreme-value copula; Gumbel's when both psi are 1."""
 
     def __init__(self, theta: float, psi1: float = 1, psi2: float = 1) -> None:
         self.theta = number_in("theta", theta, 1, ends="[)")

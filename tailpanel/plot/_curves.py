@@ -41,7 +41,7 @@ def curves(
     axes = axes_for(ax, 1, len(sides), (5.4 * len(sides) + 0.4, 4.2), sharey=True)[: len(sides)]
     for side, one in zip(sides, axes, strict=True):
         _draw_side(one, shown, side, words, model)
-        name = f"{count:,} series pooled" if count > 1 else _name(shown)
+        name = "pooled" if "n_series" in shown else _name(shown)
         extremes = shown.get("n_upper" if side == "A" else "n_lower")
         details = [
             name,
@@ -84,8 +84,8 @@ def _draw_side(ax: Any, shown: xr.Dataset, side: str, words: Words, model: Any) 
         if "cdf_lower" in data:
             ax.fill_between(x, data["cdf_lower"], data["cdf_upper"], color=colour, alpha=0.16, lw=0)
         elif "forward_se" in data and "forward" in data:
-            limits = (data["forward"] + sign * 1.96 * data["forward_se"] for sign in (-1, 1))
-            ax.fill_between(x, *limits, color=colour, alpha=0.16, lw=0)
+            low, high = (data["forward"] + sign * 1.96 * data["forward_se"] for sign in (-1, 1))
+            ax.fill_between(x, low, high, color=colour, alpha=0.16, lw=0)
         if model is not None:
             limit = model.cdf(x, increment=increment, margins=shown.attrs.get("margins", "rank"))
             ax.plot(x, limit, line, color=GREEN, lw=1, label=f"Model ({increment})")

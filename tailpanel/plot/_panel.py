@@ -40,8 +40,8 @@ def map(
     east, north = positions(values)
     if east is None or north is None:
         raise ArgumentError(
-            f"A map needs two dimensions, or a longitude and a latitude; this has {listing(values.dims) or 'none'}. "
-            "Select one of any other dimension, or use ranking."
+            "A map needs two dimensions, or a longitude and a latitude. Here the dimensions are: "
+            f"{listing(values.dims) or 'none'}. Select one of any other, or use ranking."
         )
     (ax,) = axes_for(ax, 1, 1, (7, 5))[:1]
     x, y, z = (a.transpose(*values.dims).values for a in xr.broadcast(east, north, values))
@@ -114,7 +114,8 @@ def ranking(
     gap = {n // 2: f"… {hidden:,} more"} if hidden else {}
     ax.set_yticks([*rows, *gap], [*names, *gap.values()], fontsize=9)
     ax.grid(axis="y", color="#EEEEEE")
-    ax.set(xlabel=wrapped(label, 70), ylim=(-0.8, rows[-1] + 0.8))
+    ax.set_title(wrapped(label, 50), fontsize=11)
+    ax.set_ylim(-0.8, rows[-1] + 0.8)
     ax.legend(loc="lower right", frameon=False, fontsize=9)
     return ax
 

@@ -18,7 +18,7 @@ _LINES = {"mixture": ("-", BLUE), "backward": ("--", ORANGE), "forward": (":", G
 def monte_carlo(
     study: xr.Dataset, *, increment: str = "A1", threshold: float | None = None, ax: Any = None
 ) -> Any:
-    """Bias, SD and relative RMSE from `tailpanel.monte_carlo`, in a row for each kind of margins."""
+    """Bias, SD and relative RMSE from `tailpanel.monte_carlo`, in a row for each margin."""
     if not isinstance(study, xr.Dataset) or "relative_rmse" not in study:
         raise ArgumentError("This plot needs the result of tailpanel.monte_carlo.")
     study = study.sel(increment=one_of("increment", increment, INCREMENTS))

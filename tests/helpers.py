@@ -1,0 +1,43 @@
+"""Small things that several test files need."""
+
+import dask
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+import tailpanel as tp
+
+
+def no_compute():
+    def refuse(*_, **__):
+        raise AssertionError("Dask was asked to compute")
+
+    return dask.config.set(scheduler=refuse)
+
+
+def assert_same_results(found, expected):
+    assert set(found.data_vars) == set(expected.data_vars)
+    for name in expected.data_vars:
+        assert found[name].dims == expected[name].dims
+        assert found[name].dtype == expected[name].dtype
+        np.testing.assert_array_equal(found[name], expected[name], err_msg=name)
+    for name in expected.coords:
+        np.testing.assert_equal(found[name].values.tolist(), expected[name].values.tolist())
+
+
+def save_zarr(data, path, **chunks):
+    data = data.drop_vars([name for name, c in data.coords.items() if c.dtype.kind in "UO"])
+    data.chunk(chunks).to_dataset().to_zarr(path, consolidated=False)
+    return path
+
+
+def paper_chain(**margin):
+    return tp.models.CopulaChain(tp.models.TCopula(2.5, 0.2), **margin)
+
+
+def paper_recurrence():
+    return tp.models.Recurrence(stats.norm(1 / 3, np.sqrt(8 / 9)), stats.norm(-10, 1))
+
+
+def series(values, times=None):
+    return xr.DataArray(np.asarray(values), None if times is None else {"time": times}, "time")

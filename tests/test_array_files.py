@@ -1,0 +1,59 @@
+"""NetCDF and Zarr input."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import no_compute, save_zarr
+
+import tailpanel as tp
+
+
+def test_packed_values_bounds_and_a_single_level(rain, tmp_path):
+    dataset = rain.expand_dims(height=[2.0], axis=1).to_dataset()
+    dataset["time_bnds"] = (("time", "nv"), np.zeros((730, 2)))
+    dataset["crs"] = 0
+    packing = {"dtype": "int16", "scale_factor": 0.1, "_FillValue": -32767}
+    dataset.to_netcdf(tmp_path / "rain.nc", encoding={"pr": packing})
+    with no_compute():
+        panel = tp.read_panel(tmp_path / "rain.nc")
+    assert panel.dims == rain.dims
+    np.testing.assert_allclose(panel, rain, atol=1e-4)
+
+
+def test_files_in_any_order_with_an_ensemble(rain, tmp_path):
+    ensemble = xr.concat([rain, 2 * rain], "member")
+    for name, year in (("a", "2002"), ("b", "2001")):
+        ensemble.sel(time=year).to_netcdf(tmp_path / f"{name}.nc")
+    for source in (tmp_path / "*.nc", tmp_path, [tmp_path / "a.nc", tmp_path / "b.nc"]):
+        xr.testing.assert_equal(tp.read_panel(source), ensemble)
+
+
+def test_zarr_with_an_undeclared_missing_code(rain, tmp_path):
+    panel = tp.read_panel(save_zarr(rain.fillna(-9999), tmp_path / "rain.zarr", time=100))
+    with pytest.warns(tp.TailpanelWarning, match="-9999"):
+        xr.testing.assert_equal(panel.compute(), rain)
+
+
+def test_several_variables_are_listed(rain, tmp_path):
+    xr.Dataset({"pr": rain, "tas": rain + 1}).to_netcdf(tmp_path / "two.nc")
+    with pytest.raises(tp.InputError, match="pr, tas"):
+        tp.read_panel(tmp_path / "two.nc")
+    xr.testing.assert_equal(tp.read_panel(tmp_path / "two.nc", variable="tas"), rain + 1)
+
+
+@pytest.mark.parametrize("kind", ["NETCDF4", "NETCDF3_CLASSIC"])
+def test_a_truncated_file_is_refused(rain, tmp_path, kind):
+    path = tmp_path / "cut.nc"
+    rain.to_netcdf(path, format=kind)
+    path.write_bytes(path.read_bytes()[:-5000])
+    with pytest.raises(tp.FileError, match=r"cut\.nc"):
+        tp.read_panel(path)
+
+
+def test_files_that_do_not_fit_are_refused(rain, tmp_path):
+    rain[:300].to_netcdf(tmp_path / "a.nc")
+    rain[300:, 1:].to_netcdf(tmp_path / "b.nc")
+    with pytest.raises(tp.InputError, match="do not fit"):
+        tp.read_panel(tmp_path)
+    with pytest.raises(OSError, match="No file matches"):
+        tp.read_panel(tmp_path / "*.zarr")

@@ -1,0 +1,101 @@
+"""Intervals and tests: quick seeded versions of benchmarks/calibration.py."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import paper_chain, paper_recurrence
+from scipy import stats
+
+import tailpanel as tp
+from tailpanel import models
+
+X = np.array([-2, -1, -0.2, 0.2, 1, 2])
+NOISE = np.random.default_rng(0).standard_t(3, (300, 1000))
+
+
+@pytest.mark.parametrize("margins", ["rank", "raw", "rescaled"])
+def test_intervals_and_bands_cover_the_estimators_mean(margins):
+    options = {"threshold": 0.95, "x": X, "margins": margins}
+    data = paper_chain().simulate(2000, size=1500)
+    many = tp.estimate(data, **options)
+    mean = many.cdf.mean("replicate")
+    cube = tp.estimate(data[:200], interval="bootstrap", n_boot=100, **options)
+    assert 0.92 < ((cube.cdf_lower <= mean) & (mean <= cube.cdf_upper)).mean() < 0.99
+    assert ((cube.band_lower <= mean) & (mean <= cube.band_upper)).all("x").mean() > 0.9
+    assert ((cube.band_lower <= cube.cdf_lower) & (cube.cdf_upper <= cube.band_upper)).all()
+    for name in ("alpha", "p"):
+        assert float(cube[f"{name}_se"].mean()) == pytest.approx(float(many[name].std()), rel=0.2)
+
+
+def test_an_estimate_of_zero_or_one_has_an_interval():
+    cube = tp.estimate(abs(NOISE[0]), x=[-1, 1e6], interval="bootstrap").sel(increment="A1")
+    assert (cube.cdf == [0, 1]).all()
+    assert (cube.cdf_upper > cube.cdf_lower).all()
+
+
+def test_asymptotic_errors_match_the_simulated_sd():
+    data = paper_chain().simulate(10_000, size=600)
+    cube = tp.estimate(
+        data, threshold=0.975, x=[-1, 0, 0.5, 1, 2], margins="raw", alpha=2, interval="asymptotic"
+    )
+    for name in ("forward", "backward"):
+        assert cube[f"{name}_se"].sel(x=[-1, 0]).isnull().all()
+        ratio = np.sqrt((cube[f"{name}_se"][..., 2:] ** 2).mean("replicate")) / cube[name].std(
+            "replicate"
+        )
+        np.testing.assert_allclose(ratio, 1, atol=0.15)
+
+
+def reversibility(data):
+    return tp.reversibility_test(data, threshold=0.95).reversibility_p
+
+
+def symmetry(data):
+    return tp.symmetry_test(data, threshold=0.95).symmetry_p
+
+
+def independence(data):
+    return tp.model_check(data, "independent", threshold=0.95, x=[1], n_sim=59).model_p
+
+
+def test_true_nulls_are_rejected_at_about_the_level():
+    chains = paper_chain().simulate(2000, size=600)
+    against_itself = tp.model_check(chains, paper_chain(), threshold=0.95, x=[1], n_sim=999).model_p
+    for p in (reversibility(chains), symmetry(chains), independence(NOISE), against_itself):
+        assert 0.02 <= (p <= 0.05).mean() <= 0.08
+
+
+@pytest.mark.parametrize(
+    ("test", "model"),
+    [
+        (reversibility, paper_recurrence()),
+        (symmetry, models.CopulaChain(models.AsymmetricLogistic(2))),
+        (independence, models.CopulaChain(models.TCopula(2.5, 0.5))),
+    ],
+)
+def test_power(test, model):
+    assert (test(model.simulate(2000, size=60)) <= 0.05).mean() >= 0.9
+
+
+def test_q_values_leave_out_untestable_series_and_find_one_in_a_crowd():
+    data = np.concatenate(
+        [paper_recurrence().simulate(4000), np.random.default_rng(0).normal(size=(600, 4000))]
+    )
+    data[-5:] = np.nan
+    result = tp.reversibility_test(data, threshold=0.95).squeeze()
+    np.testing.assert_allclose(
+        result.reversibility_q[:-5], stats.false_discovery_control(result.reversibility_p[:-5])
+    )
+    assert result.reversibility_q[-5:].isnull().all()
+    assert result.reversibility_q[0] < 0.05
+
+
+def test_the_envelope_of_own_simulations_has_the_gaps_of_the_data():
+    own = paper_chain().simulate(1000, size=41, seed=1)
+    data = NOISE[0].copy()
+    data[:400] = np.nan
+    result = tp.model_check(data, own, threshold=0.9, x=X)
+    curves = tp.estimate(own[:, :600], threshold=0.9, x=X).cdf
+    xr.testing.assert_allclose(result.model_median, curves.median("replicate"))
+    with pytest.raises(tp.InputError, match="at least as many steps"):
+        tp.model_check(data, own[:, :100])

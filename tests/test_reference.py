@@ -1,0 +1,93 @@
+"""Values from other implementations, on real data that may not be redistributed.
+
+They run where TAILPANEL_REFERENCE, or else ../shared, holds `data/` and `expected/`.
+"""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tailpanel as tp
+
+FOLDER = Path(os.environ.get("TAILPANEL_REFERENCE", Path(__file__).parents[2] / "shared"))
+DATA = FOLDER / "data"
+pytestmark = [
+    pytest.mark.skipif(not (FOLDER / "expected").is_dir(), reason="the reference data are absent"),
+    pytest.mark.filterwarnings("ignore::tailpanel.TailpanelWarning"),
+]
+
+
+def cases(name):
+    return json.loads((FOLDER / "expected" / f"{name}.json").read_text())
+
+
+def test_estimates():
+    for case in cases("estimates"):
+        if "values" in case:
+            data = np.array(case["values"], float)
+        else:
+            data = tp.read_panel(DATA / case["file"], variable=case.get("variable")).isel(
+                case["isel"]
+            )
+            data = tp.log_returns(data) if case.get("log_returns") else data
+        options = {
+            key: case[key] for key in ("threshold", "margins", "x", "min_extremes") if key in case
+        }
+        cube = tp.estimate(data, **options).isel(threshold=0).compute()
+        for name in ("n_obs", "threshold_value", "n_upper", "n_lower", "alpha"):
+            assert cube[name].item() == pytest.approx(case[name], rel=1e-9), case["name"]
+        for increment, curves in case["curves"].items():
+            for estimator, expected in (curves or {}).items():
+                found = cube[estimator].sel(increment=increment)
+                np.testing.assert_allclose(found, np.array(expected, float), 1e-6, 1e-6)
+
+
+def test_exports():
+    for case in cases("exports"):
+        panel = tp.read_panel(DATA / "exports" / case["file"], **case["options"])
+        assert panel.sizes["asset"] == case["n_assets"]
+        values = panel.sel(asset=case["checked_asset"] or panel.asset[0]).to_series().dropna()
+        assert len(values) == case["n_valid"], case["file"]
+        for place, (date, value) in ((0, case["first"]), (-1, case["last"])):
+            assert values.index[place] == pd.Timestamp(date)
+            assert values.iloc[place] == pytest.approx(value, rel=1e-12)
+
+
+def test_clustering_in_r():
+    columns = {"sp500": ("sp500.csv", "value"), "BREST": ("rainfall_fr.csv", "BREST")}
+    for case in cases("r-clustering"):
+        file, column = columns[case["series"]]
+        values = pd.read_csv(DATA / "r-reference" / file, float_precision="round_trip")[
+            column
+        ].to_numpy()
+        options = {"threshold": case["threshold"], "tail": "upper"}
+        pairs = [(tp.extremal_index(values, **options).extremal_index, case["intervals"])]
+        for tail in ("upper", "lower"):
+            if case.get(f"extremogram_{tail}"):
+                found = tp.extremogram(values, lags=10, **options | {"tail": tail}).extremogram
+                pairs.append((found, case[f"extremogram_{tail}"]))
+        for length, expected in case["runs"].items():
+            found = tp.extremal_index(values, method="runs", run_length=int(length), **options)
+            pairs.append((found.extremal_index, expected))
+        for length, expected in case["kgaps"].items():
+            found = tp.extremal_index(values, method="kgaps", run_length=int(length), **options)
+            pairs.append(([found.extremal_index, found.extremal_index_se], expected))
+        for found, expected in pairs:
+            np.testing.assert_allclose(np.ravel(found), expected, rtol=0, atol=1e-9)
+
+
+def test_the_case_study():
+    returns = tp.log_returns(tp.read_panel(DATA / "stocks" / "googl_ubs_close_2005_2013.csv"))
+    cube = tp.estimate(returns, threshold=0.95).isel(threshold=0)
+    ubs = cube.sel(asset="UBS")
+    assert (ubs.n_upper, ubs.n_lower, round(float(ubs.alpha), 3)) == (50, 64, 2.518)
+    mass = cube.cdf.sel(x=-0.25)
+    assert (
+        mass.sel(increment=["B1", "A-1"]).min("increment")
+        > mass.sel(increment=["A1", "B-1"]).max("increment")
+    ).all()
+    assert (tp.reversibility_test(returns, threshold=0.95).reversibility_p < 0.05).all()

@@ -1,0 +1,98 @@
+"""A real multi-process cluster and an S3 mock, both on loopback."""
+
+import json
+import logging
+import os
+import threading
+import time
+
+import fsspec
+import numpy as np
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster
+from helpers import assert_same_results, save_zarr
+from moto.server import ThreadedMotoServer
+
+import tailpanel as tp
+from tailpanel._locations import Location, scrub
+from tailpanel._store.site import Site
+
+SECRET = "not-for-your-eyes"
+
+
+def test_a_cluster_that_loses_a_worker(tmp_path):
+    values = np.random.default_rng(0).standard_t(3, (1500, 1200))
+    data = xr.DataArray(values, dims=("time", "asset"), name="v")
+    source, expected = save_zarr(data, tmp_path / "in.zarr", time=100), tp.estimate(data)
+    setup = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    with LocalCluster(n_workers=2, threads_per_worker=1, memory_limit="2GB", **setup) as cluster:
+        with Client(cluster) as client:
+            plan = tp.run(source, tmp_path / "a.zarr", dry_run=True)
+            assert (plan.processes, plan.budget, plan.reading) == (2, 1.2e9, "staged")
+            victim = min(client.run(os.getpid).values())
+
+            def kill_after_the_first_tile():
+                while not list(tmp_path.glob("a.zarr/cdf/c")):
+                    time.sleep(0.005)
+                os.kill(victim, 9)
+
+            threading.Thread(target=kill_after_the_first_tile, daemon=True).start()
+            tp.run(source, tmp_path / "a.zarr")
+            client.wait_for_workers(2)
+            assert victim not in client.run(os.getpid, on_error="ignore").values()
+        tp.run(data.chunk(time=500), tmp_path / "b.zarr", scheduler=cluster.scheduler_address)
+    for name in ("a.zarr", "b.zarr"):
+        assert_same_results(tp.open_cube(tmp_path / name), expected)
+
+
+@pytest.fixture(scope="module")
+def s3():
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    options = {
+        "key": "tester",
+        "secret": SECRET,
+        "endpoint_url": f"http://127.0.0.1:{server.get_host_and_port()[1]}",
+    }
+    fsspec.filesystem("s3", **options).mkdir("bucket")
+    yield options
+    server.stop()
+
+
+def test_input_scratch_and_output_on_s3(s3, rain, tmp_path, caplog):
+    fs, options = (
+        fsspec.filesystem("s3", **s3),
+        {"x": [1], "storage_options": s3, "memory": "1.5MB"},
+    )
+    fs.put(str(save_zarr(rain, tmp_path / "in.zarr", time=100)), "bucket/in.zarr", recursive=True)
+    for year in ("2001", "2002"):
+        (rain * 2).sel(time=year).to_netcdf(tmp_path / "year.nc")
+        fs.put(str(tmp_path / "year.nc"), f"bucket/pr{year}.nc")
+    cube = tp.run("s3://bucket/in.zarr", "s3://bucket/cube.zarr", **options)
+    assert_same_results(cube, tp.estimate(rain, x=[1]))
+    cube = tp.run("s3://bucket/pr*.nc", "s3://bucket/cube.zarr", overwrite=True, **options)
+    assert_same_results(cube, tp.estimate(rain * 2, x=[1]))
+    fs.invalidate_cache()
+    files = fs.find("bucket/cube.zarr")
+    assert not [name for name in files if ".tailpanel" in name]
+    assert SECRET.encode() not in b"".join(fs.cat(files).values())
+    with pytest.raises(tp.FileError) as caught:
+        tp.run(rain, "s3://no-such-bucket/cube.zarr", **options)
+    assert SECRET not in str(caught.value) + caplog.text
+
+
+def test_a_lease_blocks_only_while_its_run_lives(s3, panel):
+    site = Site(Location.of("s3://bucket/leased.zarr", s3))
+    lease, options = site.work / "leases" / "other", {"x": [1], "storage_options": s3}
+    with site.claimed(), pytest.raises(tp.FileError, match="in use"):
+        tp.run(panel[:, :2], site.store.url, **options)
+    lease.write(json.dumps({"host": "elsewhere", "renewed": time.time()}).encode())
+    with pytest.raises(tp.FileError, match="in use"):
+        tp.run(panel[:, :2], site.store.url, **options)
+    lease.write(json.dumps({"host": "elsewhere", "renewed": time.time() - 100}).encode())
+    assert tp.run(panel[:, :2], site.store.url, **options).sizes["asset"] == 2
+
+
+def test_credentials_are_cut_from_urls():
+    assert scrub(f"s3://me:{SECRET}@bucket/a.nc?signature={SECRET}") == "s3://bucket/a.nc"
