@@ -85,7 +85,7 @@ class Location:
         return sorted(entry.rsplit("/", 1)[-1] for entry in inside)
 
     def read(self, start: int | None = None, stop: int | None = None) -> bytes:
-        return bytes(self.fs.cat_file(self.path, start, stop))
+        return bytes(self.fs.cat_file(self.path, start=start, end=stop))
 
     def write(self, content: bytes | memoryview) -> None:
         """All or nothing: object stores are so by nature, and a local file is renamed."""

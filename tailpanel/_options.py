@@ -65,10 +65,10 @@ def seed_value(seed: Any) -> int:
 
 
 def finite_vector(name: str, values: Any, most: int) -> Array:
-    too_long = isinstance(values, range) and len(values) > most
-    vector = np.empty(most + 1) if too_long else np.atleast_1d(as_floats(name, values))
-    if vector.size > most:
-        raise ArgumentError(f"{name} has {np.size(values):,} values; the limit is {most:,}.")
+    count = len(values) if isinstance(values, range) else as_floats(name, values).size
+    if count > most:
+        raise ArgumentError(f"{name} has {count:,} values; the limit is {most:,}.")
+    vector = np.atleast_1d(as_floats(name, values))
     if vector.ndim != 1 or vector.size == 0 or not np.isfinite(vector).all():
         raise ArgumentError(f"{name} must be one finite number or a flat list of them.")
     return vector
@@ -115,7 +115,7 @@ def check_thresholds(values: Array, kind: str) -> None:
 
 def lag_list(lags: Any) -> Array:
     """A number h means 0 to h."""
-    if np.ndim(lags) == 0:
+    if not np.iterable(lags):
         return np.arange(whole_number("lags", lags, 0, MAX_LAG) + 1)
     given = finite_vector("lags", lags, MAX_LAG + 1).tolist()
     return np.array(list(dict.fromkeys(whole_number("lags", h, 0, MAX_LAG) for h in given)))

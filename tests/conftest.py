@@ -62,6 +62,13 @@ def rain():
     )
 
 
+@pytest.fixture
+def always_staged(monkeypatch):
+    """Treat small files as large ones: never load them whole, and cut them into several tiles."""
+    monkeypatch.setattr("tailpanel._store.plan._LOAD_BYTES", 0)
+    monkeypatch.setattr("tailpanel._store.plan._TILE_SERIES", (16, 1024))
+
+
 @dataclass
 class Outcome:
     status: int

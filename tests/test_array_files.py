@@ -34,6 +34,14 @@ def test_zarr_with_an_undeclared_missing_code(rain, tmp_path):
         xr.testing.assert_equal(panel.compute(), rain)
 
 
+def test_opening_reads_no_values(rain, tmp_path):
+    store = save_zarr(rain, tmp_path / "rain.zarr", time=100)
+    (store / "pr" / "c" / "3" / "0" / "0").write_bytes(b"damaged")
+    panel = tp.read_panel(store)
+    with pytest.raises(tp.FileError, match=r"rain\.zarr"):
+        panel.compute()
+
+
 def test_several_variables_are_listed(rain, tmp_path):
     xr.Dataset({"pr": rain, "tas": rain + 1}).to_netcdf(tmp_path / "two.nc")
     with pytest.raises(tp.InputError, match="pr, tas"):

@@ -30,7 +30,7 @@ def test_anomalies_remove_the_seasons():
     days = pd.date_range("1990-01-01", "2019-12-31")
     noise = np.random.default_rng(0).normal(size=len(days))
     found = tp.anomalies(
-        series(15 + 10 * np.sin(2 * np.pi * days.dayofyear / 365.25) + noise, days)
+        series(15 + 10 * np.sin(2 * np.pi * days.day_of_year / 365.25) + noise, days)
     )
     assert np.std(found - noise) < 0.15
 

@@ -155,13 +155,13 @@ def test_impossible_models_are_refused(build, words):
 def test_tail_chain_paths():
     model = MODELS["logistic"]()
     paths = tp.TailChain.from_model(model).simulate(3, size=40_000)
-    upper = paths[paths.sel(lag=0) == 1]
+    upper = paths[paths.sel(lag=0, drop=True) == 1]
     assert len(upper) / 40_000 == pytest.approx(0.7, abs=0.01)
     for lag, increment in ((1, "A1"), (-1, "A-1")):
         found = [(upper.sel(lag=lag) <= x).mean() for x in (0, 0.5, 1.2)]
         expected = model.cdf([0, 0.5, 1.2], increment=increment, margins="raw")
         np.testing.assert_allclose(found, expected, atol=0.01)
-    assert (paths[paths.sel(lag=1) == 0].sel(lag=[2, 3]) == 0).all()
+    assert (paths[paths.sel(lag=1, drop=True) == 0].sel(lag=[2, 3]) == 0).all()
     sizes = abs(tp.TailChain.from_model(model).simulate(0, size=5000, process="tail"))
     assert stats.kstest(sizes.squeeze(), stats.pareto(3).cdf).pvalue > 0.001
 
@@ -172,7 +172,9 @@ def test_a_fitted_chain_steps_as_the_forward_estimator_says():
     cube = tp.estimate(data, threshold=0.95, x=X).squeeze()
     for increment in INCREMENTS:
         start = 1 if increment[0] == "A" else -1
-        ratios = start * paths[paths.sel(lag=0) == start].sel(lag=int(increment[1:])).values
+        ratios = (
+            start * paths[paths.sel(lag=0, drop=True) == start].sel(lag=int(increment[1:])).values
+        )
         found = (ratios[:, None] <= X).mean(axis=0)
         np.testing.assert_allclose(found, cube.forward.sel(increment=increment), atol=0.015)
 

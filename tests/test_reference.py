@@ -61,9 +61,7 @@ def test_clustering_in_r():
     columns = {"sp500": ("sp500.csv", "value"), "BREST": ("rainfall_fr.csv", "BREST")}
     for case in cases("r-clustering"):
         file, column = columns[case["series"]]
-        values = pd.read_csv(DATA / "r-reference" / file, float_precision="round_trip")[
-            column
-        ].to_numpy()
+        values = pd.read_csv(DATA / "r-reference" / file)[column].to_numpy()
         options = {"threshold": case["threshold"], "tail": "upper"}
         pairs = [(tp.extremal_index(values, **options).extremal_index, case["intervals"])]
         for tail in ("upper", "lower"):

@@ -41,7 +41,7 @@ def test_a_cluster_that_loses_a_worker(tmp_path):
             tp.run(source, tmp_path / "a.zarr")
             client.wait_for_workers(2)
             assert victim not in client.run(os.getpid, on_error="ignore").values()
-        tp.run(data.chunk(time=500), tmp_path / "b.zarr", scheduler=cluster.scheduler_address)
+        tp.run(tp.read_panel(source), tmp_path / "b.zarr", scheduler=cluster.scheduler_address)
     for name in ("a.zarr", "b.zarr"):
         assert_same_results(tp.open_cube(tmp_path / name), expected)
 
@@ -60,10 +60,11 @@ def s3():
     server.stop()
 
 
+@pytest.mark.usefixtures("always_staged")
 def test_input_scratch_and_output_on_s3(s3, rain, tmp_path, caplog):
     fs, options = (
         fsspec.filesystem("s3", **s3),
-        {"x": [1], "storage_options": s3, "memory": "1.5MB"},
+        {"x": [1], "storage_options": s3},
     )
     fs.put(str(save_zarr(rain, tmp_path / "in.zarr", time=100)), "bucket/in.zarr", recursive=True)
     for year in ("2001", "2002"):

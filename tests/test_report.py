@@ -32,7 +32,7 @@ def test_the_sentences_come_from_the_cube(page_of):
     )
     stated, chance = map(float, found.groups())
     assert stated == pytest.approx(
-        100 * tp.pool(cube).cdf.sel(increment="B1", threshold=0.95, x=-1).item(), abs=0.05
+        100 * tp.pool(cube).forward.sel(increment="B1", threshold=0.95, x=-1).item(), abs=0.05
     )
     assert stated == pytest.approx(chance, abs=0.25)
     assert not re.search(r"""(src|href)=["']?(?!data:)\w""", text)

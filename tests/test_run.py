@@ -45,8 +45,8 @@ def test_the_store_holds_what_the_functions_give(panel, store):
 @pytest.mark.parametrize(
     ("chunks", "memory", "reading"),
     [
-        ({"time": 50}, "2MB", "staged"),
-        ({"time": 90, "y": 4, "x": 5}, "1.2MB", "staged"),
+        ({"time": 50}, "2.5MB", "staged"),
+        ({"time": 40, "y": 9, "x": 5}, "2MB", "staged"),
         ({"time": 50}, None, "memory"),
         ({"y": 1}, "8MB", "direct"),
         ({"time": 100, "y": 2, "x": 3}, "8MB", "direct"),
@@ -55,7 +55,7 @@ def test_the_store_holds_what_the_functions_give(panel, store):
 def test_any_chunking_is_decoded_at_most_twice(
     rain, tmp_path, store, monkeypatch, chunks, memory, reading
 ):
-    rain = xr.concat([rain, rain * 2], "y").assign_coords(y=np.arange(12.0))
+    rain = xr.concat([rain, rain * 2, rain * 3], "y").assign_coords(y=np.arange(18.0))
     source, reads, get = save_zarr(rain, tmp_path / "in.zarr", **chunks), Counter(), LocalStore.get
 
     async def counted(self, key, *args, **kwargs):
@@ -71,6 +71,7 @@ def test_any_chunking_is_decoded_at_most_twice(
     assert not list(tmp_path.glob("scratch/*"))
 
 
+@pytest.mark.usefixtures("always_staged")
 def test_every_kind_of_source(rain, tmp_path):
     for year in ("2001", "2002"):
         rain.sel(time=year).to_netcdf(tmp_path / f"pr{year}.nc")
@@ -85,9 +86,7 @@ def test_every_kind_of_source(rain, tmp_path):
             rain.transpose("y", "time", "x"),
         ]
         for i, source in enumerate(sources):
-            assert_same_results(
-                tp.run(source, tmp_path / f"{i}.zarr", x=[1], memory="1.5MB"), expected
-            )
+            assert_same_results(tp.run(source, tmp_path / f"{i}.zarr", x=[1]), expected)
 
 
 def test_one_series_and_unusual_labels(panel, rain, tmp_path):
@@ -152,7 +151,7 @@ def test_container_limits_are_respected(tmp_path, monkeypatch):
 
 
 def test_a_global_grid_is_planned_without_computing(store):
-    values = dask.array.zeros((30_000, 721, 1440), np.float32, chunks=(10, -1, -1))
+    values = dask.array.zeros((30_000, 721, 1440), dtype=np.float32, chunks=(10, -1, -1))
     grid = xr.DataArray(
         values, {"time": pd.date_range("1940", periods=30_000)}, ("time", "lat", "lon")
     )

@@ -66,6 +66,9 @@ SAME = {
     "date parts": TABLE.assign(year=DAYS.year, month=DAYS.month, day=DAYS.day).to_csv(index=False),
     "long": LONG.to_csv(index=False),
     "long with row numbers": LONG.assign(Volume=5).to_csv(),
+    "long with day numbers": LONG.assign(
+        Date=(LONG.Date - pd.Timestamp("1899-12-30")).dt.days
+    ).to_csv(index=False),
     "field over ticker": FIELDS.to_csv(),
     "ticker over field": FIELDS.swaplevel(axis=1).to_csv(),
     **{f"missing as {word}": TABLE.to_csv(na_rep=word) for word in ("NA", "N/A", "null", ".", "-")},
@@ -155,8 +158,11 @@ def test_several_measurements_need_a_variable(root):
         ("date,a\n01/02/2020,1\n02/02/2020,2\n", r"line 2, column 1.*dayfirst"),
         ("date,a\n2020-01-01,1\n2020-02-30,2\n2020-03-01,2\n", "line 3, column 1"),
         (CLEAN + CLEAN.replace("Nestlé", "UBS"), "line 22.*second table"),
+        ("date,a\n20200101,about 1\n20200102,2\n20200103,3\n", "line 2, column 2"),
         ("", "empty"),
         ("date,a\n", "empty"),
+        ("date,007\n", "empty"),
+        (LONG.to_csv(index=False).replace("2021-03-08", "44263", 1), "line 2, column 1"),
         ("<!DOCTYPE html><html>404</html>", "web page"),
         (gzip.compress(CLEAN.encode())[:-30], "Cannot read"),
     ],

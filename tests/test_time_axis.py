@@ -42,7 +42,7 @@ def test_a_nan_and_an_absent_row_mean_the_same():
 
 
 def test_trading_days_are_decided_for_each_series():
-    stock = np.where(DAYS.dayofweek < 5, VALUES, np.nan)
+    stock = np.where(DAYS.day_of_week < 5, VALUES, np.nan)
     coin = np.where(np.arange(400) == 100, np.nan, VALUES)
     table = pd.DataFrame({"stock": stock, "coin": coin}, DAYS)
     assert tp.estimate(table).n_gaps.values.tolist() == [0, 1]

@@ -130,6 +130,8 @@ class Panel:
         if self._labels is None or not self.stamps.per_day or self._labels.dtype.kind == "m":
             raise ArgumentError(f"The {field} is not known, since the time axis holds no dates.")
         dates = as_dates(self._labels) if self.stamps.has_weekdays else xr.CFTimeIndex(self._labels)
+        if field == "dayofyear" and self.stamps.has_weekdays:
+            field = "day_of_year"
         return self._sorted(np.asarray(getattr(dates, field)))
 
     def groups_by(self, by: Any) -> tuple[xr.Variable, list[Array]]:

@@ -85,6 +85,7 @@ def pool_any(cube: xr.Dataset) -> xr.Dataset:
     """For pictures: pool over groups of times too, and make do with whichever curve was kept."""
     name = next(name for name in ("mixture", "forward", "cdf", "backward") if name in cube)
     kept = cube[["n_upper", "n_lower", "n_obs", "alpha"]].assign(mixture=cube[name])
+    kept = kept.assign(forward=cube["forward"]) if "forward" in cube else kept
     kept.attrs = {key: value for key, value in cube.attrs.items() if key != "by"}
     return pool(kept)
 

@@ -97,6 +97,7 @@ def _limits(
     spread = sd * k / (k + 1) / (centre * (1 - centre))
     # Where no ratio fell the replicates agree, yet one could have. The 2 is for 95%.
     least = 2 * np.log(1 - settings.confidence) / np.log(0.05) / (k * np.maximum(1, np.abs(x)))
+    least = np.maximum(least, 1e-6)  # still a width in float32
     limits = []
     for factor in (t, t * np.maximum(1, critical / ndtri(level))):
         for sign, outermost in ((-1, np.minimum), (1, np.maximum)):

@@ -146,7 +146,9 @@ def _has_time(data: xr.DataArray, options: ReadOptions) -> bool:
     if options.time is not None:
         return options.time in data.dims
     try:
-        find_time_dim(data.expand_dims("__series"), None)
+        # A second dimension, so that a lone one does not pass for time. No values are read.
+        frame = data.copy(deep=False, data=_placeholder(data.shape, data.dtype))
+        find_time_dim(frame.expand_dims("__series"), None)
     except InputError:
         return False
     return True

@@ -1,5 +1,6 @@
 """Decide what a table's columns are: assets, fields of one asset, or a long list."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -137,7 +138,8 @@ def _asset_column(
         codes, names = _labels(table, column)
         if table.kind(column) is Kind.NUMBER:  # SITE is a ticker, and ID a state
             few = repeated or len(names) == 1 or 5 * len(names) < len(codes)
-            if not few or not all(name.isalnum() or not name for name in names):
+            fractions = sum(bool(re.search(r"\d[.,]\d+$", name)) for name in names[:100])
+            if not few or 2 * fractions > len(names[:100]):
                 continue
         elif table.kind(column) is Kind.EMPTY and names == [""]:
             continue

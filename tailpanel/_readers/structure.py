@@ -39,7 +39,10 @@ class _Profile:
         if self.dated:
             return kind_of(row[self.anchor]) is Kind.DATE
         kinds = self.numbers_in(row)
-        return Kind.NUMBER in kinds and set(kinds) <= {Kind.NUMBER, Kind.EMPTY}
+        numbers, others = kinds.count(Kind.NUMBER), len(kinds) - kinds.count(Kind.EMPTY)
+        # Names such as 007 can make a column of tickers pass for numbers.
+        mostly = kind_of(row[self.anchor]) is Kind.NUMBER and 2 * numbers > others
+        return mostly or 0 < numbers == others
 
 
 def _lenient_kind(cell: str) -> Kind:
@@ -109,7 +112,7 @@ def _first_data_row(grid: Grid, profile: _Profile) -> int:
     n_rows = len(grid.lines)
     for index in range(min(n_rows, _MOST_TITLE_ROWS)):
         row = grid.row(index)
-        if not profile.fits(row) or row[0].startswith("#"):
+        if not profile.fits(row) or row[0].startswith("#") or key(row[0]) in _TIME_WORDS:
             continue
         later = (grid.row(i) for i in range(index + 1, min(n_rows, index + 5)))
         following = next((cells for cells in later if any(cells)), None)
@@ -237,6 +240,13 @@ def _header(
     if not covering:
         return None, None
     stray = next((row for row in rows[:1] if row[profile.anchor][:1].isdigit()), None)
+    headed = any(key(row[profile.anchor]) in _TIME_WORDS for row in rows[1:])
+    if stray and headed and not profile.dated and kind_of(stray[profile.anchor]) is Kind.NUMBER:
+        column = next((i for i in values if kind_of(stray[i]) is Kind.TEXT), profile.anchor)
+        raise InputError(
+            f"{grid.source}, line {grid.lines[first - 1]}, column {column + 1}: "
+            f"{stray[column]!r} is not a number. Correct or remove the row."
+        )
     if stray and profile.dated and Kind.NUMBER in profile.numbers_in(stray):
         raise InputError(
             f"{grid.source}, line {grid.lines[first - 1]}, column {profile.anchor + 1}: "

@@ -14,9 +14,10 @@ _TESTS = {
 
 
 def chance_beyond(pooled: xr.Dataset, increment: str, x: float) -> float | None:
-    """The chance of a ratio further from 0 than x, if the grid holds x."""
+    """The share of cases with a ratio further from 0 than x, if the grid holds x."""
+    curve = pooled["forward" if "forward" in pooled else "cdf"]
     at = np.flatnonzero(pooled["x"].values == x)
-    below = float(pooled["cdf"].sel(increment=increment)[at[0]]) if at.size else np.nan
+    below = float(curve.sel(increment=increment)[at[0]]) if at.size else np.nan
     return None if np.isnan(below) else below if x < 0 else 1 - below
 
 
@@ -52,9 +53,11 @@ def step_sentences(pooled: xr.Dataset, values: xr.Dataset, words: Words) -> list
             start = f"Before {extreme}, {larger} came {words.earlier}"
         else:
             continue
-        sentences.append(
-            f"{start} in {percent(chance)} of cases; independence gives {percent(baseline)}."
+        # Only a count of cases can be held against that baseline.
+        against = (
+            f"independence gives {percent(baseline)}" if "forward" in pooled else "an estimate"
         )
+        sentences.append(f"{start} in {percent(chance)} of cases; {against}.")
     for increment in ("A1", "B1"):
         chance = chance_beyond(pooled, increment, 0.5)
         if chance is not None and len(sentences) < 4:

@@ -152,7 +152,7 @@ class Planner:
             aligned = fit_block(shape, most, unit)
             halved = tuple(-(-size // 2) if size == max(unit) else size for size in unit)
             for tile in (aligned, halved):
-                if math.prod(tile) <= min(fitting, 4 * _TILE_SERIES[1]) and self._is_direct(tile):
+                if math.prod(tile) <= min(fitting, 2 * most) and self._is_direct(tile):
                     return tile
         return fit_block(shape, most)
 

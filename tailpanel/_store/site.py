@@ -84,17 +84,17 @@ class Site:
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
+        """Hold the store, and leave no trace of a run that has finished or never began."""
         existed = self.store.exists()
         with claim(self.work, self.store):
             try:
                 yield
             finally:
-                unused = self.manifest() is None
-                if unused:
-                    self.work.remove()
-        if unused and not existed and self.store.is_local:
-            with suppress(OSError):  # it holds a cube
-                os.rmdir(self.store.url)
+                if self.manifest() is None:
+                    with suppress(OSError):  # a lock that is held cannot go on every system
+                        self.work.remove()
+                    if not existed and self.store.is_local and not self.store.entries():
+                        os.rmdir(self.store.url)
 
     def abandon(self, manifest: Manifest) -> None:
         """Drop unfinished work. The manifest goes last, since it marks the store as ours."""

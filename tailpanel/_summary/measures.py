@@ -54,7 +54,8 @@ def measures(cube: xr.Dataset) -> xr.Dataset:
     """Lazy if the cube is."""
     plain = {*series_dims(cube), "threshold"}
     found = {name: v for name, v in cube.data_vars.items() if set(v.dims) <= plain}
-    curve = best_curve(cube)
+    # The forward estimator counts cases at this threshold; the others aim at the limit.
+    curve = "forward" if "forward" in cube else best_curve(cube)
     if curve is not None and {"increment", "x"} <= set(cube.dims):
         for name, (increment, x) in STEPS.items():
             at = np.flatnonzero(cube["x"].values == x)

@@ -1,0 +1,107 @@
+"""Kill real runs, and check that each cube equals that of an unbroken run."""
+
+import json
+import logging
+import os
+import subprocess
+import tempfile
+import threading
+import time
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from common import COMMAND, heavy_tailed, row
+from distributed import Client, LocalCluster
+
+import tailpanel as tp
+
+FLAGS = ["--with", "reversibility", "--threshold", "0.99", "--memory", "200MB", "--no-progress"]
+# A random wait after each of these signs spreads the kills over all stages, however short.
+SIGNS = {
+    ".tailpanel": 1.5,
+    ".tailpanel/scratch/*/c.*": 0.1,
+    ".tailpanel/done/0": 0.5,
+    "reversibility_q/c": 0.04,
+}
+
+
+def start(source: Path, store: Path, *flags: str, **environment: str) -> subprocess.Popen[bytes]:
+    arguments = [*COMMAND, "estimate", str(source), "-o", str(store), *FLAGS, *flags]
+    quiet = subprocess.DEVNULL
+    return subprocess.Popen(arguments, stdout=quiet, stderr=quiet, env=os.environ | environment)
+
+
+def stage_of(store: Path) -> str:
+    manifest = store / ".tailpanel" / "manifest.json"
+    if not manifest.exists():
+        return "finalising" if (store / "zarr.json").exists() else "starting"
+    done = len(list(store.glob(".tailpanel/done/*")))
+    if done == json.loads(manifest.read_text())["n_tiles"]:
+        return "finalising"
+    return "estimating" if done else "staging"
+
+
+def kill_and_resume(source: Path, folder: Path, expected: xr.Dataset) -> None:
+    rng, stages = np.random.default_rng(0), Counter[str]()
+    for trial in range(20):
+        store, (sign, most) = folder / f"killed{trial}.zarr", list(SIGNS.items())[trial % 4]
+        process = start(source, store)
+        while not list(store.glob(sign)) and process.poll() is None:
+            time.sleep(0.001)
+        time.sleep(rng.uniform(0, most))
+        process.kill()
+        process.wait()
+        stages[stage_of(store)] += 1
+        memory, workers = rng.choice(["100MB", "2GB"]), rng.choice(["1", "3"])
+        assert (
+            start(source, store, "--resume", "--memory", memory, "--workers", workers).wait() == 0
+        )
+        xr.testing.assert_identical(tp.open_cube(store), expected)
+    row("SIGKILL, then --resume", "20 equal", dict(stages))
+
+
+def kill_a_worker(source: Path, store: Path, expected: xr.Dataset) -> None:
+    setup = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **setup) as cluster,
+        Client(cluster) as client,
+    ):
+        victim = min(client.run(os.getpid).values())
+
+        def kill() -> None:
+            while not list(store.glob("cdf/c")):
+                time.sleep(0.001)
+            os.kill(victim, 9)
+
+        killer = threading.Thread(target=kill, daemon=True)
+        killer.start()
+        assert start(source, store, "--scheduler", cluster.scheduler_address).wait() == 0
+        killer.join()
+    xr.testing.assert_identical(tp.open_cube(store), expected)
+    row("A worker killed on a cluster", "equal")
+
+
+def cold_cache(source: Path, folder: Path, expected: xr.Dataset) -> None:
+    stores = [folder / f"cold{i}.zarr" for i in range(8)]
+    processes = [start(source, store, NUMBA_CACHE_DIR=str(folder / "cache")) for store in stores]
+    for process, store in zip(processes, stores, strict=True):
+        assert process.wait() == 0
+        xr.testing.assert_identical(tp.open_cube(store), expected)
+    row("Eight processes on a cold compile cache", "8 equal")
+
+
+def main(folder: Path) -> None:
+    source, data = folder / "in.zarr", xr.DataArray(heavy_tailed(4000, 2000), dims=("time", "cell"))
+    data.chunk(time=100).to_dataset(name="v").to_zarr(source, consolidated=False)
+    assert start(source, folder / "whole.zarr").wait() == 0
+    expected = tp.open_cube(folder / "whole.zarr").load()
+    kill_and_resume(source, folder, expected)
+    kill_a_worker(source, folder / "cluster.zarr", expected)
+    cold_cache(source, folder, expected)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as temporary:
+        main(Path(temporary))
