@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 from hypothesis import HealthCheck, settings
 
-from tailpanel._cli import main
+from tailpanel._cli import execute
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile(
@@ -84,7 +84,7 @@ def command():
         out, err, status = io.StringIO(), io.StringIO(), 0
         with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
             try:
-                main([str(argument) for argument in arguments])
+                execute([str(argument) for argument in arguments])
             except SystemExit as stop:
                 status = stop.code
         return Outcome(status, out.getvalue(), err.getvalue())

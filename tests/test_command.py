@@ -24,8 +24,8 @@ def files(tmp_path, monkeypatch, panel, rain):
 
 
 def test_estimate_then_show(command):
-    done = command("estimate", "prices.csv", "--log-returns", "-o", "c.zarr", "--threshold", "0.9,0.95",
-                   "--x", "-1:1:0.5", "--with", "reversibility,clustering,extremogram", "--lag", "2")  # fmt: skip
+    flags = "--threshold 0.9,0.95 --x -1:1:0.5 --lag 2 --with reversibility,clustering,extremogram"
+    done = command("estimate", "prices.csv", "--log-returns", "-o", "c.zarr", *flags.split())
     assert done.status == 0
     assert "6 of 6 series" in done.out
     expected = tp.estimate(
@@ -156,7 +156,11 @@ def test_each_python_option_has_a_flag():
 
 
 def test_help_imports_nothing_heavy():
-    script = "import sys, tailpanel._cli as c; c.main(['estimate', '--help']); sys.exit('numpy' in sys.modules)"
+    script = """
+import sys, tailpanel._cli
+tailpanel._cli.execute(["estimate", "--help"])
+sys.exit("numpy" in sys.modules)
+"""
     assert (
         "--log-returns"
         in subprocess.run(

@@ -10,7 +10,10 @@ import tailpanel as tp
 from tailpanel._report import rows
 
 HOSTILE = "</script><img src=x onerror=console.error(1)> $\\oops$"
-QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+QUIET = (
+    "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync"
+)
 
 
 @pytest.fixture
@@ -27,7 +30,8 @@ def test_the_sentences_come_from_the_cube(page_of):
     cube = tp.estimate(tp.log_returns(prices))
     text = page_of(cube)
     found = re.search(
-        r"After an extreme loss, an even larger gain follows the next step in ([\d.]+)% of cases; independence gives ([\d.]+)%",
+        r"After an extreme loss, an even larger gain follows the next step in "
+        r"([\d.]+)% of cases; independence gives ([\d.]+)%",
         text,
     )
     stated, chance = map(float, found.groups())

@@ -1,5 +1,6 @@
 """The `tailpanel` command. Each subcommand imports its heavy libraries only when it runs."""
 
+import gc
 import os
 import re
 import sys
@@ -31,7 +32,16 @@ def tailpanel() -> None:
     """
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
+def main() -> None:
+    # Collecting garbage among freshly imported modules would take a third of a small run.
+    gc.set_threshold(50_000, 20, 100)
+    try:
+        execute(sys.argv[1:])
+    finally:
+        gc.freeze()
+
+
+def execute(arguments: Sequence[str]) -> None:
     with warnings.catch_warnings():
         _print_notices_once()
         try:

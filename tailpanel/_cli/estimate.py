@@ -101,6 +101,8 @@ def estimate(inputs: tuple[str, ...], output: str, **flags: Any) -> None:
 
 
 def _summary(cube: "xr.Dataset", output: str) -> list[str]:
+    import dask.threaded  # naming the scheduler saves importing distributed
+
     from .._analyses.variables import TESTS
     from .._locations import scrub
     from .._summary.measures import choose_threshold
@@ -116,7 +118,11 @@ def _summary(cube: "xr.Dataset", output: str) -> list[str]:
         "not_markov",
         *(f"{test}_q" for test in TESTS),
     ]
-    shown = cube[[name for name in names if name in cube]].compute().sel(threshold=level)
+    shown = (
+        cube[[name for name in names if name in cube]]
+        .compute(scheduler=dask.threaded.get)
+        .sel(threshold=level)
+    )
     quality, group = Quality.of(shown), cube.attrs.get("by")
     rows = [
         (

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,9 @@ def read_dates(table: Table, column: int, clock: int | None, dayfirst: bool | No
         return _typed_dates(table, column)
     if clock is not None:
         cells = pc.binary_join_element_wise(cells, table.columns[clock].fill_null(""), " ")
+    with suppress(pa.ArrowInvalid):  # plain ISO days are the commonest, and need no more thought
+        if not cells.null_count and cells[:20].cast(pa.date32()):
+            return np.asarray(cells.cast(pa.date32()).cast(pa.timestamp("us")))
     encoded = cells.fill_null("").dictionary_encode()
     codes = encoded.indices.to_numpy()
 
@@ -82,7 +86,10 @@ def _groups(texts: Any, pattern: str) -> dict[str, Array]:
 
 
 def _numbers(texts: Array) -> Array:
-    return np.where(texts == "", "0", texts).astype(np.float64)
+    given = texts != ""
+    numbers = np.zeros(len(texts))
+    numbers[given] = texts[given]
+    return numbers
 
 
 def _span(seconds: Array) -> Array:

@@ -1,8 +1,6 @@
 """Find the files that a source names, tell their formats, and unpack them."""
 
-import bz2
 import glob
-import gzip
 import io
 import lzma
 import os
@@ -20,7 +18,8 @@ _DATA_SUFFIX = re.compile(
     re.IGNORECASE,
 )
 _COMPANION = re.compile(r"^[._~]|^(readme|licen[cs]e|metadaten_)", re.IGNORECASE)
-_DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
+_CODECS = {b"\x1f\x8b": "gzip", b"BZh9": "bz2", b"\xfd7zXZ": "xz"}
+_KEPT_BYTES = 2**28
 
 
 def stem(name: str) -> str:
@@ -90,9 +89,9 @@ def unpack(location: Location) -> Iterator[tuple[str, bytes]]:
     with file_errors("read", location):
         _check_size(location, location.fs.size(location.path) or 0)
         content = location.read()
-        for magic, module in _DECOMPRESSORS.items():
+        for magic, codec in _CODECS.items():
             if content.startswith(magic):
-                content = _inflate(location, module, content)
+                content = _inflate(location, codec, content)
         members = [(str(location), content)]
         if content.startswith(b"PK\x03\x04"):
             members = _unzip(location, content)
@@ -100,19 +99,27 @@ def unpack(location: Location) -> Iterator[tuple[str, bytes]]:
         yield members.pop(0)
 
 
-def _inflate(location: Location, module: Any, content: bytes) -> bytes:
-    # Count before keeping anything, so that a runaway file costs no memory.
-    if len(content) * 1100 > MAX_TABLE_BYTES or module is not gzip:
-        kept: list[bytes] = []
-        size = 0
-        with module.open(io.BytesIO(content)) as stream:
-            while piece := stream.read(2**24):
-                size += len(piece)
-                _check_size(location, size)
-                kept = [*kept, piece] if size < 2**28 else []
-        if kept:
-            return b"".join(kept)
-    return bytes(module.decompress(content))
+def _inflate(location: Location, codec: str, content: bytes) -> bytes:
+    """A large file is measured before it is kept, so that a runaway one costs no memory."""
+    with _unpacking(codec, content) as stream:
+        start = stream.read(_KEPT_BYTES)
+        size = len(start)
+        while piece := stream.read(2**24):
+            size += len(piece)
+            _check_size(location, size)
+    _check_size(location, size)
+    if size == len(start):
+        return bytes(start)
+    with _unpacking(codec, content) as stream:
+        return bytes(stream.read(size))
+
+
+def _unpacking(codec: str, content: bytes) -> Any:
+    import pyarrow as pa  # its gzip is the quicker
+
+    if codec == "xz":
+        return lzma.open(io.BytesIO(content))
+    return pa.CompressedInputStream(pa.BufferReader(content), codec)
 
 
 def _unzip(location: Location, content: bytes) -> list[tuple[str, bytes]]:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass, field
 from enum import Enum
+from functools import lru_cache
 from typing import Any
 
 import pyarrow as pa
@@ -53,6 +54,7 @@ class Kind(Enum):
     EMPTY, NUMBER, DATE, CLOCK, TEXT = range(5)
 
 
+@lru_cache(maxsize=4096)
 def kind_of(cell: str) -> Kind:
     text = unicodedata.normalize("NFKC", cell).strip().lower()
     if text in MISSING_WORDS:

@@ -31,18 +31,18 @@ def read_numbers(table: Table, columns: Sequence[int], options: ReadOptions) -> 
     out = np.empty((len(columns), len(table.lines)))
     places = {column: place for place, column in enumerate(columns)}
     plain, unusual = [], {}
+    has_words = False  # looking for them costs as much as parsing, so wait for a first sign
     for column, place in places.items():
         cells = table.columns[column]
-        try:
-            if is_text(cells):
-                absent = pc.is_in(cells, common)
-                cells = pc.if_else(absent, None, cells) if absent.true_count else cells
-                cells.slice(0, 20).cast(pa.float64())  # a failure is slow, so fail on little
-                plain.append(column)
-            out[place] = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        numbers = None if has_words and is_text(cells) else _as_they_stand(cells)
+        if numbers is None and is_text(cells):
+            has_words = True
+            numbers = _as_they_stand(pc.if_else(pc.is_in(cells, common), None, cells))
+        if numbers is None:
             unusual[column] = _tidy(cells.cast(pa.string()), blanks)
-    plain = [column for column in plain if column not in unusual]
+        else:
+            out[place] = numbers
+            plain += [column] if is_text(cells) else []
     marks = {column: _evident_mark(cells) for column, cells in unusual.items()}
     if options.decimal == "," or "," in marks.values() or table.delimiter == ";":
         # Here 1.234 may be a thousand and more.
@@ -57,6 +57,14 @@ def read_numbers(table: Table, columns: Sequence[int], options: ReadOptions) -> 
         mark = options.decimal or marks[column] or _presumed_mark(table, column, cells, evident)
         out[places[column]] = _convert(table, column, cells, mark)
     return out
+
+
+def _as_they_stand(cells: Any) -> Array | None:
+    try:
+        cells.slice(0, 20).cast(pa.float64(), safe=False)  # a failure is slow, so fail on little
+        return np.asarray(cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return None
 
 
 def _tidy(cells: Any, blanks: set[str]) -> Any:

@@ -59,6 +59,27 @@ def _merge(parts: list[Records]) -> xr.DataArray:
     times = np.sort(pd.unique(np.concatenate(stamps)))
     assets = pd.Index(dict.fromkeys(name for part in parts for name in part.assets), dtype=object)
     check_cells(parts[0].source, len(times), len(assets))
+    if (
+        len(parts) == 1
+        and parts[0].offsets is None
+        and parts[0].values.shape == (len(assets), len(times))
+    ):
+        values = parts[0].values  # nothing repeats, so nothing can conflict
+        if (stamps[0] != times).any():
+            values = values.take(np.argsort(stamps[0]), axis=1)
+    else:
+        values = _scatter(parts, stamps, assets, times)
+    has_value = ~np.isnan(values).all(axis=0)
+    if not has_value.any():
+        raise InputError(f"{parts[0].source} is empty: every value is missing.")
+    if not has_value.all():
+        values, times = values[:, has_value], times[has_value]
+    return xr.DataArray(
+        values.T, dims=("time", "asset"), coords={"time": times, "asset": assets.to_numpy()}
+    )
+
+
+def _scatter(parts: list[Records], stamps: list[Array], assets: pd.Index, times: Array) -> Array:
     values = np.full((len(assets), len(times)), np.nan)
     places = [
         (assets.get_indexer(p.assets), np.searchsorted(times, t))
@@ -76,14 +97,7 @@ def _merge(parts: list[Records]) -> xr.DataArray:
             if len(lost):
                 cell = int(target[lost[0]])
                 raise _conflict(parts, places, cell, assets[cell // len(times)], times)
-    has_value = ~np.isnan(values).all(axis=0)
-    if not has_value.any():
-        raise InputError(f"{parts[0].source} is empty: every value is missing.")
-    if not has_value.all():
-        values, times = values[:, has_value], times[has_value]
-    return xr.DataArray(
-        values.T, dims=("time", "asset"), coords={"time": times, "asset": assets.to_numpy()}
-    )
+    return values
 
 
 def _targets(

@@ -23,14 +23,17 @@ _MARKS = (
 )
 _DELIMITERS = ("\t", ";", "|", ",", "  ", " ")
 _SAMPLE_CELLS = 400
+_PADDING = b"\x1a\x00 \n"
+_BLOCK_BYTES = 2**21
 
 
 def text_grid(source: str, content: bytes, options: ReadOptions) -> Grid:
     content = _as_utf8(source, content, options.encoding)
     if b"\r" in content:
         content = re.sub(rb"\r+\n|\r", b"\n", content)
-    content = content.rstrip(b"\x1a\x00 \n") + b"\n"
-    if not content.strip():
+    if content[-1:] != b"\n" or content[-2:-1] in _PADDING:
+        content = content.rstrip(_PADDING) + b"\n"
+    if content.isspace():
         raise InputError(f"{source} is empty.")
     if b"\x00" in content:
         raise InputError(f"{source} is not a table, NetCDF or Zarr: it holds binary data.")
@@ -47,7 +50,9 @@ def text_grid(source: str, content: bytes, options: ReadOptions) -> Grid:
     if delimiter in ("", " ", "  "):
         rows = (_split(line, delimiter) for line in content.decode().split("\n"))
         content = "\n".join("\x1f".join(row) for row in rows).encode()
-    elif b' "' in content:  # the parser sees a quote only straight after the delimiter
+    elif (
+        b'"' in content and b' "' in content
+    ):  # the parser sees a quote only straight after the delimiter
         escaped = re.escape(delimiter.encode())
         content = re.sub(rb"(^|" + escaped + rb') +"', rb'\1"', content, flags=re.MULTILINE)
     return _parse(source, content, delimiter, width)
@@ -167,6 +172,7 @@ def _parse(source: str, content: bytes, delimiter: str, width: int) -> Grid:
     """Arrow reads the rows of the usual width; the others are put back in their places."""
     quoted = delimiter not in ("", " ", "  ")
     separator = delimiter if quoted else "\x1f"
+    has_quotes = quoted and b'"' in content
     ragged: dict[int, list[str]] = {}
 
     def set_aside(row: Any) -> str:
@@ -174,16 +180,16 @@ def _parse(source: str, content: bytes, delimiter: str, width: int) -> Grid:
         return "skip"
 
     names = [str(i) for i in range(width)]
+    # Blocks stay in the cache, but each must hold the longest row, and many rows.
+    block = min(max(_BLOCK_BYTES, 8192 * width), 2**30)
     try:
         table = pyarrow.csv.read_csv(
             pa.py_buffer(content),
-            pyarrow.csv.ReadOptions(
-                column_names=names, use_threads=False, block_size=min(len(content) + 1, 2**30)
-            ),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=block),
             pyarrow.csv.ParseOptions(
                 delimiter=separator,
                 quote_char='"' if quoted else False,
-                newlines_in_values=True,
+                newlines_in_values=has_quotes,
                 ignore_empty_lines=False,
                 invalid_row_handler=set_aside,
             ),
@@ -197,7 +203,7 @@ def _parse(source: str, content: bytes, delimiter: str, width: int) -> Grid:
     except pa.ArrowInvalid as error:
         raise InputError(f"{source} is not a readable table: {error}") from None
     n_rows = len(table) + len(ragged)
-    if content.count(b'"') % 2 and n_rows < content.count(b"\n") - 1:
+    if has_quotes and content.count(b'"') % 2 and n_rows < content.count(b"\n") - 1:
         raise InputError(f"{source}, line {n_rows}: a quotation mark is never closed.")
     columns = [column.combine_chunks() for column in table.columns]
     lines, widths = np.arange(1, n_rows + 1), np.full(n_rows, width)

@@ -9,6 +9,8 @@ from .._errors import ArgumentError, listing, option
 
 def key(name: object) -> str:
     """Lower case, without accents, punctuation, or a bracketed unit."""
+    if isinstance(name, str) and name.isascii() and name.isalnum():
+        return name.lower()
     text = re.sub(r"(?<=\S)\s*(\(.*\)|\[.*\])\s*$", "", str(name))
     return "".join(c for c in unicodedata.normalize("NFKD", text).casefold() if c.isalnum())
 

@@ -79,6 +79,7 @@ def compute(tasks: Sequence[Any], client: Any, threads: int, tick: Callable[[], 
 
 def _in_threads(tasks: Sequence[Any], threads: int, tick: Callable[[], None]) -> list[Any]:
     import dask.base
+    import dask.threaded
 
     keys = {task.key for task in tasks}
 
@@ -89,7 +90,9 @@ def _in_threads(tasks: Sequence[Any], threads: int, tick: Callable[[], None]) ->
     # A pool of our own, so that no task is still writing when a failed run gives up its claim.
     with ThreadPoolExecutor(threads, "tailpanel") as pool:
         callbacks = [(None, None, None, after_task, None)]
-        return list(dask.base.compute(*tasks, scheduler="threads", pool=pool, callbacks=callbacks))
+        return list(
+            dask.base.compute(*tasks, scheduler=dask.threaded.get, pool=pool, callbacks=callbacks)
+        )
 
 
 @contextmanager
