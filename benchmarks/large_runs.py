@@ -4,7 +4,6 @@ import shutil
 import sys
 import tempfile
 import time
-from functools import partial
 from pathlib import Path
 
 import dask.array
@@ -70,19 +69,18 @@ def plan_global_grid(store: str) -> None:
 def main(folder: Path) -> None:
     def seconds(role: str, source: Path, cores: list[int]) -> float:
         arguments = [sys.executable, __file__, role, source, folder / f"{role}.zarr", len(cores)]
-        return min(float(measure_process(arguments, cores)[2]) for _ in range(3))
+        return float(measure_process(arguments, cores)[2])
 
     by_time = write_panel(folder / "time.zarr", 8000, (250, 8000))
     by_series = write_panel(folder / "series.zarr", 8000, (N_TIME, 500))
-    ours = partial(seconds, "timed_run")
-    contiguous = ours(by_series, [0, 1])
+    cases = [(by_series, [0, 1]), (by_time, [0, 1]), (by_series, [0])]
+    rounds = [[seconds("timed_run", *case) for case in cases] for _ in range(7)]
+    contiguous, time_chunked, one_core = np.min(rounds, axis=0)
     row("8,000 series, series-contiguous", f"{contiguous:.2f} s")
-    row("Time-chunked over series-contiguous", f"{ours(by_time, [0, 1]) / contiguous:.2f}")
-    row("Two cores over one", f"{ours(by_series, [0]) / contiguous:.2f}")
-    row(
-        "Times faster than NumPy",
-        f"{seconds('timed_baseline', by_series, [0, 1]) / contiguous:.1f}",
-    )
+    row("Time-chunked over series-contiguous", f"{time_chunked / contiguous:.2f}")
+    row("Two cores over one", f"{one_core / contiguous:.2f}")
+    slow = seconds("timed_baseline", by_series, [0, 1])
+    row("Times faster than NumPy", f"{slow / contiguous:.1f}")
     larger = write_panel(folder / "large.zarr", 80_000, (25, 80_000))
     for source in (by_time, larger):
         flags = ["-o", folder / f"cube-{source.name}", "--memory", "1GB", "--no-progress"]

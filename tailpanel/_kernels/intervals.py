@@ -1,6 +1,7 @@
 """Standard errors, intervals and bands for the curves."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -70,7 +71,8 @@ def bootstrap(
         critical, freedom = np.full((2, *sd.shape[:-1], 1), np.nan)
         outputs = (sd, critical, freedom, results["alpha_se"][rows], results["p_se"][rows])
         fitted = (cdf[rows], alpha[rows], alpha_is_given)
-        _bootstrap_batch(batch, order, options.grid, *fitted, *codes, *draws, *outputs)
+        arguments: tuple[Any, ...] = (*fitted, *codes, *draws, *outputs)
+        _bootstrap_batch(batch, order, options.grid, *arguments)
         limits = _limits(cdf[rows], sd, critical, freedom, sides[rows], options.x, settings)
         for name, limit in zip(names, limits, strict=True):
             results[name][rows] = limit

@@ -35,7 +35,7 @@ def _draw(
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
         draw(ax=figure.subplots(1, columns, sharey=True))
-        figure.savefig(file, format="png", dpi=130, bbox_inches="tight")
+        figure.savefig(file, format="png", dpi=130)
     return Picture(
         "data:image/png;base64," + base64.b64encode(file.getvalue()).decode(),
         description,
@@ -76,4 +76,4 @@ def panel_pictures(values: xr.Dataset, names: list[str]) -> Iterator[Picture]:
         for layer in layers:
             prefix = f"{literal(layer[group].item())}: " if len(layers) > 1 else ""
             shown = layer[name].assign_attrs(long_name=prefix + words.measure(name))
-            yield _draw(partial(plot.map, shown), f"Map of {name}")
+            yield _draw(partial(plot.map, shown), f"Map of {name}", height=4.8)

@@ -90,8 +90,9 @@ def _draw_side(ax: Any, shown: xr.Dataset, side: str, words: Words, model: Any) 
             limit = model.cdf(x, increment=increment, margins=shown.attrs.get("margins", "rank"))
             ax.plot(x, limit, line, color=GREEN, lw=1, label=f"Model ({increment})")
     if "cdf_lower" in shown or "forward_se" in shown:
-        level = 100 * shown.attrs.get("confidence", 0.95) if "cdf_lower" in shown else 95
-        ax.fill_between([], [], [], color=BLUE, alpha=0.16, lw=0, label=f"{level:g}% intervals")
+        level = 100 * shown.attrs.get("confidence", 0.95)
+        label = f"{level:g}% intervals" if "cdf_lower" in shown else "Forward ± 1.96 SE"
+        ax.fill_between([], [], [], color=BLUE, alpha=0.16, lw=0, label=label)
     # Data with one tail have nothing to show below zero.
     left = x.min() if np.nanmax(np.append(shown[name].values[:, x < 0], 0)) > 0 else max(x.min(), 0)
     if left < 0 < x.max():

@@ -1,0 +1,66 @@
+"""Every example runs: in docstrings, in the manual, and in the notebooks."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import shlex
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import nbclient
+import nbformat
+import pytest
+
+import tailpanel as tp
+from tailpanel._analyses.variables import CLUSTER_VARIABLES, VARIABLES
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"(<!-- not run.*?-->\n)?```(python|sh)\n(.*?)```", re.DOTALL)
+
+
+@pytest.fixture(autouse=True)
+def beside_the_data(tmp_path, monkeypatch):
+    (tmp_path / "data").symlink_to(ROOT / "data")
+    monkeypatch.chdir(tmp_path)
+    yield
+    plt.close("all")
+
+
+def test_docstrings():
+    names = [module.name for module in pkgutil.walk_packages(tp.__path__, "tailpanel.")]
+    results = [doctest.testmod(importlib.import_module(name)) for name in names]
+    assert sum(result.attempted for result in results) > 50
+    assert not any(result.failed for result in results)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_pages(page, command):
+    text, names = page.read_text(), {}
+    for not_run, language, code in BLOCK.findall(text):
+        if not not_run and language == "python":
+            exec(code, names)
+        for line in () if not_run else re.findall(r"^tailpanel (.*)", code, re.MULTILINE):
+            outcome = command(*shlex.split(line, comments=True))
+            assert outcome.status == 0, outcome.err
+    for link in re.findall(r"\]\((?!https?:)([^)#]+)", text):
+        assert (page.parent / link).exists()
+
+
+def test_the_format_page_names_every_stored_variable():
+    text = (ROOT / "docs" / "cube-format.md").read_text()
+    assert {name for name in VARIABLES if f"`{name}`" not in text} <= {
+        *CLUSTER_VARIABLES,
+        "n_series",
+    }
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_notebooks(path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    notebook = nbformat.read(path, 4)
+    nbclient.execute(notebook, cwd=str(path.parent), timeout=240)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not [output.text for output in outputs if "Warning" in output.get("text", "")]
