@@ -15,14 +15,13 @@ from zarr.codecs import BloscCodec, ZstdCodec
 import tailpanel as tp
 
 SHARD = (1024, 4, 3, 121)
-LZ4 = BloscCodec(cname="lz4", clevel=5, shuffle="shuffle")
+CURVE, ZSTD = (1024, 1, 1, 121), ZstdCodec(level=1, checksum=True)
 LAYOUTS: dict[str, tuple[tuple[int, ...], Any]] = {
-    "a curve of 1,024 series, LZ4": ((1024, 1, 1, 121), LZ4),
-    "the same, LZ4 unshuffled": ((1024, 1, 1, 121), BloscCodec(cname="lz4", shuffle="noshuffle")),
-    "the same, Zstandard": ((1024, 1, 1, 121), ZstdCodec(level=1)),
-    "11 x of 1,024 series, LZ4": ((1024, 1, 1, 11), LZ4),
-    "all curves of 64 series, LZ4": ((64, 4, 3, 121), LZ4),
-    "the whole tile, LZ4": (SHARD, LZ4),
+    "one curve of 1,024 series, Zstandard (chosen)": (CURVE, ZSTD),
+    "the same, Blosc LZ4 with shuffle": (CURVE, BloscCodec(cname="lz4", shuffle="shuffle")),
+    "11 x of 1,024 series": ((1024, 1, 1, 11), ZSTD),
+    "all curves of 64 series": ((64, 4, 3, 121), ZSTD),
+    "the whole tile": (SHARD, ZSTD),
 }
 
 

@@ -20,10 +20,10 @@ import tailpanel as tp
 FLAGS = ["--with", "reversibility", "--threshold", "0.99", "--memory", "200MB", "--no-progress"]
 # A random wait after each of these signs spreads the kills over all stages, however short.
 SIGNS = {
-    ".tailpanel": 1.5,
+    ".tailpanel": 0.5,
     ".tailpanel/scratch/*/c.*": 0.1,
-    ".tailpanel/done/0": 0.5,
-    "reversibility_q/c": 0.04,
+    ".tailpanel/done/*": 0.7,
+    "reversibility_q/c": 0.01,
 }
 
 
@@ -36,7 +36,9 @@ def start(source: Path, store: Path, *flags: str, **environment: str) -> subproc
 def stage_of(store: Path) -> str:
     manifest = store / ".tailpanel" / "manifest.json"
     if not manifest.exists():
-        return "finalising" if (store / "zarr.json").exists() else "starting"
+        if not (store / "zarr.json").exists():
+            return "starting"
+        return "finalising" if manifest.parent.exists() else "finished"
     done = len(list(store.glob(".tailpanel/done/*")))
     if done == json.loads(manifest.read_text())["n_tiles"]:
         return "finalising"

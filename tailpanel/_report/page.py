@@ -26,7 +26,7 @@ from .._version import __version__
 from . import figures, findings
 from .rows import choose_rows, table_data
 
-_SLAB_BYTES = 16e6
+_SLAB_BYTES = 8e6
 _MOST_GROUPS = 200
 _MARK = b'<meta name="generator" content="tailpanel'
 _NOT_OPTIONS = ("Conventions", "title", "references", "coordinates")
@@ -54,13 +54,11 @@ def report(
                 f"{target} exists and is not a report. Replace it with {option('overwrite')}."
             )
     if isinstance(cube, xr.Dataset):
-        cube = _in_slabs(with_threshold_dim(cube))
-        page = _render(cube, cube, threshold)
+        page = _render(_in_slabs(with_threshold_dim(cube)), threshold)
     else:
         store = Location.of(cube, storage_options)
         with file_errors("read", store, OSError):
-            stored = read_cube(store, chunks=None)
-            page = _render(_in_slabs(stored), stored, threshold)
+            page = _render(_in_slabs(read_cube(store, chunks=None)), threshold)
     with file_errors("write", target):
         target.write(page.encode(errors="replace"))
 
@@ -70,15 +68,16 @@ def _in_slabs(cube: xr.Dataset) -> xr.Dataset:
     if not {"status", "n_upper", "n_lower", "n_obs", "alpha"} <= set(cube.data_vars):
         raise ArgumentError("A report needs the result of estimate, run or open_cube.")
     dims = series_dims(cube)
-    per_series = 4 * math.prod(cube.sizes.get(dim, 1) for dim in ("increment", "threshold", "x"))
+    per_series = 4 * math.prod(cube.sizes.get(dim, 1) for dim in ("increment", "x"))
     stored = cube["status"].encoding.get("preferred_chunks", {})
     shape, unit = (tuple(sizes.get(dim, 1) for dim in dims) for sizes in (cube.sizes, stored))
     slab = fit_block(shape, _SLAB_BYTES / per_series, unit)
-    return cube.chunk(dict.fromkeys(cube.dims, -1) | dict(zip(dims, slab, strict=True)))
+    return cube.chunk(
+        dict.fromkeys(cube.dims, -1) | {"threshold": 1} | dict(zip(dims, slab, strict=True))
+    )
 
 
-def _render(cube: xr.Dataset, indexable: xr.Dataset, threshold: float | None) -> str:
-    """`indexable` is the same cube, in the form that is quickest for picking single series."""
+def _render(cube: xr.Dataset, threshold: float | None) -> str:
     level, words = choose_threshold(cube, threshold), Words(cube.attrs)
     every_threshold = measures(cube).compute()
     values = every_threshold.sel(threshold=level).transpose(*series_dims(cube))
@@ -109,7 +108,7 @@ def _render(cube: xr.Dataset, indexable: xr.Dataset, threshold: float | None) ->
         n_rows=len(rows),
         subject=cube.attrs.get("variable_long_name") or cube.attrs.get("variable"),
         ranked_by=words.measure(names[0]) if names else "",
-        data=table_data(indexable.sel(threshold=level), values, rows),
+        data=table_data(cube.sel(threshold=level), values, rows),
         spans={
             name: np.quantile(values[name], [0, 0.5, 1]).astype(int) for name in ("n_obs", "n_gaps")
         },

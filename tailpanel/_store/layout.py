@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 import zarr
-from zarr.codecs import BloscCodec
+from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore
 
 from .._analyses.discoveries import q_names
@@ -20,7 +20,7 @@ from .._analyses.variables import VARIABLES
 from .._types import Shape
 
 ROOT = "zarr.json"
-COMPRESSOR = BloscCodec(cname="lz4", clevel=5, shuffle="shuffle")
+_COMPRESSOR = ZstdCodec(level=1, checksum=True)
 _MOST_X_IN_CHUNK = 256
 
 
@@ -57,7 +57,7 @@ def _declare(group: zarr.Group, job: Job, frame: xr.Dataset, name: str, tile: Sh
         dtype=dtype,
         chunks=tile + inner,
         shards=tile + shard if inner != core else None,
-        compressors=COMPRESSOR,
+        compressors=_COMPRESSOR,
         fill_value=np.nan if dtype.kind == "f" else 0,
         dimension_names=[str(dim) for dim in dims],
         attributes=job.attrs(name) | ({"coordinates": " ".join(labels)} if labels else {}),
