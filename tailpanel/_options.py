@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._errors import ArgumentError, listing
+from ._errors import ArgumentError, listing, option
 from ._types import Array
 
 INCREMENTS = ("A1", "B1", "A-1", "B-1")
@@ -101,7 +101,7 @@ def check_thresholds(values: Array, kind: str) -> None:
         usable = (values > 0) & (values < 1)
         rule = (
             "a quantile must lie between 0 and 1, such as 0.95; for a number of extremes "
-            "or a level in the data's units, set threshold_kind to count or level"
+            f"or a level in the data's units, set {option('threshold_kind')} to count or level"
         )
     elif kind == "count":
         usable = np.isfinite(values) & (values >= 1) & (values == np.floor(values))

@@ -1,5 +1,6 @@
 """NetCDF and Zarr input."""
 
+import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
@@ -65,3 +66,25 @@ def test_files_that_do_not_fit_are_refused(rain, tmp_path):
         tp.read_panel(tmp_path)
     with pytest.raises(OSError, match="No file matches"):
         tp.read_panel(tmp_path / "*.zarr")
+
+
+def test_unwritten_and_invalid_values_are_missing(tmp_path):
+    with netCDF4.Dataset(tmp_path / "raw.nc", "w") as file:
+        file.createDimension("time", 4)
+        file.createVariable("time", "f4", "time").units = "months since 1960-01-01"
+        file["time"][:] = np.arange(4)
+        file.createVariable("pr", "f4", "time")[:] = np.ma.array([1, 2, -9, 4], mask=[0, 1, 0, 0])
+        file["pr"].valid_min = 0.0
+    with pytest.warns(tp.TailpanelWarning, match="valid range|kept as numbers"):
+        np.testing.assert_array_equal(tp.read_panel(tmp_path / "raw.nc"), [1, np.nan, np.nan, 4])
+
+
+@pytest.mark.parametrize("dim", ["time", "y"])
+def test_a_file_for_each_day_or_place(rain, tmp_path, dim):
+    rain = rain[:6].drop_vars(["lat", "lon"])
+    for i in range(6):
+        rain.isel({dim: i}).to_netcdf(tmp_path / f"{9 - i}.nc")
+    rain.rename("tas").to_netcdf(tmp_path / "other.nc")
+    with pytest.warns(tp.TailpanelWarning, match=r"other\.nc"):
+        panel = tp.read_panel(tmp_path, variable="pr")
+    xr.testing.assert_equal(panel.transpose(*rain.dims), rain)

@@ -135,6 +135,70 @@ def test_options_settle_what_is_ambiguous(read):
     )
 
 
+TWO = {"A": {"2020-01-13": 1.5, "2020-01-14": 1.6}, "B": {"2020-01-13": 2.5, "2020-01-14": 2.6}}
+SHIFTED = TWO | {"B": {"2020-01-14": 2.5, "2020-01-15": 2.6}}
+HOURLY = {"A": {"2020-01-13 09:00": 1.5, "2020-01-13 10:00": 1.6}}
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "expected"),
+    [
+        (
+            "Date,A,,Date,B|2020-01-13,1.5,,2020-01-14,2.5|2020-01-14,1.6,,2020-01-15,2.6",
+            {},
+            SHIFTED,
+        ),
+        (
+            "A,,B,|Date,PX_LAST,Date,PX_LAST|1/13/20,1.5,1/14/20,2.5|1/14/20,1.6,1/15/20,2.6",
+            {},
+            SHIFTED,
+        ),
+        (
+            ",A,B|,Last Price,Last Price|Dates,PX_LAST,PX_LAST|1/13/20,1.5,2.5|1/14/20,1.6,2.6",
+            {},
+            TWO,
+        ),
+        ("Station,A,B|Lat,47.1,48.2|Lon,8.1,9.2|2020-01-13,1.5,2.5|2020-01-14,1.6,2.6", {}, TWO),
+        ("#YY MM DD A B|#yr mo dy m/s m|2020 01 13 1.5 2.5|2020 01 14 1.6 2.6", {}, TWO),
+        ("# date A B|20200113 1.5 2.5|20200114 1.6 2.6", {}, TWO),
+        (
+            "Index,A.Low,A.Close,B.Low,B.Close|2020-01-13,1,1.5,2,2.5|2020-01-14,1,1.6,2,2.6",
+            {},
+            TWO,
+        ),
+        ("date,Low_A,Adj Close_A,Adj Close_B|2020-01-13,1,1.5,2.5|2020-01-14,1,1.6,2.6", {}, TWO),
+        ("date,1. open,4. close|2020-01-13,1,1.5|2020-01-14,1,1.6", {}, {"sample": TWO["A"]}),
+        (
+            "Price,Close,Low|Ticker,LOW,LOW|Date,,|2020-01-13,1.5,1|2020-01-14,1.6,1",
+            {},
+            {"LOW": TWO["A"]},
+        ),
+        (
+            "n;lat;lon;when;RR|A;1.1;2.2;20200113;1.5|A;1.1;2.2;20200114;1.6|"
+            "B;3.1;4.2;20200113;2.5|B;3.1;4.2;20200114;2.6",
+            {"variable": "RR"},
+            TWO,
+        ),
+        (
+            "PERMNO,date,RET|1,20200113,1.5|2,20200114,2.6",
+            {},
+            {"1": {"2020-01-13": 1.5}, "2": {"2020-01-14": 2.6}},
+        ),
+        ("<TICKER>,<DATE>,<TIME>,<CLOSE>|A,20200113,090000,1.5|A,20200113,100000,1.6", {}, HOURLY),
+        ("YYYYMMDD,HH,A|20200113,9,1.5|20200113,10,1.6", {}, HOURLY),
+        ("date,time,A|20200113,09:00,1.5|20200113,10:00,1.6", {}, HOURLY),
+        ("2020-01-13,1.5,2.5|2020-01-14,1.6,2.6", {"variable": "2"}, {"2": TWO["B"]}),
+    ],
+    ids=lambda value: value[:25] if isinstance(value, str) else "",
+)
+def test_layouts_of_terminals_and_weather_services(read, content, options, expected):
+    table = read(content.replace("|", "\n"), **options).to_pandas()
+    found = {name: cells.dropna().to_dict() for name, cells in table.items()}
+    assert found == {
+        name: {pd.Timestamp(t): v for t, v in cells.items()} for name, cells in expected.items()
+    }
+
+
 def test_months_and_bare_numbers(read):
     months = read("yyyymm,a\n202011,1.5\n202012,2\n202101,3\n")
     assert months.time.dt.strftime("%Y-%m").values.tolist() == ["2020-11", "2020-12", "2021-01"]
@@ -159,6 +223,8 @@ def test_several_measurements_need_a_variable(root):
         ("date,a\n2020-01-01,1\n2020-02-30,2\n2020-03-01,2\n", "line 3, column 1"),
         (CLEAN + CLEAN.replace("Nestlé", "UBS"), "line 22.*second table"),
         ("date,a\n20200101,about 1\n20200102,2\n20200103,3\n", "line 2, column 2"),
+        ("Country,2000,2001,2002\nAruba,1.5,2.5,3.5\nAngola,4.5,5.5,6.5\n", "across the columns"),
+        ("id,2020-01-01,2020-01-02,2020-01-03\na,1,2,3\nb,4,5,6\nc,7,8,9\n", "across the columns"),
         ("", "empty"),
         ("date,a\n", "empty"),
         ("date,007\n", "empty"),

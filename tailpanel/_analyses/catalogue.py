@@ -41,7 +41,7 @@ def build_job(data: Any, analyses: str | Sequence[str], options: dict[str, Any])
     """`estimate` and the named extras. Each option goes to every analysis that takes it."""
     names = analyses.split(",") if isinstance(analyses, str) else list(analyses or ())
     names = [str(name).strip().replace("-", "_") for name in names]
-    extras = some_of("analyses", names, list(_EXTRAS)) if names else ()
+    extras = some_of("analyses= (--with)", names, list(_EXTRAS)) if names else ()
     _refuse_unused(options, extras)
     shared = _defaults(estimate) | options
     panel = Panel(data, shared["dim"], shared["max_gap"], shared["by"])

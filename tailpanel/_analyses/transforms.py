@@ -14,7 +14,10 @@ from .._types import Array
 from .lifting import lift_transform
 from .panel import Data, Panel
 
-NOT_POSITIVE_NOTICE = "Prices of 0 or less have no logarithm and were treated as missing."
+NOT_POSITIVE_NOTICE = (
+    "Prices of 0 or less have no logarithm and were treated as missing. "
+    "If the data are returns already, do not take log returns of them."
+)
 _SEASONAL_KNOTS = 36
 _SEASONAL_HALF_WINDOW = 15.5 / 365
 

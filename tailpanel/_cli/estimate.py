@@ -33,7 +33,12 @@ def _choice(flag: str, choices: str, help: str) -> _Flag:
 @click.option("--variable", help="The variable or measurement to read.")
 @_list("--threshold", parse=values.numbers, metavar="Q,Q", help="[default: 0.9,0.95,0.975]")
 @_choice("--threshold-kind", "quantile count level", "What a threshold is. [default: quantile]")
-@_list("--x", parse=values.numbers, metavar="X,X", help="Where to evaluate. [default: -3:3:0.05]")
+@_list(
+    "--x",
+    parse=values.numbers,
+    metavar="X,X",
+    help="Ratios of neighbour to extreme. [default: -3:3:0.05]",
+)
 @_choice("--margins", "rank raw rescaled", "Compare rarity, or size. [default: rank]")
 @click.option("--alpha", type=float, help="The tail index. [default: Hill's estimate]")
 @_list("--estimators", help="Of forward, backward, mixture and cdf. [default: all]")
@@ -56,7 +61,11 @@ def _choice(flag: str, choices: str, help: str) -> _Flag:
 @click.option("--n-sim", type=int, help="Shuffles for independence. [default: 199]")
 @_list("--lags", parse=values.lags, metavar="H", help="Of the extremogram. [default: 20]")
 @_choice("--tail", "abs upper lower", "Of the extremogram and extremal index. [default: abs]")
-@_list("--method", help="intervals, runs, kgaps or tail_chain; and hill, moment or gpd.")
+@_list(
+    "--method",
+    help="For extremal_index: intervals, runs, kgaps or tail_chain. For tail_index: hill, moment "
+    "or gpd.",
+)
 @click.option("--run-length", type=int, help="Quiet steps that end a cluster. [default: 1]")
 @click.option("--horizon", type=int, help="Steps that clustering looks ahead. [default: 20]")
 @click.option("--time", help="The column or dimension of the dates.")
@@ -97,6 +106,12 @@ def estimate(inputs: tuple[str, ...], output: str, **flags: Any) -> None:
         return
     if "memory" in options and memory_bytes(options["memory"]) < 4 / 3 * PROCESS_BYTES:
         notice(f"Python itself takes up to {size_text(PROCESS_BYTES)}, whatever --memory says.")
+    if result.attrs["threshold_kind"] == "quantile" and result["threshold"].min() < 0.5:
+        notice("A threshold below 0.5 makes most values extreme. For the largest 5%, give 0.95.")
+    if output.lower().endswith((".csv", ".nc", ".xlsx", ".html", ".parquet")):
+        notice(
+            "The output is a Zarr store, whatever its name. `tailpanel show --csv` makes a table."
+        )
     click.echo("\n".join(_summary(result, output)))
 
 
@@ -144,6 +159,8 @@ def _summary(cube: "xr.Dataset", output: str) -> list[str]:
     lines = [
         f"Wrote {store}. At threshold {level:g}:",
         *(f"  {name:<15}{text}" for name, text in rows),
-        f"Next: tailpanel report {shlex.quote(store)} -o report.html",
+        f"Next: tailpanel report {shlex.quote(store)} -o report.html"
+        if quality.done
+        else "No series has curves. Check the input, --threshold and --max-gap.",
     ]
     return [printable(line) for line in lines]

@@ -82,7 +82,9 @@ def show(
     # click.echo would strip what looks like a colour code from users' names.
     sys.stdout.write(tables.as_csv(shown) if csv else _aligned(shown, keys))
     sys.stdout.flush()
-    if len(shown) < len(table):
+    if table.empty:
+        click.echo("No row meets the conditions.", err=True)
+    elif len(shown) < len(table):
         click.echo(f"{len(shown):,} of {len(table):,} rows; --limit 0 shows all.", err=True)
 
 

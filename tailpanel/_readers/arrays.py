@@ -8,11 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from .._errors import FileError, InputError, listing, option
+from .._errors import ArgumentError, FileError, InputError, listing, notice, option
 from .._locations import Location, file_errors
 from .._timedim import find_time_dim
 from .._types import Shape
 from . import vocabulary
+from .cf import is_level, valid_range
+from .files import stem
 from .mosaic import Mosaic, Part, open_arrays
 from .options import ReadOptions
 
@@ -23,11 +25,13 @@ class _File:
     zarr: bool
     frame: xr.DataArray  # the labels, over values that take no memory
     chunks: dict[Hashable, int]
+    valid: tuple[float, float]
 
 
 def open_mosaic(locations: list[Location], options: ReadOptions) -> tuple[xr.DataArray, Mosaic]:
     """The panel's labels over placeholder values, and the means to read the real ones."""
-    files = [_describe(location, options) for location in locations]
+    files = _describe_all(locations, options)
+    _promote_scalars(files)
     first = files[0].frame
     for file in files[1:]:
         if file.frame.name != first.name or set(file.frame.dims) != set(first.dims):
@@ -53,8 +57,8 @@ def open_mosaic(locations: list[Location], options: ReadOptions) -> tuple[xr.Dat
         region = tuple(
             slice(start, start + sizes[d]) if d == along else slice(0, sizes[d]) for d in first.dims
         )
-        chunk = tuple(min(file.chunks[dim], max(1, sizes[dim])) for dim in first.dims)
-        parts.append(Part(file.location, file.zarr, str(first.name), region, chunk))
+        chunk = tuple(min(file.chunks.get(dim, 1), max(1, sizes[dim])) for dim in first.dims)
+        parts.append(Part(file.location, file.zarr, str(first.name), region, chunk, file.valid))
         start += sizes[along]
     shape = tuple(start if dim == along else size for dim, size in first.sizes.items())
     dtype = np.result_type(np.float32, *(file.frame.dtype for file in files))
@@ -75,6 +79,43 @@ def _placeholder(shape: Shape, dtype: np.dtype[np.generic]) -> np.ndarray:
     return np.broadcast_to(np.zeros((), dtype), shape)
 
 
+def _describe_all(locations: list[Location], options: ReadOptions) -> list[_File]:
+    """Archives often keep each variable in files of its own; those of the others are passed by."""
+    files, refusals = [], []
+    for location in locations:
+        try:
+            files.append(_describe(location, options))
+        except ArgumentError as refusal:  # it lacks the variable
+            refusals.append((location, refusal))
+    if not files or (refusals and options.variable is None):
+        raise refusals[0][1]
+    if refusals:
+        names = listing((location.name for location, _ in refusals), 3)
+        notice(f"Skipped the files that lack {options.variable!r}: {names}.")
+    return files
+
+
+def _promote_scalars(files: list[_File]) -> None:
+    """A single value that differs between files, such as a station or a member, is a dimension."""
+    first = files[0].frame
+    differing = [
+        name
+        for name, scalar in first.coords.items()
+        if not scalar.dims and scalar.dtype.kind not in "Mm" and name != "expver"
+        if all(name in file.frame.coords and not file.frame[name].dims for file in files)
+        if any(not scalar.variable.equals(file.frame[name].variable) for file in files)
+    ]
+    if not differing:
+        return
+    dim = differing[0] if len(differing) == 1 else "station"
+    for file in files:
+        frame = file.frame.expand_dims(dim, -1)
+        others = {name: (dim, frame[name].values.reshape(1)) for name in differing if name != dim}
+        file.frame = frame.assign_coords(others)
+        if dim not in file.frame.coords:
+            file.frame = file.frame.assign_coords({dim: [stem(file.location.name)]})
+
+
 def _describe(location: Location, options: ReadOptions) -> _File:
     zarr = location.is_folder()
     with open_arrays(location, zarr=zarr, labels=True) as dataset:
@@ -86,11 +127,11 @@ def _describe(location: Location, options: ReadOptions) -> _File:
         chunks = dict(
             zip(data.dims, stored or (1,) * (data.ndim - 1) + data.shape[-1:], strict=True)
         )
+        valid = valid_range(data, stated=options.missing is None, netcdf=not zarr)
+        data = _with_time(data.copy(deep=False, data=_placeholder(data.shape, data.dtype)), options)
         time_dim = find_time_dim(data, options.time, "time")
         levels = [
-            d
-            for d, size in data.sizes.items()
-            if size == 1 and d != time_dim and _is_level(data, d)
+            d for d, size in data.sizes.items() if size == 1 and d != time_dim and is_level(data, d)
         ]
         data = data.squeeze(levels)
         coords = data.coords.to_dataset().load()
@@ -100,24 +141,21 @@ def _describe(location: Location, options: ReadOptions) -> _File:
                 coords = coords.assign_coords({name: others.variable.compute()})
         values = _placeholder(data.shape, data.dtype)
         frame = xr.DataArray(values, coords.coords, data.dims, data.name, data.attrs)
-    return _File(location, zarr, frame, chunks)
+    return _File(location, zarr, frame, chunks, valid)
 
 
-def _is_level(data: xr.DataArray, dim: Hashable) -> bool:
-    """A grid of one row is still a grid, and one station still a panel; one height is no panel."""
-    names = ("lev", "plev", "height", "depth", "zlev", "pressure", "alt", "surface", "expver")
-    attrs = data[dim].attrs
-    return (
-        str(dim).lower().startswith(names)
-        or dim == "z"
-        or attrs.get("axis") == "Z"
-        or "positive" in attrs
-    )
+def _with_time(data: xr.DataArray, options: ReadOptions) -> xr.DataArray:
+    """A file of one moment may hold its time as a single value, without a dimension."""
+    names = ("time", "valid_time", "date") if options.time is None else (options.time,)
+    scalars = [name for name in names if name in data.coords and not data[name].dims]
+    return data.expand_dims(scalars[0]) if scalars and not _has_time(data, options) else data
 
 
 def _variable_name(location: Location, dataset: xr.Dataset, options: ReadOptions) -> Hashable:
     if "tailpanel_format" in dataset.attrs:
-        raise InputError(f"{location} is a cube of results, not data. Open it with open_cube.")
+        raise InputError(
+            f"{location} is a cube of results, not data. Use open_cube or `tailpanel show`."
+        )
     bounds = {
         v.attrs.get(key) for v in dataset.variables.values() for key in ("bounds", "climatology")
     }
@@ -128,9 +166,8 @@ def _variable_name(location: Location, dataset: xr.Dataset, options: ReadOptions
         if not str(name).endswith(("_bnds", "_bounds"))
     ]
     if options.variable is not None:
-        return names[
-            vocabulary.named(list(map(str, names)), options.variable, "variable", str(location))
-        ]
+        choices = list(map(str, names))
+        return names[vocabulary.named(choices, options.variable, "variable", str(location))]
     timed = [name for name in names if _has_time(dataset[name], options)] or names
     if not timed:
         raise InputError(f"{location} holds no variable of numbers.")
@@ -207,7 +244,9 @@ def _mismatch(first: _File, second: _File, what: str) -> InputError:
 
 def _fingerprint(files: list[_File], options: ReadOptions) -> str:
     """Sizes and times of change: reading the data again to compare would take too long."""
-    digest = hashlib.sha256(repr((files[0].frame.name, options.missing_codes)).encode())
+    digest = hashlib.sha256(
+        repr((files[0].frame.name, options.missing_codes, files[0].valid)).encode()
+    )
     for file in files:
         location = file.location / str(file.frame.name) if file.zarr else file.location
         with file_errors("read", location):

@@ -100,7 +100,13 @@ class Table:
     delimiter: str = ""
     other_names: list[str] | None = None  # a second level of the header
     has_header: bool = True
+    first_column: int = 0  # where this table starts in its file
     _kinds: dict[int, Kind] = field(default_factory=dict)
+
+    @property
+    def labels(self) -> list[str]:
+        """The names, and for a column without one its position from 0."""
+        return [name or str(index) for index, name in enumerate(self.names)]
 
     def kind(self, index: int) -> Kind:
         """What most of a column's cells are."""
@@ -123,9 +129,8 @@ class Table:
 
     def error(self, row: int, column: int, problem: str) -> InputError:
         name = f" ({self.names[column]})" if self.has_header and self.names[column] else ""
-        return InputError(
-            f"{self.source}, line {self.lines[row]}, column {column + 1}{name}: {problem}"
-        )
+        place = f"line {self.lines[row]}, column {self.first_column + column + 1}{name}"
+        return InputError(f"{self.source}, {place}: {problem}")
 
     def cell(self, row: int, column: int) -> str:
         return repr(str(self.columns[column][int(row)].as_py() or "").strip()[:60])

@@ -15,6 +15,7 @@ from .files import stem
 from .grid import Kind, Table
 from .numbers import read_numbers
 from .options import ReadOptions
+from .reshaping import split_joined_names
 from .times import find_times
 from .vocabulary import find, key
 
@@ -38,6 +39,8 @@ def table_records(table: Table, options: ReadOptions, *, one_of_many: bool) -> R
     times, spent = find_times(table, options)
     rest = [i for i in range(len(table.names)) if i not in spent]
     rest = [i for i in rest if table.names[i] or table.kind(i) is not Kind.EMPTY]
+    if table.other_names is None and options.variable not in table.names:
+        table = split_joined_names(table, rest)
     if table.other_names is not None:
         return _two_levels(table, table.other_names, rest, times, options)
     label = _asset_column(table, rest, times, options)
@@ -57,13 +60,18 @@ def table_records(table: Table, options: ReadOptions, *, one_of_many: bool) -> R
         own_name = not (priced or one_of_many) and not words.are_measurements(
             [names[i] for i in rest]
         )
-        asset = names[column] if own_name else stem(table.source)
+        if priced and names.count(names[column]) > 1:
+            raise InputError(
+                f"{table.source} has several columns named {names[column]!r}, and no row of "
+                "tickers above them. Name each column after its asset."
+            )
+        asset = table.labels[column] if own_name else stem(table.source)
         records = _records(table, [column], times, [asset], options)
         return replace(
             records, variable=names[column], is_price=priced and options.variable is None
         )
-    columns = _numeric(table, rest)
-    assets = [names[i] or str(place) for place, i in enumerate(columns)]
+    columns, labels = _numeric(table, rest), table.labels
+    assets = [labels[i] for i in columns]
     if len(columns) == 1 and (one_of_many or key(names[columns[0]]) in ("", *words.VALUES)):
         assets = [stem(table.source)]
     return _records(table, columns, times, assets, options)
@@ -73,7 +81,9 @@ def _records(
     table: Table, columns: list[int], times: Array | None, assets: list[str], options: ReadOptions
 ) -> Records:
     values = read_numbers(table, columns, options)
-    return Records(table.source, table.lines, columns, times, assets, values)
+    return Records(
+        table.source, table.lines, [table.first_column + i for i in columns], times, assets, values
+    )
 
 
 def _is_words(table: Table, column: int) -> bool:
@@ -122,22 +132,22 @@ def _asset_column(
     table: Table, among: list[int], times: Array | None, options: ReadOptions
 ) -> int | None:
     if options.asset is not None:
-        return words.named(table.names, options.asset, "asset", table.source)
+        return words.named(table.labels, options.asset, "asset", table.source)
     if len(among) < 2:
         return None
     moments = np.arange(len(table.lines)) if times is None else pd.factorize(times)[0]
     repeated = moments.max() + 1 < 0.9 * len(moments)
     keys = {i: key(table.names[i]) for i in among}
-    known = sorted(
-        (i for i in among if keys[i] in words.ASSETS), key=lambda i: words.ASSETS.index(keys[i])
-    )
+    ranks = {i: rank for i in among if (rank := words.asset_rank(table.names[i])) is not None}
+    known = sorted(ranks, key=lambda i: ranks[i])
     unknown = [i for i in among[:12] if i not in known and repeated and _is_words(table, i)]
     unknown.sort(key=lambda i: keys[i] in words.FIELDS)
     separation = {}
     for column in known + unknown:
         codes, names = _labels(table, column)
         if table.kind(column) is Kind.NUMBER:  # SITE is a ticker, and ID a state
-            few = repeated or len(names) == 1 or 5 * len(names) < len(codes)
+            is_number = len(keys[column]) > 4 and keys[column].endswith(("id", "no", "number"))
+            few = repeated or is_number or len(names) == 1 or 5 * len(names) < len(codes)
             fractions = sum(bool(re.search(r"\d[.,]\d+$", name)) for name in names[:100])
             if not few or 2 * fractions > len(names[:100]):
                 continue
@@ -154,7 +164,7 @@ def _asset_column(
 
 
 def _measurement(table: Table, among: list[int], options: ReadOptions) -> int:
-    names = table.names
+    names = table.labels
     numeric = [i for i in among if not _is_words(table, i) or _has_numbers(table, i)]
     if options.variable is not None:
         choices = [names[i] for i in numeric]
@@ -222,7 +232,12 @@ def _two_levels(
         asked = options.variable is not None and key(options.variable) in keys
         priced = sum(name in words.PRICE_FIELDS for name in keys) / len(keys)
         measured = words.are_measurements(sorted(set(keys))) or key(level[0]) in words.FIELDS
-        return asked, priced * (priced > 0.5), measured, -len(set(keys))
+        return (
+            asked,
+            (priced > 0.5) * len(set(keys) & set(words.PRICE_FIELDS)),
+            measured,
+            -len(set(keys)),
+        )
 
     among = _numeric(table, among)
     tickers, fields = sorted((table.names, other), key=field_likeness)

@@ -11,9 +11,10 @@ import numpy as np
 import xarray as xr
 
 from .._blocks import extent, fit_block, overlap, relative, split, whole
+from .._errors import notice
 from .._locations import Location, file_errors
 from .._types import Array, Region, Shape
-from .options import blank_codes, codes_notice
+from .options import blank_beyond, blank_codes, codes_notice
 
 # The NetCDF and HDF5 libraries are not safe in threads, even on different files.
 _NETCDF_LOCK = threading.RLock()
@@ -36,7 +37,14 @@ def open_arrays(location: Location, *, zarr: bool, labels: bool) -> Iterator[xr.
         else:
             target = location.fs.open(location.path)
             options["engine"] = "scipy" if location.read(0, 3) == b"CDF" else "h5netcdf"
-        with xr.open_dataset(target, **options) as dataset:
+        try:
+            dataset = xr.open_dataset(target, **options)
+        except ValueError as error:
+            if "decode time units" not in str(error):
+                raise
+            notice("The times are in units that give no dates, and were kept as numbers.")
+            dataset = xr.open_dataset(target, **options | {"decode_times": False})
+        with dataset:
             yield dataset
 
 
@@ -49,6 +57,7 @@ class Part:
     variable: str
     region: Region
     chunk: Shape  # what the file decodes at once
+    valid: tuple[float, float]  # values beyond these are missing
 
 
 @dataclass(frozen=True)
@@ -93,12 +102,14 @@ class Mosaic:
             small = math.prod(extent(inside)) * self.dtype.itemsize <= _READ_BYTES
             with self._variable(part) as variable:
                 for piece in [inside] if small else split(inside, step):
-                    chosen = variable.isel(dict(zip(self.dims, piece, strict=True))).compute()
+                    chosen = variable.isel(
+                        dict(zip(self.dims, piece, strict=True)), "ignore"
+                    ).compute()
                     view = target[relative(piece, inside)]
-                    view[...] = chosen.squeeze(set(chosen.dims) - set(self.dims)).transpose(
-                        *self.dims
+                    view[...] = chosen.squeeze(set(chosen.dims) - set(self.dims)).set_dims(
+                        self.dims
                     )
-                    codes |= blank_codes(view, self.missing_codes)
+                    codes |= blank_codes(view, self.missing_codes) | blank_beyond(view, *part.valid)
         return values, codes if self.announce_codes else set()
 
     @contextmanager

@@ -121,6 +121,9 @@ def _presumed_mark(table: Table, column: int, cells: Any, evident: set[str | Non
 
 def _convert(table: Table, column: int, cells: Any, mark: str) -> Array:
     unreadable = np.flatnonzero(~_fits(cells, mark))
+    if len(unreadable) and _fits(cells, _OTHER_MARK[mark]).all():
+        problem = f"has {_OTHER_MARK[mark]!r} as its decimal mark. Check {option('decimal')}."
+        raise table.error(unreadable[0], column, f"{table.cell(unreadable[0], column)} {problem}")
     if len(unreadable):
         raise table.error(
             unreadable[0],

@@ -72,8 +72,22 @@ def blank_codes(values: Array, codes: tuple[float, ...]) -> set[float]:
     return found
 
 
+def blank_beyond(values: Array, low: float, high: float) -> set[float]:
+    """Like `blank_codes`, for a range. Infinity stands for whatever was found."""
+    if (low, high) == (-np.inf, np.inf):
+        return set()
+    beyond = ((values < low) | (values > high)) & np.isfinite(values)
+    values[beyond] = np.nan
+    return {np.inf} if beyond.any() else set()
+
+
 def codes_notice(found: set[float]) -> None:
-    if found:
+    if np.inf in found:
+        notice(
+            "Values outside the file's valid range, or never written, were read as missing. If "
+            f"the range is wrong, {option('missing')} replaces it."
+        )
+    if found := found - {np.inf}:
         notice(
             f"Values of {listing(f'{code:g}' for code in sorted(found))} were read as missing. "
             f"If they are real, replace the list of codes with {option('missing')}."

@@ -1,8 +1,6 @@
-"""Find the header and the data rows among titles, notes and further tables."""
+"""Find the data rows among titles, notes and further tables."""
 
 import re
-from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -11,48 +9,17 @@ import pyarrow.compute as pc
 from .._errors import InputError, notice
 from .._types import Array
 from . import vocabulary as words
-from .grid import DATE_SHAPE, MISSING_WORDS, Grid, Kind, Table, common_kind, kind_of
+from .grid import DATE_SHAPE, MISSING_WORDS, Grid, Kind, Table, kind_of
+from .header import find_header
+from .profile import Profile, profile_of
 from .vocabulary import key
 
 _MOST_TITLE_ROWS = 2_000
-_TIME_WORDS = {*words.DATES, *words.PERIODS}
-_LEVEL_WORDS = {"", "price", *words.ASSETS, *words.FIELDS, *words.DATES}
-_MISTYPED_NUMBER = re.compile(r"[-+]?\d+[.,]\w*")
 _SUMMARY = re.compile(r"total|sum|mean|average|avg|min|max|count|gesamt|source|note", re.I)
 
 
-@dataclass(frozen=True)
-class _Profile:
-    """What the data rows look like. The anchor is the column that tells them from the rest."""
-
-    kinds: dict[int, Kind]
-    anchor: int
-
-    @property
-    def dated(self) -> bool:
-        return self.kinds[self.anchor] is Kind.DATE
-
-    def numbers_in(self, row: list[str]) -> list[Kind]:
-        return [_lenient_kind(row[i]) for i, kind in self.kinds.items() if kind is Kind.NUMBER]
-
-    def fits(self, row: list[str]) -> bool:
-        if self.dated:
-            return kind_of(row[self.anchor]) is Kind.DATE
-        kinds = self.numbers_in(row)
-        numbers, others = kinds.count(Kind.NUMBER), len(kinds) - kinds.count(Kind.EMPTY)
-        # Names such as 007 can make a column of tickers pass for numbers.
-        mostly = kind_of(row[self.anchor]) is Kind.NUMBER and 2 * numbers > others
-        return mostly or 0 < numbers == others
-
-
-def _lenient_kind(cell: str) -> Kind:
-    """A mistyped number must reach the parser and be refused, not pass for a title."""
-    kind = kind_of(cell)
-    return Kind.NUMBER if kind is Kind.TEXT and _MISTYPED_NUMBER.fullmatch(cell) else kind
-
-
 def find_table(grid: Grid) -> Table:
-    profile = _profile(grid)
+    profile = profile_of(grid)
     first = _first_data_row(grid, profile)
     rows = _data_rows(grid, profile, first)
     if rows[-1] - first + 1 == len(rows):
@@ -60,7 +27,7 @@ def find_table(grid: Grid) -> Table:
     else:
         columns = [column.take(pa.array(rows)) for column in grid.columns]
     used = [i for i, column in enumerate(columns) if column.null_count < len(column)]
-    names, other = _header(grid, profile, first, used)
+    names, other = find_header(grid, profile, first, used)
     has_header = names is not None
     if names is None:
         names = [""] * len(columns)
@@ -79,40 +46,17 @@ def find_table(grid: Grid) -> Table:
     return table
 
 
-def _lacks_corner(names: list[str], profile: _Profile) -> bool:
+def _lacks_corner(names: list[str], profile: Profile) -> bool:
     """Whether the header is one name short because the first column has none."""
-    times = [i for i, name in enumerate(names) if key(name) in _TIME_WORDS]
+    times = [i for i, name in enumerate(names) if key(name) in words.TIMES]
     return times == [profile.anchor - 1] or (not times and profile.anchor == 0)
 
 
-def _profile(grid: Grid) -> _Profile:
-    n_rows, n_columns = len(grid.lines), len(grid.columns)
-    places = pa.array(np.unique(np.linspace(0, n_rows - 1, 61).astype(np.int64)))
-    chosen = [i for i in range(n_columns) if i < 10 or i >= n_columns - 3]
-    rows = zip(
-        *(grid.columns[i].take(places).fill_null("").to_pylist() for i in chosen), strict=True
-    )
-    with_values = [row for row in rows if {Kind.NUMBER, Kind.DATE} & set(map(kind_of, row))]
-    if not with_values:
-        raise InputError(f"{grid.source} is empty: it has no rows of numbers.")
-    cells = {i: [row[place] for row in with_values] for place, i in enumerate(chosen)}
-    # Count from the end, so that a header loses a tie with a single data row.
-    kinds = {i: common_kind(column[-max(1, len(column) - 1) :]) for i, column in cells.items()}
-    dates = {i: sum(kind_of(c) is Kind.DATE for c in cells[i]) for i in chosen}
-    anchor = max(chosen, key=lambda i: dates[i])
-    if 2 * dates[anchor] >= len(with_values) or (kinds[anchor] is Kind.DATE and anchor == 0):
-        return _Profile(kinds | {anchor: Kind.DATE}, anchor)
-    numeric = [i for i in chosen if kinds[i] is Kind.NUMBER]
-    if not numeric:
-        raise InputError(f"{grid.source} has no column of numbers.")
-    return _Profile(kinds, numeric[0])
-
-
-def _first_data_row(grid: Grid, profile: _Profile) -> int:
+def _first_data_row(grid: Grid, profile: Profile) -> int:
     n_rows = len(grid.lines)
     for index in range(min(n_rows, _MOST_TITLE_ROWS)):
         row = grid.row(index)
-        if not profile.fits(row) or row[0].startswith("#") or key(row[0]) in _TIME_WORDS:
+        if not profile.fits(row) or row[0].startswith("#") or key(row[0]) in words.TIMES:
             continue
         later = (grid.row(i) for i in range(index + 1, min(n_rows, index + 5)))
         following = next((cells for cells in later if any(cells)), None)
@@ -128,7 +72,7 @@ def _first_data_row(grid: Grid, profile: _Profile) -> int:
 
 def _looks_whole(row: list[str], following: list[str]) -> bool:
     """Whether a row is data although the next is damaged, rather than a dated title."""
-    return sum(map(bool, row)) >= sum(map(bool, following)) and key(following[0]) not in _TIME_WORDS
+    return sum(map(bool, row)) >= sum(map(bool, following)) and key(following[0]) not in words.TIMES
 
 
 def _is_numeric_header(grid: Grid, index: int, row: list[str], following: list[str]) -> bool:
@@ -145,7 +89,7 @@ def _is_numeric_header(grid: Grid, index: int, row: list[str], following: list[s
     return fractions and len(names) > 1 and (counted or all(len(name) >= 3 for name in names))
 
 
-def _data_rows(grid: Grid, profile: _Profile, first: int) -> Array:
+def _data_rows(grid: Grid, profile: Profile, first: int) -> Array:
     anchor = pc.utf8_lower(pc.utf8_normalize(grid.columns[profile.anchor], "NFKC"))
     shape = DATE_SHAPE if profile.dated else r"^[-+−–($€£¥\s]*[.,]?\d[\d\s.,'e%)+-]*$"
     is_data = np.array(pc.match_substring_regex(anchor, shape).fill_null(False))
@@ -173,7 +117,7 @@ def _all_missing(row: list[str]) -> bool:
     return all(cell.lower() in MISSING_WORDS for cell in row)
 
 
-def _judge_stranger(grid: Grid, profile: _Profile, index: int, is_data: Array) -> None:
+def _judge_stranger(grid: Grid, profile: Profile, index: int, is_data: Array) -> None:
     """A row that is not data ends the table. Make sure that no data are lost unannounced."""
     row, line = grid.row(index), grid.lines[index]
     cell = row[profile.anchor]
@@ -211,9 +155,9 @@ def _next(grid: Grid, index: int) -> range:
     return range(index, min(index + 10, len(grid.lines)))
 
 
-def _is_header_like(row: list[str], profile: _Profile) -> bool:
+def _is_header_like(row: list[str], profile: Profile) -> bool:
     kinds = profile.numbers_in(row)
-    return key(row[profile.anchor]) in _TIME_WORDS or (
+    return key(row[profile.anchor]) in words.TIMES or (
         Kind.TEXT in kinds and Kind.NUMBER not in kinds
     )
 
@@ -222,88 +166,8 @@ def _second_table_notice(grid: Grid, line: int) -> None:
     notice(f"{grid.source}: a second table starts at line {line}. Only the first was read.")
 
 
-def _header(
-    grid: Grid, profile: _Profile, first: int, used: list[int]
-) -> tuple[list[str] | None, list[str] | None]:
-    """The column names, and those of a second level if there is one."""
-    values = [i for i in used if i != profile.anchor] or used
-    rows: list[list[str]] = []
-    for index in range(first - 1, max(-1, first - 12), -1):
-        row = grid.row(index)
-        row[0] = row[0].removeprefix("#").strip() if any(row[1:]) else row[0]
-        if any(row) and not all(set(cell) <= set("-=:`") for cell in row):
-            rows.append(row)
-        elif rows and not any(row) and grid.lines[index] > 1 and any(rows[-1][i] for i in values):
-            break
-    covering = [row for row in rows if 2 * sum(bool(row[i]) for i in values) >= len(values) - 1]
-    covering = [row for row in covering if any(row[i] for i in values)]
-    if not covering:
-        return None, None
-    stray = next((row for row in rows[:1] if row[profile.anchor][:1].isdigit()), None)
-    headed = any(key(row[profile.anchor]) in _TIME_WORDS for row in rows[1:])
-    if stray and headed and not profile.dated and kind_of(stray[profile.anchor]) is Kind.NUMBER:
-        column = next((i for i in values if kind_of(stray[i]) is Kind.TEXT), profile.anchor)
-        raise InputError(
-            f"{grid.source}, line {grid.lines[first - 1]}, column {column + 1}: "
-            f"{stray[column]!r} is not a number. Correct or remove the row."
-        )
-    if stray and profile.dated and Kind.NUMBER in profile.numbers_in(stray):
-        raise InputError(
-            f"{grid.source}, line {grid.lines[first - 1]}, column {profile.anchor + 1}: "
-            f"{stray[profile.anchor]!r} is not a date. Correct or remove the row."
-        )
-    named = [row for row in covering if not _is_units(row, values, covering)] or covering
-    labelled = [row for row in named if key(row[profile.anchor]) in _TIME_WORDS]
-    main = (labelled or named)[0]
-    place = rows.index(main)
-    beside = [row for row in (rows[place + 1 : place + 2] + rows[:place][::-1]) if any(row[1:])]
-    other = next((row for row in beside if _is_level(row, main, values, profile)), None)
-    names = list(main)
-    for row in rows[:place]:  # a row that names only the index
-        if row is not other and not any(row[i] for i in values):
-            names = [below or above for below, above in zip(row, names, strict=True)]
-    if other is None:
-        return names, None
-    return names, _fill_right(other, values)
-
-
-def _is_units(row: list[str], values: list[int], covering: list[list[str]]) -> bool:
-    cells = [row[i] for i in values if row[i]]
-    if key(row[0]) in ("unit", "units"):
-        return True
-    if row is covering[-1] or key(row[0]) in _LEVEL_WORDS - {""}:
-        return False
-    above = covering[covering.index(row) + 1]
-    currencies = (
-        all(re.fullmatch(r"[A-Z]{3}", cell) for cell in cells) and key(above[0]) in _TIME_WORDS
-    )
-    return currencies or all(words.UNIT.fullmatch(cell) for cell in cells)
-
-
-def _is_level(row: list[str], main: list[str], values: list[int], profile: _Profile) -> bool:
-    """Whether `row` and `main` name the columns together, as ticker and field."""
-    filled = _fill_right(row, values)
-    if not all(filled[i] for i in values) or all(words.UNIT.fullmatch(filled[i]) for i in values):
-        return False
-    pairs = {(filled[i], main[i]) for i in values}
-    if len({main[i] for i in values}) < len(pairs):
-        return True
-    priced = any(
-        all(key(level[i]) in words.PRICE_FIELDS for i in values) for level in (filled, main)
-    )
-    return priced and profile.anchor == 0 and key(row[0]) in _LEVEL_WORDS
-
-
-def _fill_right(row: list[str], values: list[int]) -> list[str]:
-    """Merged cells hold their text in the first column only."""
-    filled = list(row)
-    for previous, column in pairwise(values):
-        filled[column] = filled[column] or filled[previous]
-    return filled
-
-
 def _check_widths(
-    table: Table, widths: Array, width: int, used: list[int], profile: _Profile
+    table: Table, widths: Array, width: int, used: list[int], profile: Profile
 ) -> None:
     beyond = [i for i in used if i >= width and i != profile.anchor]
     if not table.has_header:

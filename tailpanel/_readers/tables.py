@@ -14,6 +14,7 @@ from .files import unpack
 from .grid import Table
 from .layouts import Records, table_records
 from .options import ReadOptions, blank_codes, check_cells, codes_notice
+from .reshaping import refuse_sideways, side_by_side
 from .structure import find_table
 from .text import text_grid
 
@@ -24,7 +25,10 @@ def read_tables(locations: list[Location], options: ReadOptions) -> xr.DataArray
         members = list(unpack(location))
         many = len(locations) > 1 or len(members) > 1
         while members:
-            parts.append(table_records(_table(*members.pop(0), options), options, one_of_many=many))
+            table = _table(*members.pop(0), options)
+            refuse_sideways(table)
+            blocks = [table] if options.time is not None else side_by_side(table)
+            parts += [table_records(block, options, one_of_many=many) for block in blocks]
     codes = set().union(*(blank_codes(part.values, options.missing_codes) for part in parts))
     panel = _merge(parts)
     if options.missing is None:

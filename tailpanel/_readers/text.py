@@ -112,6 +112,8 @@ def _sample(content: bytes) -> list[str]:
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == "":
         return [line.strip().strip('"')]
+    if delimiter in (" ", "  ") and line.startswith("#"):  # the mark is not a column
+        line = "#" + line[1:].lstrip()
     if delimiter == "  ":
         return [cell.strip('"') for cell in re.split(r"\s{2,}", line.strip())]
     if delimiter == " ":

@@ -21,7 +21,7 @@ def find_times(table: Table, options: ReadOptions) -> tuple[Array | None, set[in
     dated = [i for i in near_edge if table.kind(i) is Kind.DATE]
     parts = _calendar_parts(table, near_edge)
     if options.time is not None:
-        column: int | None = words.named(table.names, options.time, "time", table.source)
+        column: int | None = words.named(table.labels, options.time, "time", table.source)
     else:
         column = find(table.names, words.DATES, dated)
         column = dated[0] if column is None and dated else column
@@ -30,10 +30,9 @@ def find_times(table: Table, options: ReadOptions) -> tuple[Array | None, set[in
         clock = next((i for i in near_edge if table.kind(i) is Kind.CLOCK), None)
         times = dates.read_dates(table, column, clock, options.dayfirst)
         spent |= {column} | _counters(table, options) | ({clock} if clock is not None else set())
-        hour = find(table.names, ["hour"], near_edge)
-        if hour is not None and clock is None:
-            times, spent = times + _hours(table, hour, options), spent | {hour}
-        return times, spent
+        if clock is not None:
+            return times, spent
+        return _with_time_of_day(table, times, spent, near_edge, options)
     if parts and column in (None, parts["year"]):
         return _from_parts(table, parts, options), spent | _counters(table, options)
     numeric = [i for i in near_edge if table.kind(i) is Kind.NUMBER]
@@ -44,7 +43,8 @@ def find_times(table: Table, options: ReadOptions) -> tuple[Array | None, set[in
         if column is None or n_columns == 1:
             return _unnamed_times(table, numeric, options)
     times = _numbered_times(table, column, options)
-    return times, spent | {column} | _counters(table, options)
+    spent |= {column} | _counters(table, options)
+    return _with_time_of_day(table, times, spent, near_edge, options)
 
 
 def _column(table: Table, column: int, options: ReadOptions) -> Array:
@@ -103,11 +103,30 @@ def _from_parts(table: Table, parts: dict[str, int], options: ReadOptions) -> Ar
     return np.asarray(times)
 
 
-def _hours(table: Table, column: int, options: ReadOptions) -> Array:
-    hours = _column(table, column, options)
-    if np.isnan(hours).any():
-        raise dates.not_dates(table, column, hours)
-    return np.asarray(np.round(hours * 3600).astype(np.int64).astype("m8[s]"))
+def _with_time_of_day(
+    table: Table, days: Array, spent: set[int], among: list[int], options: ReadOptions
+) -> tuple[Array, set[int]]:
+    """Add a column of hours, or of times written as 93500. HR and TIME are tickers too."""
+    column = find(table.names, (*words.HOURS, *words.CLOCKS), [i for i in among if i not in spent])
+    if column is None or days.dtype.kind != "M":
+        return days, spent
+    if table.kind(column) is Kind.CLOCK:
+        clocks = pd.to_datetime(table.columns[column].to_pandas(), format="mixed", errors="coerce")
+        seconds = (clocks - clocks.dt.normalize()).dt.total_seconds().to_numpy()
+    elif table.kind(column) is Kind.NUMBER:
+        numbers = _column(table, column, options)
+        if np.any(numbers % 1 > 0) or (pd.Index(days).is_unique and np.ptp(numbers) > 0):
+            return days, spent
+        highest = np.nanmax(numbers)
+        full = numbers * (1e4 if highest <= 24 else 100 if highest <= 2400 else 1)
+        seconds = full // 1e4 * 3600 + full // 100 % 100 * 60 + full % 100
+        if highest > 240_000 or np.any(full // 100 % 100 > 59):
+            return days, spent
+    else:
+        return days, spent
+    if np.isnan(seconds).any():
+        raise dates.not_dates(table, column, seconds)
+    return days + seconds.astype(np.int64).astype("m8[s]"), spent | {column}
 
 
 def _numbered_times(table: Table, column: int, options: ReadOptions) -> Array:
@@ -129,19 +148,23 @@ def _unnamed_times(
     table: Table, numeric: list[int], options: ReadOptions
 ) -> tuple[Array | None, set[int]]:
     """A column that no name marks as time, but whose values can hardly be anything else."""
-    for column in dict.fromkeys(numeric[:2] + numeric[-1:]) if len(table.names) > 1 else ():
+    for column in numeric if len(table.names) > 1 else ():
         if not str(table.columns[column][0]).strip().isdecimal():
             continue
         numbers = _column(table, column, options)
         steps = np.diff(numbers)
         compact = dates.compact_dates(numbers)
-        if compact is not None and np.any(steps != 0):
+        # Away from the edges, YYYYMM is too likely to be chance.
+        likely = column in (*numeric[:2], numeric[-1]) or numbers[0] > 1e7
+        if compact is not None and likely and np.any(steps != 0):
             if np.isnat(compact).any():
                 raise dates.not_dates(table, column, compact)
             return compact, {column} | _counters(table, options)
         ordered = (np.all(steps > 0) or np.all(steps < 0)) and np.all(numbers % 1 == 0)
         unnamed = key(table.names[column]) in words.COUNTERS
-        counts = len(steps) > 1 and (table.has_header or np.median(np.abs(steps)) == 1)
+        counts = len(steps) > 1 and (
+            table.has_header or np.median(np.abs(steps)) == 1 or numbers.min() > 9e8
+        )
         if column == 0 and ordered and unnamed and counts:
             serial = dates.counted_dates(numbers) if numbers.min() > 20_000 else None
             return numbers.astype(np.int64) if serial is None else serial, {column}

@@ -12,6 +12,7 @@ def key(name: object) -> str:
     if isinstance(name, str) and name.isascii() and name.isalnum():
         return name.lower()
     text = re.sub(r"(?<=\S)\s*(\(.*\)|\[.*\])\s*$", "", str(name))
+    text = re.sub(r"^\d+\. ", "", text)  # "4. close"
     return "".join(c for c in unicodedata.normalize("NFKD", text).casefold() if c.isalnum())
 
 
@@ -22,15 +23,18 @@ def _words(text: str) -> tuple[str, ...]:
 # Where several columns qualify, the earlier word wins.
 DATES = _words(
     "date datetime timestamp time dates datum fecha data validtime messdatum tradedate "
-    "tradingdate observationdate timeperiod period yyyymmdd yyyymm caldt zeit zeitstempel"
+    "tradingdate observationdate timeperiod period yyyymmdd yyyymm caldt zeit zeitstempel "
+    "aaaammjj jjjjmmtt"
 )
 PERIODS = _words("day tag jour month monat year jahr annee week t step")
+TIMES = frozenset(DATES + PERIODS)
 COUNTERS = ("", *_words("index i idx id no nr n row rownames obs unnamed0"))
 YEARS = _words("year yr yyyy yy jahr annee ano anno y")
 MONTHS = _words("month mon mo mm monat mois mes mese m")
 DAYS = _words("day dy dd da tag jour dia giorno d")
 DAYS_OF_YEAR = _words("doy yday dayofyear")
 HOURS = _words("hour hr hh stunde heure h")
+CLOCKS = _words("time hhmm hhmmss uhrzeit")
 MINUTES = _words("minute min mi mn")
 ASSETS = _words(
     "ticker tickers symbol symbols asset station stationid stationsid staid stn stationcode "
@@ -49,13 +53,14 @@ PRICE_FIELDS = (
     *CLOSES,
     *_words(
         "open high low volume vol dividends stocksplits capitalgains openprice highprice "
-        "lowprice eroffnung erster hoch tief volumen ouverture apertura otwarcie"
+        "lowprice eroffnung erster hoch tief volumen ouverture apertura otwarcie pxopen pxhigh "
+        "pxlow pxvolume"
     ),
 )
 POSITIONS = _words("lat latitude lon long longitude elev elevation alt altitude")
 UNIT = re.compile(
     r"[(\[].*[)\]]|units?|%|[$€£¥]|°\s?[cf]?|deg\w*|[mck]?m(/\w+)?|in|inch(es)?|h?pa|m³/s|m3/s"
-    r"|[ymd]{2,4}([-/.][ymd]{2,4})+|\d+[sdn]|-+|:?-+:?",
+    r"|days|hours|sec|mo|dy|hr|mn|[ymd]{2,4}([-/.][ymd]{2,4})+|\d+[sdn]|-+|:?-+:?",
     re.IGNORECASE,
 )
 _MEASUREMENTS = (
@@ -85,6 +90,14 @@ def named(names: Sequence[str], wanted: object, option_name: str, source: str) -
     raise ArgumentError(
         f"{source} has no {wanted!r}. Set {option(option_name)} to one of: {listing(names)}."
     )
+
+
+def asset_rank(name: str) -> int | None:
+    """How surely a column of this name tells assets apart; the lower, the surer."""
+    if key(name) in ASSETS:
+        return ASSETS.index(key(name))
+    numbered = re.search(r"(station|gauge|site|poste)(number|id|code|no|nr)$|^numposte$", key(name))
+    return ASSETS.index("stationid") if numbered else None
 
 
 def are_measurements(names: Sequence[str]) -> bool:

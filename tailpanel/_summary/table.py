@@ -45,7 +45,10 @@ def as_table(cube: xr.Dataset) -> pd.DataFrame:
 
 def column(table: pd.DataFrame, name: str) -> pd.Series:
     if name not in table:
-        raise ArgumentError(f"There is no column {name!r}. Choose from: {listing(table, 80)}.")
+        raise ArgumentError(
+            f"There is no column {name!r}; `estimate --with` adds more. This cube has: "
+            f"{listing(table, 80)}."
+        )
     return table[name]
 
 
