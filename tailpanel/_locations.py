@@ -1,5 +1,6 @@
 """Paths and fsspec URLs, and how to mention them without giving away credentials."""
 
+import hashlib
 import os
 import re
 import shutil
@@ -118,6 +119,13 @@ class Location:
         elif self.exists():
             self.fs.rm(self.path, recursive=True)
 
+    def change_mark(self) -> str:
+        """A digest of sizes and times of change: reading the data would take too long."""
+        with file_errors("read", self):
+            found = sorted(self.fs.find(self.path, detail=True).items())
+        marks = [(f["size"], f.get("ETag") or f.get("mtime") or f.get("created")) for _, f in found]
+        return hashlib.sha256(repr(marks).encode()).hexdigest()
+
     def zarr_store(self, *, read_only: bool = False) -> Any:
         from zarr.storage import FsspecStore, LocalStore
 
@@ -136,7 +144,11 @@ def file_errors(
     except (TailpanelError, MemoryError, Warning):
         raise
     except caught as error:  # each back end has exception classes of its own
-        raise FileError(f"Cannot {action} {location}: {cause_of(error, location)}.") from None
+        refusal = FileError(f"Cannot {action} {location}: {cause_of(error, location)}.")
+        try:
+            raise refusal from None
+        finally:  # the original may hold credentials, and may not survive the trip from a worker
+            refusal.__context__ = None
 
 
 def cause_of(error: BaseException, location: Location) -> str:

@@ -1,5 +1,6 @@
-"""Type aliases shared by every layer."""
+"""Types shared by every layer."""
 
+from abc import ABC, abstractmethod
 from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
@@ -7,3 +8,10 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 Shape: TypeAlias = tuple[int, ...]
 Region: TypeAlias = tuple[slice, ...]
+
+
+class Simulator(ABC):
+    """What the analyses ask of a model, so that they need not import the models."""
+
+    @abstractmethod
+    def simulate(self, n: int, *, size: int = 1, seed: int = 0, chunks: Any = None) -> Any: ...

@@ -38,7 +38,7 @@ def test_estimate_then_show(command):
     table = pd.read_csv(io.StringIO(command("show", "c.zarr", "--csv").out))
     np.testing.assert_allclose(table.alpha, expected.alpha.values.ravel())
     np.testing.assert_allclose(
-        table.lower_then_upper, expected.cdf.sel(increment="B1", x=-1).values.ravel(), 1e-6
+        table.lower_then_upper, expected.forward.sel(increment="B1", x=-1).values.ravel(), 1e-6
     )
     assert {"reversibility_q", "mean_cluster_size", "extremogram_1", "upper_within_5"} <= set(table)
     shown = command(

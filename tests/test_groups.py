@@ -26,6 +26,12 @@ def test_no_pair_crosses_groups_even_within_max_gap(panel):
     assert cube.cdf.isnull().all()
 
 
+def test_groups_of_times_and_of_series_stay_apart(rain):
+    cube = tp.estimate(rain, by=np.arange(730) // 365, x=[1])
+    pooled = tp.pool(cube, by=(rain.x > 3).rename(None))
+    assert (pooled.sizes["group"], pooled.sizes["panel_group"]) == (2, 2)
+
+
 def test_anomalies_remove_the_seasons():
     days = pd.date_range("1990-01-01", "2019-12-31")
     noise = np.random.default_rng(0).normal(size=len(days))

@@ -141,6 +141,7 @@ def test_simulation_is_the_same_for_any_chunking(model):
         (lambda: models.Recurrence(stats.norm(0, 1), stats.cauchy()), "no lighter"),
         (lambda: models.Recurrence(0.5, stats.norm()), "frozen"),
         (lambda: models.Garch(0.1, 0.5, 0.9), "no stationary"),
+        (lambda: tp.model_check([1.0], tp.TailChain.from_model(paper_chain())), "model must be"),
         (lambda: models.TCopula(3, 1), "rho"),
         (lambda: models.ExtremeValueCopula(lambda w: 0.4 + 0 * w), "Pickands"),
         (lambda: models.Copula(lambda u, v: u * v), "derivative of a copula"),

@@ -30,6 +30,8 @@ def test_a_cluster_that_loses_a_worker(tmp_path):
         with Client(cluster) as client:
             plan = tp.run(source, tmp_path / "a.zarr", dry_run=True)
             assert (plan.processes, plan.budget, plan.reading) == (2, 1.2e9, "staged")
+            with pytest.raises(tp.FileError, match="workers cannot see"):
+                tp.run(source, "memory://private.zarr")
             victim = min(client.run(os.getpid).values())
 
             def kill_after_the_first_tile():
@@ -71,9 +73,9 @@ def test_input_scratch_and_output_on_s3(s3, rain, tmp_path, caplog):
         (rain * 2).sel(time=year).to_netcdf(tmp_path / "year.nc")
         fs.put(str(tmp_path / "year.nc"), f"bucket/pr{year}.nc")
     cube = tp.run("s3://bucket/in.zarr", "s3://bucket/cube.zarr", **options)
-    assert_same_results(cube, tp.estimate(rain, x=[1]))
+    assert_same_results(cube, expected[0])
     cube = tp.run("s3://bucket/pr*.nc", "s3://bucket/cube.zarr", overwrite=True, **options)
-    assert_same_results(cube, tp.estimate(rain * 2, x=[1]))
+    assert_same_results(cube, expected[1])
     fs.invalidate_cache()
     files = fs.find("bucket/cube.zarr")
     assert not [name for name in files if ".tailpanel" in name]

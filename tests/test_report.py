@@ -55,6 +55,17 @@ def test_unusual_cubes_get_a_report(panel, page_of):
     assert "1 series" in page_of(tp.estimate(panel[:, 0], estimators="cdf", x=[0.3], threshold=0.9))
 
 
+def test_selections_get_a_report(panel, page_of):
+    cube = tp.estimate(panel[:, :8], threshold=0.9)
+    assert "4 of 8 series have results" in page_of(cube.where(cube.alpha > cube.alpha.median()))
+    for increment in (["A1", "A-1"], "A1"):
+        text = page_of(cube.sel(increment=increment))
+        assert "After an extreme high" in text
+        assert "After an extreme low" not in text
+    with pytest.raises(tp.ArgumentError, match="empty"):
+        page_of(cube.isel(asset=[]))
+
+
 def test_a_large_panel_is_summarised(panel, page_of, monkeypatch):
     monkeypatch.setattr(rows, "MOST_ROWS", 20)
     assert "This shows 20 of 70 series" in page_of(tp.estimate(panel, threshold=0.9))

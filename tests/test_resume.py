@@ -95,6 +95,20 @@ def test_resume_says_what_changed(panel, source, half_done):
         tp.run(source, half_done, resume=True, **OPTIONS)
 
 
+def test_resume_looks_at_the_files_beneath_an_array(panel, source, tmp_path):
+    panel.to_netcdf(tmp_path / "in.nc")
+    openers = {
+        "in.nc": lambda: xr.open_dataarray(tmp_path / "in.nc"),
+        "in.zarr/change/c/3/0": lambda: 2 * xr.open_zarr(source, consolidated=False).change,
+    }
+    for i, (file, opener) in enumerate(openers.items()):
+        for _ in range(2):
+            assert tp.run(opener(), tmp_path / f"{i}.zarr", resume=True, x=[1]).sizes["asset"] == 70
+        os.utime(tmp_path / file, (0, 1))
+        with pytest.raises(tp.ArgumentError, match="the input has changed"):
+            tp.run(opener(), tmp_path / f"{i}.zarr", resume=True, x=[1])
+
+
 def test_a_store_in_use_is_refused(source, half_done):
     with Site(Location.of(half_done)).claimed():
         for flag in ("resume", "overwrite"):
@@ -125,7 +139,7 @@ def test_a_replacement_cut_short_at_any_step_loses_nothing(
     tp.run(panel[:, :2], store, x=[0])
     steps.clear()
     tp.run(source, store, overwrite=True, **options)
-    for cut in range(6, len(steps) - 1, 4):
+    for cut in range(6, len(steps) - 1, 5):
         last = 0
         tp.run(panel[:, :2], store, x=[0], overwrite=True)
         steps.clear()

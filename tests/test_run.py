@@ -97,6 +97,22 @@ def test_one_series_and_unusual_labels(panel, rain, tmp_path):
     cube = tp.run(stacked, tmp_path / "stacked.zarr")
     np.testing.assert_array_equal(cube.y, stacked.y)
     assert cube.code[0] == "ab"
+    labels = {
+        "P/E ratio": ("asset", [1.0, 2.0], {"scale_factor": 2}),
+        "listed": ("asset", pd.date_range("2020", periods=2, tz="UTC")),
+        "asset": pd.to_timedelta([1, 2], "h"),
+    }
+    cube = tp.run(panel[:, :2].assign_coords(labels), tmp_path / "labels.zarr")
+    assert cube.coords["P_E_ratio"].values.tolist() == [1, 2]
+    np.testing.assert_array_equal(cube.asset, labels["asset"])
+
+
+def test_a_cube_can_be_added_to_and_saved_again(panel, store, tmp_path):
+    panel = panel[:, :3].drop_vars("asset")
+    tp.run(panel, store, lag=2).to_zarr(tmp_path / "copy.zarr", consolidated=False)
+    assert_same_results(tp.open_cube(tmp_path / "copy.zarr"), tp.estimate(panel, lag=2))
+    tp.extremal_index(panel).to_zarr(store, mode="a", consolidated=False)
+    assert tp.open_cube(store).attrs["lag"] == 2
 
 
 def test_transforms(panel, tmp_path):
@@ -115,10 +131,12 @@ def test_transforms(panel, tmp_path):
 def test_only_a_cube_is_replaced_and_only_on_request(panel, store, tmp_path):
     tp.run(panel, store, analyses="extremogram")
     (store / "notes.txt").write_text("mine")
+    save_zarr(panel, store / "input.zarr")
     with pytest.raises(tp.FileError, match="--overwrite"):
         tp.run(panel, store)
     assert_same_results(tp.run(panel[:, :5], store, overwrite=True), tp.estimate(panel[:, :5]))
     assert (store / "notes.txt").read_text() == "mine"
+    np.testing.assert_array_equal(tp.read_panel(store / "input.zarr"), panel)
     assert not (store / "extremogram").exists()
     for other in (save_zarr(panel, tmp_path / "data.zarr"), store / "notes.txt", tmp_path):
         with pytest.raises(tp.FileError, match="not a tailpanel store"):

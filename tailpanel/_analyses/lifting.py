@@ -16,7 +16,7 @@ from .._types import Array
 from .._version import __version__
 from .discoveries import with_q_values
 from .panel import Panel
-from .variables import FORMAT_VERSION, VARIABLES, coordinate
+from .variables import CURVE_OPTIONS, FORMAT_VERSION, VARIABLES, coordinate
 
 _CHUNK_BYTES = 128e6
 
@@ -124,7 +124,9 @@ class Job:
         return tuple(self.frame.sizes[dim] for dim in self.core_dims(name))
 
     def attrs(self, name: str) -> dict[str, Any]:
-        return VARIABLES[name].attrs(self.frame.attrs.get("data_units"))
+        options = CURVE_OPTIONS if "x" in VARIABLES[name].dims else ()
+        declared = VARIABLES[name].attrs(self.frame.attrs.get("data_units"))
+        return declared | {key: self.frame.attrs[key] for key in options}
 
     @property
     def result_bytes(self) -> int:

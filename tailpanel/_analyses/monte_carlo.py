@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .. import _options
 from .._errors import ArgumentError
 from .._options import ESTIMATORS, INCREMENTS, MARGINS
+from .._types import Simulator
 from .estimate import estimate
 
 _CHUNK_VALUES = 500_000
@@ -42,7 +43,7 @@ def monte_carlo(
     >>> bool(study.relative_rmse.sel(estimator="mixture") < 0.8)
     True
     """
-    if not all(hasattr(model, name) for name in ("simulate", "alpha", "p")):
+    if not isinstance(model, Simulator):
         raise ArgumentError(f"model must be a model from tailpanel.models, not {model!r}.")
     chosen = _options.some_of("margins", margins, MARGINS)
     n, size = _options.whole_number("n", n), _options.whole_number("size", size, 2)

@@ -11,6 +11,8 @@ from .._errors import ArgumentError, listing
 from .._types import Array
 from .variables import RESERVED_NAMES, VARIABLES
 
+_WEIGHTS = ["n_upper", "n_lower", "n_obs", "alpha"]
+
 
 def panel_dims(cube: xr.Dataset) -> tuple[Hashable, ...]:
     """The dimensions of a result that tell its series apart."""
@@ -37,7 +39,7 @@ def pool(cube: xr.Dataset, *, by: Any = None) -> xr.Dataset:
     >>> tp.pool(cube).cdf.dims
     ('increment', 'threshold', 'x')
     """
-    if not isinstance(cube, xr.Dataset) or not {"n_upper", "increment", "x"} <= set(cube.variables):
+    if not isinstance(cube, xr.Dataset) or not {*_WEIGHTS, "increment", "x"} <= set(cube.variables):
         raise ArgumentError("pool takes the result of estimate, run or open_cube.")
     if "mixture" not in cube and "forward" in cube and "backward" in cube:
         share = np.minimum(abs(cube["x"]), 1)
@@ -76,7 +78,8 @@ def pool(cube: xr.Dataset, *, by: Any = None) -> xr.Dataset:
     pooled["alpha"] = sums["alpha_weight"] / sums["log_excess"].where(sums["log_excess"] > 0)
     for variable in map(str, pooled.data_vars):
         pooled[variable].attrs = VARIABLES[variable].attrs(None)
-    pooled = pooled.assign_coords(increment_description=cube["increment_description"])
+    if "increment_description" in cube.coords:
+        pooled = pooled.assign_coords(increment_description=cube["increment_description"])
     pooled.attrs = {**cube.attrs, "pooled_over": " ".join(map(str, dims))}
     return pooled.transpose(..., "increment", "threshold", "x", missing_dims="ignore")
 
@@ -84,7 +87,9 @@ def pool(cube: xr.Dataset, *, by: Any = None) -> xr.Dataset:
 def pool_any(cube: xr.Dataset) -> xr.Dataset:
     """For pictures: pool over groups of times too, and make do with whichever curve was kept."""
     name = next(name for name in ("mixture", "forward", "cdf", "backward") if name in cube)
-    kept = cube[["n_upper", "n_lower", "n_obs", "alpha"]].assign(mixture=cube[name])
+    if not set(_WEIGHTS) <= set(cube.data_vars):
+        raise ArgumentError(f"Pooling several series needs {listing(_WEIGHTS)}; keep them too.")
+    kept = cube[_WEIGHTS].assign(mixture=cube[name])
     kept = kept.assign(forward=cube["forward"]) if "forward" in cube else kept
     kept.attrs = {key: value for key, value in cube.attrs.items() if key != "by"}
     return pool(kept)
@@ -94,7 +99,7 @@ def _terms(cube: xr.Dataset, curves: list[str]) -> xr.Dataset:
     """What each series adds to the sums."""
     counts = side_counts(cube).astype(np.float64)
     n_extremes = (cube["n_upper"] + cube["n_lower"]).where(cube["alpha"].notnull(), 0)
-    terms = cube[["n_upper", "n_lower", "n_obs"]].astype(np.int64)
+    terms = cube[["n_upper", "n_lower", "n_obs"]].fillna(0).astype(np.int64)
     terms = terms.assign(alpha_weight=n_extremes, log_excess=n_extremes / cube["alpha"])
     for name in curves:
         present = cube[name].notnull()
@@ -114,9 +119,13 @@ def _labels(cube: xr.Dataset, by: Any, dims: tuple[Hashable, ...]) -> xr.DataArr
     elif not isinstance(by, xr.DataArray) and len(dims) == 1:
         name = getattr(by, "name", None)
         if isinstance(by, Mapping | pd.Series):
+            if not pd.Series(by).index.is_unique:
+                raise ArgumentError("by names a series more than once.")
             by = pd.Series(by).reindex(cube[dims[0]].values)
         if np.ndim(by) == 1:
             by = xr.DataArray(np.asarray(by), dims=dims, name=name)
+    if isinstance(by, xr.DataArray):  # labels on the input's grid, whose x the cube has renamed
+        by = by.rename({dim: f"panel_{dim}" for dim in by.dims if f"panel_{dim}" in dims})
     if not isinstance(by, xr.DataArray) or not by.dims or not set(by.dims) <= set(dims):
         raise ArgumentError(f"by must give labels over the panel's dimensions: {listing(dims)}.")
     labels = by.reindex({dim: cube.indexes[dim] for dim in by.indexes if dim in cube.indexes})
@@ -124,8 +133,9 @@ def _labels(cube: xr.Dataset, by: Any, dims: tuple[Hashable, ...]) -> xr.DataArr
         raise ArgumentError(f"by has the shape {labels.shape}, which is not that of the panel.")
     if labels.isnull().all():
         raise ArgumentError("by labels none of the series; check that the names match.")
-    usable = labels.name is not None and labels.name not in {*RESERVED_NAMES, *cube.dims}
-    return labels.reset_coords(drop=True).rename(labels.name if usable else "group").compute()
+    taken = {None, *RESERVED_NAMES, *cube.dims}
+    name = next(name for name in (labels.name, "group", "panel_group", "pool") if name not in taken)
+    return labels.reset_coords(drop=True).rename(name).compute()
 
 
 def _monotonise(mixture: Array, x: Array) -> Array:

@@ -15,7 +15,7 @@ from .._kernels.estimate import CurveOptions
 from .._kernels.model_check import CheckOptions, check_model
 from .._kernels.randomisation import TEST_POINTS, p_values
 from .._options import DEFAULT_THRESHOLDS
-from .._types import Array
+from .._types import Array, Simulator
 from .lifting import Analysis, lift, resolve_thresholds
 from .panel import Data, Panel
 from .variables import curve_coordinates
@@ -160,7 +160,7 @@ def model_analysis(
     if isinstance(model, xr.DataArray):
         inputs["simulations"] = _own_simulations(panel, model)
         description, n_sim = "the user's simulations", model.sizes["replicate"]
-    elif hasattr(model, "simulate"):
+    elif isinstance(model, Simulator):
         # A stream of its own: the data may have been simulated from this model with this seed.
         drawn = model.simulate(max(panel.n_time, 1), size=n_sim, seed=options.seed ^ 0x5DEECE66D)
         inputs["simulations"] = _own_simulations(panel, drawn)

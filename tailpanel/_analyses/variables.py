@@ -11,6 +11,7 @@ from .._options import INCREMENTS
 from .._types import Array
 
 FORMAT_VERSION = 1
+CURVE_OPTIONS = ("margins", "lag")  # each curve carries them, since it means nothing without
 INCREMENT_WORDS = {
     "A1": "step after an upper extreme",
     "B1": "step after a lower extreme",

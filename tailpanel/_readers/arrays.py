@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from .._errors import ArgumentError, FileError, InputError, listing, notice, option
-from .._locations import Location, file_errors
+from .._locations import Location
 from .._timedim import find_time_dim
 from .._types import Shape
 from . import vocabulary
@@ -243,15 +243,8 @@ def _mismatch(first: _File, second: _File, what: str) -> InputError:
 
 
 def _fingerprint(files: list[_File], options: ReadOptions) -> str:
-    """Sizes and times of change: reading the data again to compare would take too long."""
-    digest = hashlib.sha256(
-        repr((files[0].frame.name, options.missing_codes, files[0].valid)).encode()
-    )
-    for file in files:
-        location = file.location / str(file.frame.name) if file.zarr else file.location
-        with file_errors("read", location):
-            found = location.fs.find(location.path, detail=True)
-        for _, info in sorted(found.items()):
-            change = info.get("ETag") or info.get("mtime") or info.get("created")
-            digest.update(repr((info["size"], change)).encode())
-    return digest.hexdigest()[:16]
+    name = str(files[0].frame.name)
+    marks = [(file.location / name if file.zarr else file.location).change_mark() for file in files]
+    return hashlib.sha256(
+        repr((name, options.missing_codes, files[0].valid, marks)).encode()
+    ).hexdigest()

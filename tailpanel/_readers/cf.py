@@ -1,6 +1,7 @@
 """What a NetCDF or Zarr variable's attributes mean, beyond what xarray decodes."""
 
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -24,7 +25,7 @@ def valid_range(data: xr.DataArray, *, stated: bool, netcdf: bool) -> tuple[floa
     if scale <= 0 or "_Unsigned" in data.encoding:
         return -np.inf, np.inf
     ends = np.ravel(attrs.get("valid_range", ()))
-    given = ends if len(ends) == 2 else (attrs.get("valid_min"), attrs.get("valid_max"))
+    given: Any = ends if len(ends) == 2 else (attrs.get("valid_min"), attrs.get("valid_max"))
     limits = [-np.inf, np.inf]
     for side, (limit, outwards) in enumerate(zip(given, (-1, 1), strict=True)):
         kind = np.asarray(limit).dtype.kind

@@ -43,7 +43,8 @@ def open_arrays(location: Location, *, zarr: bool, labels: bool) -> Iterator[xr.
             if "decode time units" not in str(error):
                 raise
             notice("The times are in units that give no dates, and were kept as numbers.")
-            dataset = xr.open_dataset(target, **options | {"decode_times": False})
+            options["decode_times"] = False
+            dataset = xr.open_dataset(target, **options)
         with dataset:
             yield dataset
 

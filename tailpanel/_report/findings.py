@@ -6,6 +6,7 @@ import xarray as xr
 from .._summary.quality import Quality
 from .._summary.words import Words, percent
 
+_NOT_COUNTED = "that is an estimate of the limit, and too high where extremes come alone"
 _TESTS = {
     "reversibility": "the build-up to an extreme differs from its aftermath",
     "symmetry": "the two tails have different aftermaths, or unequal weights",
@@ -54,9 +55,7 @@ def step_sentences(pooled: xr.Dataset, values: xr.Dataset, words: Words) -> list
         else:
             continue
         # Only a count of cases can be held against that baseline.
-        against = (
-            f"independence gives {percent(baseline)}" if "forward" in pooled else "an estimate"
-        )
+        against = f"independence gives {percent(baseline)}" if "forward" in pooled else _NOT_COUNTED
         sentences.append(f"{start} in {percent(chance)} of cases; {against}.")
     for increment in ("A1", "B1"):
         chance = chance_beyond(pooled, increment, 0.5)

@@ -16,9 +16,9 @@ from .._summary.measures import (
     STEPS,
     best_curve,
     choose_threshold,
+    completed,
     measures,
     series_dims,
-    with_threshold_dim,
 )
 from .._summary.quality import Quality
 from .._summary.words import Words, percent
@@ -54,7 +54,7 @@ def report(
                 f"{target} exists and is not a report. Replace it with {option('overwrite')}."
             )
     if isinstance(cube, xr.Dataset):
-        page = _render(_in_slabs(with_threshold_dim(cube)), threshold)
+        page = _render(_in_slabs(completed(cube)), threshold)
     else:
         store = Location.of(cube, storage_options)
         with file_errors("read", store, OSError):

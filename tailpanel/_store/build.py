@@ -19,7 +19,7 @@ from .._readers.mosaic import Mosaic
 from .._readers.options import codes_notice
 from .._types import Array, Region
 from .plan import Plan, block_cuts
-from .scheduling import compute, progress_bar
+from .scheduling import compute, progress_bar, require_shared
 from .source import Source
 from .staging import Scratch
 from .tasks import Findings, Preparation, Work, compute_tile, stage_block
@@ -58,6 +58,7 @@ class Builder:
                 mosaic, self._time_axis, scratch, self.prepare, self.job.function,
                 self._inputs(), self.plan.piece, target, markers,
             )  # fmt: skip
+            require_shared(self.client, target)
             values = None if mosaic else np.moveaxis(source.values, self._time_axis, -1)
             staged = []
             if scratch is not None:

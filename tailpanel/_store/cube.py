@@ -1,12 +1,14 @@
 """`open_cube`: a stored result, if it is whole."""
 
+import json
 from typing import Any
 
 import xarray as xr
 
-from .._analyses.variables import FORMAT_VERSION
+from .._analyses.variables import CURVE_OPTIONS, FORMAT_VERSION
 from .._errors import FileError, option
 from .._locations import Location, file_errors
+from .layout import ROOT
 from .site import Site
 
 
@@ -25,13 +27,23 @@ def read_cube(store: Location, chunks: Any) -> xr.Dataset:
         if attrs is None:
             raise FileError(_why_not(site))
         check_format(store, attrs)
-        return xr.open_dataset(
+        cube = xr.open_dataset(
             store.zarr_store(read_only=True),
             engine="zarr",
             chunks=chunks,
             zarr_format=3,
-            decode_timedelta=False,
+            consolidated=bool(json.loads((store / ROOT).read()).get("consolidated_metadata")),
         )
+    for variable in cube.variables.values():
+        # Left in, they would stop a selection from being saved again.
+        variable.encoding = {
+            k: v for k, v in variable.encoding.items() if k not in ("chunks", "shards")
+        }
+        # Appending with xarray replaces the attributes of the root.
+        cube.attrs = {
+            k: variable.attrs[k] for k in CURVE_OPTIONS if k in variable.attrs
+        } | cube.attrs
+    return cube
 
 
 def check_format(store: Location, attrs: dict[str, Any]) -> None:

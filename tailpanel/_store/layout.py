@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,6 +23,7 @@ from .._types import Shape
 ROOT = "zarr.json"
 _COMPRESSOR = ZstdCodec(level=1, checksum=True)
 _MOST_X_IN_CHUNK = 256
+_PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value")
 
 
 @contextmanager
@@ -35,7 +37,7 @@ def consolidating() -> Iterator[None]:
 def template(job: Job, tile: Shape) -> dict[str, bytes]:
     """Every file of the store but the results' chunks. The same job gives the same bytes."""
     files: dict[str, Any] = {}
-    store, frame = MemoryStore(files), storable(job.frame)
+    store, frame = MemoryStore(files), _storable(job.frame)
     with consolidating():
         frame.to_zarr(store, zarr_format=3, consolidated=False)
         group = zarr.open_group(store, mode="a")
@@ -46,7 +48,7 @@ def template(job: Job, tile: Shape) -> dict[str, bytes]:
 
 
 def _declare(group: zarr.Group, job: Job, frame: xr.Dataset, name: str, tile: Shape) -> None:
-    dims, core = job.dims + job.core_dims(name), job.core_shape(name)
+    dims, core = [_stored_dim(dim) for dim in job.dims + job.core_dims(name)], job.core_shape(name)
     inner = _inner_chunk(job.core_dims(name), core)
     shard = tuple(step * math.ceil(size / step) for size, step in zip(core, inner, strict=True))
     dtype = np.dtype(VARIABLES[name].dtype)
@@ -59,7 +61,7 @@ def _declare(group: zarr.Group, job: Job, frame: xr.Dataset, name: str, tile: Sh
         shards=tile + shard if inner != core else None,
         compressors=_COMPRESSOR,
         fill_value=np.nan if dtype.kind == "f" else 0,
-        dimension_names=[str(dim) for dim in dims],
+        dimension_names=dims,
         attributes=job.attrs(name) | ({"coordinates": " ".join(labels)} if labels else {}),
     )
 
@@ -71,21 +73,34 @@ def _inner_chunk(dims: tuple[Any, ...], shape: Shape) -> Shape:
     return (1,) * (len(shape) - 1) + (min(shape[-1], _MOST_X_IN_CHUNK),)
 
 
-def storable(labelled: xr.Dataset) -> xr.Dataset:
+def _storable(labelled: xr.Dataset) -> xr.Dataset:
     """The same labels in types that Zarr 3 has specified."""
     stacked = [d for d in labelled.dims if isinstance(labelled.indexes.get(d), pd.MultiIndex)]
     labelled = labelled.reset_index(stacked)
     coords = {}
     for name, coordinate in labelled.coords.items():
-        values = np.asarray(coordinate.values)
+        if getattr(coordinate.dtype, "tz", None) is not None:
+            values = pd.DatetimeIndex(coordinate.data).tz_convert(None).to_numpy()
+        else:
+            values = np.asarray(coordinate.values)
         if values.dtype.kind == "S":
             values = np.char.decode(values, errors="replace")
         is_date = values.size and hasattr(values.flat[0], "calendar")
         if values.dtype.kind in "OU" and not is_date:
             values = np.where(pd.isna(values), "", values).astype(np.dtypes.StringDType())
-        attrs = {str(key): _plain(value) for key, value in coordinate.attrs.items()}
-        coords[str(name)] = xr.Variable(tuple(map(str, coordinate.dims)), values, attrs)
+        attrs = {
+            str(key): _plain(value)
+            for key, value in coordinate.attrs.items()
+            if key not in _PACKING
+        }
+        # CF lists the coordinates that are not dimensions with spaces between them.
+        stored = _stored_dim(name) if name in labelled.dims else re.sub(r"[\s/\\]", "_", str(name))
+        coords[stored] = xr.Variable(tuple(map(_stored_dim, coordinate.dims)), values, attrs)
     return labelled.drop_vars(list(labelled.coords)).assign_coords(coords)
+
+
+def _stored_dim(name: object) -> str:
+    return re.sub(r"[/\\]", "_", str(name))  # a slash would make a group
 
 
 def _plain(value: Any) -> Any:

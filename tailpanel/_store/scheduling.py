@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from .._errors import ArgumentError, FileError
-from .._locations import scrub
+from .._locations import Location, scrub
 
 _CONNECT_SECONDS = 15
 _WORKER_SECONDS = 600
@@ -54,6 +54,13 @@ def _with_workers(client: Any) -> Any:
         except TimeoutError:
             raise FileError(f"No worker joined the cluster within {_WORKER_SECONDS} s.") from None
     return client
+
+
+def require_shared(client: Any, folder: Location) -> None:
+    if client is not None and not client.submit(folder.exists, pure=False).result():
+        raise FileError(
+            f"The cluster's workers cannot see {folder}. Write to a shared disk or an object store."
+        )
 
 
 def compute(tasks: Sequence[Any], client: Any, threads: int, tick: Callable[[], None]) -> list[Any]:

@@ -23,7 +23,7 @@ def input_attrs(source: Source, job: Job) -> dict[str, str]:
     labels = [job.frame[dim].values for dim in job.dims if dim in job.frame.coords]
     attrs = {_INPUT: _digest(source.fingerprint(), job.panel.stamps.ticks, *labels)}
     if job.panel.members:
-        attrs["tailpanel_by"] = _digest(*job.panel.members)
+        attrs["tailpanel_by"] = _digest(job.frame[job.group_dims[0]].values, *job.panel.members)
     for name, variable in job.inputs.items():
         attrs[f"tailpanel_{name}"] = _digest(variable.values)
     return source.attrs() | attrs

@@ -17,9 +17,10 @@ def write_simulated(panel: xr.DataArray, store: Location, overwrite: bool) -> No
     """Build it beside `store`: missing chunks would read as gaps, not as an unfinished panel."""
     with file_errors("write", store):
         if store.exists() and (store.entries() or not store.is_folder()):
-            if not (store / ROOT).exists() or _MARK.encode() not in (store / ROOT).read():
+            is_ours = (store / ROOT).exists() and _MARK.encode() in (store / ROOT).read()
+            if not is_ours or set(store.entries()) - {ROOT, panel.name, *panel.dims}:
                 raise FileError(
-                    f"{store} exists and is not a simulated panel, so it is never replaced."
+                    f"{store} exists and is not just a simulated panel, so it is never replaced."
                 )
             if not overwrite:
                 raise FileError(f"{store} already exists. Replace it with {option('overwrite')}.")

@@ -12,6 +12,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from .._analyses.variables import VARIABLES
 from .._errors import FileError
 from .._locations import Location
 from .claim import claim
@@ -61,7 +62,12 @@ class Site:
 
     def manifest(self) -> Manifest | None:
         file = self.work / "manifest.json"
-        return Manifest(**json.loads(file.read())) if file.exists() else None
+        if not file.exists():
+            return None
+        try:
+            return Manifest(**json.loads(file.read()))
+        except (ValueError, TypeError):  # it cannot be resumed, but it can be overwritten
+            return Manifest({"manifest": "damaged"}, [], 0, list(VARIABLES), replacing=False)
 
     def save(self, manifest: Manifest) -> None:
         (self.work / "manifest.json").write(json.dumps(asdict(manifest)).encode())
@@ -122,15 +128,20 @@ class Site:
             self._swap(manifest)
         (self.store / ROOT).write(root)
         if self.store.is_local:
-            for leftover in list(Path(self.store.url).rglob("*.partial")):
+            top = Path(self.store.url)
+            leftovers = [p for name in manifest.names for p in (top / name).rglob("*.partial")]
+            for leftover in (*leftovers, *top.glob(f"{ROOT}.*.partial")):
                 leftover.unlink(missing_ok=True)
         (self.work / "manifest.json").remove()
 
+    def _is_array(self, name: str) -> bool:
+        metadata = self.store / name / ROOT
+        return metadata.exists() and json.loads(metadata.read()).get("node_type") == "array"
+
     def _swap(self, manifest: Manifest) -> None:
         if manifest.stage == "built":
-            # Only arrays go: a file that the user put beside them is not ours.
-            entries = [name for name in self.store.entries() if name != ROOT]
-            manifest.old_names = [n for n in entries if (self.store / n / ROOT).exists()]
+            # Only the cube's own arrays go: what the user put beside them is not ours.
+            manifest.old_names = [name for name in self.store.entries() if self._is_array(name)]
             manifest.stage = "clearing"
             self.save(manifest)
         if manifest.stage == "clearing":

@@ -1,6 +1,7 @@
 """The input of a run: its labels, and its values in memory, in files or in a Dask graph."""
 
 import hashlib
+import os
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -42,7 +43,7 @@ class Source:
         if isinstance(self.values, Mosaic):
             return self.values.fingerprint
         if not self.in_memory:
-            return str(self.values.name)
+            return _graph_fingerprint(self.values)
         digest = hashlib.sha256(f"{self.values.dtype}{self.values.shape}".encode())
         flags: Any = ["external_loop", "buffered", "zerosize_ok"]
         for piece in np.nditer(self.values, flags, order="C", buffersize=2**18):
@@ -85,3 +86,25 @@ def open_source(
 def _names_files(source: Any) -> bool:
     first = next(iter(source), None) if isinstance(source, list | tuple | set) else source
     return isinstance(first, str) or hasattr(first, "__fspath__") or hasattr(first, "__next__")
+
+
+def _graph_fingerprint(array: Any) -> str:
+    """Dask's name tells what is computed, but not whether the files beneath have changed."""
+    layers = array.dask.layers
+    sources = [
+        v for name, layer in layers.items() if name.startswith("original-") for v in layer.values()
+    ]
+    marks = sorted(Location.of(path).change_mark() for path in map(_local_file, sources) if path)
+    # Chunking a file that is already open gives another name each time.
+    just_chunked = marks and array.name.startswith("xarray-")
+    return repr((None if just_chunked else array.name, marks))
+
+
+def _local_file(wrapper: Any) -> str | None:
+    """Best effort: xarray does not promise how it wraps a file."""
+    wrapper = getattr(wrapper, "value", wrapper)
+    while hasattr(wrapper, "array"):
+        wrapper = wrapper.array
+    path = getattr(getattr(wrapper, "datastore", None), "_filename", None)
+    path = path or getattr(getattr(wrapper, "_array", None), "store_path", "")
+    return str(path) if os.path.exists(str(path).removeprefix("file://")) else None

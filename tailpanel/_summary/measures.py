@@ -10,6 +10,7 @@ import xarray as xr
 from .._analyses.pooling import panel_dims
 from .._analyses.variables import RESERVED_NAMES
 from .._errors import ArgumentError, listing
+from .._options import INCREMENTS
 from .._types import Array
 
 # Each is the chance that the next value is larger in size than the extreme, and on that side.
@@ -32,12 +33,26 @@ def best_curve(cube: xr.Dataset) -> str | None:
     return next((name for name in ("cdf", "mixture", "forward", "backward") if name in cube), None)
 
 
-def with_threshold_dim(cube: Any) -> xr.Dataset:
+def completed(cube: Any) -> xr.Dataset:
+    """Give a selection from a cube the shape of a whole one."""
     if not isinstance(cube, xr.Dataset) or "threshold" not in cube.coords:
         raise ArgumentError("This takes a Dataset of results, such as estimate or open_cube gives.")
-    if "threshold" in cube.dims:
-        return cube
-    return cube.expand_dims("threshold")
+    if 0 in cube.sizes.values():
+        raise ArgumentError(f"The selection is empty: its sizes are {dict(cube.sizes)}.")
+    if "increment" in cube.coords and cube["increment"].size < len(INCREMENTS):
+        with_increments = [name for name, v in cube.data_vars.items() if "x" in v.dims]
+        if "increment" not in cube.dims:
+            cube = cube.drop_vars("increment_description", errors="ignore")
+            curves = cube[with_increments].expand_dims("increment")
+            cube = cube.drop_vars(["increment", *with_increments]).merge(curves, compat="override")
+        cube = cube.reindex(increment=list(INCREMENTS))
+    if "status" in cube and cube["status"].dtype.kind == "f":  # `where` has masked some series
+        fills = {"status": 1, "n_upper": 0, "n_lower": 0, "n_obs": 0, "n_gaps": 0}
+        cube = cube.assign(
+            {k: cube[k].fillna(v).astype(int) for k, v in fills.items() if k in cube}
+        )
+    whole: xr.Dataset = cube if "threshold" in cube.dims else cube.expand_dims("threshold")
+    return whole
 
 
 def choose_threshold(cube: xr.Dataset, threshold: float | None) -> float:

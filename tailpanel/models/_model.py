@@ -1,6 +1,6 @@
 """What all models share: seeded, chunk-independent simulation, and the laws of the increments."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 
 from .. import _options
 from .._errors import ArgumentError
-from .._types import Array
+from .._types import Array, Simulator
 from ._law import StepLaw, signed_power
 
 _DIMS = ("replicate", "time")
 _CHUNK_VALUES = 4_000_000
 
 
-class Model(ABC):
+class Model(Simulator):
     alpha: float
     """The tail index: P(|X| > u) falls like u^-alpha."""
     p: float

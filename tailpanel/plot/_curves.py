@@ -8,7 +8,7 @@ import xarray as xr
 
 from .._analyses.pooling import pool_any
 from .._errors import ArgumentError, InputError
-from .._summary.measures import best_curve, choose_threshold, series_dims, with_threshold_dim
+from .._summary.measures import best_curve, choose_threshold, completed, series_dims
 from .._summary.words import Words
 from ._style import BLUE, GREEN, GREY, LIGHT, ORANGE, axes_for, literal
 
@@ -22,7 +22,7 @@ def curves(
     `model_check`, where the cube holds them. `model` adds the limit curves of a model. `ax` is a
     pair of axes, or one for data with one tail.
     """
-    cube = with_threshold_dim(cube)
+    cube = completed(cube)
     if best_curve(cube) is None or not {"increment", "x"} <= set(cube.dims):
         raise ArgumentError("curves needs the result of estimate, with its increment and x whole.")
     if model is not None and not hasattr(model, "cdf"):

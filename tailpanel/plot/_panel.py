@@ -10,10 +10,10 @@ from .._errors import ArgumentError, InputError, listing
 from .._options import whole_number
 from .._summary.measures import (
     choose_threshold,
+    completed,
     measure,
     series_dims,
     series_names,
-    with_threshold_dim,
 )
 from .._summary.words import Words
 from ._style import BLUE, GREY, LIGHT, axes_for, literal, wrapped
@@ -125,7 +125,7 @@ def stability(cube: xr.Dataset, variable: str = "alpha", *, ax: Any = None) -> A
 
     For a panel, the median and the middle half of the series.
     """
-    cube = with_threshold_dim(cube).sortby("threshold")
+    cube = completed(cube).sortby("threshold")
     thresholds, words = cube["threshold"].values, Words(cube.attrs)
     columns = (
         measure(cube, variable).broadcast_like(cube["threshold"]).transpose("threshold", ...).values
@@ -155,7 +155,7 @@ def _one_per_series(
         if "threshold" in cube.dims:
             cube = cube.sel(threshold=choose_threshold(cube.to_dataset(name="value"), threshold))
         return cube.compute(), str(cube.attrs.get("long_name", cube.name or "value"))
-    cube = with_threshold_dim(cube)
+    cube = completed(cube)
     level = choose_threshold(cube, threshold)
     dims: tuple[Hashable, ...] = series_dims(cube)
     values = measure(cube.sel(threshold=level), variable).transpose(*dims).compute()

@@ -9,7 +9,7 @@ import xarray as xr
 from .._analyses import transforms
 from .._analyses.panel import Data, Panel
 from .._errors import ArgumentError
-from .._summary.measures import choose_threshold, series_dims, with_threshold_dim
+from .._summary.measures import choose_threshold, completed, series_dims
 from .._summary.words import Words
 from ._style import BLUE, GREY, LIGHT, ORANGE, axes_for, literal
 
@@ -56,7 +56,7 @@ def extremogram(result: xr.Dataset, *, threshold: float | None = None, ax: Any =
     Several series are averaged. Where `result` holds `clustering`, what the tail chain implies
     is drawn too: a gap between the two says that the series is not Markov.
     """
-    result = with_threshold_dim(result)
+    result = completed(result)
     level, dims, words = (
         choose_threshold(result, threshold),
         series_dims(result),

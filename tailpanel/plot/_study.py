@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._errors import ArgumentError
+from .._errors import ArgumentError, InputError
 from .._options import INCREMENTS, one_of
 from .._summary.measures import choose_threshold
 from .._summary.words import Words
@@ -25,6 +25,8 @@ def monte_carlo(
     study = study.sel(threshold=choose_threshold(study, threshold)).sortby("x")
     study = study if "margins" in study.dims else study.expand_dims("margins")
     columns = {name: label for name, label in _COLUMNS.items() if study[name].notnull().any()}
+    if not columns:
+        raise InputError(f"No replicate had enough extremes for {increment}.")
     shape = (study.sizes["margins"], len(columns))
     axes = axes_for(ax, *shape, (4.2 * shape[1], 3.3 * shape[0]))[: np.prod(shape)].reshape(shape)
     for row, margins in zip(axes, study["margins"].values, strict=True):
