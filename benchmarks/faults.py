@@ -65,7 +65,11 @@ def kill_and_resume(source: Path, folder: Path, expected: xr.Dataset) -> None:
 
 
 def kill_a_worker(source: Path, store: Path, expected: xr.Dataset) -> None:
-    setup = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    setup = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "silence_logs": logging.CRITICAL,
+    }
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **setup) as cluster,
         Client(cluster) as client,

@@ -25,7 +25,11 @@ def test_a_cluster_that_loses_a_worker(tmp_path):
     values = np.random.default_rng(0).standard_t(3, (1500, 1200))
     data = xr.DataArray(values, dims=("time", "asset"), name="v")
     source, expected = save_zarr(data, tmp_path / "in.zarr", time=100), tp.estimate(data)
-    setup = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    setup = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "silence_logs": logging.CRITICAL,
+    }
     with LocalCluster(n_workers=2, threads_per_worker=1, memory_limit="2GB", **setup) as cluster:
         with Client(cluster) as client:
             plan = tp.run(source, tmp_path / "a.zarr", dry_run=True)
