@@ -68,10 +68,9 @@ def s3():
 
 @pytest.mark.usefixtures("always_staged")
 def test_input_scratch_and_output_on_s3(s3, rain, tmp_path, caplog):
-    fs, options = (
-        fsspec.filesystem("s3", **s3),
-        {"x": [1], "storage_options": s3},
-    )
+    fs, options = fsspec.filesystem("s3", **s3), {"x": [1], "threshold": 0.9, "estimators": "cdf"}
+    expected = [tp.estimate(factor * rain, **options) for factor in (1, 2)]
+    options["storage_options"] = s3
     fs.put(str(save_zarr(rain, tmp_path / "in.zarr", time=100)), "bucket/in.zarr", recursive=True)
     for year in ("2001", "2002"):
         (rain * 2).sel(time=year).to_netcdf(tmp_path / "year.nc")

@@ -1,16 +1,20 @@
 """`pool`: one set of curves for many series."""
 
+import operator
 from collections.abc import Hashable, Mapping
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._blocks import fit_block, split, whole
 from .._errors import ArgumentError, listing
 from .._types import Array
 from .variables import RESERVED_NAMES, VARIABLES
 
+_SLAB_POINTS = 1e6
 _WEIGHTS = ["n_upper", "n_lower", "n_obs", "alpha"]
 
 
@@ -58,6 +62,10 @@ def pool(cube: xr.Dataset, *, by: Any = None) -> xr.Dataset:
         labels = _labels(cube, by, dims)
         terms = terms.sum([dim for dim in dims if dim not in labels.dims])
         sums = terms.reset_coords(drop=True).groupby(labels).sum()
+    return _averages(cube, sums, curves)
+
+
+def _averages(cube: xr.Dataset, sums: xr.Dataset, curves: list[str]) -> xr.Dataset:
     pooled = sums[["n_upper", "n_lower", "n_obs", "n_series"]]
     for name in curves:
         weight = sums[f"{name}_weight"]
@@ -80,7 +88,7 @@ def pool(cube: xr.Dataset, *, by: Any = None) -> xr.Dataset:
         pooled[variable].attrs = VARIABLES[variable].attrs(None)
     if "increment_description" in cube.coords:
         pooled = pooled.assign_coords(increment_description=cube["increment_description"])
-    pooled.attrs = {**cube.attrs, "pooled_over": " ".join(map(str, dims))}
+    pooled.attrs = {**cube.attrs, "pooled_over": " ".join(map(str, panel_dims(cube)))}
     return pooled.transpose(..., "increment", "threshold", "x", missing_dims="ignore")
 
 
@@ -92,7 +100,16 @@ def pool_any(cube: xr.Dataset) -> xr.Dataset:
     kept = cube[_WEIGHTS].assign(mixture=cube[name])
     kept = kept.assign(forward=cube["forward"]) if "forward" in cube else kept
     kept.attrs = {key: value for key, value in cube.attrs.items() if key != "by"}
-    return pool(kept)
+    dims, curves = panel_dims(kept), [name for name in ("forward", "mixture") if name in kept]
+    shape, chunks = tuple(kept.sizes[dim] for dim in dims), kept["mixture"].variable.chunksizes
+    unit = tuple(max(chunks.get(dim, (1,))) for dim in dims)
+    slab = fit_block(shape, _SLAB_POINTS / kept.sizes["x"] / kept["threshold"].size, unit)
+    # Slab by slab: in one graph, Dask reads far ahead of its sums and fills the memory.
+    sums = (
+        _terms(kept.isel(dict(zip(dims, region, strict=True))).compute(), curves).sum(dims)
+        for region in split(whole(shape), slab)
+    )
+    return _averages(kept, reduce(operator.add, sums), curves)
 
 
 def _terms(cube: xr.Dataset, curves: list[str]) -> xr.Dataset:

@@ -82,7 +82,7 @@ def _render(cube: xr.Dataset, threshold: float | None) -> str:
     every_threshold = measures(cube).compute()
     values = every_threshold.sel(threshold=level).transpose(*series_dims(cube))
     quality = Quality.of(values)
-    pooled = pool_any(cube.sel(threshold=[level])).compute() if best_curve(cube) else None
+    pooled = pool_any(cube.sel(threshold=[level])) if best_curve(cube) else None
     steps = [name for name in reversed(STEPS) if name in values and (values[name] > 0).any()]
     names = [*steps[:1], "alpha"] if quality.done else []
     rows = choose_rows(values, (names or ["n_obs"])[0])
@@ -126,9 +126,7 @@ def _group_table(cube: xr.Dataset, level: float, words: Words) -> list[list[str]
         return []
     table = [[str(group).capitalize(), *(words.measure(name).capitalize() for name in STEPS)]]
     for label in cube[group].values[:_MOST_GROUPS]:
-        pooled = (
-            pool_any(cube.sel({group: label, "threshold": [level]})).isel(threshold=0).compute()
-        )
+        pooled = pool_any(cube.sel({group: label, "threshold": [level]})).isel(threshold=0)
         chances = (findings.chance_beyond(pooled, *step) for step in STEPS.values())
         table.append([str(label), *(percent(chance) if chance else "" for chance in chances)])
     used = [any(column[1:]) for column in zip(*table, strict=True)]
