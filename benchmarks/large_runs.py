@@ -4,6 +4,7 @@ import shutil
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import dask.array
@@ -15,6 +16,7 @@ from common import COMMAND, THRESHOLDS, X, baseline, heavy_tailed, measure_proce
 import tailpanel as tp
 
 N_TIME = 15_000
+BOTH = [0, 1]
 
 
 def write_panel(path: Path, n_series: int, chunks: tuple[int, int]) -> Path:
@@ -56,6 +58,18 @@ def timed_baseline(source: str, store: str, _workers: str) -> None:
     print(time.perf_counter() - start)
 
 
+def timed_sort(_source: str, _store: str, workers: str) -> None:
+    """What the machine gives threads that share nothing."""
+    rows, start = heavy_tailed(16, N_TIME), time.perf_counter()
+    with ThreadPoolExecutor(int(workers)) as pool:
+        list(pool.map(lambda _: np.sort(rows).size, range(2000)))
+    print(time.perf_counter() - start)
+
+
+def spread(ratios: np.ndarray) -> str:
+    return f"{np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f})"
+
+
 def plan_global_grid(store: str) -> None:
     values = dask.array.random.default_rng(0).random(
         (30_000, 721, 1440), np.float32, chunks=(10, -1, -1)
@@ -73,14 +87,17 @@ def main(folder: Path) -> None:
 
     by_time = write_panel(folder / "time.zarr", 8000, (250, 8000))
     by_series = write_panel(folder / "series.zarr", 8000, (N_TIME, 500))
-    cases = [(by_series, [0, 1]), (by_time, [0, 1]), (by_series, [0])]
-    rounds = [[seconds("timed_run", *case) for case in cases] for _ in range(7)]
-    contiguous, time_chunked, one_core = np.min(rounds, axis=0)
-    row("8,000 series, series-contiguous", f"{contiguous:.2f} s")
-    row("Time-chunked over series-contiguous", f"{time_chunked / contiguous:.2f}")
-    row("Two cores over one", f"{one_core / contiguous:.2f}")
-    slow = seconds("timed_baseline", by_series, [0, 1])
-    row("Times faster than NumPy", f"{slow / contiguous:.1f}")
+    rounds = [[seconds("timed_run", s, BOTH) for s in (by_series, by_time)] for _ in range(5)]
+    contiguous, time_chunked = np.transpose(rounds)
+    row("8,000 series, series-contiguous", f"{np.median(contiguous):.2f} s")
+    row("Time-chunked over series-contiguous", spread(time_chunked / contiguous))
+    wider = write_panel(folder / "wider.zarr", 24_000, (N_TIME, 500))
+    for role in ("timed_run", "timed_sort"):
+        pairs = np.array([[seconds(role, wider, cores) for cores in ([0], BOTH)] for _ in range(7)])
+        row(f"Two cores over one, {role}", spread(pairs[:, 0] / pairs[:, 1]))
+    shutil.rmtree(wider)
+    slow = seconds("timed_baseline", by_series, BOTH)
+    row("Times faster than NumPy", f"{slow / np.median(contiguous):.1f}")
     larger = write_panel(folder / "large.zarr", 80_000, (25, 80_000))
     for source in (by_time, larger):
         flags = ["-o", folder / f"cube-{source.name}", "--memory", "1GB", "--no-progress"]
