@@ -12,6 +12,7 @@ import xarray as xr
 
 from .._blocks import extent, fit_block, overlap, relative, split, whole
 from .._errors import notice
+from .._inline import can_run_inline, run_inline
 from .._locations import Location, file_errors
 from .._types import Array, Region, Shape
 from .options import blank_beyond, blank_codes, codes_notice
@@ -101,11 +102,11 @@ class Mosaic:
             inside, target = relative(wanted, part.region), values[relative(wanted, region)]
             step = fit_block(extent(part.region), _READ_BYTES / self.dtype.itemsize, part.chunk)
             small = math.prod(extent(inside)) * self.dtype.itemsize <= _READ_BYTES
+            inline = part.zarr and part.location.is_local and can_run_inline()
             with self._variable(part) as variable:
                 for piece in [inside] if small else split(inside, step):
-                    chosen = variable.isel(
-                        dict(zip(self.dims, piece, strict=True)), "ignore"
-                    ).compute()
+                    chosen = variable.isel(dict(zip(self.dims, piece, strict=True)), "ignore")
+                    chosen = run_inline(chosen.load_async()) if inline else chosen.compute()
                     view = target[relative(piece, inside)]
                     view[...] = chosen.squeeze(set(chosen.dims) - set(self.dims)).set_dims(
                         self.dims

@@ -10,6 +10,7 @@ import zarr
 from .._analyses.lifting import BlockFunction
 from .._blocks import relative, split
 from .._clock import Clock
+from .._inline import run_inline
 from .._kernels import transforms
 from .._locations import Location, file_errors
 from .._readers.mosaic import Mosaic
@@ -76,7 +77,10 @@ class Work:
             array = zarr.open_array(self.target.zarr_store(), path=name, mode="r+", zarr_format=3)
             # Looking for chunks that are all NaN costs more than writing them.
             self._arrays[name] = array.with_config({"write_empty_chunks": True})
-        self._arrays[name][(*series, ...)] = values
+        if self.target.is_local:
+            run_inline(self._arrays[name].async_array.setitem((*series, ...), values))
+        else:
+            self._arrays[name][(*series, ...)] = values
 
 
 def stage_block(work: Work, index: int, region: Region, values: Array | None) -> Findings:
