@@ -1,5 +1,6 @@
 """Kill real runs, and check that each cube equals that of an unbroken run."""
 
+import itertools
 import json
 import logging
 import os
@@ -47,7 +48,9 @@ def stage_of(store: Path) -> str:
 
 def kill_and_resume(source: Path, folder: Path, expected: xr.Dataset) -> None:
     rng, stages = np.random.default_rng(0), Counter[str]()
-    for trial in range(20):
+    for trial in itertools.count():
+        if stages.total() == 20:
+            break
         store, (sign, most) = folder / f"killed{trial}.zarr", list(SIGNS.items())[trial % 4]
         process = start(source, store)
         while not list(store.glob(sign)) and process.poll() is None:
@@ -55,6 +58,8 @@ def kill_and_resume(source: Path, folder: Path, expected: xr.Dataset) -> None:
         time.sleep(rng.uniform(0, most))
         process.kill()
         process.wait()
+        if stage_of(store) == "finished":  # the kill came too late to count
+            continue
         stages[stage_of(store)] += 1
         memory, workers = rng.choice(["100MB", "2GB"]), rng.choice(["1", "3"])
         assert (
