@@ -199,6 +199,14 @@ def test_layouts_of_terminals_and_weather_services(read, content, options, expec
     }
 
 
+def test_japanese_names(read):
+    with pytest.warns(tp.TailpanelWarning, match="cp932"):
+        assert (
+            read("date,ソニー,トヨタ\n2020-01-01,1,2\n2020-01-02,2,3\n".encode("cp932")).asset[1]
+            == "トヨタ"
+        )
+
+
 def test_months_and_bare_numbers(read):
     months = read("yyyymm,a\n202011,1.5\n202012,2\n202101,3\n")
     assert months.time.dt.strftime("%Y-%m").values.tolist() == ["2020-11", "2020-12", "2021-01"]
@@ -225,6 +233,7 @@ def test_several_measurements_need_a_variable(root):
         ("date,a\n20200101,about 1\n20200102,2\n20200103,3\n", "line 2, column 2"),
         ("Country,2000,2001,2002\nAruba,1.5,2.5,3.5\nAngola,4.5,5.5,6.5\n", "across the columns"),
         ("id,2020-01-01,2020-01-02,2020-01-03\na,1,2,3\nb,4,5,6\nc,7,8,9\n", "across the columns"),
+        (LONG.to_csv(index=False).encode().replace(b"Nestl", b"N\xebstl", 1), "line 2.*encoding"),
         ("", "empty"),
         ("date,a\n", "empty"),
         ("date,007\n", "empty"),

@@ -1,6 +1,7 @@
 """The `tailpanel` command. Each subcommand imports its heavy libraries only when it runs."""
 
 import gc
+import io
 import os
 import re
 import sys
@@ -35,6 +36,8 @@ def tailpanel() -> None:
 def main() -> None:
     # Collecting garbage among freshly imported modules would take a third of a small run.
     gc.set_threshold(50_000, 20, 100)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the locale cannot spell
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         execute(sys.argv[1:])
     finally:

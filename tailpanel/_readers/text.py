@@ -80,17 +80,21 @@ def _guess_encoding(source: str, content: bytes) -> str:
         high_bytes = content[start:400:2]
         if high_bytes.count(0) > 0.7 * len(high_bytes) > 0:
             return encoding
-    try:
-        content.decode()
-    except UnicodeDecodeError:
-        pass
-    else:
+    text = content.decode(errors="replace")
+    damaged = text.count("\ufffd") - content.count("\ufffd".encode())
+    # UTF-8 with a stray byte is refused: as cp1252, one asset's name would become two.
+    if not damaged or len(re.findall(r"[^\x00-\x7f\ufffd]", text[:1_000_000])) > 5 * damaged:
         return "utf-8"
     # Western words hold an accent or two. Whole words of high bytes are another script.
     words = set(
         re.findall(rb"[A-Za-z\x80-\xff]*[\x80-\xff][A-Za-z\x80-\xff]*", content[:1_000_000])
     )
     foreign = sorted(word for word in words if re.search(rb"[\x80-\xff]{4}", word))
+    # In Shift JIS every other byte may be ASCII, which cuts such words apart.
+    kana = re.findall(rb"(?:[\x82\x83][\x40-\xf1]){3,}", content[:1_000_000])
+    if kana:
+        notice(f"{source} was read as cp932; {option('encoding')} overrides that.")
+        return "cp932"
     if foreign and b"\x00" not in content:
         from charset_normalizer import from_bytes
 
