@@ -118,7 +118,7 @@ def estimate(
         seed=seed,
     )
     if panel.data.chunks is None and panel.n_series:
-        values = np.moveaxis(panel.data.values, panel.data.get_axis_num(panel.time_dim), -1)
+        values = np.moveaxis(panel.data.values, panel.time_axis, -1)
         if look_like_prices(values):
             notice(PRICES_NOTICE)
     return lift(panel, analysis)

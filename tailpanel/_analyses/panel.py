@@ -78,6 +78,7 @@ class Panel:
     ) -> None:
         self.data = as_data_array(data)
         self.time_dim = find_time_dim(self.data, dim)
+        self.time_axis = self.data.get_axis_num(self.time_dim)
         self.n_time = self.data.sizes[self.time_dim]
         self.dims = tuple(name for name in self.data.dims if name != self.time_dim)
         self.shape = tuple(self.data.sizes[name] for name in self.dims)

@@ -139,8 +139,7 @@ def _describe(location: Location, options: ReadOptions) -> _File:
             is_label = others.dtype.kind in "OSU" or vocabulary.key(name) in vocabulary.POSITIONS
             if is_label and others.ndim and set(others.dims) <= set(data.dims) - {time_dim}:
                 coords = coords.assign_coords({name: others.variable.compute()})
-        values = _placeholder(data.shape, data.dtype)
-        frame = xr.DataArray(values, coords.coords, data.dims, data.name, data.attrs)
+        frame = xr.DataArray(data.data, coords.coords, data.dims, data.name, data.attrs)
     return _File(location, zarr, frame, chunks, valid)
 
 

@@ -19,7 +19,7 @@ from .options import blank_beyond, blank_codes, codes_notice
 
 # The NetCDF and HDF5 libraries are not safe in threads, even on different files.
 _NETCDF_LOCK = threading.RLock()
-_READ_BYTES = 16e6
+READ_BYTES = 16e6
 
 
 @contextmanager
@@ -100,8 +100,8 @@ class Mosaic:
             if wanted is None:
                 continue
             inside, target = relative(wanted, part.region), values[relative(wanted, region)]
-            step = fit_block(extent(part.region), _READ_BYTES / self.dtype.itemsize, part.chunk)
-            small = math.prod(extent(inside)) * self.dtype.itemsize <= _READ_BYTES
+            step = fit_block(extent(part.region), READ_BYTES / self.dtype.itemsize, part.chunk)
+            small = math.prod(extent(inside)) * self.dtype.itemsize <= READ_BYTES
             inline = part.zarr and part.location.is_local and can_run_inline()
             with self._variable(part) as variable:
                 for piece in [inside] if small else split(inside, step):

@@ -1,8 +1,8 @@
 """Plain sentences that say what a cube shows."""
 
-import numpy as np
 import xarray as xr
 
+from .._summary.measures import beyond
 from .._summary.quality import Quality
 from .._summary.words import Words, percent
 
@@ -15,11 +15,8 @@ _TESTS = {
 
 
 def chance_beyond(pooled: xr.Dataset, increment: str, x: float) -> float | None:
-    """The share of cases with a ratio further from 0 than x, if the grid holds x."""
-    curve = pooled["forward" if "forward" in pooled else "cdf"]
-    at = np.flatnonzero(pooled["x"].values == x)
-    below = float(curve.sel(increment=increment)[at[0]]) if at.size else np.nan
-    return None if np.isnan(below) else below if x < 0 else 1 - below
+    chance = beyond(pooled, increment, x)
+    return None if chance is None or chance.isnull() else float(chance)
 
 
 def _by_independence(values: xr.Dataset, increment: str, x: float) -> float:

@@ -34,15 +34,11 @@ class Builder:
     client: Any
     progress: bool
 
-    @property
-    def _time_axis(self) -> int:
-        return int(self.source.frame.get_axis_num(self.job.panel.time_dim))
-
     def scratch_in(self, folder: Location) -> Scratch | None:
         if self.plan.reading != "staged":
             return None
         cuts = block_cuts(self.source, self.plan.block)
-        cuts.append(cuts.pop(self._time_axis))
+        cuts.append(cuts.pop(self.job.panel.time_axis))
         name = "-".join(map(str, ("blocks", *self.plan.block)))
         return Scratch(folder / name, cuts, self.source.frame.dtype.newbyteorder("="))
 
@@ -55,11 +51,11 @@ class Builder:
                 source = source.loaded()
             mosaic = source.values if isinstance(source.values, Mosaic) else None
             work = Work(
-                mosaic, self._time_axis, scratch, self.prepare, self.job.function,
+                mosaic, panel.time_axis, scratch, self.prepare, self.job.function,
                 self._inputs(), self.plan.piece, target, markers,
             )  # fmt: skip
             require_shared(self.client, target)
-            values = None if mosaic else np.moveaxis(source.values, self._time_axis, -1)
+            values = None if mosaic else np.moveaxis(source.values, panel.time_axis, -1)
             staged = []
             if scratch is not None:
                 scratch.create()

@@ -26,7 +26,7 @@ def read_cube(store: Location, chunks: Any) -> xr.Dataset:
         attrs = site.root_attrs()
         if attrs is None:
             raise FileError(_why_not(site))
-        check_format(store, attrs)
+        _check_format(store, attrs)
         cube = xr.open_dataset(
             store.zarr_store(read_only=True),
             engine="zarr",
@@ -46,7 +46,7 @@ def read_cube(store: Location, chunks: Any) -> xr.Dataset:
     return cube
 
 
-def check_format(store: Location, attrs: dict[str, Any]) -> None:
+def _check_format(store: Location, attrs: dict[str, Any]) -> None:
     if attrs["tailpanel_format"] not in range(1, FORMAT_VERSION + 1):
         raise FileError(
             f"{store} has format {attrs['tailpanel_format']}, and this version of tailpanel reads "

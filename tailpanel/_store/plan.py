@@ -10,7 +10,7 @@ from .._analyses.lifting import Job
 from .._blocks import edges, fit_block
 from .._errors import ArgumentError, FileError, option, size_text
 from .._locations import Location
-from .._readers.mosaic import Mosaic
+from .._readers.mosaic import READ_BYTES, Mosaic
 from .._types import Array, Shape
 from .resources import PROCESS_BYTES, Resources, free_space
 from .source import Source
@@ -20,7 +20,6 @@ _TILE_BYTES = 128e6
 _BLOCK_BYTES = (32e6, 256e6)
 _FEW_BLOCKS = 500  # every tile reads from every block, so a large source gets larger blocks
 _DECODING_COPIES = 3  # compressed, decoded and unpacked
-_READ_BYTES = 16e6
 _LOAD_BYTES = 200e6
 
 
@@ -74,7 +73,7 @@ class Planner:
     def __init__(self, source: Source, job: Job, transforms: int, resources: Resources) -> None:
         panel, itemsize = job.panel, source.frame.dtype.itemsize
         self._source, self._job, self._resources = source, job, resources
-        self._time_axis = source.frame.get_axis_num(panel.time_dim)
+        self._time_axis = panel.time_axis
         self._series_bytes = panel.n_time * itemsize
         self._total = panel.n_series * self._series_bytes
         self._chunk: Shape = ()
@@ -84,7 +83,7 @@ class Planner:
             chunk_bytes = math.prod(self._chunk) * itemsize
             share = resources.for_data / 100  # small blocks are read in small pieces
             self._decoding = _DECODING_COPIES * max(
-                chunk_bytes, min(_READ_BYTES, share, self._total)
+                chunk_bytes, min(READ_BYTES, share, self._total)
             )
         copies = 1 + (panel.order is not None) + bool(panel.members)
         copies += not source.in_memory and not isinstance(source.values, Mosaic)

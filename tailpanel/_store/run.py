@@ -15,7 +15,7 @@ from .._locations import Location, file_errors, scrub
 from .._options import whole_number
 from .._readers.options import ReadOptions
 from .build import Builder
-from .cube import check_format, read_cube
+from .cube import read_cube
 from .layout import ROOT, template
 from .plan import Plan, Planner, check_disk
 from .resources import cluster_resources, local_resources
@@ -154,7 +154,6 @@ def _is_done(site: Site, job: Job, resume: bool, overwrite: bool) -> bool:
         return False
     if not resume:
         raise FileError(f"{site.store} already exists. Replace it with {option('overwrite')}.")
-    check_format(site.store, attrs or {})
     stored, now = signature(read_cube(site.store, chunks=None)), signature(job.frame)
     require_same(site.store, stored | {"tailpanel_version": now["tailpanel_version"]}, now)
     return True

@@ -117,10 +117,9 @@ class Site:
             for name in ("done", "next", "scratch"):
                 (self.work / name).remove()
         self.save(manifest)
-        if manifest.stage == "building":
-            for key, content in template.items():
-                if key != ROOT:
-                    (self.target(manifest) / key).write(content)
+        for key, content in template.items():
+            if key != ROOT:
+                (self.target(manifest) / key).write(content)
 
     def publish(self, manifest: Manifest, root: bytes) -> None:
         """Each step can be done again after a crash."""

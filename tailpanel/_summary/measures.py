@@ -65,18 +65,26 @@ def choose_threshold(cube: xr.Dataset, threshold: float | None) -> float:
     return threshold
 
 
+def beyond(cube: xr.Dataset, increment: str, x: float) -> xr.DataArray | None:
+    """The share of cases with a ratio further from 0 than x, if the cube has that point."""
+    # The forward estimator counts cases at this threshold; the others aim at the limit.
+    curve = "forward" if "forward" in cube else best_curve(cube)
+    if curve is None or not {"increment", "x"} <= set(cube.dims):
+        return None
+    at = np.flatnonzero(cube["x"].values == x)
+    if not at.size or increment not in cube.indexes["increment"]:
+        return None
+    below = cube[curve].sel(increment=increment, drop=True).isel(x=at[0], drop=True)
+    return (below if x < 0 else 1 - below).clip(0, 1)
+
+
 def measures(cube: xr.Dataset) -> xr.Dataset:
     """Lazy if the cube is."""
     plain = {*series_dims(cube), "threshold"}
     found = {name: v for name, v in cube.data_vars.items() if set(v.dims) <= plain}
-    # The forward estimator counts cases at this threshold; the others aim at the limit.
-    curve = "forward" if "forward" in cube else best_curve(cube)
-    if curve is not None and {"increment", "x"} <= set(cube.dims):
-        for name, (increment, x) in STEPS.items():
-            at = np.flatnonzero(cube["x"].values == x)
-            if at.size and increment in cube.indexes["increment"]:
-                below = cube[curve].sel(increment=increment, drop=True).isel(x=at[0], drop=True)
-                found[name] = (below if x < 0 else 1 - below).clip(0, 1)
+    for name, step in STEPS.items():
+        if (chance := beyond(cube, *step)) is not None:
+            found[name] = chance
     if "extremogram" in cube and "lag" in cube.dims and cube["lag"].max() > 0:
         lag = int(cube["lag"].where(cube["lag"] > 0).min())
         found[f"extremogram_{lag}"] = cube["extremogram"].sel(lag=lag, drop=True)
