@@ -6,27 +6,27 @@ Start with `read_panel` and `estimate`, or with `run` for data of any size.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from ._errors import ArgumentError, FileError, InputError, TailpanelError, TailpanelWarning
+from ._base.errors import ArgumentError, FileError, InputError, TailpanelError, TailpanelWarning
 from ._version import __version__
 
 # Names are imported on first use, so that `tailpanel --help` need not wait for xarray or numba.
 _HOMES = {
     "TailChain": "models._tail_chain",
-    "anomalies": "_analyses.transforms",
+    "anomalies": "_prepare.transforms",
     "clustering": "_analyses.clusters",
     "estimate": "_analyses.estimate",
     "extremal_index": "_analyses.clusters",
     "extremogram": "_analyses.clusters",
-    "log_returns": "_analyses.transforms",
+    "log_returns": "_prepare.transforms",
     "model_check": "_analyses.significance",
-    "monte_carlo": "_analyses.monte_carlo",
+    "monte_carlo": "models._monte_carlo",
     "open_cube": "_store.cube",
-    "pool": "_analyses.pooling",
+    "pool": "_engine.pooling",
     "read_panel": "_readers.panel",
     "report": "_report.page",
     "reversibility_test": "_analyses.significance",
     "run": "_store.run",
-    "standardize": "_analyses.transforms",
+    "standardize": "_prepare.transforms",
     "symmetry_test": "_analyses.significance",
     "tail_index": "_analyses.tail_index",
 }
@@ -35,15 +35,15 @@ if _TYPE_CHECKING:
     from . import models, plot, ufuncs
     from ._analyses.clusters import clustering, extremal_index, extremogram
     from ._analyses.estimate import estimate
-    from ._analyses.monte_carlo import monte_carlo
-    from ._analyses.pooling import pool
     from ._analyses.significance import model_check, reversibility_test, symmetry_test
     from ._analyses.tail_index import tail_index
-    from ._analyses.transforms import anomalies, log_returns, standardize
+    from ._engine.pooling import pool
+    from ._prepare.transforms import anomalies, log_returns, standardize
     from ._readers.panel import read_panel
     from ._report.page import report
     from ._store.cube import open_cube
     from ._store.run import run
+    from .models._monte_carlo import monte_carlo
     from .models._tail_chain import TailChain
 else:
 

@@ -19,13 +19,13 @@ from typing import Any, TypedDict, TypeVar, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _options
-from ._clock import NeighbourRule, Stamps, time_order
-from ._errors import ArgumentError, InputError
+from ._base import checks
+from ._base.errors import ArgumentError, InputError
+from ._base.types import Array
 from ._kernels import transforms
 from ._kernels.batches import Thresholds
 from ._kernels.estimate import CurveOptions, estimate
-from ._types import Array
+from ._time.clock import NeighbourRule, Stamps, time_order
 
 __all__ = ["backward", "cdf", "curves", "forward", "hill", "mixture", "p", "signed_rank"]
 
@@ -104,8 +104,8 @@ def curves(
     data: ArrayLike, threshold: ArrayLike, x: ArrayLike, **options: Unpack[_Options]
 ) -> tuple[Array, ...]:
     """`forward`, `backward`, `mixture` and `cdf` in one pass."""
-    results = _estimate(_options.ESTIMATORS, data, threshold, x, **options)
-    return tuple(results[name] for name in _options.ESTIMATORS)
+    results = _estimate(checks.ESTIMATORS, data, threshold, x, **options)
+    return tuple(results[name] for name in checks.ESTIMATORS)
 
 
 def _series(data: ArrayLike) -> Array:
@@ -132,11 +132,11 @@ def _estimate(
     max_gap: Any = "auto",
 ) -> dict[str, Array]:
     values = _series(data)
-    levels = np.atleast_1d(_options.as_floats("threshold", threshold))
-    _options.check_thresholds(levels, threshold_kind)
+    levels = np.atleast_1d(checks.as_floats("threshold", threshold))
+    checks.check_thresholds(levels, threshold_kind)
     if alpha is not None and np.ndim(alpha) == 0:
-        _options.number_in("alpha", np.asarray(alpha).item(), 0)
-    alphas = None if alpha is None else _options.as_floats("alpha", alpha)
+        checks.number_in("alpha", np.asarray(alpha).item(), 0)
+    alphas = None if alpha is None else checks.as_floats("alpha", alpha)
     try:
         shape = np.broadcast_shapes(
             (*values.shape[:-1], 1), levels.shape, () if alphas is None else alphas.shape
@@ -153,7 +153,7 @@ def _estimate(
         Thresholds(
             np.broadcast_to(levels, shape),
             threshold_kind,
-            _options.whole_number("min_extremes", min_extremes),
+            checks.whole_number("min_extremes", min_extremes),
         ),
         np.squeeze(x),
         margins,

@@ -15,7 +15,7 @@ from helpers import assert_same_results, save_zarr
 from moto.server import ThreadedMotoServer
 
 import tailpanel as tp
-from tailpanel._locations import Location, scrub
+from tailpanel._files.locations import Location, scrub
 from tailpanel._store.site import Site
 
 SECRET = "not-for-your-eyes"

@@ -12,7 +12,7 @@ import xarray as xr
 from helpers import assert_same_results, save_zarr
 
 import tailpanel as tp
-from tailpanel._locations import Location
+from tailpanel._files.locations import Location
 from tailpanel._store import tasks
 from tailpanel._store.site import Site
 

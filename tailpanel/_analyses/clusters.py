@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _options
+from .._base import checks
+from .._base.checks import DEFAULT_THRESHOLDS, MAX_LAG, TAILS
+from .._engine.lifting import Analysis, lift, resolve_thresholds
+from .._engine.panel import Data, Panel
 from .._kernels import chain, spells
 from .._kernels.batches import Thresholds
-from .._options import DEFAULT_THRESHOLDS, MAX_LAG, TAILS
-from .lifting import Analysis, lift, resolve_thresholds
-from .panel import Data, Panel
 from .variables import CLUSTER_VARIABLES, VARIABLES, coordinate
 
 
@@ -51,9 +51,9 @@ def extremogram(
 def extremogram_analysis(
     panel: Panel, thresholds: Thresholds, *, lags: Any, tail: str, confidence: float
 ) -> Analysis:
-    lags = _options.lag_list(lags)
-    tail = _options.one_of("tail", tail, TAILS)
-    confidence = _options.number_in("confidence", confidence, 0, 1)
+    lags = checks.lag_list(lags)
+    tail = checks.one_of("tail", tail, TAILS)
+    confidence = checks.number_in("confidence", confidence, 0, 1)
     return Analysis(
         partial(
             spells.extremogram, thresholds=thresholds, tail=tail, lags=lags, confidence=confidence
@@ -103,12 +103,12 @@ def extremal_index(
 def extremal_index_analysis(
     panel: Panel, thresholds: Thresholds, *, tail: str, method: str, run_length: int, seed: int
 ) -> Analysis:
-    tail = _options.one_of("tail", tail, TAILS)
-    method = _options.one_of("method", method, _options.EXTREMAL_INDEX_METHODS)
-    run_length = _options.whole_number("run_length", run_length, 1, MAX_LAG)
+    tail = checks.one_of("tail", tail, TAILS)
+    method = checks.one_of("method", method, checks.EXTREMAL_INDEX_METHODS)
+    run_length = checks.whole_number("run_length", run_length, 1, MAX_LAG)
     attrs: dict[str, Any] = {"extremal_index_tail": tail, "extremal_index_method": method}
     if method == "tail_chain":
-        attrs["seed"] = seed = _options.seed_value(seed)
+        attrs["seed"] = seed = checks.seed_value(seed)
         kernel = partial(chain.chain_extremal_index, seed=seed)
     else:
         attrs |= {} if method == "intervals" else {"run_length": run_length}
@@ -163,9 +163,9 @@ def clustering_analysis(
     panel: Panel, thresholds: Thresholds, *, horizon: int, run_length: int, seed: int
 ) -> Analysis:
     settings: dict[str, Any] = {
-        "horizon": _options.whole_number("horizon", horizon, 1, MAX_LAG),
-        "run_length": _options.whole_number("run_length", run_length, 1, MAX_LAG),
-        "seed": _options.seed_value(seed),
+        "horizon": checks.whole_number("horizon", horizon, 1, MAX_LAG),
+        "run_length": checks.whole_number("run_length", run_length, 1, MAX_LAG),
+        "seed": checks.seed_value(seed),
     }
     return Analysis(
         partial(chain.clustering, thresholds=thresholds, **settings),

@@ -8,18 +8,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _options
-from .._clock import Clock
-from .._errors import ArgumentError, notice, option
+from .._base import checks
+from .._base.checks import DEFAULT_THRESHOLDS, ESTIMATORS
+from .._base.errors import ArgumentError, notice, option
+from .._base.types import Array
+from .._engine.lifting import Analysis, lift, resolve_thresholds
+from .._engine.panel import Data, Panel, select_labels
 from .._kernels import estimate as kernels
 from .._kernels.batches import Thresholds
 from .._kernels.estimate import CurveOptions
 from .._kernels.intervals import BootstrapOptions, asymptotic_errors, bootstrap
 from .._kernels.transforms import look_like_prices
-from .._options import DEFAULT_THRESHOLDS, ESTIMATORS
-from .._types import Array
-from .lifting import Analysis, lift, resolve_thresholds
-from .panel import Data, Panel, select_labels
+from .._time.clock import Clock
 from .variables import curve_coordinates
 
 PRICES_NOTICE = (
@@ -140,12 +140,12 @@ def estimate_analysis(
     seed: int,
 ) -> Analysis:
     options = CurveOptions.checked(thresholds, x, margins, lag)
-    names = _options.some_of("estimators", estimators, ESTIMATORS)
+    names = checks.some_of("estimators", estimators, ESTIMATORS)
     settings = BootstrapOptions(
-        _options.number_in("confidence", confidence, 0, 1),
-        _options.whole_number("n_boot", n_boot, 2, _options.MAX_DRAWS),
-        None if block is None else _options.whole_number("block", block),
-        _options.seed_value(seed),
+        checks.number_in("confidence", confidence, 0, 1),
+        checks.whole_number("n_boot", n_boot, 2, checks.MAX_DRAWS),
+        None if block is None else checks.whole_number("block", block),
+        checks.seed_value(seed),
     )
     attrs: dict[str, Any] = {
         "margins": margins,
@@ -155,7 +155,7 @@ def estimate_analysis(
     }
     workspace = 0
     if interval is not None:
-        attrs["interval"] = _options.one_of("interval", interval, list(_INTERVAL_NAMES))
+        attrs["interval"] = checks.one_of("interval", interval, list(_INTERVAL_NAMES))
     if interval == "bootstrap":
         attrs |= vars(settings) | {"block": settings.block or "square root of n_obs"}
         workspace = 16 * len(thresholds) * len(options.x) * (settings.n_boot + 4_000)
@@ -200,7 +200,7 @@ def _alpha_input(panel: Panel, thresholds: Thresholds, alpha: Any) -> xr.Variabl
             raise ArgumentError("alpha must be a number, a DataArray or the result of tail_index.")
         alpha = alpha["tail_index"]
     if not isinstance(alpha, xr.DataArray):
-        alpha = xr.DataArray(_options.number_in("alpha", alpha, 0))
+        alpha = xr.DataArray(checks.number_in("alpha", alpha, 0))
     groups = {} if panel.group is None else {panel.group.dims[0]: panel.group.values}
     core = {dim: labels for dim, labels in groups.items() if dim in alpha.dims}
     core["threshold"] = thresholds.values

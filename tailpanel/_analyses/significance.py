@@ -7,17 +7,17 @@ from typing import Any
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _options
-from .._clock import Clock
-from .._errors import ArgumentError
+from .._base import checks
+from .._base.checks import DEFAULT_THRESHOLDS
+from .._base.errors import ArgumentError
+from .._base.types import Array, Simulator
+from .._engine.lifting import Analysis, lift, resolve_thresholds
+from .._engine.panel import Data, Panel
 from .._kernels.batches import Thresholds
 from .._kernels.estimate import CurveOptions
 from .._kernels.model_check import CheckOptions, check_model
 from .._kernels.randomisation import TEST_POINTS, p_values
-from .._options import DEFAULT_THRESHOLDS
-from .._types import Array, Simulator
-from .lifting import Analysis, lift, resolve_thresholds
-from .panel import Data, Panel
+from .._time.clock import Clock
 from .variables import curve_coordinates
 
 
@@ -79,7 +79,7 @@ def symmetry_test(
 def randomisation_analysis(
     test: str, panel: Panel, thresholds: Thresholds, *, seed: int
 ) -> Analysis:
-    seed = _options.seed_value(seed)
+    seed = checks.seed_value(seed)
     kernel = partial(_test_block, test=test, thresholds=thresholds, seed=seed)
     return Analysis(
         kernel, (f"{test}_p",), thresholds, attrs={"seed": seed}, workspace=200 * panel.n_time
@@ -152,9 +152,9 @@ def model_analysis(
 ) -> Analysis:
     options = CheckOptions(
         CurveOptions.checked(thresholds, x, margins, lag),
-        _options.number_in("confidence", confidence, 0, 1),
-        _options.whole_number("n_sim", n_sim, 19, _options.MAX_DRAWS),
-        _options.seed_value(seed),
+        checks.number_in("confidence", confidence, 0, 1),
+        checks.whole_number("n_sim", n_sim, 19, checks.MAX_DRAWS),
+        checks.seed_value(seed),
     )
     inputs, n_sim = {}, options.n_sim
     if isinstance(model, xr.DataArray):

@@ -7,11 +7,11 @@ from typing import Any
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from .._base.checks import DEFAULT_THRESHOLDS, TAIL_INDEX_METHODS, one_of
+from .._engine.lifting import Analysis, lift, resolve_thresholds
+from .._engine.panel import Data, Panel
 from .._kernels import tail_index as kernels
 from .._kernels.batches import Thresholds
-from .._options import DEFAULT_THRESHOLDS, TAIL_INDEX_METHODS, one_of
-from .lifting import Analysis, lift, resolve_thresholds
-from .panel import Data, Panel
 
 
 def tail_index(

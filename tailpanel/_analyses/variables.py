@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .._base.checks import INCREMENTS
+from .._base.types import Array
 from .._kernels.estimate import STATUS_FLAGS
-from .._options import INCREMENTS
-from .._types import Array
 
 FORMAT_VERSION = 1
 CURVE_OPTIONS = ("margins", "lag")  # each curve carries them, since it means nothing without

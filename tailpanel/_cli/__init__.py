@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 import click
 
-from .._errors import TailpanelError, TailpanelWarning
+from .._base.errors import TailpanelError, TailpanelWarning
 from .._version import __version__
 from .estimate import estimate
 from .report import report
@@ -85,6 +85,6 @@ def _fail(message: str, status: int) -> NoReturn:
 
 def _for_terminal(message: str) -> str:
     """Messages spell an option for Python and for the command; keep the command's."""
-    from .._text import printable
+    from .._base.text import printable
 
     return printable(re.sub(r"\w+= \((--[\w-]+)\)", r"\1", " ".join(message.splitlines())))

@@ -93,7 +93,7 @@ def estimate(inputs: tuple[str, ...], output: str, **flags: Any) -> None:
     """
     import xarray as xr
 
-    from .._errors import notice, size_text
+    from .._base.errors import notice, size_text
     from .._store.resources import PROCESS_BYTES, memory_bytes
     from .._store.run import run
 
@@ -119,10 +119,10 @@ def _summary(cube: "xr.Dataset", output: str) -> list[str]:
     import dask.threaded  # naming the scheduler saves importing distributed
 
     from .._analyses.variables import TESTS
-    from .._locations import scrub
+    from .._base.text import printable
+    from .._files.locations import scrub
     from .._summary.measures import choose_threshold
     from .._summary.quality import Quality
-    from .._text import printable
 
     level, store = choose_threshold(cube, None), scrub(output)
     names = [

@@ -15,9 +15,9 @@ from . import values
 @values.storage_options
 def report(cube: str, output: str, **options: Any) -> None:
     """Write one offline page that says what a cube shows."""
-    from .._locations import scrub
+    from .._base.text import printable
+    from .._files.locations import scrub
     from .._report import page
-    from .._text import printable
 
     page.report(cube, output, **options)
     click.echo(f"Open the report in a browser: {printable(scrub(output))}")

@@ -48,7 +48,7 @@ def show(
     p is the share of the extremes that are upper. lower_then_upper is the chance that a lower
     extreme is followed by an upper one that is larger in size, and so on.
     """
-    from .._locations import Location, file_errors
+    from .._files.locations import Location, file_errors
     from .._store.cube import read_cube
     from .._summary import table as tables
     from .._summary.measures import choose_threshold
@@ -91,7 +91,7 @@ def show(
 def _aligned(table: "pd.DataFrame", keys: list[str]) -> str:
     from rich.cells import cell_len
 
-    from .._text import printable
+    from .._base.text import printable
 
     columns = []
     for name, cells in table.items():

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from .._errors import ArgumentError, listing
+from .._base.errors import ArgumentError, listing
 from . import values
 
 _CHAIN = {"alpha": 2.0, "p": 0.5}
@@ -45,9 +45,9 @@ def simulate(
     storage_options: dict[str, Any] | None,
 ) -> None:
     """Write a panel of any size, simulated from MODEL, such as t-copula or garch:a=0.1,b=0.85."""
-    from .._locations import Location
+    from .._base.text import printable
+    from .._files.locations import Location
     from .._store.simulated import write_simulated
-    from .._text import printable
 
     built, store = _model(model), Location.of(output, storage_options)
     panel = built.simulate(n, size=size, seed=seed, chunks="auto" if chunks is None else chunks)

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._clock import Clock
-from .._options import THRESHOLD_KINDS
-from .._types import Array
+from .._base.checks import THRESHOLD_KINDS
+from .._base.types import Array
+from .._time.clock import Clock
 from .compiling import helper, kernel
 
 QUANTILE, COUNT, LEVEL = range(3)

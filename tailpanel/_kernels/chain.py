@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._clock import Clock
-from .._types import Array
+from .._base.types import Array
+from .._time.clock import Clock
 from .batches import Batch, Thresholds, as_rows, batches, shaped_like
 from .compiling import helper, inlined, kernel
 from .extremes import LOWER, NEXT, UPPER, Extremes, exceedances, find_extremes, most_extremes

@@ -5,6 +5,7 @@ numba's own gufuncs and `parallel=True` can crash a Dask worker.
 """
 
 import hashlib
+import re
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache
@@ -31,7 +32,7 @@ def inlined(function: _F) -> _F:
 def kernel(function: _F) -> _F:
     """Compile a function that Python calls, and keep the machine code on disk."""
     # Numba notices a change to the function's own file only, not to the helpers it calls.
-    function.__qualname__ += "_" + _source_digest()
+    function.__qualname__ += "_" + _source_digest(Path(function.__code__.co_filename))
     try:
         dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no cache folder is writable
@@ -57,6 +58,9 @@ def _compile_in_turn(dispatcher: Any) -> None:
 
 
 @cache
-def _source_digest() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    return hashlib.sha256(b"".join(sources)).hexdigest()[:8]
+def _source_digest(module: Path) -> str:
+    """Of a module and of the kernel modules that it imports."""
+    source = module.read_text(encoding="utf-8")
+    imported = re.findall(r"^from \.(\w+) import", source, re.MULTILINE)
+    digests = [_source_digest(module.with_stem(name)) for name in imported]
+    return hashlib.sha256("".join([source, *digests]).encode()).hexdigest()[:8]

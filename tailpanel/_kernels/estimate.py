@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._clock import Clock
-from .._options import ESTIMATORS, MARGINS, MAX_LAG, one_of, whole_number, x_grid
-from .._types import Array
+from .._base.checks import ESTIMATORS, MARGINS, MAX_LAG, one_of, whole_number, x_grid
+from .._base.types import Array
+from .._time.clock import Clock
 from .batches import Batch, Thresholds, as_rows, batches, per_series, shaped_like
 from .compiling import kernel
 from .curves import CDF, FORWARD, RANK, RAW, Grid, advance, make_grid, new_tally, read_curves

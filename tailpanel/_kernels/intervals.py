@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._clock import Clock
-from .._options import MARGINS, THRESHOLD_KINDS
-from .._types import Array
+from .._base.checks import MARGINS, THRESHOLD_KINDS
+from .._base.types import Array
+from .._time.clock import Clock
 from .batches import LEVEL, QUANTILE, Batch, as_rows, batches, per_series, shaped_like
 from .compiling import helper, kernel
 from .curves import CDF, RANK, RAW, Grid, advance, new_tally, read_curves

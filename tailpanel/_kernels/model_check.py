@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._clock import Clock
-from .._errors import InputError
-from .._types import Array
+from .._base.errors import InputError
+from .._base.types import Array
+from .._time.clock import Clock
 from .batches import as_rows, shaped_like
 from .compiling import kernel
 from .estimate import CurveOptions, estimate

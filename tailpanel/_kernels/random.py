@@ -6,7 +6,7 @@ stands in the panel. NumPy's generators cannot be restarted in compiled code.
 
 import numpy as np
 
-from .._types import Array
+from .._base.types import Array
 from .compiling import inlined
 
 

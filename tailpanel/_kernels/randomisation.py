@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._clock import Clock
-from .._types import Array
+from .._base.types import Array
+from .._time.clock import Clock
 from .batches import Batch, Thresholds, as_rows, batches, count_at_most
 from .compiling import helper, kernel
 from .extremes import NEXT, PREVIOUS, Extremes, find_extremes, most_extremes

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .._clock import Clock
-from .._options import EXTREMAL_INDEX_METHODS
-from .._types import Array
+from .._base.checks import EXTREMAL_INDEX_METHODS
+from .._base.types import Array
+from .._time.clock import Clock
 from .batches import Batch, Thresholds, as_rows, batches, shaped_like
 from .compiling import helper, kernel
 from .extremes import exceedances

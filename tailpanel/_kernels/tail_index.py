@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._clock import Clock
-from .._types import Array
+from .._base.types import Array
+from .._time.clock import Clock
 from .batches import Batch, Thresholds, as_rows, batches, shaped_like
 from .compiling import helper, kernel
 from .estimate import hill

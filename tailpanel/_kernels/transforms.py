@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._clock import Clock
-from .._types import Array
+from .._base.types import Array
+from .._time.clock import Clock
 from .batches import QUANTILE, as_rows, find_levels, reach_for, row_batches
 from .compiling import kernel
 from .extremes import descending_ranks

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from .._errors import ArgumentError, FileError, InputError, listing, notice, option
-from .._locations import Location
-from .._timedim import find_time_dim
-from .._types import Shape
+from .._base.errors import ArgumentError, FileError, InputError, listing, notice, option
+from .._base.types import Shape
+from .._files.locations import Location
+from .._time.dimension import find_time_dim
 from . import vocabulary
 from .cf import is_level, valid_range
 from .files import stem

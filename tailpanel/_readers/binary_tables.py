@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from .._errors import FileError, InputError, listing, notice, option
-from .._locations import Location, file_errors
+from .._base.errors import FileError, InputError, listing, notice, option
+from .._files.locations import Location, file_errors
 from . import vocabulary
 from .grid import Grid, Kind, Table, kind_of
 from .options import ReadOptions, check_cells

@@ -9,8 +9,8 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from .._errors import ArgumentError, FileError, InputError, listing, notice, size_text
-from .._locations import Location, file_errors
+from .._base.errors import ArgumentError, FileError, InputError, listing, notice, size_text
+from .._files.locations import Location, file_errors
 from .options import MAX_TABLE_BYTES
 
 _DATA_SUFFIX = re.compile(

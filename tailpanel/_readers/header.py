@@ -3,7 +3,7 @@
 import re
 from itertools import pairwise
 
-from .._errors import InputError
+from .._base.errors import InputError
 from . import vocabulary as words
 from .grid import Grid, Kind, kind_of
 from .profile import Profile

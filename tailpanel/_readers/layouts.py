@@ -8,8 +8,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._errors import InputError, listing, notice, option
-from .._types import Array
+from .._base.errors import InputError, listing, notice, option
+from .._base.types import Array
 from . import vocabulary as words
 from .files import stem
 from .grid import Kind, Table

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._blocks import extent, fit_block, overlap, relative, split, whole
-from .._errors import notice
-from .._inline import can_run_inline, run_inline
-from .._locations import Location, file_errors
-from .._types import Array, Region, Shape
+from .._base.blocks import extent, fit_block, overlap, relative, split, whole
+from .._base.errors import notice
+from .._base.types import Array, Region, Shape
+from .._files.inline import can_run_inline, run_inline
+from .._files.locations import Location, file_errors
 from .options import blank_beyond, blank_codes, codes_notice
 
 # The NetCDF and HDF5 libraries are not safe in threads, even on different files.

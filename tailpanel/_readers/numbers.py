@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._errors import option
-from .._types import Array
+from .._base.errors import option
+from .._base.types import Array
 from .grid import MISSING_WORDS, Table, is_text
 from .options import ReadOptions
 

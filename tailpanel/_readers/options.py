@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ArgumentError, InputError, listing, notice, option
-from .._types import Array
+from .._base.errors import ArgumentError, InputError, listing, notice, option
+from .._base.types import Array
 
 MISSING_CODES = (-99.99, -999.0, -9999.0)
 MAX_TABLE_BYTES = 2_000_000_000

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError
-from .._locations import Location
+from .._base.errors import InputError
+from .._files.locations import Location
 from .arrays import open_mosaic
 from .files import find_files, holds_arrays
 from .mosaic import Mosaic

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import pyarrow.compute as pc
 
-from .._errors import InputError
+from .._base.errors import InputError
 from . import vocabulary as words
 from .grid import MONTHS, Kind, Table, kind_of
 from .vocabulary import key

@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._errors import InputError, notice
-from .._types import Array
+from .._base.errors import InputError, notice
+from .._base.types import Array
 from . import vocabulary as words
 from .grid import DATE_SHAPE, MISSING_WORDS, Grid, Kind, Table, kind_of
 from .header import find_header

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._errors import InputError, listing, notice, option
-from .._locations import Location
-from .._types import Array
+from .._base.errors import InputError, listing, notice, option
+from .._base.types import Array
+from .._files.locations import Location
 from .binary_tables import parquet_table, sheet_grid
 from .files import unpack
 from .grid import Table

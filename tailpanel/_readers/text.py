@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from .._errors import InputError, notice, option
+from .._base.errors import InputError, notice, option
 from .grid import Grid, Kind, kind_of
 from .options import ReadOptions, check_cells
 

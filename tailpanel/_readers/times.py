@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._types import Array
+from .._base.types import Array
 from . import dates
 from . import vocabulary as words
 from .grid import MONTHS, Kind, Table

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from .._errors import ArgumentError, listing, option
+from .._base.errors import ArgumentError, listing, option
 
 
 def key(name: object) -> str:

@@ -7,10 +7,10 @@ import jinja2
 import numpy as np
 import xarray as xr
 
-from .._analyses.pooling import pool_any
-from .._blocks import fit_block
-from .._errors import ArgumentError, FileError, option
-from .._locations import Location, file_errors
+from .._base.blocks import fit_block
+from .._base.errors import ArgumentError, FileError, option
+from .._engine.pooling import pool_any
+from .._files.locations import Location, file_errors
 from .._store.cube import read_cube
 from .._summary.measures import (
     STEPS,

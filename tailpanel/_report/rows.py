@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .._base.types import Array
 from .._summary.measures import best_curve, series_dims, series_names
 from .._summary.quality import status_words
 from .._summary.table import brief, result_names
 from .._summary.words import Words
-from .._types import Array
 
 MOST_ROWS = 1_500
 _MOST_POINTS = 121

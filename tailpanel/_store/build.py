@@ -8,16 +8,16 @@ import numpy as np
 import zarr
 from dask.delayed import delayed
 
-from .._analyses.discoveries import benjamini_hochberg, q_names
 from .._analyses.estimate import PRICES_NOTICE
-from .._analyses.lifting import Job
-from .._analyses.transforms import NOT_POSITIVE_NOTICE
-from .._blocks import between, edges
-from .._errors import notice
-from .._locations import Location
+from .._base.blocks import between, edges
+from .._base.errors import notice
+from .._base.types import Array, Region
+from .._engine.discoveries import benjamini_hochberg, q_names
+from .._engine.lifting import Job
+from .._files.locations import Location
+from .._prepare.transforms import NOT_POSITIVE_NOTICE
 from .._readers.mosaic import Mosaic
 from .._readers.options import codes_notice
-from .._types import Array, Region
 from .plan import Plan, block_cuts
 from .scheduling import compute, progress_bar, require_shared
 from .source import Source

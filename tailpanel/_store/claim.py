@@ -12,8 +12,8 @@ from typing import Any
 import psutil
 from filelock import FileLock, Timeout
 
-from .._errors import FileError
-from .._locations import Location
+from .._base.errors import FileError
+from .._files.locations import Location
 
 _RENEWAL_SECONDS = 10
 _LEASE_SECONDS = 60

@@ -6,8 +6,8 @@ from typing import Any
 import xarray as xr
 
 from .._analyses.variables import CURVE_OPTIONS, FORMAT_VERSION
-from .._errors import FileError, option
-from .._locations import Location, file_errors
+from .._base.errors import FileError, option
+from .._files.locations import Location, file_errors
 from .layout import ROOT
 from .site import Site
 

@@ -15,10 +15,10 @@ import zarr
 from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore
 
-from .._analyses.discoveries import q_names
-from .._analyses.lifting import Job
 from .._analyses.variables import VARIABLES
-from .._types import Shape
+from .._base.types import Shape
+from .._engine.discoveries import q_names
+from .._engine.lifting import Job
 
 ROOT = "zarr.json"
 _COMPRESSOR = ZstdCodec(level=1, checksum=True)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._analyses.lifting import Job
-from .._blocks import edges, fit_block
-from .._errors import ArgumentError, FileError, option, size_text
-from .._locations import Location
+from .._base.blocks import edges, fit_block
+from .._base.errors import ArgumentError, FileError, option, size_text
+from .._base.types import Array, Shape
+from .._engine.lifting import Job
+from .._files.locations import Location
 from .._readers.mosaic import READ_BYTES, Mosaic
-from .._types import Array, Shape
 from .resources import PROCESS_BYTES, Resources, free_space
 from .source import Source
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import psutil
 
-from .._errors import ArgumentError
-from .._locations import Location
+from .._base.errors import ArgumentError
+from .._files.locations import Location
 
 # Python, the libraries and the compiler, before any data.
 PROCESS_BYTES = 450e6

@@ -7,12 +7,12 @@ from typing import Any, Literal, overload
 
 import xarray as xr
 
-from .._analyses.catalogue import build_job
-from .._analyses.lifting import Job
-from .._analyses.transforms import anomaly_function
-from .._errors import ArgumentError, FileError, InputError, notice, option
-from .._locations import Location, file_errors, scrub
-from .._options import whole_number
+from .._base.checks import whole_number
+from .._base.errors import ArgumentError, FileError, InputError, notice, option
+from .._engine.catalogue import build_job
+from .._engine.lifting import Job
+from .._files.locations import Location, file_errors, scrub
+from .._prepare.transforms import anomaly_function
 from .._readers.options import ReadOptions
 from .build import Builder
 from .cube import read_cube

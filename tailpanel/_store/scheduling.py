@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
-from .._errors import ArgumentError, FileError
-from .._locations import Location, scrub
+from .._base.errors import ArgumentError, FileError
+from .._files.locations import Location, scrub
 
 _CONNECT_SECONDS = 15
 _WORKER_SECONDS = 600

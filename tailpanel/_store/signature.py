@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._analyses.lifting import Job
-from .._errors import ArgumentError, listing, option
-from .._locations import Location
-from .._types import Array
+from .._base.errors import ArgumentError, listing, option
+from .._base.types import Array
+from .._engine.lifting import Job
+from .._files.locations import Location
 from .source import Source
 
 _OPTION_COORDS = ("threshold", "x", "lag")

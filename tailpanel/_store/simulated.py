@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import xarray as xr
 
-from .._errors import FileError, option
-from .._locations import Location, file_errors
+from .._base.errors import FileError, option
+from .._files.locations import Location, file_errors
 from .layout import ROOT, consolidating
 from .plan import check_disk
 

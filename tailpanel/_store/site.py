@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from .._analyses.variables import VARIABLES
-from .._errors import FileError
-from .._locations import Location
+from .._base.errors import FileError
+from .._files.locations import Location
 from .claim import claim
 from .layout import ROOT
 

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._analyses.panel import as_data_array
-from .._blocks import fit_block
-from .._errors import ArgumentError, listing, option
-from .._locations import Location
+from .._base.blocks import fit_block
+from .._base.errors import ArgumentError, listing, option
+from .._base.types import Array
+from .._engine.panel import as_data_array
+from .._files.locations import Location
 from .._readers.files import find_files
 from .._readers.mosaic import Mosaic
 from .._readers.options import ReadOptions
 from .._readers.panel import open_panel
-from .._types import Array
 
 _LAZY_CHUNK_BYTES = 16e6
 

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 import zarr
 
-from .._blocks import extent, overlap, relative
-from .._locations import Location
-from .._types import Array, Region, Shape
+from .._base.blocks import extent, overlap, relative
+from .._base.types import Array, Region, Shape
+from .._files.locations import Location
 
 _TRANSPOSE_CELLS = 2**16  # small enough to stay in the cache
 _RANGES_AT_ONCE = 32

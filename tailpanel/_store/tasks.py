@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import zarr
 
-from .._analyses.lifting import BlockFunction
-from .._blocks import relative, split
-from .._clock import Clock
-from .._inline import run_inline
+from .._base.blocks import relative, split
+from .._base.types import Array, Region, Shape
+from .._engine.lifting import BlockFunction
+from .._files.inline import run_inline
+from .._files.locations import Location, file_errors
 from .._kernels import transforms
-from .._locations import Location, file_errors
 from .._readers.mosaic import Mosaic
-from .._types import Array, Region, Shape
+from .._time.clock import Clock
 from .staging import Scratch
 
 

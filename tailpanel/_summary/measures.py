@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._analyses.pooling import panel_dims
 from .._analyses.variables import RESERVED_NAMES
-from .._errors import ArgumentError, listing
-from .._options import INCREMENTS
-from .._types import Array
+from .._base.checks import INCREMENTS
+from .._base.errors import ArgumentError, listing
+from .._base.types import Array
+from .._engine.pooling import panel_dims
 
 # Each is the chance that the next value is larger in size than the extreme, and on that side.
 STEPS = {

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import pandas as pd
 import xarray as xr
 
-from .._errors import ArgumentError, listing
+from .._base.errors import ArgumentError, listing
 from .measures import STEPS, label_coords, measures, series_dims
 from .quality import status_words
 

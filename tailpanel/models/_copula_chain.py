@@ -5,9 +5,9 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.special import stdtrit
 
-from .._errors import ArgumentError
-from .._options import number_in
-from .._types import Array
+from .._base.checks import number_in
+from .._base.errors import ArgumentError
+from .._base.types import Array
 from ._copulas import BaseCopula
 from ._law import StepLaw
 from ._model import MarkovModel

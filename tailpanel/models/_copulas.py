@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from .._errors import ArgumentError
+from .._base.checks import number_in
+from .._base.errors import ArgumentError
+from .._base.types import Array
 from .._kernels import recursions
-from .._options import number_in
-from .._types import Array
 from ._law import StepLaw, extended_survival
 
 _RAREST = 1e-20

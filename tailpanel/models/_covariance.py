@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _options
-from .._errors import ArgumentError
-from .._types import Array
+from .._base import checks
+from .._base.errors import ArgumentError
+from .._base.types import Array
 from ._law import StepLaw
 from ._model import MarkovModel
 
@@ -33,7 +33,7 @@ def limit_covariance(
     >>> bool(limits.backward < limits.forward)
     True
     """
-    points = _options.finite_vector("x", x, 1000)
+    points = checks.finite_vector("x", x, 1000)
     if (points <= 0).any():
         raise ArgumentError("The limit covariances hold for x > 0 only.")
     if (
@@ -55,8 +55,8 @@ def limit_covariance(
     )
     product = np.outer(survival, survival)
     backward = np.minimum.outer(inverse, inverse) - product
-    rng = np.random.default_rng(_options.seed_value(seed))
-    sums = _lag_sums(law, alpha, levels, survival, _options.whole_number("size", size, 100), rng)
+    rng = np.random.default_rng(checks.seed_value(seed))
+    sums = _lag_sums(law, alpha, levels, survival, checks.whole_number("size", size, 100), rng)
     cross, forward_hill, backward_hill = (
         sums[:-1, :-1],
         sums[:-1, -1],

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._types import Array
+from .._base.types import Array
 
 Beyond = Callable[[bool, bool, Array], Array]
 

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _options
-from .._errors import ArgumentError
-from .._types import Array, Simulator
+from .._base import checks
+from .._base.errors import ArgumentError
+from .._base.types import Array, Simulator
 from ._law import StepLaw, signed_power
 
 _DIMS = ("replicate", "time")
@@ -33,8 +33,8 @@ class Model(Simulator):
         Each replicate has a random stream of its own, so its values depend on neither `size` nor
         `chunks`. `chunks` makes the result lazy: a number of replicates, "auto", or a mapping.
         """
-        n, size = _options.whole_number("n", n), _options.whole_number("size", size)
-        seed, replicates = _options.seed_value(seed), np.arange(size)
+        n, size = checks.whole_number("n", n), checks.whole_number("size", size)
+        seed, replicates = checks.seed_value(seed), np.arange(size)
         coords = {"replicate": replicates, "time": np.arange(n)}
         attrs = {"long_name": "simulated value", "tailpanel_model": repr(self), "seed": seed}
         if chunks is None:
@@ -100,9 +100,9 @@ class MarkovModel(Model):
 
         `margins` is as in `estimate`. A-1 and B-1 come from the time-change formula.
         """
-        increment = _options.one_of("increment", increment, _options.INCREMENTS)
-        points = _options.as_floats("x", x)
-        if _options.one_of("margins", margins, _options.MARGINS) != "rank":
+        increment = checks.one_of("increment", increment, checks.INCREMENTS)
+        points = checks.as_floats("x", x)
+        if checks.one_of("margins", margins, checks.MARGINS) != "rank":
             points = signed_power(points, self.alpha)
         law = self._backward if "-" in increment else self._forward
         values = law.cdf(increment[0] == "A", points.ravel()).reshape(points.shape)

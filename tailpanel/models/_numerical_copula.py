@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from .._errors import ArgumentError
+from .._base.errors import ArgumentError
+from .._base.types import Array
 from .._kernels import recursions
-from .._types import Array
 from ._copulas import BaseCopula, evaluate
 from ._law import aitken, extended_survival
 

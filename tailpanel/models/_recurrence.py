@@ -8,10 +8,10 @@ from scipy import stats
 from scipy.optimize import brentq
 from scipy.special import expit, logsumexp
 
-from .._errors import ArgumentError
+from .._base.checks import number_in
+from .._base.errors import ArgumentError
+from .._base.types import Array
 from .._kernels import recursions
-from .._options import number_in
-from .._types import Array
 from ._model import MarkovModel, Model
 
 _LARGEST_ALPHA = 1000

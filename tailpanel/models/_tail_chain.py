@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import _options
-from .._analyses.lifting import resolve_thresholds
-from .._analyses.panel import Data, Panel
-from .._errors import ArgumentError, InputError
+from .._base import checks
+from .._base.errors import ArgumentError, InputError
+from .._base.types import Array
+from .._engine.lifting import resolve_thresholds
+from .._engine.panel import Data, Panel
 from .._kernels.batches import batches
 from .._kernels.estimate import hill
 from .._kernels.transforms import signed_rank
-from .._types import Array
 from ._law import signed_power
 from ._model import MarkovModel
 
@@ -92,7 +92,7 @@ class TailChain:
             raise InputError(
                 f"Neither tail has {min_extremes} extremes with neighbours at this threshold."
             )
-        alpha = float(hill(batch)[0, 0]) if alpha is None else _options.number_in("alpha", alpha, 0)
+        alpha = float(hill(batch)[0, 0]) if alpha is None else checks.number_in("alpha", alpha, 0)
         p = counts.get(True, 0) / sum(counts.values())
         return cls(alpha, p, partial(_observed, forward), partial(_observed, backward))
 
@@ -110,11 +110,11 @@ class TailChain:
         `process` is "spectral" (X[t] / |X[0]|) or "tail" (X[t] / u: the same, times a Pareto
         size). With `margins="rank"` the paths are on the rank scale, where alpha is 1.
         """
-        steps = _options.whole_number("steps", steps, 0, _options.MAX_LAG)
-        size = _options.whole_number("size", size)
-        _options.one_of("process", process, ("spectral", "tail"))
-        _options.one_of("margins", margins, _options.MARGINS)
-        rng = np.random.default_rng(_options.seed_value(seed))
+        steps = checks.whole_number("steps", steps, 0, checks.MAX_LAG)
+        size = checks.whole_number("size", size)
+        checks.one_of("process", process, ("spectral", "tail"))
+        checks.one_of("margins", margins, checks.MARGINS)
+        rng = np.random.default_rng(checks.seed_value(seed))
         paths = np.zeros((2 * steps + 1, size))
         paths[steps] = np.where(rng.random(size) < self.p, 1, -1)
         for direction, quantile in ((1, self._forward), (-1, self._backward)):

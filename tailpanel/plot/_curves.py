@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._analyses.pooling import pool_any
-from .._errors import ArgumentError, InputError
+from .._base.errors import ArgumentError, InputError
+from .._engine.pooling import pool_any
 from .._summary.measures import best_curve, choose_threshold, completed, series_dims
 from .._summary.words import Words
 from ._style import BLUE, GREEN, GREY, LIGHT, ORANGE, axes_for, literal

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._errors import ArgumentError, InputError, listing
-from .._options import whole_number
+from .._base.checks import whole_number
+from .._base.errors import ArgumentError, InputError, listing
 from .._summary.measures import (
     choose_threshold,
     completed,

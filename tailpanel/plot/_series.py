@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._analyses import transforms
-from .._analyses.panel import Data, Panel
-from .._errors import ArgumentError
+from .._base.errors import ArgumentError
+from .._engine.panel import Data, Panel
+from .._prepare import transforms
 from .._summary.measures import choose_threshold, completed, series_dims
 from .._summary.words import Words
 from ._style import BLUE, GREY, LIGHT, ORANGE, axes_for, literal

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._errors import ArgumentError, InputError
-from .._options import INCREMENTS, one_of
+from .._base.checks import INCREMENTS, one_of
+from .._base.errors import ArgumentError, InputError
 from .._summary.measures import choose_threshold
 from .._summary.words import Words
 from ._style import BLUE, GREY, ORANGE, axes_for

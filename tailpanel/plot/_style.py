@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ArgumentError
-from .._text import printable
+from .._base.errors import ArgumentError
+from .._base.text import printable
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN = "#0072B2", "#D55E00", "#009E73"

@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import pandas as pd
 import xarray as xr
 
-from ._errors import ArgumentError, InputError, listing, option
+from .._base.errors import ArgumentError, InputError, listing, option
 
 _TIME_NAMES = {"time", "times", "date", "dates", "datetime", "timestamp", "valid_time"}
 

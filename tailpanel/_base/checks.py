@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ._errors import ArgumentError, listing, option
-from ._types import Array
+from .errors import ArgumentError, listing, option
+from .types import Array
 
 INCREMENTS = ("A1", "B1", "A-1", "B-1")
 ESTIMATORS = ("forward", "backward", "mixture", "cdf")

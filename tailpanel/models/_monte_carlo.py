@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _options
-from .._errors import ArgumentError
-from .._options import ESTIMATORS, INCREMENTS, MARGINS
-from .._types import Simulator
-from .estimate import estimate
+from .._analyses.estimate import estimate
+from .._base import checks
+from .._base.checks import ESTIMATORS, INCREMENTS, MARGINS
+from .._base.errors import ArgumentError
+from .._base.types import Simulator
 
 _CHUNK_VALUES = 500_000
 
@@ -45,8 +45,8 @@ def monte_carlo(
     """
     if not isinstance(model, Simulator):
         raise ArgumentError(f"model must be a model from tailpanel.models, not {model!r}.")
-    chosen = _options.some_of("margins", margins, MARGINS)
-    n, size = _options.whole_number("n", n), _options.whole_number("size", size, 2)
+    chosen = checks.some_of("margins", margins, MARGINS)
+    n, size = checks.whole_number("n", n), checks.whole_number("size", size, 2)
     data = model.simulate(n, size=size, seed=seed, chunks=max(1, _CHUNK_VALUES // n))
     sums = []
     for margin in chosen:

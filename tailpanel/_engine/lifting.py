@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._blocks import fit_block
-from .._clock import Clock
+from .._analyses.variables import CURVE_OPTIONS, FORMAT_VERSION, VARIABLES, coordinate
+from .._base.blocks import fit_block
+from .._base.checks import threshold_list, whole_number
+from .._base.types import Array
 from .._kernels.batches import Thresholds
-from .._options import threshold_list, whole_number
-from .._types import Array
+from .._time.clock import Clock
 from .._version import __version__
 from .discoveries import with_q_values
 from .panel import Panel
-from .variables import CURVE_OPTIONS, FORMAT_VERSION, VARIABLES, coordinate
 
 _CHUNK_BYTES = 128e6
 

@@ -6,8 +6,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import xarray as xr
 
-from .._types import Array
-from .variables import TESTS, VARIABLES
+from .._analyses.variables import TESTS, VARIABLES
+from .._base.types import Array
 
 
 def benjamini_hochberg(p: Array, panel_axes: int) -> Array:

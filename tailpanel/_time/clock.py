@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._errors import ArgumentError, InputError
-from ._types import Array
+from .._base.errors import ArgumentError, InputError
+from .._base.types import Array
 
 DAY = 86_400_000_000  # in microseconds
 _TRADING_GAP_DAYS = 7

@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from .._errors import ArgumentError, listing, option
-from .._options import EXTREMAL_INDEX_METHODS, TAIL_INDEX_METHODS, some_of
-from . import clusters, significance
-from .estimate import estimate, estimate_analysis
+from .._analyses import clusters, significance
+from .._analyses.estimate import estimate, estimate_analysis
+from .._analyses.tail_index import tail_index, tail_index_analysis
+from .._base.checks import EXTREMAL_INDEX_METHODS, TAIL_INDEX_METHODS, some_of
+from .._base.errors import ArgumentError, listing, option
 from .lifting import Analysis, Job, resolve_thresholds
 from .panel import Panel
-from .tail_index import tail_index, tail_index_analysis
 
 _Entry = tuple[Callable[..., Any], Callable[..., Analysis]]
 

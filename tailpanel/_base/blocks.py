@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ._types import Array, Region, Shape
+from .types import Array, Region, Shape
 
 
 def fit_block(shape: Shape, most: float, unit: Shape | None = None) -> Shape:

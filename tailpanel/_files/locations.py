@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ._errors import FileError, TailpanelError
+from .._base.errors import FileError, TailpanelError
 
 _USER_INFO = re.compile(r"(?<=://)[^\s@]*@")
 _QUERY = re.compile(r"(://[^\s?'\"]*)\?[^\s'\"]*")

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._clock import Clock
-from .._errors import notice
+from .._base.errors import notice
+from .._base.types import Array
+from .._engine.lifting import lift_transform
+from .._engine.panel import Data, Panel
 from .._kernels import transforms as kernels
-from .._types import Array
-from .lifting import lift_transform
-from .panel import Data, Panel
+from .._time.clock import Clock
 
 NOT_POSITIVE_NOTICE = (
     "Prices of 0 or less have no logarithm and were treated as missing. "

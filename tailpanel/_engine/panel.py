@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._clock import Clock, NeighbourRule, Stamps, as_dates, time_order
-from .._errors import ArgumentError, InputError, listing
-from .._timedim import find_time_dim, time_labels
-from .._types import Array
-from .variables import RESERVED_NAMES
+from .._analyses.variables import RESERVED_NAMES
+from .._base.errors import ArgumentError, InputError, listing
+from .._base.types import Array
+from .._time.clock import Clock, NeighbourRule, Stamps, as_dates, time_order
+from .._time.dimension import find_time_dim, time_labels
 
 Data: TypeAlias = xr.DataArray | xr.Dataset | pd.Series | pd.DataFrame | Array
 SEASONS = ("DJF", "MAM", "JJA", "SON")

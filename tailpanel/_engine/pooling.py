@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._blocks import fit_block, split, whole
-from .._errors import ArgumentError, listing
-from .._types import Array
-from .variables import RESERVED_NAMES, VARIABLES
+from .._analyses.variables import RESERVED_NAMES, VARIABLES
+from .._base.blocks import fit_block, split, whole
+from .._base.errors import ArgumentError, listing
+from .._base.types import Array
 
 _SLAB_POINTS = 1e6
 _WEIGHTS = ["n_upper", "n_lower", "n_obs", "alpha"]

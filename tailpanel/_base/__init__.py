@@ -1,0 +1,1 @@
+"""What every layer uses: errors, checks, types and the declaration of options."""

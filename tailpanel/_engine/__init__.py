@@ -1,0 +1,1 @@
+"""What runs any analysis: labels, groups, chunks and names."""

@@ -1,0 +1,1 @@
+"""Reaching files, here or behind a URL."""

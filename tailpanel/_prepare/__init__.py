@@ -1,0 +1,1 @@
+"""From series as they are stored to series as they are analysed."""

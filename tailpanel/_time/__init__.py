@@ -1,0 +1,1 @@
+"""The time axis: which dimension it is, and which values are neighbours."""
