@@ -13,29 +13,34 @@ from ._version import __version__
 _HOMES = {
     "TailChain": "models._tail_chain",
     "anomalies": "_prepare.transforms",
-    "clustering": "_analyses.clusters",
+    "clustering": "_analyses.clustering",
     "estimate": "_analyses.estimate",
-    "extremal_index": "_analyses.clusters",
-    "extremogram": "_analyses.clusters",
+    "extremal_index": "_analyses.extremal_index",
+    "extremogram": "_analyses.extremogram",
     "log_returns": "_prepare.transforms",
-    "model_check": "_analyses.significance",
+    "model_check": "_analyses.independence",
     "monte_carlo": "models._monte_carlo",
     "open_cube": "_store.cube",
     "pool": "_engine.pooling",
     "read_panel": "_readers.panel",
     "report": "_report.page",
-    "reversibility_test": "_analyses.significance",
+    "reversibility_test": "_analyses.reversibility",
     "run": "_store.run",
     "standardize": "_prepare.transforms",
-    "symmetry_test": "_analyses.significance",
+    "summary": "_summary.table",
+    "symmetry_test": "_analyses.symmetry",
     "tail_index": "_analyses.tail_index",
 }
 
 if _TYPE_CHECKING:
     from . import models, plot, ufuncs
-    from ._analyses.clusters import clustering, extremal_index, extremogram
+    from ._analyses.clustering import clustering
     from ._analyses.estimate import estimate
-    from ._analyses.significance import model_check, reversibility_test, symmetry_test
+    from ._analyses.extremal_index import extremal_index
+    from ._analyses.extremogram import extremogram
+    from ._analyses.independence import model_check
+    from ._analyses.reversibility import reversibility_test
+    from ._analyses.symmetry import symmetry_test
     from ._analyses.tail_index import tail_index
     from ._engine.pooling import pool
     from ._prepare.transforms import anomalies, log_returns, standardize
@@ -43,6 +48,7 @@ if _TYPE_CHECKING:
     from ._report.page import report
     from ._store.cube import open_cube
     from ._store.run import run
+    from ._summary.table import summary
     from .models._monte_carlo import monte_carlo
     from .models._tail_chain import TailChain
 else:
@@ -83,6 +89,7 @@ __all__ = [
     "reversibility_test",
     "run",
     "standardize",
+    "summary",
     "symmetry_test",
     "tail_index",
     "ufuncs",

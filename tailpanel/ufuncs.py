@@ -19,7 +19,7 @@ from typing import Any, TypedDict, TypeVar, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._base import checks
+from ._base import checks, terms, vectors
 from ._base.errors import ArgumentError, InputError
 from ._base.types import Array
 from ._kernels import transforms
@@ -104,8 +104,8 @@ def curves(
     data: ArrayLike, threshold: ArrayLike, x: ArrayLike, **options: Unpack[_Options]
 ) -> tuple[Array, ...]:
     """`forward`, `backward`, `mixture` and `cdf` in one pass."""
-    results = _estimate(checks.ESTIMATORS, data, threshold, x, **options)
-    return tuple(results[name] for name in checks.ESTIMATORS)
+    results = _estimate(terms.ESTIMATORS, data, threshold, x, **options)
+    return tuple(results[name] for name in terms.ESTIMATORS)
 
 
 def _series(data: ArrayLike) -> Array:
@@ -132,11 +132,11 @@ def _estimate(
     max_gap: Any = "auto",
 ) -> dict[str, Array]:
     values = _series(data)
-    levels = np.atleast_1d(checks.as_floats("threshold", threshold))
-    checks.check_thresholds(levels, threshold_kind)
+    levels = np.atleast_1d(vectors.as_floats("threshold", threshold))
+    vectors.check_thresholds(levels, threshold_kind)
     if alpha is not None and np.ndim(alpha) == 0:
         checks.number_in("alpha", np.asarray(alpha).item(), 0)
-    alphas = None if alpha is None else checks.as_floats("alpha", alpha)
+    alphas = None if alpha is None else vectors.as_floats("alpha", alpha)
     try:
         shape = np.broadcast_shapes(
             (*values.shape[:-1], 1), levels.shape, () if alphas is None else alphas.shape

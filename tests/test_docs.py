@@ -13,7 +13,7 @@ import nbformat
 import pytest
 
 import tailpanel as tp
-from tailpanel._analyses.variables import CLUSTER_VARIABLES, VARIABLES
+from tailpanel._engine import catalogue
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -50,10 +50,11 @@ def test_pages(page, command):
 
 def test_the_format_page_names_every_stored_variable():
     text = (ROOT / "docs" / "cube-format.md").read_text()
-    assert {name for name in VARIABLES if f"`{name}`" not in text} <= {
-        *CLUSTER_VARIABLES,
-        "n_series",
+    stems = {
+        re.sub(r"_(observed|independent|independent_chain)$", "", name)
+        for name in catalogue.variables()
     }
+    assert not {name for name in stems if f"`{name}`" not in text}
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)

@@ -1,1 +1,4 @@
-"""The kernels lifted to xarray: labelled arrays in, labelled results out, lazy on Dask."""
+"""One module for each analysis; see `_engine.declaration`.
+
+`--help` imports them all, so each imports NumPy, xarray and its kernel only when it is built.
+"""

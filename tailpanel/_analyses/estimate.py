@@ -1,57 +1,106 @@
 """`estimate`: the laws of the step after and the step before an extreme."""
 
-from collections.abc import Hashable, Sequence
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-import xarray as xr
-from numpy.typing import ArrayLike
-
-from .._base import checks
-from .._base.checks import DEFAULT_THRESHOLDS, ESTIMATORS
-from .._base.errors import ArgumentError, notice, option
-from .._base.types import Array
-from .._engine.lifting import Analysis, lift, resolve_thresholds
-from .._engine.panel import Data, Panel, select_labels
-from .._kernels import estimate as kernels
-from .._kernels.batches import Thresholds
-from .._kernels.estimate import CurveOptions
-from .._kernels.intervals import BootstrapOptions, asymptotic_errors, bootstrap
-from .._kernels.transforms import look_like_prices
-from .._time.clock import Clock
-from .variables import curve_coordinates
-
-PRICES_NOTICE = (
-    f"The data look like prices: positive and slowly wandering. For returns, use "
-    f"{option('log_returns')} or tailpanel.log_returns; for a seasonal variable, anomalies."
+from .._base import spelling
+from .._base.checks import number_in, some_of
+from .._base.errors import ArgumentError
+from .._base.options import NAMES, Kind, choice, declare
+from .._base.terms import (
+    ESTIMATORS,
+    STATUS_FLAGS,
 )
-_SCALARS = ("threshold_value", "alpha", "p", "n_upper", "n_lower", "status", "n_obs", "n_gaps")
-_INTERVAL_NAMES = {
-    "asymptotic": ("forward_se", "backward_se"),
-    "bootstrap": ("cdf_lower", "cdf_upper", "band_lower", "band_upper", "alpha_se", "p_se"),
+from .._engine.declaration import Analysis, Column, Step, Variable
+from .._engine.shared import By, MaxGap, Shared
+from ._curves import COORDINATES, Ratios, curve, curve_coords
+from ._resampling import Resampling
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from numpy.typing import ArrayLike
+
+    from .._engine.panel import Data, Panel
+    from .._kernels.batches import Thresholds
+
+
+_CURVES = {
+    "forward": curve("forward estimate of P(ratio <= x)"),
+    "backward": curve("backward estimate of P(ratio <= x)"),
+    "mixture": curve("mixture estimate of P(ratio <= x)"),
+    "cdf": curve("monotonised mixture estimate of P(ratio <= x)"),
 }
+_ALWAYS = {
+    "threshold_value": Variable(
+        "level that an extreme exceeds in absolute value", units=None, detail=True
+    ),
+    "alpha": Variable("tail index"),
+    "p": Variable("share of the extremes that are upper"),
+    "n_upper": Variable("number of upper extremes", dtype="int32"),
+    "n_lower": Variable("number of lower extremes", dtype="int32"),
+    "status": Variable("why results are missing", dtype="uint8", flags=STATUS_FLAGS),
+    "n_obs": Variable("number of valid values", (), "int32"),
+    "n_gaps": Variable(
+        "number of successive valid values that are not neighbours", (), "int32", detail=True
+    ),
+}
+_INTERVALS = {
+    "asymptotic": {
+        "forward_se": curve("asymptotic standard error of the forward estimate"),
+        "backward_se": curve("asymptotic standard error of the backward estimate"),
+    },
+    "bootstrap": {
+        "cdf_lower": curve("lower pointwise confidence limit of cdf"),
+        "cdf_upper": curve("upper pointwise confidence limit of cdf"),
+        "band_lower": curve("lower limit of the confidence band of cdf, uniform in x"),
+        "band_upper": curve("upper limit of the confidence band of cdf, uniform in x"),
+        "alpha_se": Variable("bootstrap standard error of alpha"),
+        "p_se": Variable("bootstrap standard error of p"),
+    },
+}
+# Each is the chance that the next value is larger in size than the extreme, and on that side.
+STEPS = {
+    "upper_then_upper": ("A1", 1.0),
+    "upper_then_lower": ("A1", -1.0),
+    "lower_then_lower": ("B1", 1.0),
+    "lower_then_upper": ("B1", -1.0),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(Ratios, Resampling):
+    alpha: float | xr.DataArray | xr.Dataset | None = declare(
+        None, Kind("NUMBER", spelling.number), "The tail index.", "Hill's estimate"
+    )
+    estimators: str | Sequence[str] = declare(ESTIMATORS, NAMES, "The curves to keep.")
+    interval: str | None = declare(
+        None, choice(list(_INTERVALS)), "Add standard errors, or intervals and bands."
+    )
 
 
 def estimate(
     data: Data,
     *,
-    dim: Hashable | None = None,
-    threshold: ArrayLike = DEFAULT_THRESHOLDS,
-    threshold_kind: str = "quantile",
-    x: ArrayLike | None = None,
-    margins: str = "rank",
-    alpha: float | xr.DataArray | xr.Dataset | None = None,
-    estimators: str | Sequence[str] = ESTIMATORS,
-    min_extremes: int = 5,
-    max_gap: Any = "auto",
-    lag: int = 1,
-    by: Any = None,
-    interval: str | None = None,
-    confidence: float = 0.95,
-    n_boot: int = 200,
-    block: int | None = None,
-    seed: int = 0,
+    dim: Hashable | None = Shared.dim,
+    threshold: ArrayLike = Shared.threshold,
+    threshold_kind: str = Shared.threshold_kind,
+    x: ArrayLike | None = Options.x,
+    margins: str = Options.margins,
+    alpha: float | xr.DataArray | xr.Dataset | None = Options.alpha,
+    estimators: str | Sequence[str] = Options.estimators,
+    min_extremes: int = Shared.min_extremes,
+    max_gap: MaxGap = Shared.max_gap,
+    lag: int = Options.lag,
+    by: By = Shared.by,
+    interval: str | None = Options.interval,
+    confidence: float = Options.confidence,
+    n_boot: int = Options.n_boot,
+    block: int | None = Options.block,
+    seed: int = Options.seed,
 ) -> xr.Dataset:
     """Estimate what follows an extreme, and what came before it, for every series.
 
@@ -102,105 +151,83 @@ def estimate(
     >>> dict(tp.estimate(returns).cdf.sizes)
     {'asset': 4, 'increment': 4, 'threshold': 3, 'x': 121}
     """
-    panel = Panel(data, dim, max_gap, by)
-    analysis = estimate_analysis(
-        panel,
-        resolve_thresholds(threshold, threshold_kind, min_extremes),
-        x=x,
-        margins=margins,
-        alpha=alpha,
-        estimators=estimators,
-        lag=lag,
-        interval=interval,
-        confidence=confidence,
-        n_boot=n_boot,
-        block=block,
-        seed=seed,
+    shared = Shared(
+        dim=dim,
+        threshold=threshold,
+        threshold_kind=threshold_kind,
+        min_extremes=min_extremes,
+        max_gap=max_gap,
+        by=by,
     )
-    if panel.data.chunks is None and panel.n_series:
-        values = np.moveaxis(panel.data.values, panel.time_axis, -1)
-        if look_like_prices(values):
-            notice(PRICES_NOTICE)
-    return lift(panel, analysis)
+    from .._engine.panel import Panel
+    from .._prepare.transforms import notice_prices
+
+    notice_prices(Panel(data, dim))
+    return ANALYSIS(
+        data,
+        shared,
+        Options(
+            x=x,
+            margins=margins,
+            alpha=alpha,
+            estimators=estimators,
+            lag=lag,
+            interval=interval,
+            confidence=confidence,
+            n_boot=n_boot,
+            block=block,
+            seed=seed,
+        ),
+    )
 
 
-def estimate_analysis(
-    panel: Panel,
-    thresholds: Thresholds,
-    *,
-    x: Any,
-    margins: str,
-    alpha: Any,
-    estimators: Any,
-    lag: int,
-    interval: str | None,
-    confidence: float,
-    n_boot: int,
-    block: int | None,
-    seed: int,
-) -> Analysis:
-    options = CurveOptions.checked(thresholds, x, margins, lag)
-    names = checks.some_of("estimators", estimators, ESTIMATORS)
-    settings = BootstrapOptions(
-        checks.number_in("confidence", confidence, 0, 1),
-        checks.whole_number("n_boot", n_boot, 2, checks.MAX_DRAWS),
-        None if block is None else checks.whole_number("block", block),
-        checks.seed_value(seed),
-    )
+def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
+    from .._kernels.estimate import CurveOptions
+    from .._kernels.intervals import estimate_with_errors
+
+    curves = CurveOptions.checked(thresholds, options.x, options.margins, options.lag)
+    names, settings = some_of("estimators", options.estimators, ESTIMATORS), options.settings()
     attrs: dict[str, Any] = {
-        "margins": margins,
+        "margins": options.margins,
         "estimators": " ".join(names),
         "lag": options.lag,
-        "alpha_source": "Hill" if alpha is None else "given",
+        "alpha_source": "Hill" if options.alpha is None else "given",
     }
     workspace = 0
-    if interval is not None:
-        attrs["interval"] = checks.one_of("interval", interval, list(_INTERVAL_NAMES))
-    if interval == "bootstrap":
+    if options.interval is not None:
+        attrs["interval"] = options.interval
+    if options.interval == "bootstrap":
         attrs |= vars(settings) | {"block": settings.block or "square root of n_obs"}
-        workspace = 16 * len(thresholds) * len(options.x) * (settings.n_boot + 4_000)
+        workspace = 16 * len(thresholds) * len(curves.x) * (settings.n_boot + 4_000)
         workspace += 250 * panel.n_time
-    return Analysis(
+    return Step(
         partial(
-            _estimate_block, options=options, estimators=names, interval=interval, settings=settings
+            estimate_with_errors,
+            options=curves,
+            estimators=names,
+            interval=options.interval,
+            settings=settings,
         ),
-        (*names, *_SCALARS, *_INTERVAL_NAMES.get(interval or "", ())),
-        thresholds,
-        curve_coordinates(options.x),
+        (*names, *_ALWAYS, *_INTERVALS.get(options.interval or "", ())),
+        curve_coords(curves.x),
         attrs,
-        {} if alpha is None else {"alpha": _alpha_input(panel, thresholds, alpha)},
+        {} if options.alpha is None else {"alpha": _alpha_input(panel, thresholds, options.alpha)},
         workspace,
     )
 
 
-def _estimate_block(
-    values: Array,
-    clock: Clock,
-    *,
-    options: CurveOptions,
-    estimators: tuple[str, ...],
-    interval: str | None,
-    settings: BootstrapOptions,
-    alpha: Array | None = None,
-) -> dict[str, Array]:
-    needed = {"asymptotic": ("forward", "backward"), "bootstrap": ("cdf",)}.get(interval or "", ())
-    computed = tuple(name for name in ESTIMATORS if name in estimators + needed)
-    results = kernels.estimate(values, clock, options, computed, alpha)
-    if interval == "asymptotic":
-        results |= asymptotic_errors(values, clock, options, results, alpha)
-    elif interval == "bootstrap":
-        results |= bootstrap(values, clock, options, settings, results, alpha is not None)
-    return results
-
-
 def _alpha_input(panel: Panel, thresholds: Thresholds, alpha: Any) -> xr.Variable:
     """Over a panel, a value that is not positive only blanks its own series."""
+    import xarray as xr
+
+    from .._engine.panel import select_labels
+
     if isinstance(alpha, xr.Dataset):
         if "tail_index" not in alpha:
             raise ArgumentError("alpha must be a number, a DataArray or the result of tail_index.")
         alpha = alpha["tail_index"]
     if not isinstance(alpha, xr.DataArray):
-        alpha = xr.DataArray(checks.number_in("alpha", alpha, 0))
+        alpha = xr.DataArray(number_in("alpha", alpha, 0))
     groups = {} if panel.group is None else {panel.group.dims[0]: panel.group.values}
     core = {dim: labels for dim, labels in groups.items() if dim in alpha.dims}
     core["threshold"] = thresholds.values
@@ -215,4 +242,38 @@ def _alpha_input(panel: Panel, thresholds: Thresholds, alpha: Any) -> xr.Variabl
             raise ArgumentError(
                 f"alpha has {alpha.sizes[dim]} values along {dim}, not {len(labels)}."
             )
-    return panel.per_series("alpha", alpha.astype(np.float64), tuple(core))
+    return panel.per_series("alpha", alpha.astype(float), tuple(core))
+
+
+def beyond(cube: xr.Dataset, increment: str, x: float) -> xr.DataArray | None:
+    """The share of cases with a ratio further from 0 than x, if the cube has that point."""
+    # The forward estimator counts cases at this threshold; the others aim at the limit.
+    name = next((name for name in ("forward", "cdf", "mixture", "backward") if name in cube), None)
+    if name is None or not {"increment", "x"} <= set(cube.dims):
+        return None
+    (at,) = (cube["x"].values == x).nonzero()
+    if not at.size or increment not in cube.indexes["increment"]:
+        return None
+    below = cube[name].sel(increment=increment, drop=True).isel(x=at[0], drop=True)
+    return (below if x < 0 else 1 - below).clip(0, 1)
+
+
+def _columns(cube: xr.Dataset) -> Iterator[Column]:
+    for name, step in STEPS.items():
+        if (chance := beyond(cube, *step)) is not None:
+            first, second = name.split("_then_")
+            meaning = (
+                f"chance of {{{second}_beyond_{first}}} {{later}}, after an extreme {{{first}}}"
+            )
+            yield Column(name, chance, meaning)
+
+
+ANALYSIS = Analysis(
+    "estimate",
+    "What follows an extreme, and what came before it?",
+    Options,
+    _CURVES | _ALWAYS | _INTERVALS["asymptotic"] | _INTERVALS["bootstrap"],
+    _build,
+    COORDINATES,
+    _columns,
+)

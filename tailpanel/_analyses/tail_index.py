@@ -1,28 +1,41 @@
 """`tail_index`: how heavy the tails are."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
-import xarray as xr
-from numpy.typing import ArrayLike
+from .._base.options import choice, declare
+from .._base.terms import (
+    TAIL_INDEX_METHODS,
+)
+from .._engine.declaration import Analysis, Step, Variable
+from .._engine.shared import By, Shared
 
-from .._base.checks import DEFAULT_THRESHOLDS, TAIL_INDEX_METHODS, one_of
-from .._engine.lifting import Analysis, lift, resolve_thresholds
-from .._engine.panel import Data, Panel
-from .._kernels import tail_index as kernels
-from .._kernels.batches import Thresholds
+if TYPE_CHECKING:
+    import xarray as xr
+    from numpy.typing import ArrayLike
+
+    from .._engine.panel import Data, Panel
+    from .._kernels.batches import Thresholds
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    method: str = declare("hill", choice(TAIL_INDEX_METHODS), "")
 
 
 def tail_index(
     data: Data,
     *,
-    dim: Hashable | None = None,
-    threshold: ArrayLike = DEFAULT_THRESHOLDS,
-    threshold_kind: str = "quantile",
-    method: str = "hill",
-    min_extremes: int = 5,
-    by: Any = None,
+    dim: Hashable | None = Shared.dim,
+    threshold: ArrayLike = Shared.threshold,
+    threshold_kind: str = Shared.threshold_kind,
+    method: str = Options.method,
+    min_extremes: int = Shared.min_extremes,
+    by: By = Shared.by,
 ) -> xr.Dataset:
     """Estimate alpha, where P(|X| > u) falls like u^-alpha.
 
@@ -36,16 +49,32 @@ def tail_index(
     >>> round(tp.tail_index(pareto, threshold=0.9).tail_index.item())
     3
     """
-    panel = Panel(data, dim, by=by)
-    thresholds = resolve_thresholds(threshold, threshold_kind, min_extremes)
-    return lift(panel, tail_index_analysis(panel, thresholds, method=method))
-
-
-def tail_index_analysis(panel: Panel, thresholds: Thresholds, *, method: str) -> Analysis:
-    method = one_of("method", method, TAIL_INDEX_METHODS)
-    return Analysis(
-        partial(kernels.tail_index, thresholds=thresholds, method=method),
-        ("tail_index", "extreme_value_index"),
-        thresholds,
-        attrs={"tail_index_method": method},
+    shared = Shared(
+        dim=dim,
+        threshold=threshold,
+        threshold_kind=threshold_kind,
+        min_extremes=min_extremes,
+        by=by,
     )
+    return ANALYSIS(data, shared, Options(method=method))
+
+
+def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
+    from .._kernels import tail_index as kernels
+
+    kernel = partial(kernels.tail_index, thresholds=thresholds, method=options.method)
+    return Step(kernel, attrs={"tail_index_method": options.method})
+
+
+ANALYSIS = Analysis(
+    "tail_index",
+    "How heavy is the tail?",
+    Options,
+    {
+        "tail_index": Variable("tail index alpha, where the tail is heavy"),
+        "extreme_value_index": Variable(
+            "extreme value index, 1 / alpha for a heavy tail", detail=True
+        ),
+    },
+    _build,
+)

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from . import values
+from . import flags
 
 
 @click.command()
@@ -12,7 +12,7 @@ from . import values
 @click.option("-o", "--output", default="report.html", show_default=True, help="The page to write.")
 @click.option("--threshold", type=float, help="[default: 0.95, or the middle one]")
 @click.option("--overwrite", is_flag=True, help="Replace the file even if it is not a report.")
-@values.storage_options
+@flags.storage_options
 def report(cube: str, output: str, **options: Any) -> None:
     """Write one offline page that says what a cube shows."""
     from .._base.text import printable

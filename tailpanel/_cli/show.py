@@ -5,8 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from . import values
-from .values import parsed
+from .._base import spelling
+from .._base.errors import listing
+from .._base.text import printable
+from . import flags
+from .flags import parsed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,14 +27,15 @@ _SCREEN_ROWS = 60
 @click.option("--sort", metavar="COLUMN", help="Smallest first.")
 @click.option("--descending", is_flag=True, help="Largest first.")
 @click.option(
-    "--columns", metavar="A,B", callback=parsed(values.names), help="The results to show."
+    "--columns", metavar="A,B", callback=parsed(spelling.names), help="The results to show."
 )
 @click.option(
     "--limit",
     type=click.IntRange(0),
     help=f"Rows; 0 for all. [default: {_SCREEN_ROWS} on a screen]",
 )
-@values.storage_options
+@click.option("--variable", metavar="NAME", help="List one result over all its dimensions.")
+@flags.storage_options
 def show(
     cube: str,
     csv: bool,
@@ -41,6 +45,7 @@ def show(
     descending: bool,
     columns: list[str] | None,
     limit: int | None,
+    variable: str | None,
     storage_options: dict[str, Any] | None,
 ) -> None:
     """Print a cube as a table, with a row for each series and threshold.
@@ -48,33 +53,28 @@ def show(
     p is the share of the extremes that are upper. lower_then_upper is the chance that a lower
     extreme is followed by an upper one that is larger in size, and so on.
     """
-    from .._files.locations import Location, file_errors
-    from .._store.cube import read_cube
     from .._summary import table as tables
-    from .._summary.measures import choose_threshold
 
-    store = Location.of(cube, storage_options)
-    with file_errors("read", store):
-        stored = read_cube(store, chunks=None)
-        if threshold is not None:
-            stored = stored.sel(threshold=[choose_threshold(stored, threshold)])
-        table = tables.as_table(stored)
+    table = tables.summary(
+        cube, threshold=threshold, variable=variable, storage_options=storage_options
+    )
+    keys, brief, left_out = (table.attrs.get(name) for name in ("keys", "brief", "left_out"))
     for condition in where:
         table = tables.where(table, condition)
     if sort is not None:
         table = table.loc[
             tables.column(table, sort).sort_values(ascending=not descending, kind="stable").index
         ]
-    keys = list(table.columns[: table.columns.get_loc("threshold") + 1])
     if columns is not None:
         table = table[
             keys + [tables.column(table, name).name for name in columns if name not in keys]
         ]
-    elif not csv:
-        filled = [
-            name for name in table.columns[len(keys) :] if table.empty or table[name].notna().any()
-        ]
-        wanted = {*keys, *tables.brief(filled), sort}
+    elif not csv and brief:
+        wanted = {
+            *keys,
+            sort,
+            *(name for name in brief if table.empty or table[name].notna().any()),
+        }
         table = table[[name for name in table if name in wanted]]
     if limit is None and not csv and sys.stdout.isatty():
         limit = _SCREEN_ROWS
@@ -86,12 +86,13 @@ def show(
         click.echo("No row meets the conditions.", err=True)
     elif len(shown) < len(table):
         click.echo(f"{len(shown):,} of {len(table):,} rows; --limit 0 shows all.", err=True)
+    if left_out and columns is None:
+        names = printable(listing(left_out, 40))
+        click.echo(f"With further dimensions, for --variable to list: {names}.", err=True)
 
 
 def _aligned(table: "pd.DataFrame", keys: list[str]) -> str:
     from rich.cells import cell_len
-
-    from .._base.text import printable
 
     columns = []
     for name, cells in table.items():

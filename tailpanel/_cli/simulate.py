@@ -4,8 +4,9 @@ from typing import Any
 
 import click
 
+from .._base import spelling
 from .._base.errors import ArgumentError, listing
-from . import values
+from . import flags
 
 _CHAIN = {"alpha": 2.0, "p": 0.5}
 _DEFAULTS: dict[str, dict[str, float | None]] = {
@@ -32,7 +33,7 @@ _MODELS_HELP = "\b\nModels, and their defaults:\n" + "\n".join(
     "--dtype", type=click.Choice(["float32", "float64"]), default="float64", show_default=True
 )
 @click.option("--overwrite", is_flag=True, help="Replace an earlier simulated panel.")
-@values.storage_options
+@flags.storage_options
 def simulate(
     model: str,
     output: str,
@@ -70,7 +71,7 @@ def _model(text: str) -> Any:
     if name not in _DEFAULTS:
         raise ArgumentError(f"There is no model {name!r}. Choose from: {listing(_DEFAULTS)}.")
     given: dict[str, Any] = dict(_DEFAULTS[name])
-    for setting in values.names(settings):
+    for setting in spelling.names(settings):
         key, _, number = (part.strip() for part in setting.partition("="))
         if key not in given:
             raise ArgumentError(f"{name} has no parameter {key!r}, only {listing(given)}.")

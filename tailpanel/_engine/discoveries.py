@@ -1,12 +1,10 @@
 """False discovery rates over a panel."""
 
 import math
-from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from .._analyses.variables import TESTS, VARIABLES
 from .._base.types import Array
 
 
@@ -22,19 +20,9 @@ def benjamini_hochberg(p: Array, panel_axes: int) -> Array:
     return q.reshape(p.shape)
 
 
-def q_names(names: Sequence[Hashable]) -> dict[str, str]:
-    """For each p value among `names`, the name of its q value."""
-    return {f"{test}_p": f"{test}_q" for test in TESTS if f"{test}_p" in names}
-
-
-def with_q_values(results: xr.Dataset, panel_dims: tuple[Hashable, ...]) -> xr.Dataset:
-    for p_name, q_name in q_names(list(results.data_vars)).items():
-        p = results[p_name].variable
-        if p.chunks is None:
-            q = benjamini_hochberg(p.data, len(panel_dims))
-        else:
-            whole = p.data.rechunk(-1)
-            q = whole.map_blocks(benjamini_hochberg, len(panel_dims), meta=whole._meta)
-            q = q.rechunk(p.chunks)
-        results[q_name] = xr.Variable(p.dims, q, VARIABLES[q_name].attrs(None))
-    return results
+def q_values(p: Any, panel_axes: int) -> Any:
+    """Of a NumPy array, or lazily of a Dask array."""
+    if isinstance(p, np.ndarray):
+        return benjamini_hochberg(p, panel_axes)
+    whole = p.rechunk(-1)
+    return whole.map_blocks(benjamini_hochberg, panel_axes, meta=whole._meta).rechunk(p.chunks)

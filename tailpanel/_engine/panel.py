@@ -1,7 +1,7 @@
 """What the analyses need to know of their input: its series, its time axis, its groups."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -9,14 +9,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._analyses.variables import RESERVED_NAMES
 from .._base.errors import ArgumentError, InputError, listing
 from .._base.types import Array
 from .._time.clock import Clock, NeighbourRule, Stamps, as_dates, time_order
 from .._time.dimension import find_time_dim, time_labels
+from .shared import By, MaxGap
 
 Data: TypeAlias = xr.DataArray | xr.Dataset | pd.Series | pd.DataFrame | Array
 SEASONS = ("DJF", "MAM", "JJA", "SON")
+# A panel's own names give way to these in every result, so that results merge. The list is
+# closed: any other name gives way only to an analysis that uses it.
+RESERVED_NAMES = frozenset({
+    "increment", "increment_description", "threshold", "x", "lag", "horizon", "cluster_size",
+    "from_tail", "to_tail", "forward", "backward", "mixture", "cdf", "threshold_value", "alpha",
+    "p", "n_upper", "n_lower", "status", "n_obs", "n_gaps", "n_series", "tail_index",
+    "extremogram", "extremal_index",
+})  # fmt: skip
 _CALENDAR_GROUPS = ("season", "month", "year")
 
 
@@ -74,8 +82,14 @@ class Panel:
     """An array split into its time dimension and the rest. No values are read."""
 
     def __init__(
-        self, data: Any, dim: Hashable | None = None, max_gap: Any = "auto", by: Any = None
+        self,
+        data: Data,
+        dim: Hashable | None = None,
+        max_gap: MaxGap = "auto",
+        by: By = None,
+        reserved: Iterable[str] = (),
     ) -> None:
+        self._reserved = RESERVED_NAMES | set(reserved)
         self.data = as_data_array(data)
         self.time_dim = find_time_dim(self.data, dim)
         self.time_axis = self.data.get_axis_num(self.time_dim)
@@ -105,7 +119,7 @@ class Panel:
             *self.dims,
             *(n for n, c in self.data.coords.items() if self.time_dim not in c.dims),
         ]
-        reserved = RESERVED_NAMES | set(self.group.dims if self.group is not None else ())
+        reserved = self._reserved | set(self.group.dims if self.group is not None else ())
         renamed = {}
         for name in names:
             new = name
@@ -117,7 +131,7 @@ class Panel:
     def result_frame(self) -> xr.Dataset:
         """An empty Dataset with the coordinates that every result carries."""
         frame = self.data.coords.to_dataset().drop_dims([self.time_dim], errors="ignore")
-        frame = frame.copy().drop_encoding()
+        frame = frame.copy().drop_encoding().drop_attrs(deep=False)
         for variable in frame.variables.values():
             variable.attrs = {k: v for k, v in variable.attrs.items() if k != "bounds"}
         known = {*frame.dims, *frame.coords}
@@ -173,7 +187,7 @@ class Panel:
                 f"by needs one label for each of the {self.n_time:,} times, but its shape is "
                 f"{labels.shape}."
             )
-        usable = isinstance(name, str) and name not in {*RESERVED_NAMES, self.time_dim}
+        usable = isinstance(name, str) and name not in {*self._reserved, self.time_dim}
         return str(name) if usable else "group", self._sorted(labels)
 
     @staticmethod

@@ -9,19 +9,26 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._analyses.variables import RESERVED_NAMES, VARIABLES
 from .._base.blocks import fit_block, split, whole
 from .._base.errors import ArgumentError, listing
 from .._base.types import Array
+from . import catalogue
+from .declaration import Variable
+from .panel import RESERVED_NAMES
 
 _SLAB_POINTS = 1e6
+_POOLED = {"n_series": Variable("number of series pooled", ("increment", "threshold"), "int64")}
 _WEIGHTS = ["n_upper", "n_lower", "n_obs", "alpha"]
 
 
 def panel_dims(cube: xr.Dataset) -> tuple[Hashable, ...]:
     """The dimensions of a result that tell its series apart."""
-    dims = dict.fromkeys(dim for variable in cube.data_vars.values() for dim in variable.dims)
-    return tuple(dim for dim in dims if dim not in RESERVED_NAMES and dim != cube.attrs.get("by"))
+    declared = catalogue.variables()
+    ours = [name for name in cube.data_vars if name in declared]
+    core = {dim for name in ours for dim in declared[name].dims}
+    core |= {"increment", "threshold", "x", cube.attrs.get("by", "")}
+    dims = dict.fromkeys(dim for name in ours or cube.data_vars for dim in cube[name].dims)
+    return tuple(dim for dim in dims if dim not in core)
 
 
 def side_counts(cube: xr.Dataset) -> xr.DataArray:
@@ -84,8 +91,9 @@ def _averages(cube: xr.Dataset, sums: xr.Dataset, curves: list[str]) -> xr.Datas
     n_extremes = sums["n_upper"] + sums["n_lower"]
     pooled["p"] = sums["n_upper"] / n_extremes.where(n_extremes > 0)
     pooled["alpha"] = sums["alpha_weight"] / sums["log_excess"].where(sums["log_excess"] > 0)
-    for variable in map(str, pooled.data_vars):
-        pooled[variable].attrs = VARIABLES[variable].attrs(None)
+    declared = catalogue.variables() | _POOLED
+    for variable in pooled.data_vars:
+        pooled[variable].attrs = declared[variable].attrs()
     if "increment_description" in cube.coords:
         pooled = pooled.assign_coords(increment_description=cube["increment_description"])
     pooled.attrs = {**cube.attrs, "pooled_over": " ".join(map(str, panel_dims(cube)))}

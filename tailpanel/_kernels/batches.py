@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.checks import THRESHOLD_KINDS
+from .._base.terms import THRESHOLD_KINDS
 from .._base.types import Array
 from .._time.clock import Clock
 from .compiling import helper, kernel

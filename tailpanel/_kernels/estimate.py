@@ -5,22 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base.checks import ESTIMATORS, MARGINS, MAX_LAG, one_of, whole_number, x_grid
+from .._base.checks import one_of, whole_number
+from .._base.terms import ESTIMATORS, MARGINS, MAX_LAG, STATUS_FLAGS
 from .._base.types import Array
+from .._base.vectors import x_grid
 from .._time.clock import Clock
 from .batches import Batch, Thresholds, as_rows, batches, per_series, shaped_like
 from .compiling import kernel
 from .curves import CDF, FORWARD, RANK, RAW, Grid, advance, make_grid, new_tally, read_curves
 from .extremes import find_extremes, most_extremes
-
-STATUS_FLAGS = {
-    "no_data": 1,
-    "zero_threshold": 2,
-    "few_upper": 4,
-    "few_lower": 8,
-    "had_infinite": 16,
-    "no_neighbours": 32,
-}
 
 
 @dataclass(frozen=True)

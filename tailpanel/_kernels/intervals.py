@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.checks import MARGINS, THRESHOLD_KINDS
+from .._base.terms import ESTIMATORS, MARGINS, THRESHOLD_KINDS
 from .._base.types import Array
 from .._time.clock import Clock
 from .batches import LEVEL, QUANTILE, Batch, as_rows, batches, per_series, shaped_like
@@ -22,6 +22,26 @@ class BootstrapOptions:
     n_boot: int
     block: int | None  # None: the square root of each series' length
     seed: int
+
+
+def estimate_with_errors(
+    values: Array,
+    clock: Clock,
+    *,
+    options: CurveOptions,
+    estimators: tuple[str, ...],
+    interval: str | None,
+    settings: BootstrapOptions,
+    alpha: Array | None = None,
+) -> dict[str, Array]:
+    needed = {"asymptotic": ("forward", "backward"), "bootstrap": ("cdf",)}.get(interval or "", ())
+    computed = tuple(name for name in ESTIMATORS if name in estimators + needed)
+    results = estimate(values, clock, options, computed, alpha)
+    if interval == "asymptotic":
+        results |= asymptotic_errors(values, clock, options, results, alpha)
+    elif interval == "bootstrap":
+        results |= bootstrap(values, clock, options, settings, results, alpha is not None)
+    return results
 
 
 def asymptotic_errors(

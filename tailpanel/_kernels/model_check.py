@@ -26,9 +26,11 @@ class CheckOptions:
 
 
 def check_model(
-    data: Array, clock: Clock, options: CheckOptions, simulations: Array | None
+    data: Array, clock: Clock, options: CheckOptions, simulations: Array | None = None
 ) -> dict[str, Array]:
     """`simulations` is (replicate, time), or has the leading axes of `data` too; None shuffles."""
+    if simulations is not None and all(size == 1 for size in simulations.shape[:-2]):
+        simulations = simulations.reshape(simulations.shape[-2:])
     rows, n_x = as_rows(data), len(options.curves.x)
     # The statistic has points of its own, so that p does not depend on the x asked for.
     curve_options = replace(options.curves, x=np.concatenate([options.curves.x, TEST_POINTS]))

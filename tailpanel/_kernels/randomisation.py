@@ -17,6 +17,14 @@ _MOST_DRAWS = 9_999
 _ENOUGH_HITS = 200
 
 
+def reversibility(data: Array, clock: Clock, thresholds: Thresholds, seed: int) -> dict[str, Array]:
+    return {"reversibility_p": p_values(data, clock, thresholds, reversibility=True, seed=seed)}
+
+
+def symmetry(data: Array, clock: Clock, thresholds: Thresholds, seed: int) -> dict[str, Array]:
+    return {"symmetry_p": p_values(data, clock, thresholds, reversibility=False, seed=seed)}
+
+
 def p_values(
     data: Array, clock: Clock, thresholds: Thresholds, *, reversibility: bool, seed: int
 ) -> Array:

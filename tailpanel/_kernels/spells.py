@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._base.checks import EXTREMAL_INDEX_METHODS
+from .._base.terms import EXTREMAL_INDEX_METHODS
 from .._base.types import Array
 from .._time.clock import Clock
 from .batches import Batch, Thresholds, as_rows, batches, shaped_like

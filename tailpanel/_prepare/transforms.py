@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._base.errors import notice
+from .._base.errors import notice, option
 from .._base.types import Array
 from .._engine.lifting import lift_transform
 from .._engine.panel import Data, Panel
@@ -17,6 +17,10 @@ from .._time.clock import Clock
 NOT_POSITIVE_NOTICE = (
     "Prices of 0 or less have no logarithm and were treated as missing. "
     "If the data are returns already, do not take log returns of them."
+)
+PRICES_NOTICE = (
+    f"The data look like prices: positive and slowly wandering. For returns, use "
+    f"{option('log_returns')} or tailpanel.log_returns; for a seasonal variable, anomalies."
 )
 _SEASONAL_KNOTS = 36
 _SEASONAL_HALF_WINDOW = 15.5 / 365
@@ -101,3 +105,12 @@ def _marked(panel: Panel, transform: str) -> dict[str, str]:
     """Record the transform, so that plots and reports can speak of gains and losses."""
     earlier = panel.data.attrs.get("tailpanel_transform", "")
     return {"tailpanel_transform": f"{earlier} {transform}".strip()}
+
+
+def notice_prices(panel: Panel) -> None:
+    if (
+        panel.data.chunks is None
+        and panel.n_series
+        and kernels.look_like_prices(np.moveaxis(panel.data.values, panel.time_axis, -1))
+    ):
+        notice(PRICES_NOTICE)

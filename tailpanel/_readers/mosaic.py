@@ -15,7 +15,7 @@ from .._base.errors import notice
 from .._base.types import Array, Region, Shape
 from .._files.inline import can_run_inline, run_inline
 from .._files.locations import Location, file_errors
-from .options import blank_beyond, blank_codes, codes_notice
+from .missing import blank_beyond, blank_codes, codes_notice
 
 # The NetCDF and HDF5 libraries are not safe in threads, even on different files.
 _NETCDF_LOCK = threading.RLock()

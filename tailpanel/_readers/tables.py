@@ -13,7 +13,8 @@ from .binary_tables import parquet_table, sheet_grid
 from .files import unpack
 from .grid import Table
 from .layouts import Records, table_records
-from .options import ReadOptions, blank_codes, check_cells, codes_notice
+from .missing import blank_codes, codes_notice
+from .options import ReadOptions, check_cells
 from .reshaping import refuse_sideways, side_by_side
 from .structure import find_table
 from .text import text_grid

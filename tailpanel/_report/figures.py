@@ -75,5 +75,5 @@ def panel_pictures(values: xr.Dataset, names: list[str]) -> Iterator[Picture]:
     for name in names[: 1 if len(layers) > 1 else None]:
         for layer in layers:
             prefix = f"{literal(layer[group].item())}: " if len(layers) > 1 else ""
-            shown = layer[name].assign_attrs(long_name=prefix + words.measure(name))
+            shown = layer[name].assign_attrs(long_name=prefix + words.meaning(values[name]))
             yield _draw(partial(plot.map, shown), f"Map of {name}", height=4.8)

@@ -2,16 +2,10 @@
 
 import xarray as xr
 
-from .._summary.measures import beyond
-from .._summary.quality import Quality
+from .._analyses.estimate import beyond
 from .._summary.words import Words, percent
 
 _NOT_COUNTED = "that is an estimate of the limit, and too high where extremes come alone"
-_TESTS = {
-    "reversibility": "the build-up to an extreme differs from its aftermath",
-    "symmetry": "the two tails have different aftermaths, or unequal weights",
-    "model": "extremes do not behave as they would under {model}",
-}
 
 
 def chance_beyond(pooled: xr.Dataset, increment: str, x: float) -> float | None:
@@ -64,47 +58,3 @@ def step_sentences(pooled: xr.Dataset, values: xr.Dataset, words: Words) -> list
                 f"follows {words.later} in {percent(chance)} of cases."
             )
     return sentences
-
-
-def panel_sentences(values: xr.Dataset, quality: Quality) -> list[str]:
-    sentences = []
-    if quality.alpha:
-        factor = 2 ** min(quality.alpha[1], 30)
-        sentences.append(
-            f"The typical tail index alpha is {quality.typical_alpha}: if the tails follow a power "
-            f"law, an extreme twice as large is about {factor:,.0f} times as rare."
-        )
-    model = Words(values.attrs).benchmark
-    for test, finding in _TESTS.items():
-        q = values.get(f"{test}_q")
-        if q is not None and q.count():
-            sentences.append(
-                f"{_how_many(int((q < 0.05).sum()), int(q.count()))} evidence that "
-                f"{finding.format(model=model)} (at a false discovery rate of 5%)."
-            )
-    if "mean_cluster_size" in values and values["mean_cluster_size"].count():
-        fitted, chance = (
-            float(values[f"mean_cluster_size{s}"].median()) for s in ("", "_independent_chain")
-        )
-        sentences.append(
-            f"By the fitted tail chain, a typical cluster holds {fitted:.2f} extremes; a chain "
-            f"fitted to independent data gives {chance:.2f}."
-        )
-        if flagged := int(values["not_markov"].sum()):
-            sentences.append(
-                f"In {flagged:,} of {quality.done:,} series, extremes cluster for much longer than "
-                "one step can explain. There the tail chain understates the clustering."
-            )
-    if "extremal_index" in values and values["extremal_index"].count():
-        index, chance = (float(values[f"extremal_index{s}"].median()) for s in ("", "_independent"))
-        sentences.append(
-            f"The typical extremal index is {index:.2f}; independence gives {chance:.2f}."
-        )
-    return sentences
-
-
-def _how_many(rejected: int, tested: int) -> str:
-    if tested == 1:
-        return "There is" if rejected else "There is no"
-    share = f"{rejected:,}" if rejected else "None"
-    return f"{share} of the {tested:,} series tested {'give' if rejected > 1 else 'gives'}"

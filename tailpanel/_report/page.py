@@ -7,13 +7,13 @@ import jinja2
 import numpy as np
 import xarray as xr
 
+from .._analyses.estimate import STEPS
 from .._base.blocks import fit_block
 from .._base.errors import ArgumentError, FileError, option
 from .._engine.pooling import pool_any
 from .._files.locations import Location, file_errors
 from .._store.cube import read_cube
 from .._summary.measures import (
-    STEPS,
     best_curve,
     choose_threshold,
     completed,
@@ -23,8 +23,9 @@ from .._summary.measures import (
 from .._summary.quality import Quality
 from .._summary.words import Words, percent
 from .._version import __version__
-from . import figures, findings
+from . import figures, findings, parts
 from .rows import choose_rows, table_data
+from .view import View
 
 _SLAB_BYTES = 8e6
 _MOST_GROUPS = 200
@@ -100,14 +101,14 @@ def _render(cube: xr.Dataset, threshold: float | None) -> str:
         steps=[]
         if pooled is None
         else findings.step_sentences(pooled.isel(threshold=0), values, words),
-        others=findings.panel_sentences(values, quality),
-        groups=_group_table(cube, level, words),
+        others=list(parts.sentences(View(cube, values, quality, words))),
+        groups=_group_table(cube, values, level, words),
         pooled_pictures=list(figures.pooled_pictures(cube, pooled, level)),
         panel_pictures=list(figures.panel_pictures(values, names)),
         stability_pictures=list(figures.stability_pictures(every_threshold, names)),
         n_rows=len(rows),
         subject=cube.attrs.get("variable_long_name") or cube.attrs.get("variable"),
-        ranked_by=words.measure(names[0]) if names else "",
+        ranked_by=words.meaning(values[names[0]]) if names else "",
         data=table_data(cube.sel(threshold=level), values, rows),
         spans={
             name: np.quantile(values[name], [0, 0.5, 1]).astype(int) for name in ("n_obs", "n_gaps")
@@ -119,12 +120,19 @@ def _render(cube: xr.Dataset, threshold: float | None) -> str:
     )
 
 
-def _group_table(cube: xr.Dataset, level: float, words: Words) -> list[list[str]]:
+def _group_table(
+    cube: xr.Dataset, values: xr.Dataset, level: float, words: Words
+) -> list[list[str]]:
     """The opening figures again, for each group of times."""
     group = cube.attrs.get("by")
     if group not in cube.dims or best_curve(cube) is None:
         return []
-    table = [[str(group).capitalize(), *(words.measure(name).capitalize() for name in STEPS)]]
+    table = [
+        [
+            str(group).capitalize(),
+            *(words.meaning(values[name]).capitalize() if name in values else "" for name in STEPS),
+        ]
+    ]
     for label in cube[group].values[:_MOST_GROUPS]:
         pooled = pool_any(cube.sel({group: label, "threshold": [level]})).isel(threshold=0)
         chances = (findings.chance_beyond(pooled, *step) for step in STEPS.values())

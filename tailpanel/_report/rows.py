@@ -9,7 +9,7 @@ import xarray as xr
 from .._base.types import Array
 from .._summary.measures import best_curve, series_dims, series_names
 from .._summary.quality import status_words
-from .._summary.table import brief, result_names
+from .._summary.table import brief
 from .._summary.words import Words
 
 MOST_ROWS = 1_500
@@ -37,7 +37,7 @@ def table_data(cube: xr.Dataset, values: xr.Dataset, rows: Array) -> dict[str, A
     dims, words = series_dims(cube), Words(cube.attrs)
     columns = {
         name: values[name].broadcast_like(values["status"]).transpose(*dims).values.ravel()[rows]
-        for name in brief(result_names(values))
+        for name in brief(values)
     }
     status = status_words(columns.pop("status"), columns["n_upper"], columns["n_lower"])
     one_tailed = not columns["n_lower"].any()
@@ -46,7 +46,7 @@ def table_data(cube: xr.Dataset, values: xr.Dataset, rows: Array) -> dict[str, A
     return {
         "columns": [
             {"name": "Series", "cells": [name[:200] for name in series_names(values, dims, rows)]},
-            *(_column(name, cells, words) for name, cells in shown.items()),
+            *(_column(values[name], cells, words) for name, cells in shown.items()),
             {"name": "Status", "cells": status.tolist()},
         ],
         "curves": _curves(cube, rows),
@@ -59,7 +59,8 @@ def table_data(cube: xr.Dataset, values: xr.Dataset, rows: Array) -> dict[str, A
     }
 
 
-def _column(name: str, cells: Array, words: Words) -> dict[str, Any]:
+def _column(measure: xr.DataArray, cells: Array, words: Words) -> dict[str, Any]:
+    name = str(measure.name)
     heading = name.replace("_", " ")
     if name not in ("p", "alpha"):
         heading = heading.replace("upper", words.sides["A"]).replace("lower", words.sides["B"])
@@ -71,16 +72,12 @@ def _column(name: str, cells: Array, words: Words) -> dict[str, Any]:
     if name == "n_lower":
         heading = "extreme losses" if words.sides["B"] == "loss" else "extreme lows"
     kind = (
-        "count"
-        if cells.dtype.kind in "iu"
-        else "share"
-        if "_then_" in name or "_within_" in name
-        else "number"
+        "count" if cells.dtype.kind in "iu" else "share" if measure.attrs["is_chance"] else "number"
     )
     return {
         "name": heading.capitalize(),
         "key": name,
-        "meaning": words.measure(name),
+        "meaning": words.meaning(measure),
         "kind": kind,
         "cells": [
             (cell if kind == "count" else float(f"{cell:.4g}")) if np.isfinite(cell) else None

@@ -8,16 +8,15 @@ import numpy as np
 import zarr
 from dask.delayed import delayed
 
-from .._analyses.estimate import PRICES_NOTICE
 from .._base.blocks import between, edges
 from .._base.errors import notice
 from .._base.types import Array, Region
-from .._engine.discoveries import benjamini_hochberg, q_names
-from .._engine.lifting import Job
+from .._engine.discoveries import benjamini_hochberg
+from .._engine.job import Job
 from .._files.locations import Location
-from .._prepare.transforms import NOT_POSITIVE_NOTICE
+from .._prepare.transforms import NOT_POSITIVE_NOTICE, PRICES_NOTICE
+from .._readers.missing import codes_notice
 from .._readers.mosaic import Mosaic
-from .._readers.options import codes_notice
 from .plan import Plan, block_cuts
 from .scheduling import compute, progress_bar, require_shared
 from .source import Source
@@ -67,7 +66,7 @@ class Builder:
                 edges(size, step) for size, step in zip(panel.shape, self.plan.tile, strict=True)
             ]
             _announce(staged, self._each("Estimating", compute_tile, work, cuts, values, done))
-        for p_name, q_name in q_names(self.job.names).items():
+        for q_name, p_name in self.job.q_names.items():
             p, q = (
                 zarr.open_array(target.zarr_store(), path=n, mode="r+") for n in (p_name, q_name)
             )

@@ -5,8 +5,9 @@ from typing import Any
 
 import xarray as xr
 
-from .._analyses.variables import CURVE_OPTIONS, FORMAT_VERSION
 from .._base.errors import FileError, option
+from .._engine.declaration import FORMAT_VERSION
+from .._engine.job import CURVE_OPTIONS
 from .._files.locations import Location, file_errors
 from .layout import ROOT
 from .site import Site

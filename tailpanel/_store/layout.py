@@ -15,10 +15,8 @@ import zarr
 from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore
 
-from .._analyses.variables import VARIABLES
 from .._base.types import Shape
-from .._engine.discoveries import q_names
-from .._engine.lifting import Job
+from .._engine.job import Job
 
 ROOT = "zarr.json"
 _COMPRESSOR = ZstdCodec(level=1, checksum=True)
@@ -41,7 +39,7 @@ def template(job: Job, tile: Shape) -> dict[str, bytes]:
     with consolidating():
         frame.to_zarr(store, zarr_format=3, consolidated=False)
         group = zarr.open_group(store, mode="a")
-        for name in (*job.names, *q_names(job.names).values()):
+        for name in job.variables:
             _declare(group, job, frame, name, tile)
         zarr.consolidate_metadata(store)
     return {key: content.to_bytes() for key, content in files.items()}
@@ -51,7 +49,7 @@ def _declare(group: zarr.Group, job: Job, frame: xr.Dataset, name: str, tile: Sh
     dims, core = [_stored_dim(dim) for dim in job.dims + job.core_dims(name)], job.core_shape(name)
     inner = _inner_chunk(job.core_dims(name), core)
     shard = tuple(step * math.ceil(size / step) for size, step in zip(core, inner, strict=True))
-    dtype = np.dtype(VARIABLES[name].dtype)
+    dtype = np.dtype(job.variables[name].dtype)
     labels = [str(k) for k, v in frame.coords.items() if k not in dims and set(v.dims) <= set(dims)]
     group.create_array(
         name,

@@ -9,7 +9,7 @@ import numpy as np
 from .._base.blocks import edges, fit_block
 from .._base.errors import ArgumentError, FileError, option, size_text
 from .._base.types import Array, Shape
-from .._engine.lifting import Job
+from .._engine.job import Job
 from .._files.locations import Location
 from .._readers.mosaic import READ_BYTES, Mosaic
 from .resources import PROCESS_BYTES, Resources, free_space

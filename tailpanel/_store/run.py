@@ -1,22 +1,23 @@
 """`run`: from files or an array to a stored cube."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any, Literal, overload
 
 import xarray as xr
 
-from .._base.checks import whole_number
 from .._base.errors import ArgumentError, FileError, InputError, notice, option
-from .._engine.catalogue import build_job
-from .._engine.lifting import Job
+from .._base.options import checked, taken
+from .._engine.job import Job
+from .._engine.routing import Chosen, route
+from .._engine.shared import Shared
 from .._files.locations import Location, file_errors, scrub
 from .._prepare.transforms import anomaly_function
 from .._readers.options import ReadOptions
 from .build import Builder
 from .cube import read_cube
 from .layout import ROOT, template
+from .options import RunOptions
 from .plan import Plan, Planner, check_disk
 from .resources import cluster_resources, local_resources
 from .scheduling import cluster_client
@@ -41,7 +42,7 @@ def run(
     variable: str | None = None,
     log_returns: bool = False,
     anomalies: bool = False,
-    analyses: str | Sequence[str] = (),
+    analyses: Chosen = (),
     memory: str | float | None = None,
     workers: int | None = None,
     scheduler: Any = None,
@@ -63,7 +64,8 @@ def run(
         Analyse the log returns of the data, or their departures from the seasonal median.
     analyses
         What to store beside `estimate`: any of "reversibility", "symmetry", "independence",
-        "clustering", "extremogram", "extremal_index" and "tail_index".
+        "clustering", "extremogram", "extremal_index" and "tail_index". A mapping gives each its
+        own options, as in `{"extremogram": {"tail": "upper"}, "tail_index": {}}`.
     memory
         The budget, such as "2GB": for the whole run here, or for each worker of a cluster.
         By default half of what is available, or what the workers' limits allow.
@@ -77,17 +79,18 @@ def run(
     dry_run
         Return the plan, and write nothing.
     **options
-        Those of `read_panel`, of `estimate`, and of the chosen `analyses`.
+        Those of `read_panel`, of `estimate`, and of the chosen `analyses`. Each goes to every
+        analysis that takes it and has none of its own.
     """
     if resume and overwrite:
         raise ArgumentError("Give resume or overwrite, not both.")
     site = Site(_location("store", store, storage_options))
     scratch_at = None if scratch is None else _location("scratch", scratch, storage_options)
-    workers = None if workers is None else whole_number("workers", workers, 1, 10_000)
-    reading = {f.name: options.pop(f.name) for f in fields(ReadOptions) if f.name in options}
-    opened = open_source(source, ReadOptions(variable, **reading), storage_options)
-    if reading.get("time") in opened.frame.dims:
-        options.setdefault("dim", reading["time"])
+    workers = checked(RunOptions(workers=workers)).workers
+    reading = replace(taken(ReadOptions, options), variable=variable)
+    opened = open_source(source, reading, storage_options)
+    if reading.time in opened.frame.dims:
+        options.setdefault("dim", reading.time)
     job, prepare = _job(opened, analyses, options, log_returns, anomalies)
     with cluster_client(scheduler, workers) as client, file_errors("write", site.store, OSError):
         resources = (
@@ -114,11 +117,13 @@ def _location(name: str, where: Any, storage_options: dict[str, Any] | None) -> 
 
 
 def _job(
-    source: Source, analyses: Any, options: dict[str, Any], log_returns: bool, anomalies: bool
+    source: Source, analyses: Chosen, options: dict[str, Any], log_returns: bool, anomalies: bool
 ) -> tuple[Job, Preparation]:
     if source.frame.size == 0:
         raise InputError(f"The input is empty: its sizes are {dict(source.frame.sizes)}.")
-    job = build_job(source.frame, analyses, options)
+    shared, chosen = taken(Shared, options), route(analyses, options)
+    job = Job(source.frame, shared, chosen)
+    job.frame.attrs["analyses"] = " ".join(analysis.name for analysis, _ in chosen)
     attrs, panel = job.frame.attrs, job.panel
     steps = [attrs.get("transform"), log_returns and "log_returns", anomalies and "anomalies"]
     attrs |= {"transform": " ".join(str(step) for step in steps if step)} if any(steps) else {}

@@ -9,7 +9,7 @@ import xarray as xr
 
 from .._base.errors import ArgumentError, listing, option
 from .._base.types import Array
-from .._engine.lifting import Job
+from .._engine.job import Job
 from .._files.locations import Location
 from .source import Source
 
@@ -43,6 +43,7 @@ def signature(cube: xr.Dataset) -> dict[str, Any]:
     for name in _OPTION_COORDS:
         if name in cube.coords:
             found["lags" if name == "lag" else name] = cube[name].values.tolist()
+    found["analyses"] = sorted(found.get("analyses", "").split())
     return dict(json.loads(json.dumps(found)))
 
 

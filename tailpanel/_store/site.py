@@ -12,8 +12,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from .._analyses.variables import VARIABLES
 from .._base.errors import FileError
+from .._engine import catalogue
 from .._files.locations import Location
 from .claim import claim
 from .layout import ROOT
@@ -67,7 +67,9 @@ class Site:
         try:
             return Manifest(**json.loads(file.read()))
         except (ValueError, TypeError):  # it cannot be resumed, but it can be overwritten
-            return Manifest({"manifest": "damaged"}, [], 0, list(VARIABLES), replacing=False)
+            return Manifest(
+                {"manifest": "damaged"}, [], 0, [*map(str, catalogue.variables())], replacing=False
+            )
 
     def save(self, manifest: Manifest) -> None:
         (self.work / "manifest.json").write(json.dumps(asdict(manifest)).encode())

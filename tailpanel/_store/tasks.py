@@ -9,7 +9,7 @@ import zarr
 
 from .._base.blocks import relative, split
 from .._base.types import Array, Region, Shape
-from .._engine.lifting import BlockFunction
+from .._engine.job import BlockFunction
 from .._files.inline import run_inline
 from .._files.locations import Location, file_errors
 from .._kernels import transforms

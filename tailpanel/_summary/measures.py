@@ -1,26 +1,21 @@
 """One number for each series and threshold: the stored ones, and some read off the curves."""
 
-from collections.abc import Hashable
+import math
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._analyses.variables import RESERVED_NAMES
-from .._base.checks import INCREMENTS
 from .._base.errors import ArgumentError, listing
+from .._base.terms import INCREMENTS
 from .._base.types import Array
+from .._engine import catalogue
+from .._engine.declaration import Column
 from .._engine.pooling import panel_dims
 
-# Each is the chance that the next value is larger in size than the extreme, and on that side.
-STEPS = {
-    "upper_then_upper": ("A1", 1.0),
-    "upper_then_lower": ("A1", -1.0),
-    "lower_then_lower": ("B1", 1.0),
-    "lower_then_upper": ("B1", -1.0),
-}
-_HORIZON = 5
+_MOST_SPREAD = 24
 
 
 def series_dims(cube: xr.Dataset) -> tuple[Hashable, ...]:
@@ -35,12 +30,12 @@ def best_curve(cube: xr.Dataset) -> str | None:
 
 def completed(cube: Any) -> xr.Dataset:
     """Give a selection from a cube the shape of a whole one."""
-    if not isinstance(cube, xr.Dataset) or "threshold" not in cube.coords:
+    if not isinstance(cube, xr.Dataset) or catalogue.variables().keys().isdisjoint(cube.data_vars):
         raise ArgumentError("This takes a Dataset of results, such as estimate or open_cube gives.")
     if 0 in cube.sizes.values():
         raise ArgumentError(f"The selection is empty: its sizes are {dict(cube.sizes)}.")
     if "increment" in cube.coords and cube["increment"].size < len(INCREMENTS):
-        with_increments = [name for name, v in cube.data_vars.items() if "x" in v.dims]
+        with_increments = [name for name, v in cube.data_vars.items() if _per_increment(name, v)]
         if "increment" not in cube.dims:
             cube = cube.drop_vars("increment_description", errors="ignore")
             curves = cube[with_increments].expand_dims("increment")
@@ -51,12 +46,20 @@ def completed(cube: Any) -> xr.Dataset:
         cube = cube.assign(
             {k: cube[k].fillna(v).astype(int) for k, v in fills.items() if k in cube}
         )
-    whole: xr.Dataset = cube if "threshold" in cube.dims else cube.expand_dims("threshold")
+    selected = "threshold" in cube.coords and "threshold" not in cube.dims
+    whole: xr.Dataset = cube.expand_dims("threshold") if selected else cube
     return whole
+
+
+def _per_increment(name: Hashable, variable: xr.DataArray) -> bool:
+    declared = catalogue.variables().get(name)
+    return "x" in variable.dims or (declared is not None and "increment" in declared.dims)
 
 
 def choose_threshold(cube: xr.Dataset, threshold: float | None) -> float:
     """By default 0.95, or else the middle one."""
+    if "threshold" not in cube.coords:
+        raise ArgumentError("These results have no threshold.")
     stored = sorted(np.atleast_1d(cube["threshold"].values).tolist())
     if threshold is None:
         return 0.95 if 0.95 in stored else float(stored[len(stored) // 2])
@@ -65,37 +68,58 @@ def choose_threshold(cube: xr.Dataset, threshold: float | None) -> float:
     return threshold
 
 
-def beyond(cube: xr.Dataset, increment: str, x: float) -> xr.DataArray | None:
-    """The share of cases with a ratio further from 0 than x, if the cube has that point."""
-    # The forward estimator counts cases at this threshold; the others aim at the limit.
-    curve = "forward" if "forward" in cube else best_curve(cube)
-    if curve is None or not {"increment", "x"} <= set(cube.dims):
-        return None
-    at = np.flatnonzero(cube["x"].values == x)
-    if not at.size or increment not in cube.indexes["increment"]:
-        return None
-    below = cube[curve].sel(increment=increment, drop=True).isel(x=at[0], drop=True)
-    return (below if x < 0 else 1 - below).clip(0, 1)
-
-
 def measures(cube: xr.Dataset) -> xr.Dataset:
-    """Lazy if the cube is."""
-    plain = {*series_dims(cube), "threshold"}
-    found = {name: v for name, v in cube.data_vars.items() if set(v.dims) <= plain}
-    for name, step in STEPS.items():
-        if (chance := beyond(cube, *step)) is not None:
-            found[name] = chance
-    if "extremogram" in cube and "lag" in cube.dims and cube["lag"].max() > 0:
-        lag = int(cube["lag"].where(cube["lag"] > 0).min())
-        found[f"extremogram_{lag}"] = cube["extremogram"].sel(lag=lag, drop=True)
-    if "follow_probability" in cube and {"horizon", "from_tail", "to_tail"} <= set(cube.dims):
-        horizon = min(_HORIZON, int(cube["horizon"].max()))
-        for tail in ("upper", "lower"):
-            same = {"horizon": horizon, "from_tail": tail, "to_tail": tail}
-            for basis in ("", "_observed", "_independent"):
-                chances = cube[f"follow_probability{basis}"]
-                found[f"{tail}_within_{horizon}{basis}"] = chances.sel(same, drop=True)
+    """Lazy if the cube is. Each has the attributes `meaning`, `is_chance` and `detail`."""
+    plain, declared = {*series_dims(cube), "threshold"}, catalogue.variables()
+    columns = []
+    for name, values in cube.data_vars.items():
+        if set(values.dims) <= plain:
+            meaning = declared[name].long_name if name in declared else "{name}"
+            detail = name in declared and declared[name].detail
+            columns.append(Column(str(name), values, meaning, is_chance=False, detail=detail))
+    for analysis in catalogue.analyses().values():
+        if not analysis.variables.keys().isdisjoint(cube.data_vars):
+            columns += analysis.columns(cube)
+    for name in _spread(cube):
+        columns += _cells(cube[name], plain)
+    found = {
+        c.name: c.values.assign_attrs(meaning=c.meaning, is_chance=c.is_chance, detail=c.detail)
+        for c in columns
+    }
     return xr.Dataset(found, attrs=cube.attrs).drop_vars("increment_description", errors="ignore")
+
+
+def _further(cube: xr.Dataset) -> dict[Hashable, int]:
+    """The variables with further dimensions, and the cells that a series and threshold has."""
+    plain = {*series_dims(cube), "threshold"}
+    sizes = {
+        k: [n for d, n in v.sizes.items() if d not in plain] for k, v in cube.data_vars.items()
+    }
+    return {name: math.prod(further) for name, further in sizes.items() if further}
+
+
+def _spread(cube: xr.Dataset) -> list[Hashable]:
+    """Small variables get a column for each cell, unless their analysis chooses its columns."""
+    chosen = {n for a in catalogue.analyses().values() if a.has_columns for n in a.variables}
+    return [
+        name
+        for name, cells in _further(cube).items()
+        if cells <= _MOST_SPREAD and name not in chosen and "x" not in cube[name].dims
+    ]
+
+
+def left_out(cube: xr.Dataset) -> list[Hashable]:
+    """The variables that `measures` does not hold in full."""
+    spread = _spread(cube)
+    return [name for name in _further(cube) if name not in spread]
+
+
+def _cells(values: xr.DataArray, plain: set[Hashable]) -> Iterator[Column]:
+    dims = [dim for dim in values.dims if dim not in plain]
+    for place in np.ndindex(*(values.sizes[dim] for dim in dims)):
+        labels = [str(values[dim].values[i]) for dim, i in zip(dims, place, strict=True)]
+        cell = values.isel(dict(zip(dims, place, strict=True)), drop=True)
+        yield Column("_".join([str(values.name), *labels]), cell, "{name}", is_chance=False)
 
 
 def measure(cube: xr.Dataset, name: str) -> xr.DataArray:
@@ -110,7 +134,7 @@ def label_coords(values: xr.Dataset | xr.DataArray, dims: tuple[Hashable, ...]) 
     return [
         name
         for name, coordinate in values.coords.items()
-        if name not in dims and name not in RESERVED_NAMES
+        if name not in dims
         if coordinate.dims and set(coordinate.dims) <= set(dims)
     ]
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from .._base.terms import STATUS_FLAGS
 from .._base.types import Array
-from .._kernels.estimate import STATUS_FLAGS
 
 _FEW = STATUS_FLAGS["few_upper"] | STATUS_FLAGS["few_lower"]
 

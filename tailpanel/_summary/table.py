@@ -1,20 +1,22 @@
 """A cube as a table, with a row for each series and threshold."""
 
 import operator
+import os
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 
+from .._analyses.estimate import STEPS
 from .._base.errors import ArgumentError, listing
-from .measures import STEPS, label_coords, measures, series_dims
+from .._files.locations import Location, file_errors
+from .._store.cube import read_cube
+from .measures import choose_threshold, completed, label_coords, left_out, measures, series_dims
 from .quality import status_words
 
 _FIRST = ("n_obs", "n_gaps", "n_upper", "n_lower", "threshold_value", "alpha", "p", *STEPS)
-_DETAILS = re.compile(
-    r"n_gaps|threshold_value|.*_(threshold|independent|independent_chain)|extreme_value_index"
-)
 _COMPARISONS = {
     "<=": operator.le, ">=": operator.ge, "==": operator.eq, "!=": operator.ne,
     "<": operator.lt, ">": operator.gt, "=": operator.eq,
@@ -28,18 +30,58 @@ def result_names(values: xr.Dataset) -> list[str]:
     return [name for name in (*_FIRST, *others, "status") if name in values]
 
 
-def brief(names: Sequence[str]) -> list[str]:
+def brief(values: xr.Dataset) -> list[str]:
     """The columns worth a screen's width."""
-    return [name for name in names if not _DETAILS.fullmatch(name)]
+    return [name for name in result_names(values) if not values[name].attrs["detail"]]
 
 
-def as_table(cube: xr.Dataset) -> pd.DataFrame:
-    values, dims = measures(cube).compute(), series_dims(cube)
-    keys = [*dims, *label_coords(values, dims), "threshold"]
-    table = values.to_dataframe([*dims, "threshold"]).reset_index()[keys + result_names(values)]
-    table["status"] = status_words(
-        *(table[name].to_numpy() for name in ("status", "n_upper", "n_lower"))
-    )
+def summary(
+    cube: xr.Dataset | str | os.PathLike[str],
+    *,
+    threshold: float | None = None,
+    variable: str | None = None,
+    storage_options: dict[str, Any] | None = None,
+) -> pd.DataFrame:
+    """The table of `tailpanel show`: a row for each series and threshold.
+
+    `cube` is any result, or the path of a store. Results with further dimensions, such as the
+    curves, do not fit such rows: `attrs["left_out"]` names them, and `variable` lists one in full.
+
+    >>> import numpy as np, tailpanel as tp
+    >>> cube = tp.estimate(np.random.default_rng(0).standard_t(3, size=(4, 2000)))
+    >>> table = tp.summary(cube, threshold=0.95)
+    >>> (table.n_upper + table.n_lower).tolist()
+    [100, 100, 100, 100]
+    """
+    if isinstance(cube, str | os.PathLike):
+        store = Location.of(cube, storage_options)
+        with file_errors("read", store):
+            return summary(read_cube(store, chunks=None), threshold=threshold, variable=variable)
+    cube = completed(cube)
+    if threshold is not None:
+        cube = cube.sel(threshold=[choose_threshold(cube, threshold)])
+    if variable is not None:
+        if variable not in cube.data_vars:
+            raise ArgumentError(f"There is no variable {variable!r}, only {listing(cube, 80)}.")
+        return _flat(cube[[variable]].compute(), cube[variable].dims, [variable])
+    values = measures(cube).compute()
+    dims = [dim for dim in (*series_dims(cube), "threshold") if dim in values.dims]
+    table = _flat(values, dims, result_names(values))
+    if "status" in table:
+        counts = (table.get(name, table["status"]).to_numpy() for name in ("n_upper", "n_lower"))
+        table["status"] = status_words(table["status"].to_numpy(), *counts)
+    table.attrs |= {"brief": brief(values), "left_out": left_out(cube)}
+    return table
+
+
+def _flat(values: xr.Dataset, dims: Sequence[Hashable], names: list[str]) -> pd.DataFrame:
+    series = tuple(dim for dim in dims if dim != "threshold")
+    keys = [*series, *label_coords(values, series), *(dim for dim in dims if dim == "threshold")]
+    if dims:
+        table = values.to_dataframe(list(dims)).reset_index()[keys + names]
+    else:
+        table = values.expand_dims("row").to_dataframe()[names].reset_index(drop=True)
+    table.attrs = {"keys": keys}
     return table
 
 

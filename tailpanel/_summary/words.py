@@ -4,8 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from .._analyses.variables import VARIABLES
-from .measures import STEPS
+import xarray as xr
 
 
 def percent(share: float) -> str:
@@ -57,19 +56,22 @@ class Words:
             else f"sizes above {value:g}"
         )
 
-    def measure(self, name: str) -> str:
-        if name in STEPS:
-            increment, x = STEPS[name]
-            larger = self.larger(increment, x)
-            return f"chance of {larger} {self.later}, after {self.extreme(increment)}"
-        if found := re.fullmatch(r"(upper|lower)_within_(\d+)_?(\w*)", name):
-            side = self.sides["A" if found[1] == "upper" else "B"]
-            basis = {"": "tail chain", "observed": "counted", "independent": "independence"}[
-                found[3]
-            ]
-            return f"chance of another extreme {side} within {found[2]} {self.step}s ({basis})"
-        if found := re.fullmatch(r"extremogram_(\d+)", name):
-            return f"chance of an extreme at lag {found[1]} after an extreme"
-        if name == "alpha":
+    def meaning(self, measure: xr.DataArray) -> str:
+        """Of one of `measures`."""
+        if measure.name == "alpha":
             return "tail index alpha (smaller is heavier)"
-        return VARIABLES[name].long_name if name in VARIABLES else name
+        return self.fill(measure.attrs["meaning"], name=measure.name)
+
+    def fill(self, template: str, **more: object) -> str:
+        words = {
+            "upper": self.sides["A"],
+            "lower": self.sides["B"],
+            "upper_beyond_upper": self.larger("A1", 1),
+            "lower_beyond_upper": self.larger("A1", -1),
+            "lower_beyond_lower": self.larger("B1", 1),
+            "upper_beyond_lower": self.larger("B1", -1),
+            "step": self.step,
+            "later": self.later,
+            **more,
+        }
+        return re.sub(r"{(\w+)}", lambda found: str(words.get(found[1], found[0])), template)

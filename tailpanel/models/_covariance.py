@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._base import checks
+from .._base import checks, vectors
 from .._base.errors import ArgumentError
 from .._base.types import Array
 from ._law import StepLaw
@@ -33,7 +33,7 @@ def limit_covariance(
     >>> bool(limits.backward < limits.forward)
     True
     """
-    points = checks.finite_vector("x", x, 1000)
+    points = vectors.finite_vector("x", x, 1000)
     if (points <= 0).any():
         raise ArgumentError("The limit covariances hold for x > 0 only.")
     if (

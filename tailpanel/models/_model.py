@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._base import checks
+from .._base import checks, terms, vectors
 from .._base.errors import ArgumentError
 from .._base.types import Array, Simulator
 from ._law import StepLaw, signed_power
@@ -100,9 +100,9 @@ class MarkovModel(Model):
 
         `margins` is as in `estimate`. A-1 and B-1 come from the time-change formula.
         """
-        increment = checks.one_of("increment", increment, checks.INCREMENTS)
-        points = checks.as_floats("x", x)
-        if checks.one_of("margins", margins, checks.MARGINS) != "rank":
+        increment = checks.one_of("increment", increment, terms.INCREMENTS)
+        points = vectors.as_floats("x", x)
+        if checks.one_of("margins", margins, terms.MARGINS) != "rank":
             points = signed_power(points, self.alpha)
         law = self._backward if "-" in increment else self._forward
         values = law.cdf(increment[0] == "A", points.ravel()).reshape(points.shape)

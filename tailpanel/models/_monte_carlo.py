@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._analyses.estimate import estimate
 from .._base import checks
-from .._base.checks import ESTIMATORS, INCREMENTS, MARGINS
 from .._base.errors import ArgumentError
+from .._base.terms import ESTIMATORS, INCREMENTS, MARGINS
 from .._base.types import Simulator
 
 _CHUNK_VALUES = 500_000

@@ -2,16 +2,16 @@
 
 from collections.abc import Callable, Hashable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .._base import checks
+from .._base import checks, terms
 from .._base.errors import ArgumentError, InputError
 from .._base.types import Array
-from .._engine.lifting import resolve_thresholds
+from .._engine.job import resolve_thresholds
 from .._engine.panel import Data, Panel
+from .._engine.shared import MaxGap, Shared
 from .._kernels.batches import batches
 from .._kernels.estimate import hill
 from .._kernels.transforms import signed_rank
@@ -61,14 +61,16 @@ class TailChain:
         threshold_kind: str = "quantile",
         alpha: float | None = None,
         min_extremes: int = 5,
-        max_gap: Any = "auto",
+        max_gap: MaxGap = "auto",
     ) -> "TailChain":
         """The chain that draws its steps from the rank ratios seen around one series' extremes.
 
         `alpha` defaults to Hill's estimate. A tail with too few extremes is left out.
         """
         panel = Panel(series, dim, max_gap)
-        thresholds = resolve_thresholds(threshold, threshold_kind, min_extremes)
+        thresholds = resolve_thresholds(
+            Shared(threshold=threshold, threshold_kind=threshold_kind, min_extremes=min_extremes)
+        )
         if panel.n_series != 1 or len(thresholds) != 1:
             raise ArgumentError(
                 "A tail chain is fitted to one series at one threshold; select one."
@@ -110,10 +112,10 @@ class TailChain:
         `process` is "spectral" (X[t] / |X[0]|) or "tail" (X[t] / u: the same, times a Pareto
         size). With `margins="rank"` the paths are on the rank scale, where alpha is 1.
         """
-        steps = checks.whole_number("steps", steps, 0, checks.MAX_LAG)
+        steps = checks.whole_number("steps", steps, 0, terms.MAX_LAG)
         size = checks.whole_number("size", size)
         checks.one_of("process", process, ("spectral", "tail"))
-        checks.one_of("margins", margins, checks.MARGINS)
+        checks.one_of("margins", margins, terms.MARGINS)
         rng = np.random.default_rng(checks.seed_value(seed))
         paths = np.zeros((2 * steps + 1, size))
         paths[steps] = np.where(rng.random(size) < self.p, 1, -1)

@@ -1,6 +1,5 @@
 """One number for each series: as a map, as a ranking, and over the thresholds."""
 
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -127,9 +126,8 @@ def stability(cube: xr.Dataset, variable: str = "alpha", *, ax: Any = None) -> A
     """
     cube = completed(cube).sortby("threshold")
     thresholds, words = cube["threshold"].values, Words(cube.attrs)
-    columns = (
-        measure(cube, variable).broadcast_like(cube["threshold"]).transpose("threshold", ...).values
-    )
+    values = measure(cube, variable)
+    columns = values.broadcast_like(cube["threshold"]).transpose("threshold", ...).values
     columns = columns.reshape(len(thresholds), -1).astype(float)
     finite = (column[np.isfinite(column)] for column in columns)
     low, middle, high = np.transpose(
@@ -144,7 +142,7 @@ def stability(cube: xr.Dataset, variable: str = "alpha", *, ax: Any = None) -> A
     if (high > low).any():
         ax.fill_between(thresholds, low, high, color=BLUE, alpha=0.16, lw=0, label=spread)
         ax.legend(frameon=False, fontsize=9)
-    ax.set(xlabel=f"Threshold ({words.kind})", ylabel=wrapped(words.measure(variable), 40))
+    ax.set(xlabel=f"Threshold ({words.kind})", ylabel=wrapped(words.meaning(values), 40))
     return ax
 
 
@@ -156,7 +154,9 @@ def _one_per_series(
             cube = cube.sel(threshold=choose_threshold(cube.to_dataset(name="value"), threshold))
         return cube.compute(), str(cube.attrs.get("long_name", cube.name or "value"))
     cube = completed(cube)
-    level = choose_threshold(cube, threshold)
-    dims: tuple[Hashable, ...] = series_dims(cube)
-    values = measure(cube.sel(threshold=level), variable).transpose(*dims).compute()
-    return values, f"{Words(cube.attrs).measure(variable)}; threshold {level:g}"
+    at = ""
+    if "threshold" in cube.dims or threshold is not None:
+        level = choose_threshold(cube, threshold)
+        cube, at = cube.sel(threshold=level), f"; threshold {level:g}"
+    values = measure(cube, variable).transpose(*series_dims(cube)).compute()
+    return values, Words(cube.attrs).meaning(values) + at

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._base.checks import INCREMENTS, one_of
+from .._base.checks import one_of
 from .._base.errors import ArgumentError, InputError
+from .._base.terms import INCREMENTS
 from .._summary.measures import choose_threshold
 from .._summary.words import Words
 from ._style import BLUE, GREY, ORANGE, axes_for

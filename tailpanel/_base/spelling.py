@@ -1,10 +1,7 @@
 """How flags spell lists, ranges and mappings."""
 
 import json
-from collections.abc import Callable
 from typing import Any
-
-import click
 
 _MOST_STEPS = 1_000_000
 
@@ -25,6 +22,26 @@ def numbers(text: str) -> list[float]:
     return [round(start + i * step, 12) for i in range(count + 1)]
 
 
+def whole(text: str) -> int:
+    try:
+        return int(text)
+    except ValueError:
+        raise ValueError(f"{text!r} is not a whole number.") from None
+
+
+def number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise ValueError(f"{text!r} is not a number.") from None
+
+
+def truth(text: str) -> bool:
+    if text.lower() not in ("true", "false"):
+        raise ValueError(f"{text!r} is neither true nor false.")
+    return text.lower() == "true"
+
+
 def lags(text: str) -> int | list[float]:
     return int(text) if text.isdigit() else numbers(text)
 
@@ -39,25 +56,3 @@ def mapping(text: str) -> dict[str, Any]:
     except (TypeError, ValueError):
         # The text may hold credentials, so it is not repeated.
         raise ValueError("It must be a JSON object, such as '{\"anon\": true}'.") from None
-
-
-def parsed(parse: Callable[[str], Any]) -> Callable[..., Any]:
-    """A click callback. A flag that may be repeated joins its values with commas."""
-
-    def callback(_context: click.Context, _flag: click.Parameter, given: Any) -> Any:
-        if given is None or given == ():
-            return None
-        try:
-            return parse(given if isinstance(given, str) else ",".join(given))
-        except ValueError as error:
-            raise click.BadParameter(str(error)) from None
-
-    return callback
-
-
-storage_options = click.option(
-    "--storage-options",
-    metavar="JSON",
-    callback=parsed(mapping),
-    help="Options that fsspec needs for URLs.",
-)

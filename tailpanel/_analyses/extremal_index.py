@@ -1,0 +1,108 @@
+"""`extremal_index`: how strongly extremes cluster."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from .._base.options import SEED, choice, declare, whole
+from .._base.terms import (
+    EXTREMAL_INDEX_METHODS,
+    MAX_LAG,
+    TAILS,
+)
+from .._engine.declaration import Analysis, Step, Variable
+from .._engine.shared import By, MaxGap, Shared
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from numpy.typing import ArrayLike
+
+    from .._engine.panel import Data, Panel
+    from .._kernels.batches import Thresholds
+
+
+_ALWAYS = {
+    "extremal_index": Variable("extremal index, 1 / mean cluster size"),
+    "extremal_index_independent": Variable(
+        "what the extremal index estimates under independence", detail=True
+    ),
+    "extremal_index_threshold": Variable(
+        "threshold of the extremal index", units=None, detail=True
+    ),
+}
+_BY_METHOD = {"kgaps": {"extremal_index_se": Variable("standard error of the extremal index")}}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    tail: str = declare("abs", choice(TAILS), "The extremes of |X|, X or -X.")
+    method: str = declare("intervals", choice(EXTREMAL_INDEX_METHODS), "")
+    run_length: int = declare(1, whole(1, MAX_LAG), "Quiet steps that end a cluster.")
+    seed: int = declare(0, SEED, "Of the tail chain's paths.")
+
+
+def extremal_index(
+    data: Data,
+    *,
+    dim: Hashable | None = Shared.dim,
+    threshold: ArrayLike = Shared.threshold,
+    threshold_kind: str = Shared.threshold_kind,
+    tail: str = Options.tail,
+    method: str = Options.method,
+    run_length: int = Options.run_length,
+    min_extremes: int = Shared.min_extremes,
+    max_gap: MaxGap = Shared.max_gap,
+    by: By = Shared.by,
+    seed: int = Options.seed,
+) -> xr.Dataset:
+    """The extremal index: 1 / the mean number of extremes in a cluster.
+
+    `method` is "intervals" (Ferro and Segers, 2003); "runs", where `run_length` quiet steps end
+    a cluster; "kgaps" (Suveges and Davison, 2010), where `run_length` is K, and which gives
+    `extremal_index_se` too; or "tail_chain", E[(1 - max |Theta_t|)+] for the fitted chain.
+    `extremal_index_independent` is what the method gives for independent data at the same
+    threshold, which may be well below 1. No waiting time spans a gap.
+
+    >>> import tailpanel as tp
+    >>> spells = [9, 8, 1, 1, 1, 1, 1, 1] * 10
+    >>> tp.extremal_index(spells, threshold=0.7, method="runs").extremal_index.item()
+    0.5
+    """
+    shared = Shared(
+        dim=dim,
+        threshold=threshold,
+        threshold_kind=threshold_kind,
+        min_extremes=min_extremes,
+        max_gap=max_gap,
+        by=by,
+    )
+    return ANALYSIS(
+        data, shared, Options(tail=tail, method=method, run_length=run_length, seed=seed)
+    )
+
+
+def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
+    from .._kernels import chain, spells
+
+    method, run_length = options.method, options.run_length
+    attrs: dict[str, Any] = {"extremal_index_tail": options.tail, "extremal_index_method": method}
+    if method == "tail_chain":
+        attrs["seed"] = options.seed
+        kernel = partial(chain.chain_extremal_index, seed=options.seed)
+    else:
+        attrs |= {} if method == "intervals" else {"run_length": run_length}
+        kernel = partial(spells.classical_extremal_index, method=method, run_length=run_length)
+    names = (*_ALWAYS, *_BY_METHOD.get(method, ()))
+    return Step(partial(kernel, thresholds=thresholds, tail=options.tail), names, attrs=attrs)
+
+
+ANALYSIS = Analysis(
+    "extremal_index",
+    "How strongly do extremes cluster?",
+    Options,
+    _ALWAYS | {name: v for own in _BY_METHOD.values() for name, v in own.items()},
+    _build,
+)

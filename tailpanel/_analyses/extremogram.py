@@ -1,0 +1,112 @@
+"""`extremogram`: how likely an extreme is some steps after one."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+from .._base import spelling
+from .._base.options import SHARE, Kind, choice, declare
+from .._base.terms import (
+    TAILS,
+)
+from .._engine.declaration import Analysis, Column, Step, Variable
+from .._engine.shared import By, MaxGap, Shared
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from numpy.typing import ArrayLike
+
+    from .._engine.panel import Data, Panel
+    from .._kernels.batches import Thresholds
+
+
+_BY_LAG = ("threshold", "lag")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    lags: ArrayLike = declare(20, Kind("H", spelling.lags, is_list=True), "A list, or 0 to H.")
+    tail: str = declare("abs", choice(TAILS), "The extremes of |X|, X or -X.")
+    confidence: float = declare(0.95, SHARE, "Of the band under independence.")
+
+
+def extremogram(
+    data: Data,
+    *,
+    lags: ArrayLike = Options.lags,
+    dim: Hashable | None = Shared.dim,
+    threshold: ArrayLike = Shared.threshold,
+    threshold_kind: str = Shared.threshold_kind,
+    tail: str = Options.tail,
+    min_extremes: int = Shared.min_extremes,
+    max_gap: MaxGap = Shared.max_gap,
+    by: By = Shared.by,
+    confidence: float = Options.confidence,
+) -> xr.Dataset:
+    """Among the extremes that have a value h steps later, the share whose later value is extreme.
+
+    See Davis and Mikosch (2009). `lags` is a list, or a number h for 0 to h. `tail` is "abs",
+    "upper" or "lower", and the threshold applies to |X|, X or -X. Beside `extremogram` stand its
+    value and its pointwise binomial band under independence.
+
+    >>> import tailpanel as tp
+    >>> spells = [9, 8, 1, 1, 1, 1, 1, 1] * 10
+    >>> tp.extremogram(spells, lags=2, threshold=0.7).extremogram.values
+    array([[1. , 0.5, 0. ]])
+    """
+    shared = Shared(
+        dim=dim,
+        threshold=threshold,
+        threshold_kind=threshold_kind,
+        min_extremes=min_extremes,
+        max_gap=max_gap,
+        by=by,
+    )
+    return ANALYSIS(data, shared, Options(lags=lags, tail=tail, confidence=confidence))
+
+
+def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
+    from .._base.vectors import lag_list
+    from .._kernels import spells
+
+    lags, tail, confidence = lag_list(options.lags), options.tail, options.confidence
+    return Step(
+        partial(
+            spells.extremogram, thresholds=thresholds, tail=tail, lags=lags, confidence=confidence
+        ),
+        coords={"lag": lags},
+        attrs={"extremogram_tail": tail, "confidence": confidence},
+    )
+
+
+def _columns(cube: xr.Dataset) -> Iterator[Column]:
+    if "extremogram" in cube and "lag" in cube.dims and cube["lag"].max() > 0:
+        lag = int(cube["lag"].where(cube["lag"] > 0).min())
+        meaning = f"chance of an extreme at lag {lag} after an extreme"
+        yield Column(f"extremogram_{lag}", cube["extremogram"].sel(lag=lag, drop=True), meaning)
+
+
+ANALYSIS = Analysis(
+    "extremogram",
+    "How likely is an extreme some steps after one?",
+    Options,
+    {
+        "extremogram": Variable("chance of an extreme a given lag after an extreme", _BY_LAG),
+        "extremogram_independent": Variable(
+            "extremogram under independence, at any lag above 0", detail=True
+        ),
+        "extremogram_independent_lower": Variable(
+            "lower limit of the extremogram under independence", _BY_LAG
+        ),
+        "extremogram_independent_upper": Variable(
+            "upper limit of the extremogram under independence", _BY_LAG
+        ),
+        "extremogram_threshold": Variable("threshold of the extremogram", units=None, detail=True),
+    },
+    _build,
+    {"lag": "steps after the extreme"},
+    _columns,
+)

@@ -1,0 +1,24 @@
+"""The words that options choose among, and the limits on their size."""
+
+INCREMENTS = ("A1", "B1", "A-1", "B-1")
+ESTIMATORS = ("forward", "backward", "mixture", "cdf")
+MARGINS = ("rank", "raw", "rescaled")
+THRESHOLD_KINDS = ("quantile", "count", "level")
+TAILS = ("abs", "upper", "lower")
+EXTREMAL_INDEX_METHODS = ("intervals", "runs", "kgaps", "tail_chain")
+TAIL_INDEX_METHODS = ("hill", "moment", "gpd")
+
+STATUS_FLAGS = {
+    "no_data": 1,
+    "zero_threshold": 2,
+    "few_upper": 4,
+    "few_lower": 8,
+    "had_infinite": 16,
+    "no_neighbours": 32,
+}
+
+DEFAULT_THRESHOLDS = (0.9, 0.95, 0.975)
+MAX_X_POINTS = 10_000
+MAX_THRESHOLDS = 1_000
+MAX_LAG = 10_000
+MAX_DRAWS = 1_000_000

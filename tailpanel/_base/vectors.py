@@ -1,0 +1,67 @@
+"""Checks on options that are lists of numbers."""
+
+from typing import Any
+
+import numpy as np
+
+from .checks import one_of, whole_number
+from .errors import ArgumentError, listing, option
+from .terms import MAX_LAG, MAX_THRESHOLDS, MAX_X_POINTS, THRESHOLD_KINDS
+from .types import Array
+
+
+def finite_vector(name: str, values: Any, most: int) -> Array:
+    count = len(values) if isinstance(values, range) else as_floats(name, values).size
+    if count > most:
+        raise ArgumentError(f"{name} has {count:,} values; the limit is {most:,}.")
+    vector = np.atleast_1d(as_floats(name, values))
+    if vector.ndim != 1 or vector.size == 0 or not np.isfinite(vector).all():
+        raise ArgumentError(f"{name} must be one finite number or a flat list of them.")
+    return vector
+
+
+def as_floats(name: str, values: Any) -> Array:
+    try:
+        return np.array(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise ArgumentError(f"{name} must be numbers, not {values!r}.") from None
+
+
+def x_grid(x: Any) -> Array:
+    if x is None:
+        return np.arange(-60, 61) / 20
+    return finite_vector("x", x, MAX_X_POINTS)
+
+
+def threshold_list(threshold: Any, kind: str) -> Array:
+    values = finite_vector("threshold", threshold, MAX_THRESHOLDS)
+    check_thresholds(values, kind)
+    if len(np.unique(values)) < len(values):
+        raise ArgumentError(f"threshold repeats a value: {listing(values)}.")
+    return values
+
+
+def check_thresholds(values: Array, kind: str) -> None:
+    one_of("threshold_kind", kind, THRESHOLD_KINDS)
+    if kind == "quantile":
+        usable = (values > 0) & (values < 1)
+        rule = (
+            "a quantile must lie between 0 and 1, such as 0.95; for a number of extremes "
+            f"or a level in the data's units, set {option('threshold_kind')} to count or level"
+        )
+    elif kind == "count":
+        usable = np.isfinite(values) & (values >= 1) & (values == np.floor(values))
+        rule = "a count must be a whole number of at least 1"
+    else:
+        usable = np.isfinite(values) & (values >= 0)
+        rule = "a level must be finite and not negative (the lower extremes lie below -level)"
+    if not usable.all():
+        raise ArgumentError(f"threshold {values[~usable].flat[0]:g} cannot be used: {rule}.")
+
+
+def lag_list(lags: Any) -> Array:
+    """A number h means 0 to h."""
+    if not np.iterable(lags):
+        return np.arange(whole_number("lags", lags, 0, MAX_LAG) + 1)
+    given = finite_vector("lags", lags, MAX_LAG + 1).tolist()
+    return np.array(list(dict.fromkeys(whole_number("lags", h, 0, MAX_LAG) for h in given)))

@@ -1,0 +1,70 @@
+"""Hand the options of `run` to the analyses that take them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+from .._base.checks import one_of, some_of
+from .._base.errors import ArgumentError, listing, option
+from .._base.options import declared
+from . import catalogue
+from .catalogue import MAIN
+from .declaration import Analysis
+from .shared import Shared
+
+Chosen: TypeAlias = str | Sequence[str] | Mapping[str, Mapping[str, Any] | None]
+
+
+def route(chosen: Chosen, flat: Mapping[str, Any]) -> list[tuple[Analysis[Any], Any]]:
+    """`estimate` and the chosen analyses. An analysis' own options beat the flat ones."""
+    own = _own_options(chosen)
+    known = catalogue.analyses()
+    given: dict[str, dict[str, Any]] = {name: {} for name in known if name in own}
+    for key, value in flat.items():
+        for name, share in _shares(key, value, list(given)).items():
+            given[name][key] = share
+    return [(known[name], known[name].options(**given[name] | own[name])) for name in given]
+
+
+def _own_options(chosen: Chosen) -> dict[str, dict[str, Any]]:
+    if not isinstance(chosen, Mapping):
+        chosen = dict.fromkeys(chosen.split(",") if isinstance(chosen, str) else chosen or ())
+    own: dict[str, dict[str, Any]] = {MAIN: {}}
+    for spelt, options in chosen.items():
+        name = str(spelt).strip().replace("-", "_")
+        name = name if name == MAIN else one_of("analyses= (--with)", name, catalogue.extras())
+        if not isinstance(options or {}, Mapping):
+            raise ArgumentError(f"The options of {name} must be a mapping, not {options!r}.")
+        own[name] = own.get(name, {}) | dict(options or {})
+        takes = declared(catalogue.analyses()[name].options)
+        for key in own[name].keys() - takes.keys():
+            if key in declared(Shared):
+                raise ArgumentError(
+                    f"All the analyses of a cube share {key}. Give {option(key)} to the run itself."
+                )
+            raise ArgumentError(
+                f"{name} has no option {key!r}. It takes: {listing(takes) or 'none'}."
+            )
+    return own
+
+
+def _shares(key: str, value: Any, running: list[str]) -> dict[str, Any]:
+    """What each running analysis gets of a flat option."""
+    options = {name: declared(a.options).get(key) for name, a in catalogue.analyses().items()}
+    takers = {name: found for name, found in options.items() if found is not None}
+    if not takers:
+        known = [*declared(Shared), *declared(catalogue.analyses()[MAIN].options)]
+        raise ArgumentError(f"There is no option {key!r}. {MAIN} takes: {listing(known)}.")
+    choices = {name: takers[name].kind.choices for name in running if name in takers}
+    if not choices:
+        raise ArgumentError(
+            f"{option(key)} has no effect unless analyses= (--with) includes {' or '.join(takers)}."
+        )
+    if not all(choices.values()):
+        return dict.fromkeys(choices, value)
+    # A word goes to those that know it, so that one `method` can serve several analyses.
+    every = list(dict.fromkeys(word for words in choices.values() for word in words))
+    words = () if value is None else some_of(key, value, every)
+    shares = {name: [word for word in words if word in known] for name, known in choices.items()}
+    if any(len(share) > 1 for share in shares.values()):
+        raise ArgumentError(f"Give one {key} for each analysis, not {listing(words)}.")
+    return {name: share[0] for name, share in shares.items() if share}

@@ -1,0 +1,29 @@
+"""The options that all the analyses of a panel have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from .._base.options import NUMBERS, Kind, choice, declare, whole
+from .._base.terms import DEFAULT_THRESHOLDS, THRESHOLD_KINDS
+
+if TYPE_CHECKING:
+    import datetime as dt
+
+    import numpy as np
+    from numpy.typing import ArrayLike
+
+MaxGap: TypeAlias = "str | float | dt.timedelta | np.timedelta64[Any]"
+By: TypeAlias = "str | ArrayLike | None"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shared:
+    threshold: ArrayLike = declare(DEFAULT_THRESHOLDS, NUMBERS, "What counts as extreme.")
+    threshold_kind: str = declare("quantile", choice(THRESHOLD_KINDS), "What a threshold is.")
+    min_extremes: int = declare(5, whole(), "A tail with fewer has no result.")
+    max_gap: MaxGap = declare("auto", Kind("GAP"), "How far apart neighbours may be, such as 3D.")
+    by: By = declare(None, Kind("GROUPS"), "season, month, year, or a coordinate along time.")
+    dim: Hashable | None = declare(None, Kind("NAME"), "The time dimension; --time does the same.")

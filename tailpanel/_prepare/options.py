@@ -1,0 +1,11 @@
+"""How a run prepares its series."""
+
+from dataclasses import dataclass
+
+from .._base.options import SWITCH, declare
+
+
+@dataclass(frozen=True, kw_only=True)
+class PrepareOptions:
+    log_returns: bool = declare(False, SWITCH, "The data are prices: analyse their log returns.")
+    anomalies: bool = declare(False, SWITCH, "Subtract each series' seasonal median.")
