@@ -1,5 +1,6 @@
 """What the benchmarks share: timing, test data, and the NumPy baseline."""
 
+import importlib
 import subprocess
 import sys
 import time
@@ -12,6 +13,9 @@ import numpy as np
 import psutil
 from numpy.typing import NDArray
 from scipy.stats import rankdata
+
+sys.path.append(str(Path(__file__).parent.parent / "tests"))
+series = importlib.import_module("series")  # the made-up series that the tests use
 
 Array = NDArray[Any]
 THRESHOLDS = (0.9, 0.95, 0.975)

@@ -17,6 +17,13 @@ def level(values, threshold, kind="quantile"):
 
 
 def hill(values, u):
+    """Rounded data are measured from midway between the values on either side of u."""
+    sizes = [abs(v) for v in values if math.isfinite(v)]
+    below, above = max([s for s in sizes if s <= u], default=0), min(s for s in sizes if s > u)
+    if below > 0 and sizes.count(below) > 1:
+        midway = (below + above) / 2
+        if (u == below and sizes.count(above) > 1) or abs(midway / u - 1) > 0.02:
+            u = midway
     logs = [math.log(abs(v) / u) for v in values if math.isfinite(v) and abs(v) > u]
     return len(logs) / sum(logs)
 

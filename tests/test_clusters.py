@@ -3,15 +3,9 @@
 import numpy as np
 import pytest
 from helpers import paper_chain, paper_recurrence
+from series import autoregression, daily, max_autoregression, moving_maximum, t_chain
 
 import tailpanel as tp
-
-
-def max_autoregression(n, size):
-    values = -1 / np.log(np.random.default_rng(0).random((n, size)))
-    for t in range(1, n):
-        values[t] = np.maximum(values[t - 1], values[t]) / 2
-    return values.T
 
 
 @pytest.mark.parametrize(
@@ -59,7 +53,7 @@ def test_classical_indices_by_their_formulas():
 
 
 @pytest.mark.parametrize("method", ["intervals", "runs", "kgaps"])
-def test_no_waiting_time_spans_a_gap(method):
+def test_the_length_of_a_gap_does_not_matter(method):
     values = max_autoregression(2000, 1)[0]
     short, long = (np.insert(values, 1000, np.full(gap, np.nan)) for gap in (1, 500))
     found = [tp.extremal_index(data, method=method).extremal_index for data in (short, long)]
@@ -115,3 +109,44 @@ def test_the_independent_values_are_what_independent_data_give():
             found[f"{name}_observed"], found[f"{name}_independent"], atol=0.025
         )
         np.testing.assert_allclose(found[name], found[f"{name}_independent_chain"], atol=0.025)
+
+
+@pytest.mark.parametrize("method", ["intervals", "kgaps", "runs"])
+@pytest.mark.parametrize("gaps", ["2%", "25%", "outages", "season"])
+def test_gaps_leave_the_extremal_index_alone(method, gaps):
+    data, rng = daily(max_autoregression(9000, 60)), np.random.default_rng(1)
+    kept = {
+        "2%": rng.random(data.shape) > 0.02,
+        "25%": rng.random(data.shape) > 0.25,
+        "outages": (rng.random((60, 300)) > 0.2).repeat(30, axis=1),
+    }
+    by = "season" if gaps == "season" else None
+    found = tp.extremal_index(
+        data.where(kept.get(gaps, True)), threshold=0.95, method=method, by=by
+    )
+    assert float(found.extremal_index.mean()) == pytest.approx(0.5, abs=0.03)
+
+
+@pytest.mark.parametrize("draw", [max_autoregression, t_chain, autoregression])
+def test_the_chance_of_another_extreme_includes_new_clusters(draw):
+    values = draw(30_000, 4)
+    upper = values > np.quantile(abs(values), 0.95, axis=1, keepdims=True)
+    found = tp.clustering(values, threshold=0.95).follow_probability
+    for horizon in (1, 5, 20):
+        ahead = np.lib.stride_tricks.sliding_window_view(upper[:, 1:], horizon, axis=1).any(axis=2)
+        chance = found.sel(from_tail="upper", to_tail="upper", horizon=horizon).mean()
+        assert float(chance) == pytest.approx(ahead[upper[:, :-horizon]].mean(), abs=0.05)
+
+
+@pytest.mark.parametrize("tail", ["abs", "upper"])
+def test_a_skipped_step_is_not_markov(tail):
+    def flags(values):
+        index = tp.extremal_index(values, threshold=0.95, method="tail_chain", tail=tail)
+        return [
+            tp.clustering(values, threshold=0.95).not_markov.mean(),
+            index.extremal_index_not_markov.mean(),
+        ]
+
+    assert min(flags(moving_maximum(4000, 20))) >= 0.9
+    for draw in (max_autoregression, t_chain, autoregression):
+        assert max(flags(draw(4000, 20))) <= 0.05

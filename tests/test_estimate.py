@@ -119,8 +119,9 @@ def test_wrong_arguments_name_the_cause(panel, options, words):
 
 def test_prices_get_a_notice(panel):
     prices = np.exp(panel.fillna(0).cumsum("time") / 100)
-    with pytest.warns(tp.TailpanelWarning, match="--log-returns"):
+    with pytest.warns(tp.TailpanelWarning, match="--log-returns|--detrend") as notices:
         tp.estimate(prices)
+    assert "like prices" in str(notices[-1].message)
 
 
 def test_log_returns():

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from helpers import assert_same_results, paper_chain, series
+from series import daily, noise, wave
 
 import tailpanel as tp
 
@@ -59,3 +60,22 @@ def test_pooling_weights_by_extremes_and_then_monotonises(panel):
     np.testing.assert_allclose(pooled.mixture[0], expected, atol=1e-6)
     np.testing.assert_allclose(pooled.cdf[0, 60:], np.maximum.accumulate(expected[60:]), atol=1e-6)
     xr.testing.assert_allclose(tp.pool(cube.chunk(asset=2)).compute(), tp.pool(cube))
+
+
+def test_scaled_and_detrended_anomalies_give_back_the_noise(tmp_path):
+    n = 10_958
+    heat = daily(10 * wave(n) + np.linspace(0, 6, n) + (3 + wave(n)) * noise(n, 4))
+    found = tp.anomalies(heat, scale=True, detrend=True)
+    assert np.std(found - noise(n, 4)) < 0.08
+    assert tp.extremal_index(found, threshold=0.95).extremal_index.mean() > 0.93
+    assert_same_results(
+        tp.run(heat, tmp_path / "c.zarr", scale=True, detrend=True), tp.estimate(found)
+    )
+
+
+@pytest.mark.parametrize("absent", [True, False])
+@pytest.mark.parametrize("months", [range(4, 11), [12, 1, 2], [3, 4]])
+def test_anomalies_have_no_bias_at_the_ends_of_a_part_year(absent, months):
+    heat = daily(10 * wave(7305) + noise(7305, 40))
+    found = tp.anomalies(heat.where(heat.time.dt.month.isin(list(months)), drop=absent))
+    assert abs(found.mean("asset").groupby("time.dayofyear").mean()).max() < 0.25

@@ -1,10 +1,14 @@
 """Intervals and tests: quick seeded versions of benchmarks/calibration.py."""
 
+import itertools
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
 from helpers import paper_chain, paper_recurrence
 from scipy import stats
+from series import long_memory, noise
 
 import tailpanel as tp
 from tailpanel import models
@@ -99,3 +103,30 @@ def test_the_envelope_of_own_simulations_has_the_gaps_of_the_data():
     xr.testing.assert_allclose(result.model_median, curves.median("replicate"))
     with pytest.raises(tp.InputError, match="at least as many steps"):
         tp.model_check(data, own[:, :100])
+
+
+def test_symmetry_holds_its_size_under_long_memory():
+    p = tp.symmetry_test(long_memory(2500, 400), threshold=0.9).symmetry_p
+    assert (p <= 0.05).mean() < 0.075
+
+
+def test_a_p_value_beyond_the_draws_is_marked():
+    data = np.concatenate([paper_recurrence().simulate(6000), noise(6000, 1)])
+    found = tp.reversibility_test(data, threshold=0.95).squeeze()
+    assert (found.reversibility_p < 1e-4).values.tolist() == [True, False]
+    assert found.reversibility_extrapolated.values.tolist() == [1, 0]
+
+
+def test_series_do_not_share_their_random_draws():
+    """With shared weights, two seeds would move the errors of all like series the same way."""
+    growing = noise(1000, 60) * np.where(np.arange(1000) < 100, 1.3, 1)
+    growing[:, :32] = 4 + abs(growing[:, :32])
+    options = {"threshold": 0.9, "x": [1], "interval": "bootstrap", "n_boot": 4}
+    with warnings.catch_warnings(action="ignore"):
+        errors = [tp.estimate(growing, seed=seed, **options).p_se for seed in range(5)]
+    assert all(0.25 < (a > b).mean() < 0.75 for a, b in itertools.pairwise(errors))
+
+
+def test_a_law_with_a_negative_scale_is_refused():
+    with pytest.raises(tp.ArgumentError, match="parameters of d"):
+        models.Recurrence(stats.norm(1 / 3, 0.9), stats.norm(0, -1))

@@ -80,3 +80,13 @@ def test_the_other_plots(panel):
     assert "Tail chain and chance" in legend(tp.plot.extremogram(tp.clustering(panel[:, :2])))
     study = tp.monte_carlo(paper_chain(), size=20, margins=["rank", "raw"])
     assert tp.plot.monte_carlo(study).shape == (2, 3)
+
+
+def test_the_model_is_drawn_at_the_lag_of_the_curves():
+    model = tp.models.CopulaChain(tp.models.TCopula(2.5, 0.8))
+    cube = tp.estimate(model.simulate(400_000), lag=3, threshold=0.999, x=[-0.5, 0.3, 0.6, 1])
+    lines = {
+        line.get_label(): line.get_ydata() for line in tp.plot.curves(cube, model=model)[0].lines
+    }
+    np.testing.assert_allclose(lines["Model (A1)"], lines["3 steps later (A1)"], atol=0.07)
+    assert abs(lines["Model (A1)"] - model.cdf(cube.x.values)).max() > 0.2

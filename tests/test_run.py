@@ -188,7 +188,13 @@ def test_a_format_1_store_opens_whole(root, tmp_path):
         asset=["USD", "CHF"], time=slice("2015")
     )
     expected = tp.estimate(tp.log_returns(rates), threshold=[0.9, 0.95], x=[-1, 0, 0.5, 1])
-    xr.testing.assert_allclose(cube, expected)
+    assert len(cube) == 12
+    xr.testing.assert_allclose(cube, expected[list(cube)])
+    counted = expected.larger_same.sel(increment="B1").values.ravel()
+    np.testing.assert_allclose(tp.summary(store).lower_then_lower, counted, atol=1e-6)
+    tp.report(store, tmp_path / "old.html")
+    assert "After an extreme loss" in (tmp_path / "old.html").read_text()
+    assert len(tp.plot.curves(cube)) == 2
     metadata = json.loads((store / "zarr.json").read_text())
     metadata["attributes"]["tailpanel_format"] = 2
     (store / "zarr.json").write_text(json.dumps(metadata))

@@ -25,6 +25,11 @@ def test_variables(test: str, null: str) -> dict[str, Variable]:
     return {
         f"{test}_p": Variable(f"p value for: {null}"),
         f"{test}_q": Variable(f"Benjamini-Hochberg q value for: {null}", q_of=f"{test}_p"),
+        f"{test}_extrapolated": Variable(
+            "1 where no draw reached the statistic, so that p is an order of magnitude only",
+            dtype="uint8",
+            detail=True,
+        ),
     }
 
 

@@ -38,9 +38,13 @@ _BASES = {
     "_independent": "as counted under independence",
     "_independent_chain": "from a tail chain fitted under independence",
 }
+_SAME_CLUSTER = ", in the same cluster"
 _VARIABLES = {
     name + suffix: Variable(
-        f"{words}, {basis}", ("threshold", *dims), "float32", detail="independent" in suffix
+        f"{words}, {basis}" + _SAME_CLUSTER * (name == "cluster_extremogram" and "chain" in basis),
+        ("threshold", *dims),
+        "float32",
+        detail="independent" in suffix,
     )
     for name, (dims, words) in _QUANTITIES.items()
     for suffix, basis in _BASES.items()
@@ -66,6 +70,7 @@ def clustering(
     dim: Hashable | None = Shared.dim,
     threshold: ArrayLike = Shared.threshold,
     threshold_kind: str = Shared.threshold_kind,
+    side: str = Shared.side,
     horizon: int = Options.horizon,
     run_length: int = Options.run_length,
     min_extremes: int = Shared.min_extremes,
@@ -81,8 +86,9 @@ def clustering(
     `run_length` quiet steps end a cluster; compare it with `_independent`. The chain finds some
     clustering even in independent data, so compare its values with `_independent_chain`.
 
-    `not_markov` is 1 where the observed extremogram, summed over 20 lags, is more than 1.5 times
-    what the chain and chance explain (`markov_ratio`). There the chain understates the clustering.
+    `follow_probability` includes the extremes of new clusters; the chain's `cluster_extremogram`
+    does not. `not_markov` is 1 where, at later lags, extremes follow clearly more often than the
+    chain and chance explain. There the chain understates the clustering.
 
     >>> import tailpanel as tp
     >>> garch = tp.models.Garch(0.1, 0.14, 0.84).simulate(20_000)
@@ -93,6 +99,7 @@ def clustering(
         dim=dim,
         threshold=threshold,
         threshold_kind=threshold_kind,
+        side=side,
         min_extremes=min_extremes,
         max_gap=max_gap,
         by=by,
@@ -119,7 +126,9 @@ def _columns(cube: xr.Dataset) -> Iterator[Column]:
     if not {"horizon", "from_tail", "to_tail"} <= set(cube.dims):
         return
     horizon = min(_TABLE_HORIZON, int(cube["horizon"].max()))
-    bases = {"": "tail chain", "_observed": "counted", "_independent": "independence"}
+    # Cubes of that release leave new clusters out of the chain's chances.
+    chain = "tail chain" + _SAME_CLUSTER * (cube.attrs.get("tailpanel_version") == "0.1.0")
+    bases = {"": chain, "_observed": "counted", "_independent": "independence"}
     for tail in TAILS[1:]:
         same = {"horizon": horizon, "from_tail": tail, "to_tail": tail}
         for suffix, basis in bases.items():

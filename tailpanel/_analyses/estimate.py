@@ -11,6 +11,7 @@ from .._base import spelling
 from .._base.checks import number_in, some_of
 from .._base.errors import ArgumentError
 from .._base.options import NAMES, Kind, choice, declare
+from .._base.suspects import SUSPECT_FLAGS
 from .._base.terms import (
     ESTIMATORS,
     STATUS_FLAGS,
@@ -36,13 +37,23 @@ _CURVES = {
 }
 _ALWAYS = {
     "threshold_value": Variable(
-        "level that an extreme exceeds in absolute value", units=None, detail=True
+        "level that an extreme exceeds: in size, or on the chosen side", units=None, detail=True
     ),
     "alpha": Variable("tail index"),
     "p": Variable("share of the extremes that are upper"),
     "n_upper": Variable("number of upper extremes", dtype="int32"),
     "n_lower": Variable("number of lower extremes", dtype="int32"),
     "status": Variable("why results are missing", dtype="uint8", flags=STATUS_FLAGS),
+    "suspect": Variable("why results may mislead", (), "uint16", flags=SUSPECT_FLAGS),
+    **{
+        f"larger_{sign}{suffix}": Variable(
+            f"share of extremes whose neighbour is larger in size, with the {sign} sign{basis}",
+            ("increment", "threshold"),
+            "float32",
+        )
+        for sign in ("same", "opposite")
+        for suffix, basis in (("", ""), ("_independent", ", under independence"))
+    },
     "n_obs": Variable("number of valid values", (), "int32"),
     "n_gaps": Variable(
         "number of successive valid values that are not neighbours", (), "int32", detail=True
@@ -60,6 +71,12 @@ _INTERVALS = {
         "band_upper": curve("upper limit of the confidence band of cdf, uniform in x"),
         "alpha_se": Variable("bootstrap standard error of alpha"),
         "p_se": Variable("bootstrap standard error of p"),
+        "block_too_short": Variable(
+            "1 where the series remembers too long for the bootstrap's blocks, so that "
+            "errors are too small",
+            (),
+            "uint8",
+        ),
     },
 }
 # Each is the chance that the next value is larger in size than the extreme, and on that side.
@@ -69,6 +86,7 @@ STEPS = {
     "lower_then_lower": ("B1", 1.0),
     "lower_then_upper": ("B1", -1.0),
 }
+COUNTED = {1.0: "larger_same", -1.0: "larger_opposite"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,6 +106,7 @@ def estimate(
     dim: Hashable | None = Shared.dim,
     threshold: ArrayLike = Shared.threshold,
     threshold_kind: str = Shared.threshold_kind,
+    side: str = Shared.side,
     x: ArrayLike | None = Options.x,
     margins: str = Options.margins,
     alpha: float | xr.DataArray | xr.Dataset | None = Options.alpha,
@@ -107,7 +126,7 @@ def estimate(
     The curves estimate P(X[t+1] / X[t] <= x), given that X[t] is an upper extreme (A1) or a
     lower one (B1), and the same with X[t-1] (A-1 and B-1). See Drees, Segers and Warchol
     (2015), section 3. The other analyses share `data`, `dim`, `threshold`, `threshold_kind`,
-    `min_extremes`, `max_gap` and `by` with this one.
+    `side`, `min_extremes`, `max_gap` and `by` with this one.
 
     Parameters
     ----------
@@ -115,10 +134,13 @@ def estimate(
         A DataArray, a pandas Series or DataFrame (columns are assets), or a NumPy array with
         time last. The result is lazy if the data are.
     dim
-        The time dimension, where it cannot be recognised.
+        The time dimension or its axis number, where it cannot be recognised.
     threshold, threshold_kind
         One or several quantiles of |X|; with "count", numbers of extremes; with "level",
         values in the data's units.
+    side
+        "upper" or "lower" for data whose zero means nothing, such as heat or low flows. Extremes
+        and ranks are then those of X or -X, and sizes count from the median.
     x
         Where to evaluate the curves. By default, -3 to 3 in steps of 0.05.
     margins
@@ -155,14 +177,11 @@ def estimate(
         dim=dim,
         threshold=threshold,
         threshold_kind=threshold_kind,
+        side=side,
         min_extremes=min_extremes,
         max_gap=max_gap,
         by=by,
     )
-    from .._engine.panel import Panel
-    from .._prepare.transforms import notice_prices
-
-    notice_prices(Panel(data, dim))
     return ANALYSIS(
         data,
         shared,
@@ -247,6 +266,9 @@ def _alpha_input(panel: Panel, thresholds: Thresholds, alpha: Any) -> xr.Variabl
 
 def beyond(cube: xr.Dataset, increment: str, x: float) -> xr.DataArray | None:
     """The share of cases with a ratio further from 0 than x, if the cube has that point."""
+    counted = cube.get(COUNTED.get(x, ""))
+    if counted is not None and "increment" in counted.dims:
+        return counted.sel(increment=increment, drop=True)
     # The forward estimator counts cases at this threshold; the others aim at the limit.
     name = next((name for name in ("forward", "cdf", "mixture", "backward") if name in cube), None)
     if name is None or not {"increment", "x"} <= set(cube.dims):
@@ -262,9 +284,13 @@ def _columns(cube: xr.Dataset) -> Iterator[Column]:
     for name, step in STEPS.items():
         if (chance := beyond(cube, *step)) is not None:
             first, second = name.split("_then_")
+            if cube.attrs.get("side", first) != first or cube.attrs.get("side", second) != second:
+                continue
             meaning = (
                 f"chance of {{{second}_beyond_{first}}} {{later}}, after an extreme {{{first}}}"
             )
+            if first != second and COUNTED[-1] not in cube:  # the curves include ties there
+                meaning += ", or of one just as large"
             yield Column(name, chance, meaning)
 
 

@@ -33,7 +33,15 @@ _ALWAYS = {
         "threshold of the extremal index", units=None, detail=True
     ),
 }
-_BY_METHOD = {"kgaps": {"extremal_index_se": Variable("standard error of the extremal index")}}
+_BY_METHOD = {
+    "kgaps": {"extremal_index_se": Variable("standard error of the extremal index")},
+    "tail_chain": {
+        "extremal_index_not_markov": Variable(
+            "1 where extremes cluster longer than the tail chain implies, so its index is too high",
+            dtype="uint8",
+        )
+    },
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +58,7 @@ def extremal_index(
     dim: Hashable | None = Shared.dim,
     threshold: ArrayLike = Shared.threshold,
     threshold_kind: str = Shared.threshold_kind,
+    side: str = Shared.side,
     tail: str = Options.tail,
     method: str = Options.method,
     run_length: int = Options.run_length,
@@ -64,7 +73,8 @@ def extremal_index(
     a cluster; "kgaps" (Suveges and Davison, 2010), where `run_length` is K, and which gives
     `extremal_index_se` too; or "tail_chain", E[(1 - max |Theta_t|)+] for the fitted chain.
     `extremal_index_independent` is what the method gives for independent data at the same
-    threshold, which may be well below 1. No waiting time spans a gap.
+    threshold, which may be well below 1. Waits are counted in valid values. For the tail chain,
+    `extremal_index_not_markov` is the flag that `clustering` describes.
 
     >>> import tailpanel as tp
     >>> spells = [9, 8, 1, 1, 1, 1, 1, 1] * 10
@@ -75,6 +85,7 @@ def extremal_index(
         dim=dim,
         threshold=threshold,
         threshold_kind=threshold_kind,
+        side=side,
         min_extremes=min_extremes,
         max_gap=max_gap,
         by=by,

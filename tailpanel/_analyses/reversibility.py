@@ -24,6 +24,7 @@ def reversibility_test(
     dim: Hashable | None = Shared.dim,
     threshold: ArrayLike = Shared.threshold,
     threshold_kind: str = Shared.threshold_kind,
+    side: str = Shared.side,
     min_extremes: int = Shared.min_extremes,
     max_gap: MaxGap = Shared.max_gap,
     by: By = Shared.by,
@@ -38,12 +39,13 @@ def reversibility_test(
     >>> import tailpanel as tp
     >>> garch = tp.models.Garch(0.1, 0.14, 0.84).simulate(2000, size=3)
     >>> list(tp.reversibility_test(garch))
-    ['reversibility_p', 'reversibility_q']
+    ['reversibility_p', 'reversibility_extrapolated', 'reversibility_q']
     """
     shared = Shared(
         dim=dim,
         threshold=threshold,
         threshold_kind=threshold_kind,
+        side=side,
         min_extremes=min_extremes,
         max_gap=max_gap,
         by=by,

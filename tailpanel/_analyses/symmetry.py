@@ -24,6 +24,7 @@ def symmetry_test(
     dim: Hashable | None = Shared.dim,
     threshold: ArrayLike = Shared.threshold,
     threshold_kind: str = Shared.threshold_kind,
+    side: str = Shared.side,
     min_extremes: int = Shared.min_extremes,
     max_gap: MaxGap = Shared.max_gap,
     by: By = Shared.by,
@@ -34,7 +35,8 @@ def symmetry_test(
     The statistic sums the squared differences of the two forward curves on the rank scale, and
     its null law comes from permuting the labels upper and lower. Tails of unequal weight are
     enough to make the curves differ, so look at `p` before reading a rejection as dynamics.
-    Gives `symmetry_p` and `symmetry_q`.
+    A series whose level wanders must be asymmetric about its own median too, and with `side`
+    the median alone is the centre. Gives `symmetry_p` and `symmetry_q`.
 
     >>> import tailpanel as tp
     >>> chain = tp.models.CopulaChain(tp.models.AsymmetricLogistic(2)).simulate(5000)
@@ -45,6 +47,7 @@ def symmetry_test(
         dim=dim,
         threshold=threshold,
         threshold_kind=threshold_kind,
+        side=side,
         min_extremes=min_extremes,
         max_gap=max_gap,
         by=by,

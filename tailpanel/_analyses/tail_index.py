@@ -12,7 +12,7 @@ from .._base.terms import (
     TAIL_INDEX_METHODS,
 )
 from .._engine.declaration import Analysis, Step, Variable
-from .._engine.shared import By, Shared
+from .._engine.shared import By, MaxGap, Shared
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,8 +33,10 @@ def tail_index(
     dim: Hashable | None = Shared.dim,
     threshold: ArrayLike = Shared.threshold,
     threshold_kind: str = Shared.threshold_kind,
+    side: str = Shared.side,
     method: str = Options.method,
     min_extremes: int = Shared.min_extremes,
+    max_gap: MaxGap = Shared.max_gap,
     by: By = Shared.by,
 ) -> xr.Dataset:
     """Estimate alpha, where P(|X| > u) falls like u^-alpha.
@@ -53,7 +55,9 @@ def tail_index(
         dim=dim,
         threshold=threshold,
         threshold_kind=threshold_kind,
+        side=side,
         min_extremes=min_extremes,
+        max_gap=max_gap,
         by=by,
     )
     return ANALYSIS(data, shared, Options(method=method))

@@ -1,5 +1,6 @@
 """Errors and notices, and the helpers that word them."""
 
+import re
 import sys
 import warnings
 from collections.abc import Iterable
@@ -41,6 +42,11 @@ def notice(message: str) -> None:
 def option(name: str) -> str:
     """Spell an option for both audiences, since Python and the command share messages."""
     return f"{name}= (--{name.replace('_', '-')})"
+
+
+def flags_only(message: str) -> str:
+    """Keep the command's spelling of each `option`."""
+    return re.sub(r"\w+= \((--[\w-]+)\)", r"\1", message)
 
 
 def listing(items: Iterable[object], most: int = 30) -> str:

@@ -33,15 +33,15 @@ def x_grid(x: Any) -> Array:
     return finite_vector("x", x, MAX_X_POINTS)
 
 
-def threshold_list(threshold: Any, kind: str) -> Array:
+def threshold_list(threshold: Any, kind: str, *, signed: bool = False) -> Array:
     values = finite_vector("threshold", threshold, MAX_THRESHOLDS)
-    check_thresholds(values, kind)
+    check_thresholds(values, kind, signed=signed)
     if len(np.unique(values)) < len(values):
         raise ArgumentError(f"threshold repeats a value: {listing(values)}.")
     return values
 
 
-def check_thresholds(values: Array, kind: str) -> None:
+def check_thresholds(values: Array, kind: str, *, signed: bool = False) -> None:
     one_of("threshold_kind", kind, THRESHOLD_KINDS)
     if kind == "quantile":
         usable = (values > 0) & (values < 1)
@@ -53,8 +53,11 @@ def check_thresholds(values: Array, kind: str) -> None:
         usable = np.isfinite(values) & (values >= 1) & (values == np.floor(values))
         rule = "a count must be a whole number of at least 1"
     else:
-        usable = np.isfinite(values) & (values >= 0)
-        rule = "a level must be finite and not negative (the lower extremes lie below -level)"
+        usable = np.isfinite(values) & (signed | (values >= 0))
+        rule = (
+            f"a level must be finite, and without {option('side')} not negative "
+            "(the lower extremes lie below -level)"
+        )
     if not usable.all():
         raise ArgumentError(f"threshold {values[~usable].flat[0]:g} cannot be used: {rule}.")
 

@@ -3,7 +3,6 @@
 import gc
 import io
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -11,7 +10,8 @@ from typing import Any, NoReturn
 
 import click
 
-from .._base.errors import TailpanelError, TailpanelWarning
+from .._base.errors import TailpanelError, TailpanelWarning, flags_only
+from .._base.text import printable
 from .._version import __version__
 from .estimate import estimate
 from .report import report
@@ -84,7 +84,4 @@ def _fail(message: str, status: int) -> NoReturn:
 
 
 def _for_terminal(message: str) -> str:
-    """Messages spell an option for Python and for the command; keep the command's."""
-    from .._base.text import printable
-
-    return printable(re.sub(r"\w+= \((--[\w-]+)\)", r"\1", " ".join(message.splitlines())))
+    return printable(flags_only(" ".join(message.splitlines())))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from .._base import spelling
-from .._base.errors import listing
+from .._base.errors import listing, notice
 from .._base.text import printable
 from . import flags
 from .flags import parsed
@@ -59,6 +59,8 @@ def show(
         cube, threshold=threshold, variable=variable, storage_options=storage_options
     )
     keys, brief, left_out = (table.attrs.get(name) for name in ("keys", "brief", "left_out"))
+    for warning in table.attrs.get("warnings", ()):
+        notice(warning)
     for condition in where:
         table = tables.where(table, condition)
     if sort is not None:

@@ -12,7 +12,8 @@ from .._base.errors import ArgumentError
 from .._base.options import checked, declared
 from .._base.types import Array
 from .._base.vectors import threshold_list
-from .._kernels.batches import Thresholds
+from .._kernels.batches import Thresholds, as_rows
+from .._kernels.suspicion import screen
 from .._time.clock import Clock
 from .._version import __version__
 from .declaration import FORMAT_VERSION, Analysis, Step, Variable
@@ -20,12 +21,13 @@ from .panel import Data, Panel
 from .shared import Shared
 
 CURVE_OPTIONS = ("margins", "lag")  # each curve carries them, since it means nothing without
+_SCREENED = 24
 
 
 def resolve_thresholds(shared: Shared) -> Thresholds:
     shared = checked(shared)
-    values = threshold_list(shared.threshold, shared.threshold_kind)
-    return Thresholds(values, shared.threshold_kind, shared.min_extremes)
+    values = threshold_list(shared.threshold, shared.threshold_kind, signed=shared.side != "both")
+    return Thresholds(values, shared.threshold_kind, shared.min_extremes, shared.side)
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class BlockFunction:
     calls: tuple[_Call, ...]
     clocks: tuple[Clock, ...]
     members: tuple[Array, ...]  # each group's positions; empty without groups
+    side: str
 
     def __call__(self, values: Array, inputs: dict[str, Array]) -> dict[str, Array]:
         if not self.members:
@@ -52,6 +55,15 @@ class BlockFunction:
         ]
         axis = values.ndim - 1
         return {name: np.stack([g.pop(name) for g in groups], axis) for name in list(groups[0])}
+
+    def screen(self, values: Array) -> Array:
+        """`suspect` for a sample of the series, where no analysis gives it."""
+        rows = as_rows(values)
+        sample = rows[:: max(1, len(rows) // _SCREENED)]
+        groups = [sample[:, positions] for positions in self.members] or [sample]
+        return np.stack(
+            [screen(g, clock, self.side) for g, clock in zip(groups, self.clocks, strict=True)]
+        )
 
     def _analyse(self, values: Array, group: int, inputs: dict[str, Array]) -> dict[str, Array]:
         results: dict[str, Array] = {}
@@ -84,7 +96,9 @@ class Job:
         calls = [self._add(analysis, checked(options)) for analysis, options in chosen]
         self.names = [name for call in calls for name in call.names]  # what the kernels give
         clocks = [panel.rule.clock(members) for members in panel.members] or [panel.clock]
-        self.function = BlockFunction(tuple(calls), tuple(clocks), tuple(panel.members))
+        self.function = BlockFunction(
+            tuple(calls), tuple(clocks), tuple(panel.members), shared.side
+        )
 
     def _common_attrs(self) -> dict[str, Any]:
         return {
@@ -96,6 +110,7 @@ class Job:
             "dim": str(self.panel.time_dim),
             "threshold_kind": self.thresholds.kind,
             "min_extremes": self.thresholds.min_extremes,
+            **({} if self.thresholds.side == "both" else {"side": self.thresholds.side}),
             **self.panel.rule.attrs,
             **({"by": self.group_dims[0]} if self.group_dims else {}),
             **_provenance(self.panel.data),

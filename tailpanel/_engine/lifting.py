@@ -10,18 +10,23 @@ from .._base.blocks import fit_block
 from .._base.types import Array
 from .discoveries import q_values
 from .job import Job
+from .notices import notice_sample, notice_suspects
 from .panel import Panel
 
 _CHUNK_BYTES = 128e6
 
 
-def lift(job: Job) -> xr.Dataset:
+def lift(job: Job, *, quiet: bool = False) -> xr.Dataset:
+    """Suspect series get a notice: at once, or for lazy data when they are computed."""
     panel, function, names, input_names = job.panel, job.function, job.names, list(job.inputs)
+    lazy = panel.data.chunks is not None
     # Core dimensions get private names, since the panel may have an `x` of its own.
     private = {dim: f"__{dim}" for name in names for dim in job.core_dims(name)}
 
     def on_block(values: Array, *inputs: Array) -> Array | tuple[Array, ...]:
         results = function(values, dict(zip(input_names, inputs, strict=True)))
+        if not quiet and (lazy or "suspect" not in names):
+            notice_sample(results["suspect"] if "suspect" in names else function.screen(values))
         return tuple(results[name] for name in names) if len(names) > 1 else results[names[0]]
 
     series = _whole_series(panel, job.result_bytes).variable
@@ -47,7 +52,10 @@ def lift(job: Job) -> xr.Dataset:
     for q_name, p_name in job.q_names.items():
         p = variables[p_name]
         variables[q_name] = xr.Variable(p.dims, q_values(p.data, len(job.dims)), job.attrs(q_name))
-    return job.frame.assign(variables)
+    results = job.frame.assign(variables)
+    if not (quiet or lazy) and "suspect" in names:
+        notice_suspects(results["suspect"])
+    return results
 
 
 def lift_transform(panel: Panel, transform: Callable[[Array], Array]) -> xr.DataArray:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -9,10 +10,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._base.errors import ArgumentError, InputError, listing
-from .._base.types import Array
+from .._base.errors import ArgumentError, InputError, listing, notice
+from .._base.types import Array, Shape
 from .._time.clock import Clock, NeighbourRule, Stamps, as_dates, time_order
-from .._time.dimension import find_time_dim, time_labels
+from .._time.dimension import axis_number, find_time_dim, is_axis, time_labels
 from .shared import By, MaxGap
 
 Data: TypeAlias = xr.DataArray | xr.Dataset | pd.Series | pd.DataFrame | Array
@@ -25,10 +26,11 @@ RESERVED_NAMES = frozenset({
     "p", "n_upper", "n_lower", "status", "n_obs", "n_gaps", "n_series", "tail_index",
     "extremogram", "extremal_index",
 })  # fmt: skip
+_SHORT_RECORD = 1_000
 _CALENDAR_GROUPS = ("season", "month", "year")
 
 
-def as_data_array(data: Any) -> xr.DataArray:
+def as_data_array(data: Any, dim: Hashable | None = None) -> xr.DataArray:
     if isinstance(data, xr.Dataset):
         if len(data.data_vars) != 1:
             raise ArgumentError(f"Choose one variable of the Dataset: {listing(data.data_vars)}.")
@@ -36,7 +38,7 @@ def as_data_array(data: Any) -> xr.DataArray:
     elif isinstance(data, pd.Series | pd.DataFrame):
         data = _from_pandas(data)
     elif not isinstance(data, xr.DataArray):
-        data = _from_array(data)
+        data = _from_array(data, dim)
     if data.dtype.kind not in "iuf":
         raise InputError(f"The data must be real numbers, but their type is {data.dtype}.")
     assert isinstance(data, xr.DataArray)
@@ -61,7 +63,7 @@ def _from_pandas(table: pd.Series | pd.DataFrame) -> xr.DataArray:
     return array.isel(asset=0, drop=True) if isinstance(table, pd.Series) else array
 
 
-def _from_array(values: Any) -> xr.DataArray:
+def _from_array(values: Any, dim: Hashable | None) -> xr.DataArray:
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(np.result_type(values, np.float32)), np.nan)
     elif isinstance(values, list | tuple):
@@ -74,8 +76,21 @@ def _from_array(values: Any) -> xr.DataArray:
             f"The data must be an xarray, pandas or NumPy array, not {type(values).__name__}. "
             "Read files with tailpanel.read_panel."
         )
-    leading = ["asset"] if values.ndim == 2 else [f"dim_{i}" for i in range(values.ndim - 1)]
-    return xr.DataArray(values, dims=[*leading, "time"])
+    dims = ["asset"] if values.ndim == 2 else [f"dim_{i}" for i in range(values.ndim - 1)]
+    if dim is None:
+        _notice_shape(values.shape)
+    dims.insert(axis_number(dim, values.ndim) if is_axis(dim) else len(dims), "time")
+    return xr.DataArray(values, dims=dims)
+
+
+def _notice_shape(shape: Shape) -> None:
+    """Tables and NetCDF variables have time first, but a bare array is taken to have it last."""
+    first, last = shape[0], shape[-1]
+    if first > last and (last < _SHORT_RECORD or first > 4 * last):
+        notice(
+            f"An array of shape {shape} was read as series of {last:,} steps, with time last. If "
+            "time comes first, as in DataFrame.values, give dim=0; dim=-1 confirms it is last."
+        )
 
 
 class Panel:
@@ -90,7 +105,7 @@ class Panel:
         reserved: Iterable[str] = (),
     ) -> None:
         self._reserved = RESERVED_NAMES | set(reserved)
-        self.data = as_data_array(data)
+        self.data = as_data_array(data, dim)
         self.time_dim = find_time_dim(self.data, dim)
         self.time_axis = self.data.get_axis_num(self.time_dim)
         self.n_time = self.data.sizes[self.time_dim]
@@ -101,7 +116,7 @@ class Panel:
         labels = np.arange(self.n_time) if self._labels is None else self._labels
         stamps = Stamps.of(labels)
         self.order = time_order(stamps, labels)
-        self.stamps = Stamps(self._sorted(stamps.ticks), stamps.per_day, stamps.has_weekdays)
+        self.stamps = replace(stamps, ticks=self._sorted(stamps.ticks))
         self.rule = NeighbourRule(self.stamps, max_gap)
         self.group: xr.Variable | None = None
         self.members: list[Array] = []

@@ -10,14 +10,25 @@ import pandas as pd
 import xarray as xr
 
 from .._base.blocks import fit_block, split, whole
-from .._base.errors import ArgumentError, listing
+from .._base.errors import ArgumentError, listing, notice, option
 from .._base.types import Array
 from . import catalogue
 from .declaration import Variable
 from .panel import RESERVED_NAMES
 
+MOST_LEFT_OUT = 0.1
+LEFT_OUT_NOTICE = (
+    "Many series have too few extremes for a curve of their own, and those that do have enough "
+    "tend to be the ones whose extremes cluster. For pooling, estimate with "
+    f"{option('min_extremes')} set to 1."
+)
 _SLAB_POINTS = 1e6
-_POOLED = {"n_series": Variable("number of series pooled", ("increment", "threshold"), "int64")}
+_POOLED = {
+    "n_series": Variable("number of series pooled", ("increment", "threshold"), "int64"),
+    "left_out": Variable(
+        "share of the extremes in series that have too few for a curve", ("increment", "threshold")
+    ),
+}
 _WEIGHTS = ["n_upper", "n_lower", "n_obs", "alpha"]
 
 
@@ -44,6 +55,7 @@ def pool(cube: xr.Dataset, *, by: Any = None) -> xr.Dataset:
     labels over the panel, or a mapping from asset to label; a series without a label is left
     out. `cdf` is the pooled mixture, monotonised on the grid. Pooling first matters: each
     series' own `cdf` is pushed outwards by its noise, and an average would keep that bias.
+    `left_out` is the share of the extremes whose series had too few for a curve.
 
     >>> import numpy as np, tailpanel as tp
     >>> cube = tp.estimate(np.random.default_rng(0).standard_t(3, size=(50, 1000)))
@@ -69,7 +81,21 @@ def pool(cube: xr.Dataset, *, by: Any = None) -> xr.Dataset:
         labels = _labels(cube, by, dims)
         terms = terms.sum([dim for dim in dims if dim not in labels.dims])
         sums = terms.reset_coords(drop=True).groupby(labels).sum()
-    return _averages(cube, sums, curves)
+    pooled = _averages(cube, sums, curves)
+    left_out = xr.apply_ufunc(
+        _notice_left_out,
+        pooled["left_out"],
+        dask="parallelized",
+        output_dtypes=[float],
+        keep_attrs=True,
+    )
+    return pooled.assign(left_out=left_out)
+
+
+def _notice_left_out(shares: Array) -> Array:
+    if ((shares > MOST_LEFT_OUT) & (shares < 1)).any():
+        notice(LEFT_OUT_NOTICE)
+    return shares
 
 
 def _averages(cube: xr.Dataset, sums: xr.Dataset, curves: list[str]) -> xr.Dataset:
@@ -77,6 +103,7 @@ def _averages(cube: xr.Dataset, sums: xr.Dataset, curves: list[str]) -> xr.Datas
     for name in curves:
         weight = sums[f"{name}_weight"]
         pooled[name] = (sums[name] / weight.where(weight > 0)).astype(np.float32)
+    pooled["left_out"] = 1 - weight / sums["extremes"].where(sums["extremes"] > 0)
     if "mixture" in pooled and "x" in pooled.dims:
         mixture = pooled["mixture"]
         pooled["cdf"] = xr.apply_ufunc(
@@ -131,6 +158,7 @@ def _terms(cube: xr.Dataset, curves: list[str]) -> xr.Dataset:
         present = present.any("x") if "x" in present.dims else present
         terms[name] = cube[name] * counts
         terms[f"{name}_weight"] = counts * present
+    terms["extremes"] = counts
     terms["n_series"] = present.astype(np.int64)
     return terms
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from .._base.options import NUMBERS, Kind, choice, declare, whole
-from .._base.terms import DEFAULT_THRESHOLDS, THRESHOLD_KINDS
+from .._base.terms import DEFAULT_THRESHOLDS, SIDES, THRESHOLD_KINDS
 
 if TYPE_CHECKING:
     import datetime as dt
@@ -23,6 +23,7 @@ By: TypeAlias = "str | ArrayLike | None"
 class Shared:
     threshold: ArrayLike = declare(DEFAULT_THRESHOLDS, NUMBERS, "What counts as extreme.")
     threshold_kind: str = declare("quantile", choice(THRESHOLD_KINDS), "What a threshold is.")
+    side: str = declare("both", choice(SIDES), "Only high or low values, where zero means nothing.")
     min_extremes: int = declare(5, whole(), "A tail with fewer has no result.")
     max_gap: MaxGap = declare("auto", Kind("GAP"), "How far apart neighbours may be, such as 3D.")
     by: By = declare(None, Kind("GROUPS"), "season, month, year, or a coordinate along time.")

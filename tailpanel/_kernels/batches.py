@@ -6,7 +6,7 @@ NumPy and compiled code, on batches of series small enough to stay in the cache.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from .compiling import helper, kernel
 QUANTILE, COUNT, LEVEL = range(3)
 _BATCH_VALUES = 2**18
 _BATCH_SERIES = 256
+BELOW_MEDIAN = 1e-150  # with one side, the values up to the median are squeezed in below this
 
 
 @dataclass(frozen=True)
@@ -28,9 +29,16 @@ class Thresholds:
     values: Array
     kind: str = "quantile"
     min_extremes: int = 5
+    side: str = "both"
 
     def __len__(self) -> int:
         return int(self.values.shape[-1])
+
+    def with_tail(self, tail: str) -> tuple["Thresholds", str]:
+        """`side` already leaves one tail. Asking for the other sets `side` aside."""
+        if self.side != "both" and tail in ("abs", self.side):
+            return self, "abs"
+        return replace(self, side="both"), tail
 
 
 class Batch(NamedTuple):
@@ -38,12 +46,14 @@ class Batch(NamedTuple):
 
     values: Array  # the valid values, in time order
     runs: Array  # which unbroken run of neighbours each value belongs to
+    times: Array  # where each value stands on the time axis
     ordered: Array  # the magnitudes, ascending
     sizes: Array
     had_infinite: Array
     thresholds: Array  # (series, threshold), as the caller gave them
     levels: Array  # (series, threshold): u
     counts: Array  # (series, threshold): magnitudes above u
+    data_levels: Array  # (series, threshold): u in the units and the sign of the data
 
 
 def as_rows(data: Array) -> Array:
@@ -60,11 +70,11 @@ def shaped_like(data: Array, results: dict[str, Array]) -> dict[str, Array]:
     return {name: v.reshape(data.shape[:-1] + v.shape[1:]) for name, v in results.items()}
 
 
-def row_batches(data: Array) -> Iterator[tuple[slice, Array]]:
+def row_batches(data: Array, *, double: bool = False) -> Iterator[tuple[slice, Array]]:
     """Copies of a few rows at a time, contiguous and floating, in a buffer that is reused."""
     rows = as_rows(data)
     step = max(1, min(_BATCH_SERIES, _BATCH_VALUES // max(1, rows.shape[1])))
-    single = rows.dtype.kind == "f" and rows.dtype.itemsize <= 4
+    single = rows.dtype.kind == "f" and rows.dtype.itemsize <= 4 and not double
     buffer = np.empty((min(step, len(rows)), rows.shape[1]), np.float32 if single else np.float64)
     for start in range(0, len(rows), step):
         source = rows[start : start + step]
@@ -82,26 +92,57 @@ def batches(
     """Prepare the series of `data`. For one tail, the magnitude is X or -X instead of |X|."""
     wanted = per_series(thresholds.values, data, len(thresholds))
     kind = THRESHOLD_KINDS.index(thresholds.kind)
-    timing = (clock.reach, clock.trading_reach, clock.weekday, clock.four_weeks_on)
-    spare: tuple[Array, Array] | None = None
-    for rows, values in row_batches(data):
-        spare = spare or (np.empty(values.shape, np.int32), np.empty_like(values))
-        runs, ordered = (buffer[: len(values)] for buffer in spare)
-        if tail == "lower":
+    side = thresholds.side
+    sign = -1 if "lower" in (tail, side) else 1
+    spare: tuple[Array, ...] = ()
+    for rows, values in row_batches(data, double=side != "both"):
+        spare = spare or (*np.empty((2, *values.shape), np.int32), np.empty_like(values))
+        runs, times, ordered = (buffer[: len(values)] for buffer in spare)
+        if sign < 0:
             np.negative(values, out=values)
-        sizes, had_infinite = _squeeze(values, runs, *timing)
-        (np.abs if tail == "abs" else np.positive)(values, out=ordered)
+        sizes, had_infinite = _squeeze(values, runs, times, clock)
+        (np.abs if (tail, side) == ("abs", "both") else np.positive)(values, out=ordered)
         ordered.sort()
         given = np.array(wanted[rows], dtype=np.float64, order="C")
+        given *= sign if side != "both" and kind == LEVEL else 1
         levels, counts = find_levels(ordered, sizes, given, kind)
-        yield rows, Batch(values, runs, ordered, sizes, had_infinite, given, levels, counts)
+        batch = Batch(
+            values, runs, times, ordered, sizes, had_infinite, given, levels, counts, sign * levels
+        )
+        if side != "both":
+            _to_one_side(batch, sign)
+        yield rows, batch
+
+
+@kernel
+def _to_one_side(batch: Batch, sign: int) -> None:
+    """Give all values one sign, in their order, so that ranks of sizes are ranks of the values."""
+    for i in range(len(batch.values)):
+        values, ordered, n = batch.values[i], batch.ordered[i], batch.sizes[i]
+        if n == 0:
+            continue
+        median = quantile(ordered, n, 0.5)
+        below = count_at_most(ordered, n, np.nextafter(median, -np.inf))
+        unit = median - ordered[below - 1] if below else 1.0
+        for t in range(n):
+            values[t] = sign * _size_above(values[t], median, unit)
+            ordered[t] = _size_above(ordered[t], median, unit)
+        for j, level in enumerate(batch.levels[i]):
+            if not np.isnan(level):
+                batch.levels[i, j] = _size_above(level, median, unit)
+                batch.counts[i, j] = n - count_at_most(ordered, n, batch.levels[i, j])
 
 
 @helper
-def reach_for(
-    series: Array, reach: Array, trading_reach: Array, weekday: Array, four_weeks_on: Array
-) -> Array:
+def _size_above(value: float, median: float, unit: float) -> float:
+    excess = value - median
+    return excess if excess > BELOW_MEDIAN else BELOW_MEDIAN / (1 - min(excess, 0.0) / unit)
+
+
+@helper
+def reach_for(series: Array, clock: Clock) -> Array:
     """Choose the wider reach for a series that trades: some weekday is all but absent."""
+    reach, weekday = clock.reach, clock.weekday
     if len(weekday) == 0:
         return reach
     by_weekday = np.zeros(7, np.int64)
@@ -117,25 +158,18 @@ def reach_for(
         first += 1
     while not np.isfinite(series[last]):
         last -= 1
-    return trading_reach if last >= four_weeks_on[first] else reach
+    return clock.trading_reach if last >= clock.four_weeks_on[first] else reach
 
 
 @kernel
-def _squeeze(
-    values: Array,
-    runs: Array,
-    reach: Array,
-    trading_reach: Array,
-    weekday: Array,
-    four_weeks_on: Array,
-) -> tuple[Array, Array]:
+def _squeeze(values: Array, runs: Array, times: Array, clock: Clock) -> tuple[Array, Array]:
     """Move each row's valid values to its front, pad with inf, and number the runs."""
     length = values.shape[1]
     sizes = np.empty(len(values), np.int64)
     had_infinite = np.zeros(len(values), np.bool_)
     complete_row = -1
     for i in range(len(values)):
-        series, run_of = values[i], runs[i]
+        series, run_of, time_of = values[i], runs[i], times[i]
         n_valid, n_infinite = 0, 0
         for t in range(length):
             n_valid += np.isfinite(series[t])
@@ -145,10 +179,10 @@ def _squeeze(
             if complete_row >= 0:  # complete series share their runs
                 shared = runs[complete_row]
                 for t in range(length):
-                    run_of[t] = shared[t]
+                    run_of[t], time_of[t] = shared[t], t
                 continue
             complete_row = i
-        limits = reach_for(series, reach, trading_reach, weekday, four_weeks_on)
+        limits = reach_for(series, clock)
         kept, run, limit = np.uint64(0), -1, -1
         # No branch on validity: scattered gaps would defeat the branch predictor.
         for t in range(length):
@@ -156,7 +190,7 @@ def _squeeze(
             valid = np.int64(np.isfinite(value))
             run += valid & (t > limit)  # type: ignore[assignment]
             limit = max(limit, limits[t] | (valid - 1))
-            series[kept], run_of[kept] = value, run
+            series[kept], run_of[kept], time_of[kept] = value, run, t
             kept += np.uint64(valid)
         series[n_valid:] = np.inf
     return sizes, had_infinite
@@ -171,7 +205,7 @@ def find_levels(ordered: Array, sizes: Array, thresholds: Array, kind: int) -> t
         for j in range(thresholds.shape[1] if n else 0):
             threshold = thresholds[i, j]
             if kind == QUANTILE:
-                level = _quantile(ordered[i], n, threshold)
+                level = quantile(ordered[i], n, threshold)
             elif kind == LEVEL:
                 level = threshold
             elif threshold < n:
@@ -184,7 +218,7 @@ def find_levels(ordered: Array, sizes: Array, thresholds: Array, kind: int) -> t
 
 
 @helper
-def _quantile(ordered: Array, n: int, q: float) -> float:
+def quantile(ordered: Array, n: int, q: float) -> float:
     """numpy.quantile to the last bit, so that the same values count as extreme."""
     position = (n - 1) * q
     index = int(position)

@@ -13,14 +13,13 @@ from .._time.clock import Clock
 from .batches import Batch, Thresholds, as_rows, batches, shaped_like
 from .compiling import helper, inlined, kernel
 from .extremes import LOWER, NEXT, UPPER, Extremes, exceedances, find_extremes, most_extremes
-from .random import draw_below, new_stream
-from .spells import count_pairs, data_levels
+from .markov import MARKOV_LAGS, outlasts_the_chain
+from .random import draw_below, series_stream
+from .spells import count_pairs
 
 CLUSTER_SIZES = 10  # the last stands for that many or more
 BASES = ("", "_observed", "_independent", "_independent_chain")
 FITTED, OBSERVED, INDEPENDENT, INDEPENDENT_CHAIN = range(4)
-MARKOV_LAGS = 20
-MARKOV_LIMIT = 1.5
 _PATHS = 4_000
 _MOST_STEPS = 1_000
 _NEGLIGIBLE = 1e-4  # a path this small returns to the extremes about this often
@@ -34,13 +33,24 @@ class Steps(NamedTuple):
     extremes: Array  # (side): how many extremes there are
 
 
+class _Clusters(NamedTuple):
+    """Each is (series, threshold, basis, ...)."""
+
+    mean_size: Array
+    sizes: Array
+    follow: Array  # (..., from side, to side, step)
+    lagged: Array  # (..., step)
+
+
 def chain_extremal_index(
     data: Array, clock: Clock, thresholds: Thresholds, tail: str, seed: int
 ) -> dict[str, Array]:
+    thresholds, tail = thresholds.with_tail(tail)
     shape = (len(as_rows(data)), len(thresholds))
-    out, levels = np.full((shape[0], 2, shape[1]), np.nan), np.empty(shape)
+    indices, levels = np.full((*shape, len(BASES)), np.nan), np.empty(shape)
+    lagged, n_extremes = np.full((*shape, len(BASES), MARKOV_LAGS), np.nan), np.empty(shape)
     for rows, batch in batches(data, clock, thresholds, tail):
-        levels[rows] = data_levels(batch, tail)
+        levels[rows], n_extremes[rows] = batch.data_levels, batch.counts
         if tail != "abs":  # the chain passes through both tails, so it is fitted to |X| > u
             ordered = np.sort(np.abs(batch.values))
             inside = [
@@ -50,10 +60,13 @@ def chain_extremal_index(
                 batch.counts < thresholds.min_extremes, 0, batch.sizes[:, None] - inside
             )
             batch = batch._replace(ordered=ordered, counts=counts)
-        _index_batch(batch, tail == "abs", thresholds.min_extremes, seed, out[rows])
+        _index_batch(
+            batch, tail == "abs", thresholds.min_extremes, seed, indices[rows], lagged[rows]
+        )
     results = {
-        "extremal_index": out[:, 0],
-        "extremal_index_independent": out[:, 1],
+        "extremal_index": indices[..., FITTED],
+        "extremal_index_independent": indices[..., INDEPENDENT_CHAIN],
+        "extremal_index_not_markov": _not_markov(lagged, n_extremes),
         "extremal_index_threshold": levels,
     }
     return shaped_like(data, results)
@@ -68,15 +81,20 @@ def clustering(
     sizes = np.full((*shape, CLUSTER_SIZES), np.nan)
     follow = np.full((*shape, 2, 2, steps), np.nan)
     lagged = np.full((*shape, steps), np.nan)
+    n_extremes = np.empty(shape[:2])
     for rows, batch in batches(data, clock, thresholds):
-        outputs = (mean_size[rows], sizes[rows], follow[rows], lagged[rows])
-        _clustering_batch(batch, thresholds.min_extremes, run_length, seed, *outputs)
-    implied, observed, chance = (lagged[:, :, basis, :MARKOV_LAGS] for basis in range(3))
+        out = _Clusters(mean_size[rows], sizes[rows], follow[rows], lagged[rows])
+        _clustering_batch(batch, thresholds.min_extremes, run_length, seed, out)
+        n_extremes[rows] = batch.counts
+    _add_new_clusters(follow)
+    implied, observed, chance = (
+        lagged[:, :, basis, :MARKOV_LAGS] for basis in (FITTED, OBSERVED, INDEPENDENT)
+    )
     seen = ~np.isnan(observed)
     with np.errstate(invalid="ignore"):
         expected = np.sum(implied + chance * (1 - implied), axis=-1, where=seen)
         ratio = np.sum(observed, axis=-1, where=seen) / expected
-    results = {"markov_ratio": ratio, "not_markov": (ratio > MARKOV_LIMIT).astype(np.uint8)}
+    results = {"markov_ratio": ratio, "not_markov": _not_markov(lagged, n_extremes)}
     quantities = {
         "mean_cluster_size": mean_size,
         "cluster_size_probability": sizes,
@@ -87,6 +105,26 @@ def clustering(
         for basis, suffix in enumerate(BASES):
             results[name + suffix] = values[:, :, basis].astype(np.float32)
     return shaped_like(data, results)
+
+
+def _not_markov(lagged: Array, n_extremes: Array) -> Array:
+    fitted, observed, chance, chain_by_chance = np.moveaxis(lagged[..., :MARKOV_LAGS], 2, 0)
+    return outlasts_the_chain(observed - chance, fitted - chain_by_chance, chance, n_extremes)
+
+
+def _add_new_clusters(follow: Array) -> None:
+    """The chain knows only the first extreme's own cluster, and overstates it at any threshold.
+
+    So the chance that the cluster brings no extreme is taken relative to that of a chain fitted
+    under independence, and new clusters then arrive as often as extremes end one.
+    """
+    fitted, _, by_chance, chain_by_chance = np.moveaxis(follow, 2, 0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        quiet = (1 - fitted) / (1 - chain_by_chance)
+    ends = np.stack([quiet[:, :, side, side] for side in (UPPER, LOWER)], axis=2)[:, :, None]
+    arrivals = by_chance[..., :1] * np.nan_to_num(np.minimum(ends, 1), nan=1.0)
+    none = np.minimum(quiet * np.cumprod(1 - arrivals, axis=-1), 1)
+    fitted[...], chain_by_chance[...] = 1 - np.minimum.accumulate(none, axis=-1), by_chance
 
 
 @helper
@@ -160,17 +198,24 @@ def _path_counts(steps: Steps, two_sided: bool) -> tuple[Array, Array]:
 
 
 @helper
-def _extremal_index(steps: Steps, two_sided: bool, stream: Array) -> float:
-    """E[(1 - max Θ_t)+], the chance that an extreme is the last of its cluster."""
+def _extremal_index(steps: Steps, two_sided: bool, stream: Array, lagged: Array) -> float:
+    """E[(1 - max Θ_t)+], the chance that an extreme is the last of its cluster.
+
+    `lagged` gets the chain's extremogram.
+    """
+    lagged[:] = 0
     ratios, available, _ = steps
     paths, weights = _path_counts(steps, two_sided)
     index = 0.0
     for side in range(2):
         for path in range(paths[side]):
             theta, largest = _first_step(side, path, paths[side], ratios, available), 0.0
-            for _ in range(_MOST_STEPS):
-                largest = max(largest, abs(theta) if two_sided else theta)
-                if largest >= 1 or abs(theta) < _NEGLIGIBLE:
+            for t in range(_MOST_STEPS):
+                size = abs(theta) if two_sided else max(theta, 0.0)
+                largest = max(largest, size)
+                if t < len(lagged):
+                    lagged[t] += weights[side] * min(size, 1.0)
+                if (largest >= 1 and t >= len(lagged)) or abs(theta) < _NEGLIGIBLE:
                     break
                 theta = _step(theta, ratios, available, stream)
             index += weights[side] * max(1 - largest, 0.0)
@@ -178,37 +223,42 @@ def _extremal_index(steps: Steps, two_sided: bool, stream: Array) -> float:
 
 
 @kernel
-def _index_batch(batch: Batch, two_sided: bool, min_extremes: int, seed: int, out: Array) -> None:
+def _index_batch(
+    batch: Batch, two_sided: bool, min_extremes: int, seed: int, indices: Array, lagged: Array
+) -> None:
     for i in range(len(batch.values)):
-        extremes = _extremes_of(batch, i)
+        values, n, extremes = batch.values[i], batch.sizes[i], _extremes_of(batch, i)
         for j, k in enumerate(batch.counts[i]):
             if not batch.levels[i, j] > 0 or k < min_extremes:
                 continue
-            stream, steps = new_stream(seed), _fitted_steps(extremes, k)
-            if steps.available[UPPER] + two_sided * steps.available[LOWER] > 0:
-                out[i, 0, j] = _extremal_index(steps, two_sided, stream)
-                steps = _independent_steps(extremes, steps, batch.values[i], batch.sizes[i], stream)
-                out[i, 1, j] = _extremal_index(steps, two_sided, stream)
+            stream, steps = series_stream(seed, batch, i), _fitted_steps(extremes, k)
+            if steps.available[UPPER] + two_sided * steps.available[LOWER] == 0:
+                continue
+            own = k if two_sided else steps.extremes[UPPER]
+            positions = exceedances(values, n, batch.levels[i, j], own, two_sided)
+            both, any_value = count_pairs(positions, batch.runs[i], n, MARKOV_LAGS)
+            for t in range(MARKOV_LAGS):
+                lagged[i, j, OBSERVED, t] = both[t + 1] / any_value[t + 1]
+                lagged[i, j, INDEPENDENT, t] = own / n
+            for basis in (FITTED, INDEPENDENT_CHAIN):
+                indices[i, j, basis] = _extremal_index(
+                    steps, two_sided, stream, lagged[i, j, basis]
+                )
+                steps = _independent_steps(extremes, steps, values, n, stream)
 
 
 @kernel
 def _clustering_batch(
-    batch: Batch,
-    min_extremes: int,
-    run_length: int,
-    seed: int,
-    mean_size: Array,
-    sizes: Array,
-    follow: Array,
-    lagged: Array,
+    batch: Batch, min_extremes: int, run_length: int, seed: int, clusters: _Clusters
 ) -> None:
+    mean_size, sizes, follow, lagged = clusters
     for i in range(len(batch.values)):
         values, runs, n = batch.values[i], batch.runs[i], batch.sizes[i]
         extremes = _extremes_of(batch, i)
         for j, k in enumerate(batch.counts[i]):
             if not batch.levels[i, j] > 0 or k < min_extremes:
                 continue
-            stream, fitted = new_stream(seed), _fitted_steps(extremes, k)
+            stream, fitted = series_stream(seed, batch, i), _fitted_steps(extremes, k)
             if fitted.available[UPPER] + fitted.available[LOWER] == 0:
                 continue
             for basis in range(len(BASES)):

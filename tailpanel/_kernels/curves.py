@@ -12,13 +12,35 @@ import numpy as np
 
 from .._base.types import Array
 from .compiling import helper, inlined
-from .extremes import Extremes
+from .extremes import LOWER, NEXT, PREVIOUS, UPPER, Extremes
 
 RANK, RAW, RESCALED = range(3)
 FORWARD, BACKWARD, MIXTURE, CDF = range(4)
 _JUST_BELOW_ZERO = -1e-300
 _LARGEST_WEIGHT = 1e290  # finite, so that a weight of 0 in the mixture still cancels it
 _BUCKETS = 4096
+
+
+@inlined
+def increment_of(direction: int, side: int) -> np.uint8:
+    """Its place in A1, B1, A-1, B-1."""
+    return np.uint8(2 * direction + side)
+
+
+@inlined
+def side_of(increment: int) -> int:
+    return increment % 2
+
+
+@inlined
+def time_reversed(increment: int) -> int:
+    """A-1 for A1, and so on."""
+    return (increment + 2) % 4
+
+
+@inlined
+def has_pairs(tally: "Tally", increment: int) -> bool:
+    return bool(min(tally.pairs[increment], tally.pairs[time_reversed(increment)]) > 0)
 
 
 class Grid(NamedTuple):
@@ -123,14 +145,15 @@ def _add_extremes(
             if np.isnan(numerator):
                 continue
             ratio, weight = numerator / denominator, weights[e]
-            increment = np.uint8(2 * direction + sides[e])
+            increment = increment_of(direction, sides[e])
             pairs[increment] += weight
             for kind in range(2):
                 if kind == BACKWARD:
                     if numerator == 0:
                         break
                     # Seen from the neighbour, this is a step the other way, from its side.
-                    increment ^= np.uint8(2 + (ratio < 0))
+                    side = UPPER if (ratio > 0) == (sides[e] == UPPER) else LOWER
+                    increment = increment_of(NEXT if direction == PREVIOUS else PREVIOUS, side)
                     size = abs(ratio)
                     weight *= min(size if exponent == 1 else size**exponent, _LARGEST_WEIGHT)
                     ratio = denominator / numerator
@@ -156,9 +179,14 @@ def _mix(x: float, forward: float, backward: float) -> float:
 def read_curves(tally: Tally, grid: Grid, increment: int, monotonise: bool) -> None:
     """Fill `tally.curves` for one increment, whose denominators must be positive."""
     edges, zero, curves, mass = grid.edges, grid.zero, tally.curves, tally.mass
-    forward, backward, mixture, cdf = curves[0], curves[1], curves[2], curves[3]
+    forward, backward, mixture, cdf = (
+        curves[FORWARD],
+        curves[BACKWARD],
+        curves[MIXTURE],
+        curves[CDF],
+    )
     forward_mass, backward_mass = mass[increment, FORWARD], mass[increment, BACKWARD]
-    pairs, reversed_pairs = tally.pairs[increment], tally.pairs[increment ^ 2]
+    pairs, reversed_pairs = tally.pairs[increment], tally.pairs[time_reversed(increment)]
     total = 0.0
     for g in range(len(edges)):
         total += forward_mass[g]
@@ -221,8 +249,8 @@ def _peak_in_cell(tally: Tally, increment: int, cell: int, outer_edge: int, sign
     for i in range(count):
         jump = queue[i]
         peak = max(peak, sign * _mix(jump_at[jump], forward, backward))
-        if jump & BACKWARD:
-            backward -= sign * tally.jump_mass[jump] / tally.pairs[increment ^ 2]
+        if jump % 2 == BACKWARD:
+            backward -= sign * tally.jump_mass[jump] / tally.pairs[time_reversed(increment)]
         else:
             forward -= sign * tally.jump_mass[jump] / tally.pairs[increment]
     return peak

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,26 @@ from .._base.types import Array
 from .._base.vectors import x_grid
 from .._time.clock import Clock
 from .batches import Batch, Thresholds, as_rows, batches, per_series, shaped_like
-from .compiling import kernel
-from .curves import CDF, FORWARD, RANK, RAW, Grid, advance, make_grid, new_tally, read_curves
-from .extremes import find_extremes, most_extremes
+from .compiling import helper, kernel
+from .curves import (
+    CDF,
+    FORWARD,
+    RANK,
+    RAW,
+    Grid,
+    advance,
+    has_pairs,
+    increment_of,
+    make_grid,
+    new_tally,
+    read_curves,
+    side_of,
+)
+from .extremes import LOWER, NEXT, PREVIOUS, UPPER, Extremes, find_extremes, most_extremes
+from .suspicion import suspect_flags
+from .tail_index import hill
+
+SAME, OPPOSITE = range(2)
 
 
 @dataclass(frozen=True)
@@ -33,6 +51,22 @@ class CurveOptions:
         return make_grid(self.x)
 
 
+class _Settings(NamedTuple):
+    estimators: Array
+    margins: int
+    lag: int
+    min_extremes: int
+    power: float
+
+
+class _Counts(NamedTuple):
+    n_upper: Array  # (series, threshold)
+    n_pairs: Array  # (series, increment, threshold): the extremes that have the neighbour
+    n_gaps: Array
+    larger: Array  # (series, SAME or OPPOSITE, increment, threshold)
+    larger_by_chance: Array  # likewise
+
+
 def estimate(
     data: Array,
     clock: Clock,
@@ -40,34 +74,47 @@ def estimate(
     estimators: tuple[str, ...] = ESTIMATORS,
     alpha: Array | None = None,
     power: float = 1.0,
+    screen: bool = False,
 ) -> dict[str, Array]:
-    """The cube's variables, and `n_pairs`: each increment's extremes that have the neighbour."""
+    """The cube's variables, and `n_pairs`. `screen` adds `suspect`."""
     thresholds = options.thresholds
-    shape = (len(as_rows(data)), len(thresholds))
-    curves = np.empty((len(estimators), shape[0], 4, shape[1], len(options.x)), np.float32)
-    n_pairs = np.zeros((shape[0], 4, shape[1]), np.int32)
-    n_upper, n_extremes = np.zeros(shape, np.int32), np.zeros(shape, np.int32)
-    n_obs, n_gaps = np.zeros(shape[0], np.int32), np.zeros(shape[0], np.int32)
-    had_infinite = np.zeros(shape[0], bool)
-    levels, alphas = np.empty(shape), np.empty(shape)
-    given = None if alpha is None else per_series(alpha, data, len(thresholds))
+    size, n_thresholds = shape = (len(as_rows(data)), len(thresholds))
+    curves = np.empty((len(estimators), size, 4, n_thresholds, len(options.x)), np.float32)
+    counts = _Counts(
+        np.zeros(shape, np.int32),
+        np.zeros((size, 4, n_thresholds), np.int32),
+        np.zeros(size, np.int32),
+        *np.full((2, size, 2, 4, n_thresholds), np.nan, np.float32),
+    )
+    n_extremes, n_obs = np.zeros(shape, np.int32), np.zeros(size, np.int32)
+    had_infinite, suspect = np.zeros(size, bool), np.zeros(size, np.uint16)
+    levels, data_levels, alphas = np.empty((3, *shape))
+    given = None if alpha is None else per_series(alpha, data, n_thresholds)
     wanted = np.array([ESTIMATORS.index(name) for name in estimators], np.int64)
-    settings = (wanted, MARGINS.index(options.margins), options.lag, thresholds.min_extremes, power)
+    settings = _Settings(
+        wanted, MARGINS.index(options.margins), options.lag, thresholds.min_extremes, power
+    )
     for rows, batch in batches(data, clock, thresholds):
         alphas[rows] = hill(batch) if given is None else usable_alpha(given[rows], batch)
-        counts = (n_upper[rows], n_pairs[rows], n_gaps[rows])
-        _estimate_batch(batch, options.grid, alphas[rows], *settings, curves, rows.start, *counts)
-        levels[rows], n_extremes[rows] = batch.levels, batch.counts
+        own = _Counts(*(array[rows] for array in counts))
+        _estimate_batch(batch, options.grid, alphas[rows], settings, curves, rows.start, own)
+        levels[rows], data_levels[rows], n_extremes[rows] = (
+            batch.levels,
+            batch.data_levels,
+            batch.counts,
+        )
         n_obs[rows], had_infinite[rows] = batch.sizes, batch.had_infinite
-    n_lower = n_extremes - n_upper
+        if screen:
+            suspect[rows] = suspect_flags(batch, clock, thresholds.side)
+    n_upper, n_lower = counts.n_upper, n_extremes - counts.n_upper
     few = np.stack([n_upper, n_lower], axis=1) < thresholds.min_extremes
-    unpaired = (n_pairs[:, :2] == 0) | (n_pairs[:, 2:] == 0)
+    unpaired = (counts.n_pairs[:, :2] == 0) | (counts.n_pairs[:, 2:] == 0)
     has_data = n_obs[:, None] > 0
     flags = {
         "no_data": ~has_data,
         "zero_threshold": levels == 0,
-        "few_upper": few[:, 0] & has_data,
-        "few_lower": few[:, 1] & has_data,
+        "few_upper": few[:, UPPER] & has_data,
+        "few_lower": few[:, LOWER] & has_data,
         "had_infinite": had_infinite[:, None],
         "no_neighbours": (unpaired & ~few).any(axis=1) & (levels > 0),
     }
@@ -76,15 +123,20 @@ def estimate(
         status |= raised * np.uint8(STATUS_FLAGS[name])
     results = {
         **dict(zip(estimators, curves, strict=True)),
-        "threshold_value": levels,
+        "threshold_value": data_levels,
         "alpha": alphas,
         "p": np.divide(n_upper, n_extremes, out=np.full(shape, np.nan), where=n_extremes > 0),
         "n_upper": n_upper,
         "n_lower": n_lower,
         "status": status,
         "n_obs": n_obs,
-        "n_gaps": n_gaps,
-        "n_pairs": n_pairs,
+        "n_gaps": counts.n_gaps,
+        "n_pairs": counts.n_pairs,
+        "larger_same": counts.larger[:, SAME],
+        "larger_opposite": counts.larger[:, OPPOSITE],
+        "larger_same_independent": counts.larger_by_chance[:, SAME],
+        "larger_opposite_independent": counts.larger_by_chance[:, OPPOSITE],
+        "suspect": suspect,
     }
     return shaped_like(data, results)
 
@@ -93,26 +145,35 @@ def usable_alpha(given: Array, batch: Batch) -> Array:
     return np.where((batch.levels > 0) & (given > 0) & np.isfinite(given), given, np.nan)
 
 
-@kernel
-def hill(batch: Batch) -> Array:
-    alpha = np.full(batch.levels.shape, np.nan)
-    for i in range(len(alpha)):
-        ordered, n = batch.ordered[i], batch.sizes[i]
-        for j in range(batch.levels.shape[1]):
-            level, k = batch.levels[i, j], batch.counts[i, j]
-            if level > 0 and k > 0:
-                # A logarithm costs twenty products, so take one only when the product is large.
-                log_sum, product = 0.0, 1.0
-                for magnitude in ordered[n - k : n]:
-                    ratio = magnitude / level
-                    if ratio > 1e100:
-                        log_sum += np.log(np.float64(magnitude)) - np.log(level)
-                    elif product > 1e200:
-                        log_sum, product = log_sum + np.log(product), ratio
-                    else:
-                        product *= ratio
-                alpha[i, j] = k / (log_sum + np.log(product))
-    return alpha
+class _Larger(NamedTuple):
+    """Running counts over the extremes, from the largest down."""
+
+    neighbours: Array  # (SAME or OPPOSITE, increment): neighbours that outdo their extreme
+    values: Array  # (SAME or OPPOSITE, side): for each extreme, all the values that outdo it
+    seen: Array  # (side): the extremes so far
+    ahead: Array  # (side): those of them that are not tied with the latest
+
+
+@helper
+def _count_larger(
+    counts: _Larger, extremes: Extremes, values: Array, start: int, stop: int
+) -> None:
+    """The curves cannot give these: at x = -1 they include a neighbour that is just as large."""
+    neighbours, outdoing, seen, ahead = counts
+    positions, sides, numerators, denominators, _ = extremes
+    last = np.nan
+    for e in range(start, stop):
+        side, size = sides[e], abs(values[positions[e]])
+        if size != last:
+            ahead[UPPER], ahead[LOWER], last = seen[UPPER], seen[LOWER], size
+        seen[side] += 1
+        outdoing[SAME, side] += ahead[side]
+        outdoing[OPPOSITE, side] += ahead[UPPER] + ahead[LOWER] - ahead[side]
+        for direction in (NEXT, PREVIOUS):
+            top, bottom = numerators[e, direction], denominators[e, direction]
+            if abs(top) > abs(bottom):
+                kind = SAME if (top > 0) == (bottom > 0) else OPPOSITE
+                neighbours[kind, increment_of(direction, side)] += 1
 
 
 @kernel
@@ -120,53 +181,54 @@ def _estimate_batch(
     batch: Batch,
     grid: Grid,
     alpha: Array,
-    estimators: Array,
-    margins: int,
-    lag: int,
-    min_extremes: int,
-    power: float,
+    settings: _Settings,
     curves: Array,
     first_row: int,
-    n_upper: Array,
-    n_pairs: Array,
-    n_gaps: Array,
+    out: _Counts,
 ) -> None:
+    estimators, margins, lag, min_extremes, power = settings
     monotonise = len(estimators) > 0 and estimators[-1] == CDF
     x_edge = grid.x_edge
     for i in range(len(batch.values)):
         values, n, counts = batch.values[i], batch.sizes[i], batch.counts[i]
-        n_gaps[i] = batch.runs[i, n - 1] if n else 0
+        out.n_gaps[i] = batch.runs[i, n - 1] if n else 0
         most = most_extremes(batch.levels[i], counts)
         extremes = find_extremes(
             values, batch.runs[i], batch.ordered[i], n, most, lag, margins != RAW
         )
         tally = new_tally(len(grid.edges), most)
+        larger = _Larger(np.zeros((2, 4)), np.zeros((2, 2)), np.zeros(2), np.zeros(2))
         done = 0
         for j in np.argsort(counts):
             k, known = counts[j], margins == RANK or not np.isnan(alpha[i, j])
-            usable = batch.levels[i, j] > 0
-            upper, on_grid = 0, grid
+            usable, on_grid = batch.levels[i, j] > 0, grid
             if usable:
-                for e in range(k):
-                    upper += extremes.side[e] == 0
                 exponent = alpha[i, j] if known else 1.0
                 on_grid = advance(tally, grid, extremes, done, k, margins, exponent, power)
-                done = k
+                _count_larger(larger, extremes, values, done, k)
+                out.n_upper[i, j], done = larger.seen[UPPER], k
             elif k > 0:
                 for t in range(n):
-                    upper += values[t] > 0
-            n_upper[i, j] = upper
+                    out.n_upper[i, j] += values[t] > 0
             for increment in range(4):
-                n_pairs[i, increment, j] = tally.pairs[increment] if usable else 0
-                enough = usable and (k - upper if increment % 2 else upper) >= min_extremes
-                enough = enough and min(tally.pairs[increment], tally.pairs[increment ^ 2]) > 0
+                side, pairs = side_of(increment), tally.pairs[increment]
+                out.n_pairs[i, increment, j] = pairs if usable else 0
+                enough = (
+                    usable and larger.seen[side] >= min_extremes and has_pairs(tally, increment)
+                )
                 if enough:
                     read_curves(tally, on_grid, increment, monotonise)
+                    for kind in (SAME, OPPOSITE):
+                        by_chance = larger.values[kind, side] / larger.seen[side] / (n - 1)
+                        out.larger[i, kind, increment, j] = (
+                            larger.neighbours[kind, increment] / pairs
+                        )
+                        out.larger_by_chance[i, kind, increment, j] = by_chance
                 for slot, estimator in enumerate(estimators):
-                    out = curves[slot, first_row + i, increment, j]
+                    row = curves[slot, first_row + i, increment, j]
                     if enough and (known or (margins == RAW and estimator == FORWARD)):
                         curve = tally.curves[estimator]
-                        for g in range(len(out)):
-                            out[g] = curve[x_edge[g]]
+                        for g in range(len(row)):
+                            row[g] = curve[x_edge[g]]
                     else:
-                        out[:] = np.nan
+                        row[:] = np.nan

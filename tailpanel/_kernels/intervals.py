@@ -1,7 +1,7 @@
 """Standard errors, intervals and bands for the curves."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +10,12 @@ from .._base.types import Array
 from .._time.clock import Clock
 from .batches import LEVEL, QUANTILE, Batch, as_rows, batches, per_series, shaped_like
 from .compiling import helper, kernel
-from .curves import CDF, RANK, RAW, Grid, advance, new_tally, read_curves
+from .curves import CDF, RANK, RAW, Grid, advance, has_pairs, new_tally, read_curves, side_of
 from .estimate import CurveOptions, estimate
 from .extremes import NEXT, PREVIOUS, Extremes, new_extremes
-from .random import draw_uniform, new_stream
+from .persistence import memory_steps
+from .random import draw_uniform, series_stream
+from .tail_index import excess_base
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,30 @@ class BootstrapOptions:
     n_boot: int
     block: int | None  # None: the square root of each series' length
     seed: int
+
+
+class _Draws(NamedTuple):
+    kind: int
+    margins: int
+    lag: int
+    n_boot: int
+    block: int  # 0 for the square root of the length
+    seed: int
+    confidence: float
+
+
+class _Fit(NamedTuple):
+    cdf: Array
+    alpha: Array
+    alpha_is_given: bool
+
+
+class _Spreads(NamedTuple):
+    sd: Array  # like the curves
+    critical: Array  # (series, increment, threshold, 1): the sup-t quantile
+    freedom: Array  # likewise
+    alpha_se: Array
+    p_se: Array
 
 
 def estimate_with_errors(
@@ -36,7 +62,7 @@ def estimate_with_errors(
 ) -> dict[str, Array]:
     needed = {"asymptotic": ("forward", "backward"), "bootstrap": ("cdf",)}.get(interval or "", ())
     computed = tuple(name for name in ESTIMATORS if name in estimators + needed)
-    results = estimate(values, clock, options, computed, alpha)
+    results = estimate(values, clock, options, computed, alpha, screen=True)
     if interval == "asymptotic":
         results |= asymptotic_errors(values, clock, options, results, alpha)
     elif interval == "bootstrap":
@@ -81,18 +107,29 @@ def bootstrap(
     sides = np.stack([point["n_upper"], point["n_lower"]] * 2, axis=-2)
     sides = sides.reshape(n_series, 4, n_thresholds, 1)
     names = ("cdf_lower", "cdf_upper", "band_lower", "band_upper")
-    results = {name: np.empty_like(cdf) for name in names}
+    results: dict[str, Array] = {name: np.empty_like(cdf) for name in names}
     results |= {name: np.full_like(alpha, np.nan) for name in ("alpha_se", "p_se")}
-    codes = (THRESHOLD_KINDS.index(options.thresholds.kind), MARGINS.index(options.margins))
-    draws = (options.lag, settings.n_boot, settings.block or 0, settings.seed, settings.confidence)
+    results["block_too_short"] = np.zeros(n_series, np.uint8)
+    draws = _Draws(
+        THRESHOLD_KINDS.index(options.thresholds.kind),
+        MARGINS.index(options.margins),
+        options.lag,
+        settings.n_boot,
+        settings.block or 0,
+        settings.seed,
+        settings.confidence,
+    )
     for rows, batch in batches(data, clock, options.thresholds):
         order = np.argsort(np.abs(batch.values), kind="stable")
         sd = np.full(cdf[rows].shape, np.nan)
         critical, freedom = np.full((2, *sd.shape[:-1], 1), np.nan)
-        outputs = (sd, critical, freedom, results["alpha_se"][rows], results["p_se"][rows])
-        fitted = (cdf[rows], alpha[rows], alpha_is_given)
-        arguments: tuple[Any, ...] = (*fitted, *codes, *draws, *outputs)
-        _bootstrap_batch(batch, order, options.grid, *arguments)
+        out = _Spreads(sd, critical, freedom, results["alpha_se"][rows], results["p_se"][rows])
+        _bootstrap_batch(
+            batch, order, options.grid, _Fit(cdf[rows], alpha[rows], alpha_is_given), draws, out
+        )
+        results["block_too_short"][rows] = 3 * memory_steps(batch.values, batch.sizes) > np.maximum(
+            settings.block or np.sqrt(batch.sizes), 9
+        )
         limits = _limits(cdf[rows], sd, critical, freedom, sides[rows], options.x, settings)
         for name, limit in zip(names, limits, strict=True):
             results[name][rows] = limit
@@ -130,25 +167,11 @@ def _limits(
 
 @kernel
 def _bootstrap_batch(
-    batch: Batch,
-    order: Array,
-    grid: Grid,
-    cdf: Array,
-    alpha: Array,
-    alpha_is_given: bool,
-    kind: int,
-    margins: int,
-    lag: int,
-    n_boot: int,
-    block: int,
-    seed: int,
-    confidence: float,
-    sd: Array,
-    critical: Array,
-    freedom: Array,
-    alpha_se: Array,
-    p_se: Array,
+    batch: Batch, order: Array, grid: Grid, fit: _Fit, draws: _Draws, spreads: _Spreads
 ) -> None:
+    cdf, alpha, alpha_is_given = fit
+    kind, margins, lag, n_boot, block, seed, confidence = draws
+    sd, critical, freedom, alpha_se, p_se = spreads
     n_thresholds, x_edge = batch.levels.shape[1], grid.x_edge
     curves = np.empty((4, n_thresholds, n_boot, len(x_edge)), np.float32)
     scalars = np.empty((2, n_thresholds, n_boot, 1), np.float32)
@@ -166,19 +189,20 @@ def _bootstrap_batch(
         extremes, tally = new_extremes(n), new_tally(len(grid.edges), n)
         counts, log_levels = np.zeros(n_thresholds, np.int64), np.empty(n_thresholds)
         by_count = np.argsort(batch.counts[i])
-        stream = new_stream(seed)
+        stream = series_stream(seed, batch, i)
         curves[:] = np.nan
         scalars[:] = np.nan
         for b in range(n_boot):
             _draw_weights(stream, weights, length, block_of, above)
             most = 0
             for j in range(n_thresholds):
-                counts[j], log_levels[j] = batch.counts[i, j], np.log(batch.levels[i, j])
+                counts[j], level = batch.counts[i, j], batch.levels[i, j]
                 if kind != LEVEL and batch.levels[i, j] > 0:
                     threshold = batch.thresholds[i, j]
                     target = (n - 1) * (1 - threshold) if kind == QUANTILE else threshold - 0.5
                     rank = min(np.searchsorted(above, target + 1) - 1, n - 1)
-                    counts[j], log_levels[j] = greater[rank], logs[rank]
+                    counts[j], level = greater[rank], abs(value[rank])
+                log_levels[j] = np.log(excess_base(batch.ordered[i], n, counts[j], level))
                 if batch.levels[i, j] > 0:
                     most = max(most, counts[j])
             _reweigh(extremes, most, value, greater, beside, weights, block_of, above, margins)
@@ -203,8 +227,7 @@ def _bootstrap_batch(
                 )
                 done = k
                 for increment in range(4 if known or margins == RANK else 0):
-                    paired = min(tally.pairs[increment], tally.pairs[increment ^ 2]) > 0
-                    if paired and not np.isnan(cdf[i, increment, j, 0]):
+                    if has_pairs(tally, increment) and not np.isnan(cdf[i, increment, j, 0]):
                         read_curves(tally, on_grid, increment, True)
                         curve, out = tally.curves[CDF], curves[increment, j, b]
                         for g in range(len(out)):
@@ -222,7 +245,7 @@ def _bootstrap_batch(
                 )
                 freedom[i, increment, j, 0] = (
                     _effective_blocks(
-                        value[: batch.counts[i, j]], block_of, len(weights), increment % 2
+                        value[: batch.counts[i, j]], block_of, len(weights), side_of(increment)
                     )
                     - 1
                 )

@@ -1,5 +1,6 @@
 """Compare a series' curves with those of simulations that have its length and its gaps."""
 
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -12,9 +13,10 @@ from .batches import as_rows, shaped_like
 from .compiling import kernel
 from .estimate import CurveOptions, estimate
 from .random import draw_below
-from .randomisation import TEST_POINTS, monte_carlo_p
+from .randomisation import TEST_POINTS, monte_carlo_p, p_results
 
 _SLAB_VALUES = 2**20
+_TIED_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -37,10 +39,11 @@ def check_model(
     observed = estimate(rows, clock, curve_options, ("cdf",))["cdf"]
     envelope = np.full((3, *observed.shape[:-1], n_x), np.nan, np.float32)
     p = np.full((len(rows), observed.shape[2]), np.nan)
+    side = options.curves.thresholds.side
     shared = simulations is not None and simulations.ndim == 2
     if simulations is not None:
         simulations = np.broadcast_to(simulations, data.shape[:-1] + simulations.shape[-2:])
-    for members in _sharing_a_reference(rows, observed, shared):
+    for members in _sharing_a_reference(rows, observed, shared, side):
         index = np.unravel_index(members[0], data.shape[:-1])
         own = None if simulations is None else simulations[index]
         slabs = _like(rows[members[0]], own, options)
@@ -54,14 +57,20 @@ def check_model(
             for j in range(p.shape[1]):
                 p[i, j] = _p_value(_angles(observed[i, :, j, n_x:]), angles[:, :, j])
     names = ("model_lower", "model_median", "model_upper")
-    return shaped_like(data, {**dict(zip(names, envelope, strict=True)), "model_p": p})
+    return shaped_like(
+        data, {**dict(zip(names, envelope, strict=True)), **p_results("model", p, options.n_sim)}
+    )
 
 
-def _sharing_a_reference(rows: Array, observed: Array, shared: bool) -> list[list[int]]:
+def _sharing_a_reference(rows: Array, observed: Array, shared: bool, side: str) -> list[list[int]]:
     """The testable series. Under one set of simulations, those with the same gaps go together."""
     groups: dict[bytes | int, list[int]] = {}
     for i in np.flatnonzero(~np.isnan(observed[..., 0]).all(axis=(1, 2))).tolist():
-        key = np.packbits(np.isfinite(rows[i])).tobytes() if shared else i
+        key = (
+            np.packbits(np.isfinite(rows[i])).tobytes()
+            if shared and _ties(rows[i], side) is None
+            else i
+        )
         groups.setdefault(key, []).append(i)
     return list(groups.values())
 
@@ -77,18 +86,47 @@ def _like(series: Array, simulations: Array | None, options: CheckOptions) -> It
         )
     total = options.n_sim if simulations is None else len(simulations)
     step = max(1, _SLAB_VALUES // len(series))
-    stream = np.full(1, options.seed, np.uint64)
+    side = options.curves.thresholds.side
+    ties = None if simulations is None else _ties(series, side)
+    sizes = _sizes(values, side)
+    own_seed = zlib.crc32(np.packbits(sizes[1:] > sizes[:-1]).tobytes())
+    stream = np.random.SeedSequence([options.seed, own_seed]).generate_state(1, np.uint64)
     for start in range(0, total, step):
         if simulations is None:
             drawn = _shuffles(values, min(step, total - start), stream)
         else:
             drawn = simulations[start : start + step, : len(values)]
+            drawn = drawn if ties is None else _rounded_like(drawn, ties, side)
         if len(values) == len(series):
             yield drawn
         else:
             slab = np.full((len(drawn), len(series)), np.nan, np.result_type(drawn, np.float32))
             slab[:, valid] = drawn
             yield slab
+
+
+def _sizes(values: Array, side: str) -> Array:
+    sizes: Array = np.abs(values.astype(np.float64)) if side == "both" else values
+    return sizes
+
+
+def _ties(series: Array, side: str) -> Array | None:
+    """The sorted sizes of a series that is rounded coarsely enough to matter, else None."""
+    ordered = np.sort(_sizes(series[np.isfinite(series)], side))
+    tenth = len(ordered) // 10 + 1
+    tail = ordered[:tenth] if side == "lower" else ordered[-tenth:]
+    return ordered if np.count_nonzero(np.diff(tail) == 0) > _TIED_SHARE * tenth else None
+
+
+def _rounded_like(simulations: Array, ties: Array, side: str) -> Array:
+    """Give simulations the ties of the data, rank for rank, while they keep their own scale."""
+    sizes = _sizes(simulations, side)
+    order = np.argsort(sizes)
+    middle = (np.searchsorted(ties, ties, "left") + np.searchsorted(ties, ties, "right") - 1) // 2
+    tied = np.take_along_axis(sizes, order[:, middle], axis=1)
+    rounded = np.empty_like(tied)
+    np.put_along_axis(rounded, order, tied * (ties != 0) if side == "both" else tied, axis=1)
+    return np.copysign(rounded, simulations) if side == "both" else rounded
 
 
 @kernel

@@ -1,18 +1,32 @@
 """SplitMix64 (Steele, Lea and Flood, 2014), for draws inside kernels.
 
-Every series restarts the stream from the seed, so its result does not depend on where it
-stands in the panel. NumPy's generators cannot be restarted in compiled code.
+Each series has a stream of its own, started from the seed and from its own values, so that its
+result does not depend on where it stands in the panel. NumPy's generators cannot be restarted in
+compiled code.
 """
 
 import numpy as np
 
 from .._base.types import Array
-from .compiling import inlined
+from .batches import Batch
+from .compiling import helper, inlined
 
 
 @inlined
 def new_stream(seed: int) -> Array:
     return np.full(1, seed, np.uint64)
+
+
+@helper
+def series_stream(seed: int, batch: Batch, i: int) -> Array:
+    """Started from which of 64 values are large, which no change of units alters."""
+    n, stream = batch.sizes[i], new_stream(seed)
+    pattern = np.uint64(n)
+    for place in range(64):
+        large = abs(batch.values[i, place * n // 64]) > batch.ordered[i, n // 2]
+        pattern ^= np.uint64(large) << np.uint64(place)
+    stream[0] = draw_bits(stream) ^ pattern
+    return stream
 
 
 @inlined

@@ -1,13 +1,16 @@
 """Randomisation tests of time reversibility and of symmetry, on the rank scale."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._base.types import Array
 from .._time.clock import Clock
-from .batches import Batch, Thresholds, as_rows, batches, count_at_most
+from .batches import Batch, Thresholds, as_rows, batches, count_at_most, per_series, shaped_like
 from .compiling import helper, kernel
 from .extremes import NEXT, PREVIOUS, Extremes, find_extremes, most_extremes
-from .random import draw_below, draw_bits, new_stream
+from .persistence import memory_steps
+from .random import draw_below, draw_bits, series_stream
 
 _MAGNITUDES = np.geomspace(0.05, 8, 20)
 TEST_POINTS = np.concatenate([-_MAGNITUDES[::-1], _MAGNITUDES])
@@ -15,23 +18,58 @@ _POINTS = len(TEST_POINTS)
 _CLUSTER_GAP = 5
 _MOST_DRAWS = 9_999
 _ENOUGH_HITS = 200
+_LONG_MEMORY = 3
 
 
 def reversibility(data: Array, clock: Clock, thresholds: Thresholds, seed: int) -> dict[str, Array]:
-    return {"reversibility_p": p_values(data, clock, thresholds, reversibility=True, seed=seed)}
+    p = np.full((len(as_rows(data)), len(thresholds)), np.nan)
+    for rows, batch in batches(data, clock, thresholds):
+        _test_batch(batch, True, thresholds.min_extremes, seed, p[rows])
+    return shaped_like(data, p_results("reversibility", p, _MOST_DRAWS))
 
 
 def symmetry(data: Array, clock: Clock, thresholds: Thresholds, seed: int) -> dict[str, Array]:
-    return {"symmetry_p": p_values(data, clock, thresholds, reversibility=False, seed=seed)}
+    """A level that wanders leaves the whole record off centre, and the tails unequal, by chance.
+
+    Such a series must therefore be asymmetric about its own median too.
+    """
+    series = as_rows(data)
+    if thresholds.side != "both":  # zero means nothing
+        series, thresholds = _about_the_median(series, thresholds)
+    p, wanders = _symmetry_p(series, clock, thresholds, seed)
+    if wanders.any():
+        own = replace(
+            thresholds, values=per_series(thresholds.values, series, len(thresholds))[wanders]
+        )
+        centred, _ = _about_the_median(series[wanders], own)
+        p[wanders] = np.maximum(
+            p[wanders], np.nan_to_num(_symmetry_p(centred, clock, own, seed)[0])
+        )
+    return shaped_like(data, p_results("symmetry", p, _MOST_DRAWS))
 
 
-def p_values(
-    data: Array, clock: Clock, thresholds: Thresholds, *, reversibility: bool, seed: int
-) -> Array:
-    p = np.full((len(as_rows(data)), len(thresholds)), np.nan)
-    for rows, batch in batches(data, clock, thresholds):
-        _test_batch(batch, reversibility, thresholds.min_extremes, seed, p[rows])
-    return p.reshape(*data.shape[:-1], len(thresholds))
+def _symmetry_p(
+    series: Array, clock: Clock, thresholds: Thresholds, seed: int
+) -> tuple[Array, Array]:
+    p, wanders = np.full((len(series), len(thresholds)), np.nan), np.zeros(len(series), bool)
+    for rows, batch in batches(series, clock, thresholds):
+        _test_batch(batch, False, thresholds.min_extremes, seed, p[rows])
+        wanders[rows] = memory_steps(batch.values, batch.sizes) > _LONG_MEMORY
+    return p, wanders
+
+
+def _about_the_median(series: Array, thresholds: Thresholds) -> tuple[Array, Thresholds]:
+    valid = (row[np.isfinite(row)] for row in series)
+    medians = np.array([np.median(row) if len(row) else 0.0 for row in valid])[:, None]
+    values = (
+        np.abs(thresholds.values - medians) if thresholds.kind == "level" else thresholds.values
+    )
+    return series - medians, replace(thresholds, values=values, side="both")
+
+
+def p_results(test: str, p: Array, draws: int) -> dict[str, Array]:
+    beyond = p < (1 - 1e-9) / (draws + 1)
+    return {f"{test}_p": p, f"{test}_extrapolated": beyond.astype(np.uint8)}
 
 
 @kernel
@@ -71,7 +109,7 @@ def _test_batch(batch: Batch, reversibility: bool, min_extremes: int, seed: int,
         for j, k in enumerate(counts):
             if not batch.levels[i, j] > 0:
                 continue
-            stream = new_stream(seed)
+            stream = series_stream(seed, batch, i)
             if reversibility:
                 observed, used = _flip_clusters(
                     extremes, cells, k, runs, min_extremes, stream, draws

@@ -17,13 +17,14 @@ INTERVALS, RUNS, KGAPS = range(3)
 def extremogram(
     data: Array, clock: Clock, thresholds: Thresholds, tail: str, lags: Array, confidence: float
 ) -> dict[str, Array]:
+    thresholds, tail = thresholds.with_tail(tail)
     shape = (len(as_rows(data)), len(thresholds))
     shares = np.full((shape[0], 3, shape[1], len(lags)), np.nan)
     levels, chance = np.empty(shape), np.full(shape, np.nan)
     settings = (tail == "abs", thresholds.min_extremes, lags, (1 - confidence) / 2)
     for rows, batch in batches(data, clock, thresholds, tail):
         _extremogram_batch(batch, *settings, shares[rows], chance[rows])
-        levels[rows] = data_levels(batch, tail)
+        levels[rows] = batch.data_levels
     results = {
         "extremogram": shares[:, 0],
         "extremogram_independent": chance,
@@ -37,12 +38,13 @@ def extremogram(
 def classical_extremal_index(
     data: Array, clock: Clock, thresholds: Thresholds, tail: str, method: str, run_length: int
 ) -> dict[str, Array]:
+    thresholds, tail = thresholds.with_tail(tail)
     shape = (len(as_rows(data)), len(thresholds))
     out, levels = np.full((shape[0], 3, shape[1]), np.nan), np.empty(shape)
     settings = (tail == "abs", thresholds.min_extremes, EXTREMAL_INDEX_METHODS.index(method))
     for rows, batch in batches(data, clock, thresholds, tail):
         _index_batch(batch, *settings, run_length, out[rows])
-        levels[rows] = data_levels(batch, tail)
+        levels[rows] = batch.data_levels
     results = {
         "extremal_index": out[:, 0],
         "extremal_index_se": out[:, 1],
@@ -50,11 +52,6 @@ def classical_extremal_index(
         "extremal_index_threshold": levels,
     }
     return shaped_like(data, results)
-
-
-def data_levels(batch: Batch, tail: str) -> Array:
-    """Thresholds in the data's own sign: the lower tail lies below its threshold."""
-    return -batch.levels if tail == "lower" else batch.levels
 
 
 @helper
@@ -184,34 +181,47 @@ def _index_batch(
 
 @helper
 def _intervals(positions: Array, runs: Array) -> float:
-    """Ferro and Segers (2003)."""
-    waits = total = longest = 0
-    squares = 0.0
+    """Ferro and Segers (2003). Waits are counted in valid values, across gaps too: leaving out
+    those that span a gap would leave out the long ones.
+    """
+    waits, total, longest = len(positions) - 1, 0, 0
+    squares, linked = 0.0, False
+    after_gap = alone_after_gap = alone = 0
     for e in range(1, len(positions)):
-        if runs[positions[e]] == runs[positions[e - 1]]:
-            wait = positions[e] - positions[e - 1]
-            waits, total, longest = waits + 1, total + wait, max(longest, wait)
-            squares += float(wait) ** 2
-    if waits == 0:
+        t = positions[e]
+        wait = t - positions[e - 1]
+        total, longest, squares = total + wait, max(longest, wait), squares + float(wait) ** 2
+        if runs[t - 1] == runs[t]:
+            linked, alone = True, alone + (wait > 1)
+        else:
+            after_gap, alone_after_gap = after_gap + 1, alone_after_gap + (wait > 1)
+    if not linked:
         return np.nan
     if longest <= 2:
         return min(1.0, 2 * float(total) ** 2 / (waits * squares))
-    return min(1.0, 2 * float(total - waits) ** 2 / (waits * (squares - 3 * total + 2 * waits)))
+    index = 2 * float(total - waits) ** 2 / (waits * (squares - 3 * total + 2 * waits))
+    # A cluster that began inside a gap is seen without its first extremes, so it looks smaller.
+    cut_short = max(0.0, alone_after_gap - after_gap * alone / (waits - after_gap))
+    return min(1.0, max(index - cut_short / waits, index / 2))
 
 
 @helper
 def _runs(positions: Array, runs: Array, run_length: int) -> float:
-    clusters, linked = 1, False
+    """An extreme just after a gap may or may not start a cluster, so it is left out."""
+    clusters = judged = 1
     for e in range(1, len(positions)):
-        same_run = runs[positions[e]] == runs[positions[e - 1]]
-        clusters += (positions[e] - positions[e - 1] > run_length) | (not same_run)
-        linked |= same_run
-    return clusters / len(positions) if linked else np.nan
+        t = positions[e]
+        if runs[max(t - run_length, 0)] == runs[t]:
+            clusters, judged = clusters + (t - positions[e - 1] > run_length), judged + 1
+    return clusters / judged if judged > 1 else np.nan
 
 
 @helper
 def _kgaps(positions: Array, runs: Array, n: int, run_length: int) -> tuple[float, float]:
-    """Suveges and Davison (2010). A wait cut short by a gap or an end counts as censored."""
+    """Suveges and Davison (2010). A wait cut short by a gap or an end counts as censored.
+
+    So does a whole run without extremes.
+    """
     zeros = total = waits = 0
     positives = 0.0
     k = len(positions)
@@ -220,13 +230,16 @@ def _kgaps(positions: Array, runs: Array, n: int, run_length: int) -> tuple[floa
         if e > 0 and runs[positions[e - 1]] == runs[t]:
             excess = max(t - positions[e - 1] - run_length, 0)
             zeros, positives, waits = zeros + (excess == 0), positives + (excess > 0), waits + 1
+            total += excess
         else:
-            excess = max(t - np.searchsorted(runs[:n], runs[t]) - run_length, 0)
-            positives += (excess > 0) / 2
-        total += excess
+            quiet = t - np.searchsorted(runs[:n], runs[t])
+            positives += _is_censored_wait(quiet, run_length, runs[t] > 0) / 2
+            total += max(quiet - run_length, 0)
         if e == k - 1 or runs[positions[e + 1]] != runs[t]:
-            excess = max(np.searchsorted(runs[:n], runs[t] + 1) - 1 - t - run_length, 0)
-            positives, total = positives + (excess > 0) / 2, total + excess
+            quiet = np.searchsorted(runs[:n], runs[t] + 1) - 1 - t
+            positives += _is_censored_wait(quiet, run_length, runs[t] < runs[n - 1]) / 2
+            total += max(quiet - run_length, 0)
+    total += _quiet_runs(positions, runs, n, run_length)
     if waits == 0:
         return np.nan, np.nan
     if positives == 0:
@@ -234,6 +247,28 @@ def _kgaps(positions: Array, runs: Array, n: int, run_length: int) -> tuple[floa
     index = _kgaps_maximum(zeros, positives, total * k / n) if zeros else 1.0
     information = 2 * positives / index**2 + (zeros / (1 - index) ** 2 if zeros else 0.0)
     return index, 1 / np.sqrt(information)
+
+
+@helper
+def _is_censored_wait(quiet: int, run_length: int, at_gap: bool) -> bool:
+    """K quiet steps end a cluster. At the record's two ends, the R package exdex asks for K + 1."""
+    return quiet >= run_length if at_gap else quiet > run_length
+
+
+@helper
+def _quiet_runs(positions: Array, runs: Array, n: int, run_length: int) -> int:
+    """The steps, beyond the first `run_length`, of the runs that hold no extreme."""
+    if runs[n - 1] == 0:
+        return 0
+    lengths = np.zeros(runs[n - 1] + 1, np.int64)
+    for t in range(n):
+        lengths[runs[t]] += 1
+    for t in positions:
+        lengths[runs[t]] = 0
+    total = 0
+    for length in lengths:
+        total += max(length - run_length, 0)
+    return total
 
 
 @helper

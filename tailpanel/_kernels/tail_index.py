@@ -4,9 +4,10 @@ import numpy as np
 
 from .._base.types import Array
 from .._time.clock import Clock
-from .batches import Batch, Thresholds, as_rows, batches, shaped_like
+from .batches import BELOW_MEDIAN, Batch, Thresholds, as_rows, batches, count_at_most, shaped_like
 from .compiling import helper, kernel
-from .estimate import hill
+
+_COARSE = 0.02  # a base that is off by this share moves a tail index of 3 by 6%
 
 
 def tail_index(data: Array, clock: Clock, thresholds: Thresholds, method: str) -> dict[str, Array]:
@@ -18,16 +19,75 @@ def tail_index(data: Array, clock: Clock, thresholds: Thresholds, method: str) -
     return shaped_like(data, {"tail_index": alpha, "extreme_value_index": gamma})
 
 
+@helper
+def excess_base(ordered: Array, n: int, k: int, level: float) -> float:
+    """What the k extremes are measured from: the threshold, unless the data are rounded there.
+
+    Rounded values above a threshold stand for all those from midway to the next lower value.
+    """
+    if 0 < level <= BELOW_MEDIAN:
+        return np.nan
+    if not 0 < k < n - 1:
+        return level
+    below, above = np.float64(ordered[n - k - 1]), np.float64(ordered[n - k])
+    if below <= BELOW_MEDIAN or ordered[n - k - 2] != below:
+        return level
+    midway = (below + above) / 2
+    both_tied = k > 1 and ordered[n - k + 1] == above
+    return (
+        float(midway)
+        if (level == below and both_tied) or abs(midway / level - 1) > _COARSE
+        else level
+    )
+
+
+@kernel
+def hill(batch: Batch) -> Array:
+    alpha = np.full(batch.levels.shape, np.nan)
+    for i in range(len(alpha)):
+        ordered, n = batch.ordered[i], batch.sizes[i]
+        for j in range(batch.levels.shape[1]):
+            k = batch.counts[i, j]
+            level = excess_base(ordered, n, k, batch.levels[i, j])
+            if level > 0 and k > 0:
+                # A logarithm costs twenty products, so take one only when the product is large.
+                log_sum, product = 0.0, 1.0
+                for magnitude in ordered[n - k : n]:
+                    ratio = magnitude / level
+                    if ratio > 1e100:
+                        log_sum += np.log(np.float64(magnitude)) - np.log(level)
+                    elif product > 1e200:
+                        log_sum, product = log_sum + np.log(product), ratio
+                    else:
+                        product *= ratio
+                alpha[i, j] = k / (log_sum + np.log(product))
+    return alpha
+
+
 @kernel
 def _gamma(batch: Batch, by_moments: bool) -> Array:
     gamma = np.full(batch.levels.shape, np.nan)
     for i in range(len(gamma)):
         n = batch.sizes[i]
         for j, k in enumerate(batch.counts[i]):
-            level, top = batch.levels[i, j], batch.ordered[i, n - k : n].astype(np.float64)
+            level = excess_base(batch.ordered[i], n, k, batch.levels[i, j])
+            top = batch.ordered[i, n - k : n].astype(np.float64)
             if level > 0 and k > 1 and top[0] < top[-1]:
+                if level != batch.levels[i, j]:
+                    _spread_ties(top, 2 * (top[0] - level))
                 gamma[i, j] = _moment(top, level) if by_moments else _pareto_likelihood(top, level)
     return gamma
+
+
+@helper
+def _spread_ties(top: Array, unit: float) -> None:
+    """Undo rounding to `unit`, which would shrink the second moment."""
+    start = 0
+    while start < len(top):
+        stop = count_at_most(top[start:], len(top) - start, top[start]) + start
+        for place in range(start, stop):
+            top[place] += unit * ((place - start + 0.5) / (stop - start) - 0.5)
+        start = stop
 
 
 @helper
@@ -43,7 +103,7 @@ def _moment(top: Array, level: float) -> float:
 @helper
 def _pareto_likelihood(top: Array, level: float) -> float:
     """The generalised Pareto shape. Given shape / scale, the best shape has a closed form."""
-    excesses = (top - level) / (top[-1] - level)
+    excesses = (top - level) / (top.max() - level)
     best, highest = np.nan, -np.inf
     for step in range(-16, 60):
         likelihood, _ = _profile(excesses, step + 0.5)

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._base.types import Array
 from .._time.clock import Clock
-from .batches import QUANTILE, as_rows, find_levels, reach_for, row_batches
+from .batches import as_rows, reach_for, row_batches
 from .compiling import kernel
 from .extremes import descending_ranks
 
@@ -36,18 +36,16 @@ def log_returns(prices: Array, clock: Clock) -> tuple[Array, int]:
         dropped += int(np.count_nonzero(values <= 0))
         with np.errstate(divide="ignore", invalid="ignore"):
             np.log(values, out=out[rows], dtype=np.float64)
-        _difference(out[rows], clock.reach, clock.trading_reach, clock.weekday, clock.four_weeks_on)
+        _difference(out[rows], clock)
     return out.reshape(prices.shape), dropped
 
 
 @kernel
-def _difference(
-    logs: Array, reach: Array, trading_reach: Array, weekday: Array, four_weeks_on: Array
-) -> None:
+def _difference(logs: Array, clock: Clock) -> None:
     """A difference of logs keeps a move and its exact reversal tied; a log of ratios would not."""
     for i in range(len(logs)):
         series = logs[i]
-        limits = reach_for(series, reach, trading_reach, weekday, four_weeks_on)
+        limits = reach_for(series, clock)
         previous, limit = np.nan, -1
         for t in range(len(series)):
             value = series[t]
@@ -56,39 +54,3 @@ def _difference(
                 previous, limit = value, limits[t]
             else:
                 series[t] = np.nan
-
-
-def subtract_medians(
-    data: Array, windows: list[Array], before: Array, after: Array, share: Array
-) -> Array:
-    """Subtract, at each time, a blend of the medians over two windows of positions."""
-    out = np.empty(as_rows(data).shape)
-    for rows, values in row_batches(data):
-        values[np.isinf(values)] = np.nan
-        medians = np.empty((len(values), len(windows)))
-        half = np.full((len(values), 1), 0.5)
-        for w, window in enumerate(windows):
-            ordered = np.sort(values.take(window, axis=1))
-            sizes = np.isfinite(ordered).sum(axis=1)
-            medians[:, w] = find_levels(ordered, sizes, half, QUANTILE)[0][:, 0]
-        out[rows] = values - (medians[:, before] + share * (medians[:, after] - medians[:, before]))
-    return out.reshape(data.shape)
-
-
-def look_like_prices(data: Array) -> bool:
-    """Whether most of a few series are positive and wander in small steps."""
-    series_shape = data.shape[:-1]
-    count = int(np.prod(series_shape))
-    votes = []
-    for flat in np.unique(np.linspace(0, count - 1, min(count, 9)).astype(int)):
-        series = data[np.unravel_index(flat, series_shape)]
-        series = series[np.isfinite(series)][-2000:].astype(np.float64)
-        if len(series) < 20 or series.min() == series.max():
-            continue
-        if np.mean(series > 0) < 0.98:
-            votes.append(False)
-            continue
-        logs = np.log(series[series > 0])
-        steps = np.diff(logs)
-        votes.append(bool(np.median(np.abs(steps)) < 0.1 and steps.var() < 0.25 * logs.var()))
-    return 2 * sum(votes) > len(votes)

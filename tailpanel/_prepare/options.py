@@ -9,3 +9,9 @@ from .._base.options import SWITCH, declare
 class PrepareOptions:
     log_returns: bool = declare(False, SWITCH, "The data are prices: analyse their log returns.")
     anomalies: bool = declare(False, SWITCH, "Subtract each series' seasonal median.")
+    scale: bool = declare(False, SWITCH, "Anomalies, divided by the seasonal spread.")
+    detrend: bool = declare(False, SWITCH, "Anomalies, less a straight line.")
+
+    @property
+    def takes_anomalies(self) -> bool:
+        return self.anomalies or self.scale or self.detrend

@@ -2,25 +2,22 @@
 
 from collections.abc import Callable, Hashable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .._base.errors import notice, option
+from .._base.errors import notice
 from .._base.types import Array
 from .._engine.lifting import lift_transform
 from .._engine.panel import Data, Panel
+from .._engine.shared import By, MaxGap
+from .._kernels import seasons
 from .._kernels import transforms as kernels
 from .._time.clock import Clock
 
 NOT_POSITIVE_NOTICE = (
     "Prices of 0 or less have no logarithm and were treated as missing. "
     "If the data are returns already, do not take log returns of them."
-)
-PRICES_NOTICE = (
-    f"The data look like prices: positive and slowly wandering. For returns, use "
-    f"{option('log_returns')} or tailpanel.log_returns; for a seasonal variable, anomalies."
 )
 _SEASONAL_KNOTS = 36
 _SEASONAL_HALF_WINDOW = 15.5 / 365
@@ -41,7 +38,7 @@ def standardize(data: Data, *, dim: Hashable | None = None) -> xr.DataArray:
 
 
 def log_returns(
-    prices: Data, *, dim: Hashable | None = None, max_gap: Any = "auto"
+    prices: Data, *, dim: Hashable | None = None, max_gap: MaxGap = "auto"
 ) -> xr.DataArray:
     """log(price) - log(the preceding neighbour's price), and NaN where there is no neighbour.
 
@@ -61,12 +58,22 @@ def _returns_of(prices: Array, clock: Clock) -> Array:
     return returns
 
 
-def anomalies(data: Data, *, dim: Hashable | None = None, by: Any = None) -> xr.DataArray:
+def anomalies(
+    data: Data,
+    *,
+    dim: Hashable | None = None,
+    by: By = None,
+    scale: bool = False,
+    detrend: bool = False,
+) -> xr.DataArray:
     """Subtract each series' seasonal median, so that both of its tails mean something.
 
     By default the median is smooth: it is taken over all years in windows of 31 days around 36
     points of the year, and interpolated between them. Data with steps of more than ten days use
     the calendar month. `by` ("month", "season" or labels over time) gives one median to a group.
+
+    `scale` also divides by the seasonal spread; without it the extremes of, say, temperature still
+    bunch in winter. `detrend` also removes a straight line.
 
     >>> import pandas as pd, tailpanel as tp
     >>> months = pd.date_range("2000-01-01", periods=36, freq="MS")
@@ -74,43 +81,50 @@ def anomalies(data: Data, *, dim: Hashable | None = None, by: Any = None) -> xr.
     array([-1.,  0.,  1.])
     """
     panel = Panel(data, dim)
-    units = {"units": panel.data.attrs["units"]} if "units" in panel.data.attrs else {}
-    result = lift_transform(panel, anomaly_function(panel, by))
-    return result.assign_attrs(long_name="anomaly", **units, **_marked(panel, "anomalies"))
+    units = "1" if scale else panel.data.attrs.get("units")
+    result = lift_transform(panel, anomaly_function(panel, by, scale=scale, detrend=detrend))
+    attrs = _marked(panel, anomaly_steps(scale=scale, detrend=detrend)) | (
+        {"units": units} if units else {}
+    )
+    return result.assign_attrs(long_name="anomaly", **attrs)
 
 
-def anomaly_function(panel: Panel, by: Any = None) -> Callable[[Array], Array]:
+def anomaly_steps(*, scale: bool, detrend: bool) -> str:
+    return "anomalies" + " detrend" * bool(detrend) + " scale" * bool(scale)
+
+
+def anomaly_function(
+    panel: Panel, by: By = None, *, scale: bool, detrend: bool
+) -> Callable[[Array], Array]:
+    times = None
+    if detrend:
+        elapsed = panel.stamps.ticks.astype(np.float64) - panel.stamps.ticks[:1]
+        times = elapsed / (elapsed.max(initial=0) or 1)
+    return partial(seasons.anomalies, seasons=_seasons(panel, by), scale=scale, times=times)
+
+
+def _seasons(panel: Panel, by: By) -> seasons.Seasons:
     if by is None and panel.stamps.step <= 10 * (panel.stamps.per_day or 0):
-        calendar = getattr(panel.data.indexes.get(panel.time_dim), "calendar", "standard")
-        phase = (panel.calendar("dayofyear") - 0.5) / (360 if calendar == "360_day" else 366)
-        windows = [
-            np.flatnonzero(np.abs((phase - knot + 0.5) % 1 - 0.5) <= _SEASONAL_HALF_WINDOW)
-            for knot in np.arange(_SEASONAL_KNOTS) / _SEASONAL_KNOTS
-        ]
+        phase = (panel.calendar("dayofyear") - 0.5) / (
+            360 if panel.stamps.days_in_year == 360 else 366
+        )
+        windows, offsets = [], []
+        for knot in np.arange(_SEASONAL_KNOTS) / _SEASONAL_KNOTS:
+            distance = (phase - knot + 0.5) % 1 - 0.5
+            windows.append(np.flatnonzero(np.abs(distance) <= _SEASONAL_HALF_WINDOW))
+            offsets.append(distance[windows[-1]] * _SEASONAL_KNOTS)
         share, knots = np.modf(phase * _SEASONAL_KNOTS)
         before = knots.astype(np.int64)
-        after = (before + 1) % _SEASONAL_KNOTS
-    else:
-        _, windows = panel.groups_by("month" if by is None else by)
-        before = after = np.zeros(panel.n_time, np.int64)
-        share = np.full(panel.n_time, np.nan)  # a time without a label has no anomaly
-        for group, positions in enumerate(windows):
-            before[positions], share[positions] = group, 0
-    return partial(
-        kernels.subtract_medians, windows=windows, before=before, after=after, share=share
-    )
+        return seasons.Seasons(windows, offsets, before, (before + 1) % _SEASONAL_KNOTS, share)
+    _, windows = panel.groups_by("month" if by is None else by)
+    groups = np.zeros(panel.n_time, np.int64)
+    share = np.full(panel.n_time, np.nan)  # a time without a label has no anomaly
+    for group, positions in enumerate(windows):
+        groups[positions], share[positions] = group, 0
+    return seasons.Seasons(windows, [], groups, groups, share)
 
 
 def _marked(panel: Panel, transform: str) -> dict[str, str]:
     """Record the transform, so that plots and reports can speak of gains and losses."""
     earlier = panel.data.attrs.get("tailpanel_transform", "")
     return {"tailpanel_transform": f"{earlier} {transform}".strip()}
-
-
-def notice_prices(panel: Panel) -> None:
-    if (
-        panel.data.chunks is None
-        and panel.n_series
-        and kernels.look_like_prices(np.moveaxis(panel.data.values, panel.time_axis, -1))
-    ):
-        notice(PRICES_NOTICE)

@@ -2,10 +2,8 @@
 
 import xarray as xr
 
-from .._analyses.estimate import beyond
+from .._analyses.estimate import COUNTED, beyond
 from .._summary.words import Words, percent
-
-_NOT_COUNTED = "that is an estimate of the limit, and too high where extremes come alone"
 
 
 def chance_beyond(pooled: xr.Dataset, increment: str, x: float) -> float | None:
@@ -13,14 +11,23 @@ def chance_beyond(pooled: xr.Dataset, increment: str, x: float) -> float | None:
     return None if chance is None or chance.isnull() else float(chance)
 
 
-def _by_independence(values: xr.Dataset, increment: str, x: float) -> float:
-    """The average extreme is outdone by half of a series' extremes."""
-    own, other = ("n_upper", "n_lower") if increment[0] == "A" else ("n_lower", "n_upper")
-    rate = values[own if x > 0 else other] / values["n_obs"].where(values["n_obs"] > 0)
-    return float((values[own] * rate).sum() / values[own].sum() / 2)
+def counted_share(cube: xr.Dataset, increment: str, x: float, basis: str = "") -> float | None:
+    """Over all series at one threshold, how often the neighbour of an extreme outdoes it."""
+    counts = cube["n_upper" if increment[0] == "A" else "n_lower"]
+    shares: xr.DataArray | None
+    if COUNTED[x] + basis in cube:
+        shares = cube[COUNTED[x] + basis].sel(increment=increment)
+    elif not basis:
+        shares = beyond(cube, increment, x) if "forward" in cube else None
+    else:  # the average extreme is outdone by half of its own tail; of the other, nothing is known
+        shares = (counts - 1) / 2 / cube["n_obs"] if x > 0 else None
+    if shares is None:
+        return None
+    total, weight = (float(terms.sum()) for terms in (shares * counts, shares.notnull() * counts))
+    return total / weight if weight else None
 
 
-def step_sentences(pooled: xr.Dataset, values: xr.Dataset, words: Words) -> list[str]:
+def step_sentences(pooled: xr.Dataset, cube: xr.Dataset, words: Words) -> list[str]:
     """At x = 1 and -1 alone, rarer means larger. Elsewhere a rank ratio is about rarity only."""
     sentences: list[str] = []
     for increment, x in (
@@ -32,8 +39,8 @@ def step_sentences(pooled: xr.Dataset, values: xr.Dataset, words: Words) -> list
         ("B-1", -1),
         ("A-1", 1),
     ):
-        chance = chance_beyond(pooled, increment, x)
-        if chance is None or (baseline := _by_independence(values, increment, x)) == 0:
+        chance, baseline = (counted_share(cube, increment, x, b) for b in ("", "_independent"))
+        if chance is None or not (chance or baseline):
             continue
         larger, extreme = (
             words.larger(increment, x),
@@ -45,9 +52,8 @@ def step_sentences(pooled: xr.Dataset, values: xr.Dataset, words: Words) -> list
             start = f"Before {extreme}, {larger} came {words.earlier}"
         else:
             continue
-        # Only a count of cases can be held against that baseline.
-        against = f"independence gives {percent(baseline)}" if "forward" in pooled else _NOT_COUNTED
-        sentences.append(f"{start} in {percent(chance)} of cases; {against}.")
+        against = "" if baseline is None else f"; independence gives {percent(baseline)}"
+        sentences.append(f"{start} in {percent(chance)} of cases{against}.")
     for increment in ("A1", "B1"):
         chance = chance_beyond(pooled, increment, 0.5)
         if chance is not None and len(sentences) < 4:

@@ -9,7 +9,8 @@ import xarray as xr
 
 from .._analyses.estimate import STEPS
 from .._base.blocks import fit_block
-from .._base.errors import ArgumentError, FileError, option
+from .._base.errors import ArgumentError, FileError, flags_only, option
+from .._engine.notices import alerts
 from .._engine.pooling import pool_any
 from .._files.locations import Location, file_errors
 from .._store.cube import read_cube
@@ -94,13 +95,16 @@ def _render(cube: xr.Dataset, threshold: float | None) -> str:
     return environment.get_template("report.html").render(
         version=__version__,
         attrs=cube.attrs,
+        warnings=[flags_only(str(alert)) for alert in alerts(values["suspect"])]
+        if "suspect" in values
+        else [],
         words=words,
         level=level,
         quality=quality,
         n_series=values["n_obs"].size // cube.sizes.get(cube.attrs.get("by"), 1),
         steps=[]
         if pooled is None
-        else findings.step_sentences(pooled.isel(threshold=0), values, words),
+        else findings.step_sentences(pooled.isel(threshold=0), cube.sel(threshold=level), words),
         others=list(parts.sentences(View(cube, values, quality, words))),
         groups=_group_table(cube, values, level, words),
         pooled_pictures=list(figures.pooled_pictures(cube, pooled, level)),
@@ -134,8 +138,13 @@ def _group_table(
         ]
     ]
     for label in cube[group].values[:_MOST_GROUPS]:
-        pooled = pool_any(cube.sel({group: label, "threshold": [level]})).isel(threshold=0)
-        chances = (findings.chance_beyond(pooled, *step) for step in STEPS.values())
-        table.append([str(label), *(percent(chance) if chance else "" for chance in chances)])
+        one = cube.sel({group: label, "threshold": level})
+        chances = (
+            findings.counted_share(one, *step) if name in values else None
+            for name, step in STEPS.items()
+        )
+        table.append(
+            [str(label), *("" if chance is None else percent(chance) for chance in chances)]
+        )
     used = [any(column[1:]) for column in zip(*table, strict=True)]
     return [[cell for cell, keep in zip(row, used, strict=True) if keep] for row in table]

@@ -8,7 +8,7 @@ import xarray as xr
 
 from .._base.types import Array
 from .._summary.measures import best_curve, series_dims, series_names
-from .._summary.quality import status_words
+from .._summary.quality import status_words, suspect_words
 from .._summary.table import brief
 from .._summary.words import Words
 
@@ -40,6 +40,13 @@ def table_data(cube: xr.Dataset, values: xr.Dataset, rows: Array) -> dict[str, A
         for name in brief(values)
     }
     status = status_words(columns.pop("status"), columns["n_upper"], columns["n_lower"])
+    if "suspect" in columns:
+        doubts = suspect_words(columns.pop("suspect"))
+        status = np.where(
+            doubts == "ok",
+            status,
+            np.where(status == "ok", "", status + ", ") + "suspect: " + doubts,
+        )
     one_tailed = not columns["n_lower"].any()
     useless = ("n_lower", "p", "upper_then_lower") if one_tailed else ()
     shown = {k: v for k, v in columns.items() if np.isfinite(v).any() and k not in useless}

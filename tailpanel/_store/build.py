@@ -14,14 +14,14 @@ from .._base.types import Array, Region
 from .._engine.discoveries import benjamini_hochberg
 from .._engine.job import Job
 from .._files.locations import Location
-from .._prepare.transforms import NOT_POSITIVE_NOTICE, PRICES_NOTICE
+from .._prepare.pipeline import Preparation
 from .._readers.missing import codes_notice
 from .._readers.mosaic import Mosaic
 from .plan import Plan, block_cuts
 from .scheduling import compute, progress_bar, require_shared
 from .source import Source
 from .staging import Scratch
-from .tasks import Findings, Preparation, Work, compute_tile, stage_block
+from .tasks import Findings, Work, compute_tile, stage_block
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,5 @@ class Builder:
 
 def _announce(blocks: list[Findings], tiles: list[Findings]) -> None:
     codes_notice({code for findings in blocks + tiles for code in findings.codes})
-    if any(findings.not_positive for findings in tiles):
-        notice(NOT_POSITIVE_NOTICE)
-    if 2 * sum(findings.like_prices for findings in tiles) > len(tiles):
-        notice(PRICES_NOTICE)
+    for message in sorted({message for findings in tiles for message in findings.notices}):
+        notice(message)

@@ -9,10 +9,12 @@ import xarray as xr
 from .._base.errors import ArgumentError, FileError, InputError, notice, option
 from .._base.options import checked, taken
 from .._engine.job import Job
+from .._engine.notices import notice_suspects
 from .._engine.routing import Chosen, route
 from .._engine.shared import Shared
 from .._files.locations import Location, file_errors, scrub
-from .._prepare.transforms import anomaly_function
+from .._prepare.options import PrepareOptions
+from .._prepare.pipeline import Preparation, prepared_attrs
 from .._readers.options import ReadOptions
 from .build import Builder
 from .cube import read_cube
@@ -24,7 +26,6 @@ from .scheduling import cluster_client
 from .signature import input_attrs, require_same, signature
 from .site import Manifest, Site
 from .source import Source, open_source
-from .tasks import Preparation
 
 _SCRATCH_PREFIX = "tailpanel-scratch-"
 
@@ -62,6 +63,7 @@ def run(
         Paths, a glob, a URL or an array; and the path or URL of the Zarr store to write.
     log_returns, anomalies
         Analyse the log returns of the data, or their departures from the seasonal median.
+        `scale` and `detrend` are as in `anomalies`, and imply it.
     analyses
         What to store beside `estimate`: any of "reversibility", "symmetry", "independence",
         "clustering", "extremogram", "extremal_index" and "tail_index". A mapping gives each its
@@ -88,15 +90,18 @@ def run(
     scratch_at = None if scratch is None else _location("scratch", scratch, storage_options)
     workers = checked(RunOptions(workers=workers)).workers
     reading = replace(taken(ReadOptions, options), variable=variable)
-    opened = open_source(source, reading, storage_options)
+    opened = open_source(source, reading, storage_options, options.get("dim"))
     if reading.time in opened.frame.dims:
         options.setdefault("dim", reading.time)
-    job, prepare = _job(opened, analyses, options, log_returns, anomalies)
+    options |= {"log_returns": log_returns, "anomalies": anomalies}
+    preparing = checked(taken(PrepareOptions, options))
+    job = _job(opened, analyses, options, preparing)
+    prepare = Preparation.of(job.panel, preparing)
     with cluster_client(scheduler, workers) as client, file_errors("write", site.store, OSError):
         resources = (
             cluster_resources(client, memory) if client else local_resources(memory, workers)
         )
-        planner = Planner(opened, job, log_returns + 3 * anomalies, resources)
+        planner = Planner(opened, job, prepare.copies, resources)
         with file_errors("open", site.store):
             site.refuse_foreign()
         if dry_run:
@@ -107,7 +112,10 @@ def run(
             with site.claimed():
                 if not _is_done(site, job, resume, overwrite):
                     _write(site, builder, planner, resume, scratch_at)
-    return read_cube(site.store, chunks={})
+    cube = read_cube(site.store, chunks={})
+    if "suspect" in cube:
+        notice_suspects(cube["suspect"].compute(scheduler="synchronous"))
+    return cube
 
 
 def _location(name: str, where: Any, storage_options: dict[str, Any] | None) -> Location:
@@ -117,21 +125,17 @@ def _location(name: str, where: Any, storage_options: dict[str, Any] | None) -> 
 
 
 def _job(
-    source: Source, analyses: Chosen, options: dict[str, Any], log_returns: bool, anomalies: bool
-) -> tuple[Job, Preparation]:
+    source: Source, analyses: Chosen, options: dict[str, Any], preparing: PrepareOptions
+) -> Job:
     if source.frame.size == 0:
         raise InputError(f"The input is empty: its sizes are {dict(source.frame.sizes)}.")
     shared, chosen = taken(Shared, options), route(analyses, options)
-    job = Job(source.frame, shared, chosen)
+    frame = source.frame.copy(deep=False).assign_attrs(
+        prepared_attrs(source.frame.attrs, preparing)
+    )
+    job = Job(frame, shared, chosen)
     job.frame.attrs["analyses"] = " ".join(analysis.name for analysis, _ in chosen)
-    attrs, panel = job.frame.attrs, job.panel
-    steps = [attrs.get("transform"), log_returns and "log_returns", anomalies and "anomalies"]
-    attrs |= {"transform": " ".join(str(step) for step in steps if step)} if any(steps) else {}
-    attrs |= {"data_units": "1"} if log_returns else {}
-    if any(steps):
-        attrs.pop("variable_long_name", None)
-    clock = panel.clock if log_returns else None
-    return job, Preparation(panel.order, clock, anomaly_function(panel) if anomalies else None)
+    return job
 
 
 def _rehearse(site: Site, planner: Planner, resume: bool, scratch_at: Location | None) -> Plan:

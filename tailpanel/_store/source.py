@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -59,7 +60,10 @@ class Source:
 
 
 def open_source(
-    source: Any, reading: ReadOptions, storage_options: dict[str, Any] | None
+    source: Any,
+    reading: ReadOptions,
+    storage_options: dict[str, Any] | None,
+    dim: Hashable | None = None,
 ) -> Source:
     if _names_files(source):
         files = find_files(source, storage_options)
@@ -73,11 +77,11 @@ def open_source(
             choices = listing(source.data_vars)
             raise ArgumentError(f"There is no variable {reading.variable!r}, only {choices}.")
         source = source[reading.variable]
-    frame = as_data_array(source)
+    frame = as_data_array(source, dim)
     if frame.chunks is None and not getattr(frame.variable, "_in_memory", True):
         # Opened from a file without Dask: asking for the values would load them all.
         stored = frame.encoding.get("preferred_chunks", {})
-        unit = tuple(stored.get(dim, 1) for dim in frame.dims)
+        unit = tuple(stored.get(name, 1) for name in frame.dims)
         block = fit_block(frame.shape, _LAZY_CHUNK_BYTES / frame.dtype.itemsize, unit)
         frame = frame.chunk(dict(zip(frame.dims, block, strict=True)))
     return Source(frame, frame.values if frame.chunks is None else frame.data)

@@ -1,6 +1,5 @@
 """What a worker does: stage one block, or turn one tile of series into results."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,9 +11,8 @@ from .._base.types import Array, Region, Shape
 from .._engine.job import BlockFunction
 from .._files.inline import run_inline
 from .._files.locations import Location, file_errors
-from .._kernels import transforms
+from .._prepare.pipeline import Preparation
 from .._readers.mosaic import Mosaic
-from .._time.clock import Clock
 from .staging import Scratch
 
 
@@ -23,26 +21,7 @@ class Findings:
     """What the user should hear of, once for the whole run."""
 
     codes: set[float] = field(default_factory=set)
-    not_positive: bool = False
-    like_prices: bool = False
-
-
-@dataclass(frozen=True)
-class Preparation:
-    """From series as they are stored to series as they are analysed."""
-
-    order: Array | None
-    returns_clock: Clock | None
-    anomalies: Callable[[Array], Array] | None
-
-    def __call__(self, values: Array, findings: Findings) -> Array:
-        values = values if self.order is None else values.take(self.order, axis=-1)
-        if self.returns_clock is not None:
-            values, dropped = transforms.log_returns(values, self.returns_clock)
-            findings.not_positive |= dropped > 0
-        elif self.anomalies is None:
-            findings.like_prices |= transforms.look_like_prices(values)
-        return values if self.anomalies is None else self.anomalies(values)
+    notices: set[str] = field(default_factory=set)
 
 
 @dataclass(frozen=True)
@@ -106,7 +85,7 @@ def compute_tile(work: Work, index: int, tile: Region, values: Array | None) -> 
             ]
             for name, array in work.inputs.items()
         }
-        results = work.analyse(work.prepare(given, findings), inputs)
+        results = work.analyse(work.prepare(given, findings.notices), inputs)
         del given
         with file_errors("write", work.target):
             for name, result in results.items():

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from .._base.suspects import SUSPECT_FLAGS
 from .._base.terms import STATUS_FLAGS
 from .._base.types import Array
 
@@ -36,6 +37,15 @@ def status_words(status: Array, n_upper: Array, n_lower: Array) -> Array:
         for code in range(2 * max(STATUS_FLAGS.values()))
     ]
     return np.asarray(np.array(words, object)[flags])
+
+
+def suspect_words(suspect: Array) -> Array:
+    codes, places = np.unique(np.nan_to_num(suspect).astype(np.int64), return_inverse=True)
+    words = [
+        " ".join(name for name, mask in SUSPECT_FLAGS.items() if code & mask) or "ok"
+        for code in codes
+    ]
+    return np.asarray(np.array(words, object)[places])
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,14 @@ import xarray as xr
 
 from .._analyses.estimate import STEPS
 from .._base.errors import ArgumentError, listing
+from .._engine.notices import alerts
 from .._files.locations import Location, file_errors
 from .._store.cube import read_cube
 from .measures import choose_threshold, completed, label_coords, left_out, measures, series_dims
-from .quality import status_words
+from .quality import status_words, suspect_words
 
 _FIRST = ("n_obs", "n_gaps", "n_upper", "n_lower", "threshold_value", "alpha", "p", *STEPS)
+_LAST = ("status", "suspect")
 _COMPARISONS = {
     "<=": operator.le, ">=": operator.ge, "==": operator.eq, "!=": operator.ne,
     "<": operator.lt, ">": operator.gt, "=": operator.eq,
@@ -26,8 +28,8 @@ _FORMULA = re.compile(r"^(?=[\t\r\n]|\s*[=+\-@＝＋－＠])")
 
 
 def result_names(values: xr.Dataset) -> list[str]:
-    others = sorted(str(name) for name in values.data_vars if name not in (*_FIRST, "status"))
-    return [name for name in (*_FIRST, *others, "status") if name in values]
+    others = sorted(str(name) for name in values.data_vars if name not in (*_FIRST, *_LAST))
+    return [name for name in (*_FIRST, *others, *_LAST) if name in values]
 
 
 def brief(values: xr.Dataset) -> list[str]:
@@ -70,6 +72,9 @@ def summary(
     if "status" in table:
         counts = (table.get(name, table["status"]).to_numpy() for name in ("n_upper", "n_lower"))
         table["status"] = status_words(table["status"].to_numpy(), *counts)
+    if "suspect" in table:
+        table["suspect"] = suspect_words(table["suspect"].to_numpy())
+        table.attrs["warnings"] = [str(alert) for alert in alerts(values["suspect"])]
     table.attrs |= {"brief": brief(values), "left_out": left_out(cube)}
     return table
 

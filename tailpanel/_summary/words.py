@@ -18,6 +18,7 @@ class Words:
         self.ranked = attrs.get("margins", "rank") == "rank"
         shuffled = attrs.get("model", "independent") == "independent"
         self.benchmark = "independence" if shuffled else "the model"
+        self.side = attrs.get("side", "both")
         self.kind = attrs.get("threshold_kind", "quantile")
         step, lag = str(attrs.get("time_step", "")), int(attrs.get("lag", 1))
         named = {"1 day": "day", "1 hour": "hour", "1 minute": "minute", "7 days": "week"}
@@ -48,13 +49,14 @@ class Words:
         return "x: neighbour ÷ extreme"
 
     def threshold(self, value: float) -> str:
+        most, size, beyond = {
+            "both": ("largest", " in size", "sizes above"),
+            "upper": ("highest", "", "values above"),
+            "lower": ("lowest", "", "values below"),
+        }[self.side]
         if self.kind == "quantile":
-            return f"the largest {100 * (1 - value):.6g}% in size"
-        return (
-            f"the {value:,.0f} largest in size"
-            if self.kind == "count"
-            else f"sizes above {value:g}"
-        )
+            return f"the {most} {100 * (1 - value):.6g}%{size}"
+        return f"the {value:,.0f} {most}{size}" if self.kind == "count" else f"{beyond} {value:g}"
 
     def meaning(self, measure: xr.DataArray) -> str:
         """Of one of `measures`."""

@@ -4,7 +4,7 @@ import datetime as dt
 import numbers
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,20 +15,24 @@ from .._base.types import Array
 DAY = 86_400_000_000  # in microseconds
 _TRADING_GAP_DAYS = 7
 _TRADING_SPAN_DAYS = 28
+_YEAR = 365.2425
+_CALENDAR_YEARS = {"360_day": 360, "noleap": 365, "all_leap": 366, "julian": 365.25}
 
 
-@dataclass(frozen=True)
-class Clock:
+class Clock(NamedTuple):
     """A time axis reduced to positions, so that kernels need know nothing of dates.
 
     `reach[i]` is the last position close enough to be a neighbour of position i. The other
     arrays serve the trading-day rule, and `weekday` is empty where that rule cannot apply.
+    `month_starts` are the positions at which each twelfth of a year begins, and the axis' end; it
+    is empty where the axis knows no seasons.
     """
 
     reach: Array
     trading_reach: Array
     weekday: Array
     four_weeks_on: Array
+    month_starts: Array
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,7 @@ class Stamps:
     ticks: Array
     per_day: int | None = None  # ticks in a day; None if the stamps were numbers to begin with
     has_weekdays: bool = False
+    days_in_year: float | None = None  # None unless the stamps are dates
 
     @classmethod
     def of(cls, labels: Any) -> "Stamps":
@@ -48,7 +53,12 @@ class Stamps:
             return cls(index.to_numpy(np.float64 if index.dtype.kind == "f" else np.int64))
         if len(index) and hasattr(index[0], "calendar"):
             elapsed = np.asarray(index, dtype=object) - index[0]
-            return cls(elapsed.astype("timedelta64[us]").astype(np.int64), DAY)
+            return cls(
+                elapsed.astype("timedelta64[us]").astype(np.int64),
+                DAY,
+                False,
+                _CALENDAR_YEARS.get(index[0].calendar, _YEAR),
+            )
         if index.dtype.kind != "m":
             index = as_dates(index)
         if index.hasnans:
@@ -56,10 +66,11 @@ class Stamps:
         if index.unit != "ns":
             index = index.as_unit("us")
         per_day = DAY * 1000 if index.unit == "ns" else DAY
-        stamps = cls(index.asi8, per_day, index.dtype.kind == "M")
+        dated = index.dtype.kind == "M"
+        stamps = cls(index.asi8, per_day, dated, _YEAR if dated else None)
         if getattr(index, "tz", None) is not None and stamps.step > 0.9 * per_day:
             # Days are counted on the wall clock, which summer time does not stretch.
-            return cls(index.tz_localize(None).asi8, per_day, True)
+            return cls(index.tz_localize(None).asi8, per_day, True, _YEAR)
         return stamps
 
     @cached_property
@@ -70,6 +81,11 @@ class Stamps:
     @property
     def daily(self) -> bool:
         return self.per_day is not None and abs(self.step / self.per_day - 1) < 0.05
+
+    @property
+    def year(self) -> float | None:
+        """In ticks."""
+        return self.days_in_year and self.days_in_year * (self.per_day or DAY)
 
     def describe(self, span: float) -> str:
         if self.per_day is None or np.isinf(span):
@@ -144,7 +160,17 @@ class NeighbourRule:
             trading_reach.astype(np.int32),
             weekday,
             four_weeks_on.astype(np.int32),
+            _month_starts(ticks, self._stamps).astype(np.int32),
         )
+
+
+def _month_starts(ticks: Array, stamps: Stamps) -> Array:
+    if not stamps.year or len(ticks) == 0 or stamps.step > stamps.year / 3:
+        return np.empty(0)
+    # Half a step's lead keeps monthly stamps clear of the edges.
+    elapsed = ticks.astype(np.float64) - float(ticks[0]) + stamps.step / 2
+    months = (12 * elapsed / stamps.year).astype(np.int64)
+    return np.searchsorted(months, np.arange(months[-1] + 2))
 
 
 def _last_within(ticks: Array, gap: float) -> Array:

@@ -1,6 +1,8 @@
 """Recognise the time dimension of an array, and the labels along it."""
 
+import numbers
 from collections.abc import Hashable
+from typing import TypeGuard
 
 import pandas as pd
 import xarray as xr
@@ -11,6 +13,8 @@ _TIME_NAMES = {"time", "times", "date", "dates", "datetime", "timestamp", "valid
 
 
 def find_time_dim(data: xr.DataArray, dim: Hashable | None, option_name: str = "dim") -> Hashable:
+    if is_axis(dim) and dim not in data.dims:
+        return data.dims[axis_number(dim, data.ndim)]
     if dim is not None:
         if dim not in data.dims:
             raise ArgumentError(
@@ -30,6 +34,16 @@ def find_time_dim(data: xr.DataArray, dim: Hashable | None, option_name: str = "
             f"{cause}. Set {option(option_name)} to one of: {listing(found or data.dims)}."
         )
     return found[0]
+
+
+def is_axis(dim: object) -> TypeGuard[int]:
+    return isinstance(dim, numbers.Integral) and not isinstance(dim, bool)
+
+
+def axis_number(axis: int, ndim: int) -> int:
+    if not -ndim <= axis < ndim:
+        raise ArgumentError(f"dim is axis {axis}, but the data have only {ndim}.")
+    return int(axis) % ndim
 
 
 def time_labels(data: xr.DataArray, dim: Hashable) -> pd.Index | None:

@@ -7,11 +7,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._analyses.estimate import estimate
+from .._analyses.estimate import ANALYSIS, Options
 from .._base import checks
 from .._base.errors import ArgumentError
 from .._base.terms import ESTIMATORS, INCREMENTS, MARGINS
 from .._base.types import Simulator
+from .._engine.job import Job
+from .._engine.lifting import lift
+from .._engine.shared import Shared
 
 _CHUNK_VALUES = 500_000
 
@@ -48,12 +51,11 @@ def monte_carlo(
     chosen = checks.some_of("margins", margins, MARGINS)
     n, size = checks.whole_number("n", n), checks.whole_number("size", size, 2)
     data = model.simulate(n, size=size, seed=seed, chunks=max(1, _CHUNK_VALUES // n))
+    shared = Shared(threshold=threshold, threshold_kind=threshold_kind, min_extremes=min_extremes)
     sums = []
     for margin in chosen:
-        cube = estimate(
-            data, threshold=threshold, threshold_kind=threshold_kind, x=x, margins=margin,
-            alpha=alpha, min_extremes=min_extremes,
-        )  # fmt: skip
+        options = Options(x=x, margins=margin, alpha=alpha)
+        cube = lift(Job(data, shared, [(ANALYSIS, options)]), quiet=True)
         values = cube[["p", "alpha"]].assign(
             curves=cube[list(ESTIMATORS)].to_dataarray("estimator")
         )

@@ -37,6 +37,7 @@ class Recurrence(MarkovModel):
                     f"{name} must be a frozen SciPy distribution such as scipy.stats.norm(0, 1), "
                     f"not {law!r}."
                 )
+            _quadrature(name, law)  # refuses parameters that define no law
         self.c, self.d = c, d
         values, weights = _quadrature("c", c)
         self.alpha, self._burn_in = _solve_kesten(np.abs(values), weights, "|C|")

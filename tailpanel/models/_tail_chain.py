@@ -13,12 +13,13 @@ from .._engine.job import resolve_thresholds
 from .._engine.panel import Data, Panel
 from .._engine.shared import MaxGap, Shared
 from .._kernels.batches import batches
-from .._kernels.estimate import hill
+from .._kernels.tail_index import hill
 from .._kernels.transforms import signed_rank
 from ._law import signed_power
 from ._model import MarkovModel
 
 _Quantile = Callable[[bool, Array], Array]
+_LIMIT_PATHS = 100_000
 
 
 class TailChain:
@@ -121,16 +122,31 @@ class TailChain:
         paths[steps] = np.where(rng.random(size) < self.p, 1, -1)
         for direction, quantile in ((1, self._forward), (-1, self._backward)):
             for t in range(steps, steps + direction * steps, direction):
-                levels = rng.random(size)
-                for upper, chosen in ((True, paths[t] > 0), (False, paths[t] < 0)):
-                    paths[t + direction, chosen] = paths[t, chosen] * quantile(
-                        upper, levels[chosen]
-                    )
+                paths[t + direction] = _stepped(paths[t], quantile, rng)
         if process == "tail":
             paths /= 1 - rng.random(size)
         values = paths.T if margins == "rank" else signed_power(paths.T, 1 / self.alpha)
         coords = {"replicate": np.arange(size), "lag": np.arange(-steps, steps + 1)}
         return xr.DataArray(values, coords, ("replicate", "lag"), f"{process}_process")
+
+    def _cdf_at_lag(self, x: Array, increment: str, lag: int, margins: str) -> Array:
+        """The limit of `estimate(lag=lag)`, by simulation."""
+        start = 1 if increment[0] == "A" else -1
+        if self.p == (start < 0):
+            return np.full(len(x), np.nan)
+        quantile = self._backward if "-" in increment else self._forward
+        rng, theta = np.random.default_rng(0), np.full(_LIMIT_PATHS, float(start))
+        for _ in range(lag):
+            theta = _stepped(theta, quantile, rng)
+        ratios = start * (theta if margins == "rank" else signed_power(theta, 1 / self.alpha))
+        return np.searchsorted(np.sort(ratios), x, "right") / len(ratios)
+
+
+def _stepped(theta: Array, quantile: _Quantile, rng: np.random.Generator) -> Array:
+    levels, following = rng.random(len(theta)), np.zeros(len(theta))
+    for upper, chosen in ((True, theta > 0), (False, theta < 0)):
+        following[chosen] = theta[chosen] * quantile(upper, levels[chosen])
+    return following
 
 
 def _observed(ratios: dict[bool, Array], upper: bool, levels: Array) -> Array:

@@ -1,12 +1,14 @@
 """The paper's figure: what follows an extreme, beside what came before it."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .._base.errors import ArgumentError, InputError
+from .._base.types import Array
 from .._engine.pooling import pool_any
 from .._summary.measures import best_curve, choose_threshold, completed, series_dims
 from .._summary.words import Words
@@ -67,6 +69,17 @@ def _name(shown: xr.Dataset) -> str:
     return literal(", ".join(texts or numbers), 40)
 
 
+def _model_limit(model: Any, x: Array, increment: str, attrs: Mapping[Any, Any]) -> Array:
+    margins, lag = attrs.get("margins", "rank"), int(attrs.get("lag", 1))
+    if lag == 1:
+        limit = np.asarray(model.cdf(x, increment=increment, margins=margins))
+    else:
+        from ..models._tail_chain import TailChain
+
+        limit = TailChain.from_model(model)._cdf_at_lag(x, increment, lag, margins)
+    return np.where(x < 0, 0, limit) if "side" in attrs else limit
+
+
 def _draw_side(ax: Any, shown: xr.Dataset, side: str, words: Words, model: Any) -> None:
     x, name = shown["x"].values, best_curve(shown)
     after, before = (shown.sel(increment=side + step) for step in ("1", "-1"))
@@ -87,7 +100,7 @@ def _draw_side(ax: Any, shown: xr.Dataset, side: str, words: Words, model: Any) 
             low, high = (data["forward"] + sign * 1.96 * data["forward_se"] for sign in (-1, 1))
             ax.fill_between(x, low, high, color=colour, alpha=0.16, lw=0)
         if model is not None:
-            limit = model.cdf(x, increment=increment, margins=shown.attrs.get("margins", "rank"))
+            limit = _model_limit(model, x, increment, shown.attrs)
             ax.plot(x, limit, line, color=GREEN, lw=1, label=f"Model ({increment})")
     if "cdf_lower" in shown or "forward_se" in shown:
         level = 100 * shown.attrs.get("confidence", 0.95)

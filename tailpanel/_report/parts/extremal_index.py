@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from ..view import View
 
 
@@ -10,3 +12,5 @@ def sentences(view: View) -> Iterator[str]:
     if "extremal_index" in values and values["extremal_index"].count():
         index, chance = (float(values[f"extremal_index{s}"].median()) for s in ("", "_independent"))
         yield f"The typical extremal index is {index:.2f}; independence gives {chance:.2f}."
+        if flagged := int(values.get("extremal_index_not_markov", np.zeros(1)).sum()):
+            yield f"In {flagged:,} series, clusters outlast the tail chain: this is too high."

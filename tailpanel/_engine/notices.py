@@ -1,0 +1,54 @@
+"""Tell the user of suspect series, without drowning a large panel in notices."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from .._base.errors import listing, notice
+from .._base.suspects import SUSPICIONS, Suspicion
+from .._base.types import Array
+
+_CHANCE_SHARE = 0.2  # chance, or a few odd members, flag fewer of a panel's series
+
+
+class Alert(NamedTuple):
+    suspicion: Suspicion
+    flagged: int
+    total: int
+    examples: list[str]
+
+    @property
+    def is_notable(self) -> bool:
+        return not self.suspicion.by_chance or self.flagged >= _CHANCE_SHARE * self.total
+
+    def __str__(self) -> str:
+        names = f" ({listing(self.examples)}{', …' * (self.flagged > len(self.examples))})"
+        where = f"In {self.flagged:,} of {self.total:,} series{names if self.examples else ''}"
+        start = "In this series" if self.total == 1 else where
+        return f"{start}, {self.suspicion.finding}. {self.suspicion.fix}"
+
+
+def alerts(suspect: xr.DataArray) -> Iterator[Alert]:
+    flags = np.nan_to_num(suspect.values).astype(np.int64)
+    named = [dim for dim in suspect.dims[:1] if suspect[dim].dtype.kind in "OUT"]
+    for suspicion in SUSPICIONS.values():
+        raised = (flags & suspicion.mask) > 0
+        if raised.any():
+            rows = np.unique(np.nonzero(raised)[0])[:3].tolist() if named else []
+            examples = [str(suspect[named[0]].values[row]) for row in rows]
+            yield Alert(suspicion, int(raised.sum()), flags.size, examples)
+
+
+def notice_suspects(suspect: xr.DataArray) -> None:
+    for alert in alerts(suspect):
+        if alert.is_notable:
+            notice(str(alert))
+
+
+def notice_sample(flags: Array) -> None:
+    """For some of a panel's series. The text holds no count, so Python shows it only once."""
+    for alert in alerts(xr.DataArray(flags)):
+        if alert.is_notable and alert.flagged >= min(2, alert.total) * alert.suspicion.by_chance:
+            notice(f"In some series, {alert.suspicion.finding}. {alert.suspicion.fix}")

@@ -1,0 +1,49 @@
+"""The preparation of a run, as a function of arrays that can be sent to workers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from .._base.types import Array
+from .._engine.panel import Panel
+from .._kernels import transforms as kernels
+from .._time.clock import Clock
+from .options import PrepareOptions
+from .transforms import NOT_POSITIVE_NOTICE, anomaly_function, anomaly_steps
+
+
+@dataclass(frozen=True)
+class Preparation:
+    order: Array | None
+    returns_clock: Clock | None
+    later_steps: tuple[Callable[[Array], Array], ...]
+
+    @classmethod
+    def of(cls, panel: Panel, options: PrepareOptions) -> "Preparation":
+        later = []
+        if options.takes_anomalies:
+            later.append(anomaly_function(panel, scale=options.scale, detrend=options.detrend))
+        return cls(panel.order, panel.clock if options.log_returns else None, tuple(later))
+
+    @property
+    def copies(self) -> int:
+        """How many float64 copies of a series it may hold at once."""
+        return (self.returns_clock is not None) + 3 * bool(self.later_steps)
+
+    def __call__(self, values: Array, notices: set[str]) -> Array:
+        values = values if self.order is None else values.take(self.order, axis=-1)
+        if self.returns_clock is not None:
+            values, dropped = kernels.log_returns(values, self.returns_clock)
+            notices |= {NOT_POSITIVE_NOTICE} if dropped else set()
+        for step in self.later_steps:
+            values = step(values)
+        return values
+
+
+def prepared_attrs(attrs: dict[str, Any], options: PrepareOptions) -> dict[str, Any]:
+    """The attributes that the functions would give the prepared data."""
+    steps = [attrs.get("tailpanel_transform", "")]
+    steps += ["log_returns"] * options.log_returns
+    steps += [anomaly_steps(scale=options.scale, detrend=options.detrend)] * options.takes_anomalies
+    attrs = attrs | ({"tailpanel_transform": " ".join(steps).strip()} if any(steps) else {})
+    return attrs | ({"units": "1"} if options.log_returns or options.scale else {})
