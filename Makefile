@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-lowest lint
 
 demo: .venv/.base
 	$(BIN)/tailpanel estimate data/ecb-reference-rates.csv.gz --log-returns -o demo/ecb.zarr --overwrite
@@ -9,6 +9,13 @@ demo: .venv/.base
 
 test: .venv/.test
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# The same tests with every dependency at the lower bound that pyproject.toml gives it.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	grep -oE '[A-Za-z0-9_-]+(\[[a-z,]+\])?>=[0-9.]+' pyproject.toml | sed -E 's/\[.*\]//; s/>=/==/' > .venv-lowest/pins.txt
+	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/pins.txt --editable '.[test]'
+	.venv-lowest/bin/pytest -n 2 --dist worksteal
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

@@ -4,9 +4,9 @@ import itertools
 import json
 import logging
 import os
+import signal
 import subprocess
 import tempfile
-import threading
 import time
 from collections import Counter
 from pathlib import Path
@@ -24,7 +24,7 @@ SIGNS = {
     ".tailpanel": 0.5,
     ".tailpanel/scratch/*/c.*": 0.1,
     ".tailpanel/done/*": 0.7,
-    "reversibility_q/c": 0.01,
+    ".tailpanel/next-*/reversibility_q/c": 0.01,
 }
 
 
@@ -57,8 +57,7 @@ def kill_and_resume(source: Path, folder: Path, expected: xr.Dataset) -> None:
             time.sleep(0.001)
         time.sleep(rng.uniform(0, most))
         process.kill()
-        process.wait()
-        if stage_of(store) == "finished":  # the kill came too late to count
+        if process.wait() == 0 or stage_of(store) == "finished":  # the kill came too late to count
             continue
         stages[stage_of(store)] += 1
         memory, workers = rng.choice(["100MB", "2GB"]), rng.choice(["1", "3"])
@@ -69,29 +68,46 @@ def kill_and_resume(source: Path, folder: Path, expected: xr.Dataset) -> None:
     row("SIGKILL, then --resume", "20 equal", dict(stages))
 
 
+def cluster() -> LocalCluster:
+    quiet = {"dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
+    return LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", **quiet)
+
+
+def wait_for_a_tile(process: subprocess.Popen[bytes], store: Path) -> None:
+    while not list(store.glob(".tailpanel/done/*")) and process.poll() is None:
+        time.sleep(0.001)
+
+
 def kill_a_worker(source: Path, store: Path, expected: xr.Dataset) -> None:
-    setup = {
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-        "silence_logs": logging.CRITICAL,
-    }
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **setup) as cluster,
-        Client(cluster) as client,
-    ):
+    with cluster() as workers, Client(workers) as client:
         victim = min(client.run(os.getpid).values())
-
-        def kill() -> None:
-            while not list(store.glob("cdf/c")):
-                time.sleep(0.001)
-            os.kill(victim, 9)
-
-        killer = threading.Thread(target=kill, daemon=True)
-        killer.start()
-        assert start(source, store, "--scheduler", cluster.scheduler_address).wait() == 0
-        killer.join()
+        process = start(source, store, "--scheduler", workers.scheduler_address)
+        wait_for_a_tile(process, store)
+        os.kill(victim, signal.SIGKILL)
+        assert stage_of(store) == "estimating", "the kill came too late"
+        assert process.wait() == 0
     xr.testing.assert_identical(tp.open_cube(store), expected)
-    row("A worker killed on a cluster", "equal")
+    row("A worker killed on a cluster, while estimating", "equal")
+
+
+def interrupt_and_rerun(source: Path, folder: Path, expected: xr.Dataset) -> None:
+    """The interrupted run has slow tiles, which are still running when the next run ends."""
+    slow = ["--interval", "bootstrap", "--n-boot", "1000", "--lag", "2"]
+    with cluster() as workers, Client(workers) as client:
+        on_cluster = ["--scheduler", workers.scheduler_address]
+        for trial, (first, second) in enumerate(
+            [(slow, ["--overwrite"]), (on_cluster, ["--resume"])]
+        ):
+            store = folder / f"interrupted{trial}.zarr"
+            process = start(source, store, *on_cluster, *first)
+            wait_for_a_tile(process, store)
+            process.send_signal(signal.SIGINT)
+            assert process.wait() == 130
+            assert stage_of(store) == "estimating", "the interrupt came too late"
+            assert start(source, store, *second).wait() == 0
+            client.gather([client.submit(int, pure=False, workers=[w]) for w in client.nthreads()])
+            xr.testing.assert_identical(tp.open_cube(store), expected)
+            row(f"Ctrl-C on a cluster while estimating, then {second[0]}", "equal")
 
 
 def cold_cache(source: Path, folder: Path, expected: xr.Dataset) -> None:
@@ -110,6 +126,7 @@ def main(folder: Path) -> None:
     expected = tp.open_cube(folder / "whole.zarr").load()
     kill_and_resume(source, folder, expected)
     kill_a_worker(source, folder / "cluster.zarr", expected)
+    interrupt_and_rerun(source, folder, expected)
     cold_cache(source, folder, expected)
 
 

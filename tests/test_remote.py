@@ -39,7 +39,7 @@ def test_a_cluster_that_loses_a_worker(tmp_path):
             victim = min(client.run(os.getpid).values())
 
             def kill_after_the_first_tile():
-                while not list(tmp_path.glob("a.zarr/cdf/c")):
+                while not list(tmp_path.glob("a.zarr/.tailpanel/done/*")):
                     time.sleep(0.005)
                 os.kill(victim, 9)
 
@@ -102,3 +102,38 @@ def test_a_lease_blocks_only_while_its_run_lives(s3, panel):
 
 def test_credentials_are_cut_from_urls():
     assert scrub(f"s3://me:{SECRET}@bucket/a.nc?signature={SECRET}") == "s3://bucket/a.nc"
+
+
+def in_process_client():
+    return Client(processes=False, n_workers=1, threads_per_worker=1, dashboard_address=None)
+
+
+def test_a_persisted_array_is_computed_where_it_is(panel, tmp_path):
+    with in_process_client():
+        with pytest.warns(tp.TailpanelWarning, match="held by a cluster"):
+            cube = tp.run(panel.chunk(asset=35).persist(), tmp_path / "c.zarr", workers=2, x=[1])
+        assert_same_results(cube, tp.estimate(panel, x=[1]))
+
+
+def test_cancelled_work_gets_a_plain_error_and_resumes(panel, tmp_path, monkeypatch):
+    with in_process_client() as client, monkeypatch.context() as patch:
+        compute = client.compute
+
+        def cancelling(tasks):
+            futures = compute(tasks)
+            client.cancel(futures[1:])
+            return futures
+
+        patch.setattr(client, "compute", cancelling)
+        with pytest.raises(tp.FileError, match="lost, or cancelled"):
+            tp.run(panel, tmp_path / "c.zarr")
+    assert_same_results(tp.run(panel, tmp_path / "c.zarr", resume=True), tp.estimate(panel))
+
+
+def test_zarr_sees_what_others_have_written_to_s3(s3, panel, tmp_path):
+    fs = fsspec.filesystem("s3", **s3)
+    for name in ("first", "second"):
+        source = save_zarr(panel[:, :2].rename(name), tmp_path / f"{name}.zarr")
+        fs.put(f"{source}/", "bucket/growing.zarr", recursive=True)
+        found = tp.read_panel("s3://bucket/growing.zarr", variable=name, storage_options=s3)
+        np.testing.assert_array_equal(found, panel[:, :2])

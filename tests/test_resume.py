@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+import warnings
 
 import numpy as np
 import pytest
@@ -41,7 +42,7 @@ def half_done(source, store, monkeypatch):
     write = tasks.Work.write
 
     def fill_up(work, name, series, values):
-        if work.markers.entries() and name == "alpha":
+        if work.markers.done() and name == "alpha":
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         write(work, name, series, values)
 
@@ -133,22 +134,22 @@ def test_a_replacement_cut_short_at_any_step_loses_nothing(
 
         return step
 
-    for name in ("write", "remove", "move_to"):
+    for name in ("write", "remove", "move_to", "copy_to"):
         monkeypatch.setattr(Location, name, interruptible(getattr(Location, name)))
     last = 0
     tp.run(panel[:, :2], store, x=[0])
     steps.clear()
     tp.run(source, store, overwrite=True, **options)
-    for cut in range(6, len(steps) - 1, 5):
+    for cut in [*range(6, len(steps) - 4, 11), *range(len(steps) - 4, len(steps))]:
         last = 0
         tp.run(panel[:, :2], store, x=[0], overwrite=True)
         steps.clear()
         last = cut
         with pytest.raises(KeyboardInterrupt):
             tp.run(source, store, overwrite=True, **options)
-        if (store / "zarr.json").exists():
+        with warnings.catch_warnings(action="ignore", category=tp.TailpanelWarning):
             cube = tp.open_cube(store)
-            assert_same_results(cube, expected if "symmetry_p" in cube else old)
+        assert_same_results(cube, expected if "symmetry_p" in cube else old)
         xr.testing.assert_identical(tp.run(source, store, resume=True, **options), expected)
         assert not list(tmp_path.glob("scratch/*"))
 

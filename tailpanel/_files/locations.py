@@ -1,10 +1,11 @@
 """Paths and fsspec URLs, and how to mention them without giving away credentials."""
 
-import hashlib
+import glob
 import os
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any
 
 from .._base.errors import FileError, TailpanelError
 
+_REQUESTS_AT_ONCE = 16
 _USER_INFO = re.compile(r"(?<=://)[^\s@]*@")
 _QUERY = re.compile(r"(://[^\s?'\"]*)\?[^\s'\"]*")
 
@@ -59,14 +61,18 @@ class Location:
     def path(self) -> str:
         return str(self._resolve()[1])
 
+    @property
+    def _fresh_options(self) -> dict[str, Any]:
+        """Other processes write here too, so a remembered listing would mislead."""
+        return self.options | {"use_listings_cache": False}
+
     def _resolve(self) -> tuple[Any, str]:
         import fsspec
 
         if self.is_local:  # a local name may hold "::" or "[", which fsspec would interpret
             return fsspec.filesystem("file", auto_mkdir=True), self.url
         try:
-            # Other processes write here too, so a remembered listing would mislead.
-            fs, path = fsspec.url_to_fs(self.url, **{"use_listings_cache": False, **self.options})
+            fs, path = fsspec.url_to_fs(self.url, **self._fresh_options)
         except (ImportError, ValueError) as error:
             hint = " Install tailpanel[s3]." if self.url.startswith("s3") else ""
             raise FileError(f"Cannot open {self}: {scrub(str(error))}.{hint}") from None
@@ -105,33 +111,48 @@ class Location:
         """Move a folder. After an interruption, the same call moves what is left."""
         if self.is_local:
             os.replace(self.path, other.path)
+        else:
+            self.copy_to(other)
+            self.remove()
+
+    def copy_to(self, other: "Location") -> None:
+        """Copy a folder: on a disk by links where it has them, which takes no room."""
+        if self.is_local:
+            other.remove()
+            shutil.copytree(self.path, other.path, copy_function=_link_or_copy)
             return
-        files = self.fs.find(self.path)
-        if files:
-            self.fs.copy(files, [other.path + file.removeprefix(self.path) for file in files])
-        self.remove()
+        fs, source, target = self.fs, self.path, other.path
+        self._each_file(lambda file: fs.cp_file(file, target + file.removeprefix(source)))
 
     def remove(self) -> None:
-        if self.is_local and os.path.isdir(self.url):  # fsspec would take "[" for a pattern
+        if self.is_local and os.path.isdir(self.url) and not os.path.islink(self.url):
             shutil.rmtree(self.url)
         elif self.is_local:
             Path(self.url).unlink(missing_ok=True)
-        elif self.exists():
-            self.fs.rm(self.path, recursive=True)
+        elif not glob.has_magic(self.path):
+            if self.exists():
+                self.fs.rm(self.path, recursive=True)
+        else:
+            self._each_file(self.fs.rm_file)
 
-    def change_mark(self) -> str:
-        """A digest of sizes and times of change: reading the data would take too long."""
-        with file_errors("read", self):
-            found = sorted(self.fs.find(self.path, detail=True).items())
-        marks = [(f["size"], f.get("ETag") or f.get("mtime") or f.get("created")) for _, f in found]
-        return hashlib.sha256(repr(marks).encode()).hexdigest()
+    def _each_file(self, action: Callable[[str], object]) -> None:
+        """One by one, since fsspec's calls on many files take a "[" in a name for a pattern."""
+        with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+            list(pool.map(action, self.fs.find(self.path)))
 
     def zarr_store(self, *, read_only: bool = False) -> Any:
         from zarr.storage import FsspecStore, LocalStore
 
         if self.is_local:
             return LocalStore(self.url, read_only=read_only)
-        return FsspecStore.from_url(self.url, self.options, read_only=read_only)
+        return FsspecStore.from_url(self.url, self._fresh_options, read_only=read_only)
+
+
+def _link_or_copy(source: str, target: str) -> None:
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copyfile(source, target)
 
 
 @contextmanager

@@ -15,6 +15,8 @@ from typing import Any, TypeVar, cast
 import numba
 from filelock import FileLock
 
+from .._files.locks import has_locks
+
 _F = TypeVar("_F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
@@ -39,7 +41,19 @@ def kernel(function: _F) -> _F:
         return cast(_F, numba.njit(**_OPTIONS)(function))
     if hasattr(dispatcher, "compile"):  # absent under NUMBA_DISABLE_JIT
         _compile_in_turn(dispatcher)
+        _save_if_possible(dispatcher._cache)
     return cast(_F, dispatcher)
+
+
+def _save_if_possible(cache: Any) -> None:
+    """A cache folder that is full, or over its quota, only costs time."""
+    save = cache.save_overload
+
+    def save_or_skip(signature: Any, compiled: Any) -> None:
+        with suppress(OSError):
+            save(signature, compiled)
+
+    cache.save_overload = save_or_skip
 
 
 def _compile_in_turn(dispatcher: Any) -> None:
@@ -49,9 +63,10 @@ def _compile_in_turn(dispatcher: Any) -> None:
 
     def compile_locked(signature: Any) -> Any:
         with ExitStack() as stack:
-            with suppress(OSError, NotImplementedError):  # some file systems have no locks
-                # One shared, re-entrant lock: compiling a kernel compiles those that it calls.
-                stack.enter_context(FileLock(lock_path, timeout=120, is_singleton=True))
+            if has_locks(lock_path.parent):
+                with suppress(OSError):
+                    # One re-entrant lock: compiling a kernel compiles those that it calls.
+                    stack.enter_context(FileLock(lock_path, timeout=120, is_singleton=True))
             return compile_signature(signature)
 
     dispatcher.compile = compile_locked

@@ -1,6 +1,5 @@
 """Read the labels of NetCDF files and Zarr stores, and fit the files together."""
 
-import hashlib
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -10,12 +9,14 @@ import xarray as xr
 
 from .._base.errors import ArgumentError, FileError, InputError, listing, notice, option
 from .._base.types import Shape
+from .._files.identity import Files
 from .._files.locations import Location
 from .._time.dimension import find_time_dim
 from . import vocabulary
 from .cf import is_level, valid_range
 from .files import stem
-from .mosaic import Mosaic, Part, open_arrays
+from .mosaic import Mosaic, Part
+from .opening import open_labelled
 from .options import ReadOptions
 
 
@@ -69,7 +70,8 @@ def open_mosaic(locations: list[Location], options: ReadOptions) -> tuple[xr.Dat
         dtype,
         options.missing_codes,
         options.missing is None,
-        _fingerprint(files, options),
+        Files([f.location / str(first.name) if f.zarr else f.location for f in files]),
+        (str(first.name), options.missing_codes, files[0].valid),
     )
     values = _placeholder(shape, dtype)
     return xr.DataArray(values, joined.coords, first.dims, first.name, first.attrs), mosaic
@@ -118,7 +120,7 @@ def _promote_scalars(files: list[_File]) -> None:
 
 def _describe(location: Location, options: ReadOptions) -> _File:
     zarr = location.is_folder()
-    with open_arrays(location, zarr=zarr, labels=True) as dataset:
+    with open_labelled(location, zarr=zarr) as dataset:
         if not zarr:
             _check_whole(location, dataset)
         data = dataset[_variable_name(location, dataset, options)]
@@ -239,11 +241,3 @@ def _mismatch(first: _File, second: _File, what: str) -> InputError:
     return InputError(
         f"{first.location} and {second.location} do not fit together: they hold {what}."
     )
-
-
-def _fingerprint(files: list[_File], options: ReadOptions) -> str:
-    name = str(files[0].frame.name)
-    marks = [(file.location / name if file.zarr else file.location).change_mark() for file in files]
-    return hashlib.sha256(
-        repr((name, options.missing_codes, files[0].valid, marks)).encode()
-    ).hexdigest()

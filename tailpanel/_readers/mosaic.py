@@ -1,9 +1,8 @@
 """One array that lies in several files, read a region at a time."""
 
 import math
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,43 +10,14 @@ import numpy as np
 import xarray as xr
 
 from .._base.blocks import extent, fit_block, overlap, relative, split, whole
-from .._base.errors import notice
 from .._base.types import Array, Region, Shape
+from .._files.identity import Files
 from .._files.inline import can_run_inline, run_inline
 from .._files.locations import Location, file_errors
 from .missing import blank_beyond, blank_codes, codes_notice
+from .opening import open_values
 
-# The NetCDF and HDF5 libraries are not safe in threads, even on different files.
-_NETCDF_LOCK = threading.RLock()
 READ_BYTES = 16e6
-
-
-@contextmanager
-def open_arrays(location: Location, *, zarr: bool, labels: bool) -> Iterator[xr.Dataset]:
-    """Open and close each time: a worker that kept files open would also keep their caches."""
-    options: dict[str, Any] = {"chunks": None, "cache": False, "decode_timedelta": False}
-    if not labels:
-        options |= {"decode_times": False, "create_default_indexes": False}
-    with file_errors("read", location), nullcontext() if zarr else _NETCDF_LOCK:
-        target: Any = location.url
-        if zarr:
-            target = location.zarr_store(read_only=True)
-            options |= {"engine": "zarr", "consolidated": False}
-        elif location.is_local:
-            options["engine"] = "netcdf4"
-        else:
-            target = location.fs.open(location.path)
-            options["engine"] = "scipy" if location.read(0, 3) == b"CDF" else "h5netcdf"
-        try:
-            dataset = xr.open_dataset(target, **options)
-        except ValueError as error:
-            if "decode time units" not in str(error):
-                raise
-            notice("The times are in units that give no dates, and were kept as numbers.")
-            options["decode_times"] = False
-            dataset = xr.open_dataset(target, **options)
-        with dataset:
-            yield dataset
 
 
 @dataclass(frozen=True)
@@ -72,7 +42,8 @@ class Mosaic:
     dtype: np.dtype[Any]
     missing_codes: tuple[float, ...]
     announce_codes: bool
-    fingerprint: str
+    files: Files = field(repr=False, compare=False)
+    reading: tuple[object, ...]  # what else decides the values
     _opened: dict[str, xr.Variable] = field(default_factory=dict, repr=False, compare=False)
 
     @property
@@ -80,10 +51,10 @@ class Mosaic:
         return len(self.shape)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_opened": {}}
+        return vars(self) | {"_opened": {}, "files": None}
 
-    def __dask_tokenize__(self) -> str:
-        return self.fingerprint
+    def __dask_tokenize__(self) -> object:
+        return self.files.token(), repr((self.reading, self.parts, self.shape, self.announce_codes))
 
     def __getitem__(self, region: Region) -> Array:
         bounds = (part.indices(size)[:2] for part, size in zip(region, self.shape, strict=True))
@@ -120,10 +91,10 @@ class Mosaic:
             with file_errors("read", part.location):
                 yield self._opened[part.location.url]
             return
-        with open_arrays(part.location, zarr=part.zarr, labels=False) as dataset:
+        with open_values(part.location, part.variable, zarr=part.zarr) as variable:
             if part.zarr:  # nothing to close
-                self._opened[part.location.url] = dataset[part.variable].variable
-            yield dataset[part.variable].variable
+                self._opened[part.location.url] = variable
+            yield variable
 
     def cuts(self, block: Shape | None = None) -> list[Array]:
         """Along each axis, where files and their chunks, or blocks of them, begin and end."""

@@ -58,13 +58,15 @@ def read_panel(
     if mosaic is None:
         return data
     import dask.array
+    from dask.base import tokenize
 
     chunks = tuple(
         tuple(np.diff(cuts).tolist()) or (0,) for cuts in mosaic.cuts(mosaic.block(_CHUNK_BYTES))
     )
     meta = np.empty((0,) * mosaic.ndim, mosaic.dtype)
     # Handing Dask a function of our own keeps it from fusing strided slices into the reads.
-    lazy = dask.array.from_array(mosaic, chunks, meta=meta, fancy=False, getitem=_read_chunk)
+    name = "read_panel-" + tokenize(mosaic, chunks)
+    lazy = dask.array.from_array(mosaic, chunks, name, meta=meta, fancy=False, getitem=_read_chunk)
     return data.copy(deep=False, data=lazy)
 
 

@@ -9,7 +9,7 @@ import zarr
 from dask.delayed import delayed
 
 from .._base.blocks import between, edges
-from .._base.errors import notice
+from .._base.errors import FileError, notice, option
 from .._base.types import Array, Region
 from .._engine.discoveries import benjamini_hochberg
 from .._engine.job import Job
@@ -19,6 +19,7 @@ from .._readers.missing import codes_notice
 from .._readers.mosaic import Mosaic
 from .plan import Plan, block_cuts
 from .scheduling import compute, progress_bar, require_shared
+from .site import Markers
 from .source import Source
 from .staging import Scratch
 from .tasks import Findings, Work, compute_tile, stage_block
@@ -33,16 +34,16 @@ class Builder:
     client: Any
     progress: bool
 
-    def scratch_in(self, folder: Location) -> Scratch | None:
+    def scratch_in(self, folder: Location, run_id: str) -> Scratch | None:
         if self.plan.reading != "staged":
             return None
         cuts = block_cuts(self.source, self.plan.block)
         cuts.append(cuts.pop(self.job.panel.time_axis))
-        name = "-".join(map(str, ("blocks", *self.plan.block)))
+        name = "-".join(map(str, ("blocks", *self.plan.block, run_id)))
         return Scratch(folder / name, cuts, self.source.frame.dtype.newbyteorder("="))
 
     def build(
-        self, target: Location, markers: Location, scratch: Scratch | None, done: set[int]
+        self, target: Location, markers: Markers, scratch: Scratch | None, done: set[int]
     ) -> None:
         panel, source = self.job.panel, self.source
         if len(done) < self.plan.n_tiles:
@@ -66,6 +67,11 @@ class Builder:
                 edges(size, step) for size, step in zip(panel.shape, self.plan.tile, strict=True)
             ]
             _announce(staged, self._each("Estimating", compute_tile, work, cuts, values, done))
+        if missing := self.plan.n_tiles - len(markers.done()):
+            raise FileError(
+                f"{missing:,} of {self.plan.n_tiles:,} tiles were not written. Go on with "
+                f"{option('resume')}."
+            )
         for q_name, p_name in self.job.q_names.items():
             p, q = (
                 zarr.open_array(target.zarr_store(), path=n, mode="r+") for n in (p_name, q_name)

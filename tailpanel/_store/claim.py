@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 
 from .._base.errors import FileError
 from .._files.locations import Location
+from .._files.locks import has_locks
 
 _RENEWAL_SECONDS = 10
 _LEASE_SECONDS = 60
@@ -30,12 +31,12 @@ def claim(folder: Location, store: Location) -> Iterator[None]:
 
 def _lock(stack: ExitStack, folder: Location, store: Location) -> bool:
     os.makedirs(folder.url, exist_ok=True)
+    if not has_locks(folder.url):
+        return False
     try:
         stack.enter_context(FileLock((folder / "lock").url, timeout=0))
     except Timeout:
         raise _in_use(store, "") from None
-    except NotImplementedError:
-        return False
     return True
 
 

@@ -4,10 +4,12 @@ import json
 from typing import Any
 
 import xarray as xr
+from dask.base import tokenize
 
-from .._base.errors import FileError, option
+from .._base.errors import FileError, notice, option
 from .._engine.declaration import FORMAT_VERSION
 from .._engine.job import CURVE_OPTIONS
+from .._files.identity import Files
 from .._files.locations import Location, file_errors
 from .layout import ROOT
 from .site import Site
@@ -21,30 +23,62 @@ def open_cube(store: Any, *, storage_options: dict[str, Any] | None = None) -> x
     return read_cube(Location.of(store, storage_options), chunks={})
 
 
-def read_cube(store: Location, chunks: Any) -> xr.Dataset:
+def read_cube(store: Location, chunks: dict[str, int] | None) -> xr.Dataset:
+    """`chunks` is {} for Dask arrays in the stored chunks, and None for no Dask at all."""
     site = Site(store)
     with file_errors("open", store):
         attrs = site.root_attrs()
+        if attrs is None and (waiting := site.waiting_cube()) is not None:
+            notice(
+                f"The run that wrote {store} stopped at its last step. Finish it with "
+                f"{option('resume')}."
+            )
+            return read_cube(waiting, chunks)
         if attrs is None:
             raise FileError(_why_not(site))
         _check_format(store, attrs)
+        root = (store / ROOT).read()
         cube = xr.open_dataset(
             store.zarr_store(read_only=True),
             engine="zarr",
-            chunks=chunks,
+            chunks=None,
+            cache=chunks is None,
             zarr_format=3,
-            consolidated=bool(json.loads((store / ROOT).read()).get("consolidated_metadata")),
+            consolidated=bool(json.loads(root).get("consolidated_metadata")),
         )
+        cube = _with_plain_text(cube)
+        if chunks is not None:
+            cube = _chunked(cube, token=repr((Files([store / ROOT]).token(), attrs)))
+    attrs.pop("coordinates", None)
     for variable in cube.variables.values():
         # Left in, they would stop a selection from being saved again.
         variable.encoding = {
             k: v for k, v in variable.encoding.items() if k not in ("chunks", "shards")
         }
-        # Appending with xarray replaces the attributes of the root.
-        cube.attrs = {
-            k: variable.attrs[k] for k in CURVE_OPTIONS if k in variable.attrs
-        } | cube.attrs
-    return cube
+        # An older cube has no spare copy of the attributes that appending with xarray replaces.
+        attrs = {k: variable.attrs[k] for k in CURVE_OPTIONS if k in variable.attrs} | attrs
+    return cube.assign_attrs(attrs)
+
+
+def _with_plain_text(cube: xr.Dataset) -> xr.Dataset:
+    """Older versions of xarray cannot save NumPy's own string type as NetCDF."""
+    texts = {name: c.variable for name, c in cube.coords.items() if c.dtype.kind == "T"}
+    return cube.assign_coords(
+        {name: (v.dims, v.values.astype(object), v.attrs) for name, v in texts.items()}
+    )
+
+
+def _chunked(cube: xr.Dataset, token: str) -> xr.Dataset:
+    """xarray would name the arrays after the path, which a replaced cube shares with the old."""
+    lazy = {
+        name: v.chunk(
+            v.encoding.get("preferred_chunks", {}), name=f"{name}-{tokenize(token, name)}"
+        )
+        for name, v in cube.variables.items()
+        if name not in cube.xindexes and v.dtype.kind != "O"
+    }
+    coords = {name: lazy.pop(name) for name in cube.coords if name in lazy}
+    return cube.assign_coords(coords).assign(lazy)
 
 
 def _check_format(store: Location, attrs: dict[str, Any]) -> None:

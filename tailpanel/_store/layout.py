@@ -19,6 +19,8 @@ from .._base.types import Shape
 from .._engine.job import Job
 
 ROOT = "zarr.json"
+# Appending with xarray replaces the root's attributes. Zarr does not look inside an array's folder.
+SPARE_ATTRS = "status/cube-attributes.json"
 _COMPRESSOR = ZstdCodec(level=1, checksum=True)
 _MOST_X_IN_CHUNK = 256
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value")
@@ -29,6 +31,7 @@ def consolidating() -> Iterator[None]:
     """Zarr warns that consolidated metadata are not in its specification; xarray warns without."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
+        warnings.filterwarnings("ignore", "Object at .* is not recognized")
         yield
 
 
@@ -42,7 +45,15 @@ def template(job: Job, tile: Shape) -> dict[str, bytes]:
         for name in job.variables:
             _declare(group, job, frame, name, tile)
         zarr.consolidate_metadata(store)
-    return {key: content.to_bytes() for key, content in files.items()}
+    contents = {key: content.to_bytes() for key, content in files.items()}
+    return contents | {SPARE_ATTRS: json.dumps(json.loads(contents[ROOT])["attributes"]).encode()}
+
+
+def is_run_result(metadata: dict[str, Any]) -> bool:
+    """Whether an array is stored as a run stores it. xarray's defaults differ."""
+    codecs = metadata.get("codecs", [])
+    inner = [c for codec in codecs for c in codec.get("configuration", {}).get("codecs", [])]
+    return _COMPRESSOR.to_dict() in codecs + inner
 
 
 def _declare(group: zarr.Group, job: Job, frame: xr.Dataset, name: str, tile: Shape) -> None:

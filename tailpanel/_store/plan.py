@@ -109,6 +109,7 @@ class Planner:
             scratch = n_blocks * self._block_bytes(block)
         self._require(task, room)
         threads = max(1, min(resources.threads, int(room // task)))
+        gathered = (piece != tile) * math.prod(tile) * self._job.result_bytes
         return Plan(
             n_series=panel.n_series,
             n_time=panel.n_time,
@@ -120,7 +121,7 @@ class Planner:
             threads=threads,
             processes=resources.processes,
             budget=resources.budget,
-            memory=PROCESS_BYTES + held + threads * task,
+            memory=PROCESS_BYTES + held + threads * (task + gathered),
             scratch=scratch,
             output=panel.n_series * self._job.result_bytes,
         )

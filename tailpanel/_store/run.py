@@ -97,7 +97,10 @@ def run(
     preparing = checked(taken(PrepareOptions, options))
     job = _job(opened, analyses, options, preparing)
     prepare = Preparation.of(job.panel, preparing)
-    with cluster_client(scheduler, workers) as client, file_errors("write", site.store, OSError):
+    with (
+        cluster_client(scheduler, workers, opened.values) as client,
+        file_errors("write", site.store, OSError),
+    ):
         resources = (
             cluster_resources(client, memory) if client else local_resources(memory, workers)
         )
@@ -106,7 +109,7 @@ def run(
             site.refuse_foreign()
         if dry_run:
             return _rehearse(site, planner, resume, scratch_at)
-        job.frame.attrs |= input_attrs(opened, job)
+        job.frame.attrs |= input_attrs(opened, job, client)
         if site.work.exists() or not _is_done(site, job, resume, overwrite):
             builder = Builder(opened, job, prepare, planner.plan(), client, progress)
             with site.claimed():
@@ -183,20 +186,26 @@ def _write(
     names = sorted({key.split("/")[0] for key in files} - {ROOT})
     replacing = site.root_attrs() is not None
     manifest = earlier or Manifest(
-        signature(job.frame), [*plan.tile], plan.n_tiles, names, replacing
+        signature(job.frame),
+        [*plan.tile],
+        plan.n_tiles,
+        names,
+        replacing,
+        run_id=os.urandom(6).hex(),
     )
     if manifest.stage == "building":
         folder = _scratch_folder(site, manifest, plan, scratch_at)
-        scratch, done = builder.scratch_in(folder), site.done() if earlier else set()
+        markers = site.markers(manifest)
+        scratch, done = builder.scratch_in(folder, manifest.run_id), markers.done()
         left = 1 - len(done) / plan.n_tiles
         to_stage = 0.0 if scratch is None or not left else plan.scratch * scratch.share_left()
         check_disk(site.store, plan.output * left, folder, to_stage)
         site.prepare(manifest, files)
-        builder.build(site.target(manifest), site.markers, scratch, done)
+        builder.build(site.target(manifest), markers, scratch, done)
         manifest.stage = "built"
         site.save(manifest)
     _remove_scratch(site, manifest)
-    site.publish(manifest, files[ROOT])
+    site.publish(manifest)
 
 
 def _scratch_folder(site: Site, manifest: Manifest, plan: Plan, given: Location | None) -> Location:

@@ -2,11 +2,13 @@
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from .._base.errors import ArgumentError, FileError
+from dask.delayed import delayed
+
+from .._base.errors import ArgumentError, FileError, notice, option
 from .._files.locations import Location, scrub
 
 _CONNECT_SECONDS = 15
@@ -14,10 +16,17 @@ _WORKER_SECONDS = 600
 
 
 @contextmanager
-def cluster_client(scheduler: Any, workers: int | None) -> Iterator[Any]:
+def cluster_client(scheduler: Any, workers: int | None, values: object) -> Iterator[Any]:
     """The client to use, or None for local threads."""
     if scheduler is not None and workers is not None:
         raise ArgumentError("Give workers or scheduler, not both: a cluster has its own workers.")
+    if scheduler is None and (holder := _holder_of(values)) is not None:
+        if workers is not None:
+            notice(
+                f"The data are held by a cluster, so it does the work, whatever "
+                f"{option('workers')} says."
+            )
+        scheduler = holder
     if scheduler is None:
         yield None if workers is not None else _with_workers(_active_client())
         return
@@ -35,6 +44,14 @@ def cluster_client(scheduler: Any, workers: int | None) -> Iterator[Any]:
         ) from None
     with client:
         yield _with_workers(client)
+
+
+def _holder_of(values: object) -> Any:
+    """The client of a persisted array."""
+    if "distributed" not in sys.modules or not hasattr(values, "dask"):
+        return None
+    futures = sys.modules["distributed"].futures_of(values)
+    return (futures[0].client or _active_client()) if futures else None
 
 
 def _active_client() -> Any:
@@ -57,7 +74,9 @@ def _with_workers(client: Any) -> Any:
 
 
 def require_shared(client: Any, folder: Location) -> None:
-    if client is not None and not client.submit(folder.exists, pure=False).result():
+    if client is None:
+        return
+    if not compute([delayed(folder.exists, pure=False)()], client, 1, lambda: None)[0]:
         raise FileError(
             f"The cluster's workers cannot see {folder}. Write to a shared disk or an object store."
         )
@@ -68,10 +87,14 @@ def compute(tasks: Sequence[Any], client: Any, threads: int, tick: Callable[[], 
     if client is None:
         return _in_threads(tasks, threads, tick)
     from distributed import KilledWorker, as_completed
+    from distributed.comm.core import CommClosedError
 
-    futures, results = client.compute(list(tasks)), []
+    futures, results = [], []
     try:
-        for _, result in as_completed(futures, with_results=True, loop=client.loop):
+        futures = client.compute(list(tasks))
+        for future, result in as_completed(futures, with_results=True, loop=client.loop):
+            if isinstance(result, CancelledError) or future.status != "finished":
+                raise CancelledError
             results.append(result)
             tick()
     except KilledWorker:
@@ -79,8 +102,17 @@ def compute(tasks: Sequence[Any], client: Any, threads: int, tick: Callable[[], 
             "The same task killed several workers, most likely for lack of memory. Resume the run "
             "with a smaller memory budget."
         ) from None
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
+            raise
+        raise FileError(
+            "The cluster's scheduler was lost, or cancelled the work. What is done is kept: go on "
+            f"with {option('resume')}."
+        ) from None
     finally:
-        client.cancel(futures)
+        if client.status == "running":
+            with suppress(OSError, CancelledError):
+                client.cancel(futures)
     return results
 
 

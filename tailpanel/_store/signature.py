@@ -11,17 +11,22 @@ from .._base.errors import ArgumentError, listing, option
 from .._base.types import Array
 from .._engine.job import Job
 from .._files.locations import Location
-from .source import Source
+from .source import UNKNOWN, Source
 
 _OPTION_COORDS = ("threshold", "x", "lag")
 _INPUT = "tailpanel_input"
+_SAMPLE = "tailpanel_sample"
 _NOT_COMPARED = ("source", "title", "references", "Conventions", "coordinates")
 
 
-def input_attrs(source: Source, job: Job) -> dict[str, str]:
+def input_attrs(source: Source, job: Job, client: Any) -> dict[str, str]:
     """Digests of what is too large to keep: the data, and arguments that vary over them."""
     labels = [job.frame[dim].values for dim in job.dims if dim in job.frame.coords]
     attrs = {_INPUT: _digest(source.fingerprint(), job.panel.stamps.ticks, *labels)}
+    selections = [
+        coordinate.values for coordinate in job.frame.coords.values() if not coordinate.dims
+    ]
+    attrs[_SAMPLE] = " ".join([_digest(*selections)[:8], *source.samples(client)])
     if job.panel.members:
         attrs["tailpanel_by"] = _digest(job.frame[job.group_dims[0]].values, *job.panel.members)
     for name, variable in job.inputs.items():
@@ -51,18 +56,27 @@ def require_same(store: Location, before: dict[str, Any], now: dict[str, Any]) -
     changes = [
         _change(key, before.get(key), now.get(key))
         for key in sorted({*before, *now})
-        if before.get(key) != now.get(key)
+        if not _agree(key, before.get(key), now.get(key))
     ]
     if changes:
+        named = "; ".join(list(dict.fromkeys(changes))[:4])
         raise ArgumentError(
-            f"Cannot resume {store}: {'; '.join(changes[:4])}. Run it as before, or start again "
-            f"with {option('overwrite')}."
+            f"Cannot resume {store}: {named}. Run it as before, or start again with "
+            f"{option('overwrite')}."
         )
+
+
+def _agree(key: str, before: Any, now: Any) -> bool:
+    if key != _SAMPLE:
+        return bool(before == now)
+    pairs = zip((before or "").split(), now.split(), strict=False)  # older cubes have no sample
+    return all(old == new or UNKNOWN in (old, new) for old, new in pairs)
 
 
 def _change(key: str, before: Any, now: Any) -> str:
     if key.startswith("tailpanel_") and key != "tailpanel_version":
-        return f"{'the input' if key == _INPUT else key.removeprefix('tailpanel_')} has changed"
+        what = "the input" if key in (_INPUT, _SAMPLE) else key.removeprefix("tailpanel_")
+        return f"{what} has changed"
     old, new = (listing(v, 6) if isinstance(v, list) else v or "not set" for v in (before, now))
     name = "transform (log_returns, anomalies)" if key == "transform" else key
     return f"{name} has changed" if old == new else f"{name} was {old} and is now {new}"

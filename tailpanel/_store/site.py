@@ -1,7 +1,7 @@
 """A store under construction: its manifest, its finished tiles, and how it becomes a cube.
 
-The root `zarr.json` is written last, so no reader takes an unfinished store for a result. A cube
-that is being replaced stays in place until the new one is whole.
+Each run builds in a folder of its own, so that no task of an earlier run can write into a later
+one. The root `zarr.json` is written last, so no reader takes an unfinished store for a result.
 """
 
 import json
@@ -12,13 +12,16 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+import zarr
+
 from .._base.errors import FileError
-from .._engine import catalogue
 from .._files.locations import Location
 from .claim import claim
-from .layout import ROOT
+from .layout import ROOT, SPARE_ATTRS, consolidating
+from .ownership import arrays_in, holds_a_cube, replaceable
 
 _WORK = ".tailpanel"
+_KEPT_WHILE_CLAIMED = {"lock", "lock-probe", "leases", "manifest.json"}
 
 
 @dataclass
@@ -30,8 +33,24 @@ class Manifest:
     replacing: bool
     block: list[int] = field(default_factory=list)
     scratch: str | None = None  # without credentials
-    stage: str = "building"  # then "built"; when replacing, then "clearing" and "moving"
+    stage: str = "building"  # then "built", "clearing" and "moving"
     old_names: list[str] = field(default_factory=list)
+    run_id: str = ""  # a resumed run keeps it
+
+
+@dataclass(frozen=True)
+class Markers:
+    """A file for each finished tile of one run."""
+
+    folder: Location
+    run_id: str
+
+    def add(self, tile: int) -> None:
+        (self.folder / f"{self.run_id}.{tile}").write(b"done")
+
+    def done(self) -> set[int]:
+        names = (name.rpartition(".") for name in self.folder.entries())
+        return {int(tile) for run_id, _, tile in names if run_id == self.run_id and tile.isdigit()}
 
 
 @dataclass(frozen=True)
@@ -42,22 +61,23 @@ class Site:
     def work(self) -> Location:
         return self.store / _WORK
 
-    @property
-    def markers(self) -> Location:
-        return self.work / "done"
+    def markers(self, manifest: Manifest) -> Markers:
+        return Markers(self.work / "done", manifest.run_id)
 
     def target(self, manifest: Manifest) -> Location:
-        return self.work / "next" if manifest.replacing else self.store
+        return self.work / f"next-{manifest.run_id}"
 
     def root_attrs(self) -> dict[str, Any] | None:
         """The attributes of the finished cube, if there is one."""
-        root = self.store / ROOT
+        root, spare = self.store / ROOT, self.store / SPARE_ATTRS
         if not root.exists():
             return None
         with suppress(ValueError, KeyError, TypeError):
-            attrs = json.loads(root.read())["attributes"]
-            if "tailpanel_format" in attrs:
-                return dict(attrs)
+            attrs = dict(json.loads(root.read()).get("attributes", {}))
+            if "tailpanel_input" not in attrs and holds_a_cube(self.store):  # xarray appended
+                kept = json.loads(spare.read()) if spare.exists() else {}
+                return {"tailpanel_format": 1} | attrs | dict(kept)
+            return attrs if "tailpanel_format" in attrs else None
         return None
 
     def manifest(self) -> Manifest | None:
@@ -67,19 +87,22 @@ class Site:
         try:
             return Manifest(**json.loads(file.read()))
         except (ValueError, TypeError):  # it cannot be resumed, but it can be overwritten
-            return Manifest(
-                {"manifest": "damaged"}, [], 0, [*map(str, catalogue.variables())], replacing=False
-            )
+            return Manifest({"manifest": "damaged"}, [], 0, [], replacing=False)
 
     def save(self, manifest: Manifest) -> None:
         (self.work / "manifest.json").write(json.dumps(asdict(manifest)).encode())
 
-    def done(self) -> set[int]:
-        return {int(name) for name in self.markers.entries() if name.isdigit()}
-
     def progress(self, manifest: Manifest) -> str:
-        done = len(self.done()) if manifest.stage == "building" else manifest.n_tiles
+        building = manifest.stage == "building"
+        done = len(self.markers(manifest).done()) if building else manifest.n_tiles
         return f"{done:,} of {manifest.n_tiles:,} tiles are done"
+
+    def waiting_cube(self) -> Location | None:
+        """A whole new cube, whose run stopped while it took the old one's place."""
+        manifest = self.manifest()
+        if manifest is None or not manifest.replacing or manifest.stage == "building":
+            return None
+        return self.target(manifest) if (self.target(manifest) / ROOT).exists() else None
 
     def refuse_foreign(self) -> None:
         if not self.store.exists() or self.root_attrs() or self.manifest():
@@ -106,49 +129,54 @@ class Site:
 
     def abandon(self, manifest: Manifest) -> None:
         """Drop unfinished work. The manifest goes last, since it marks the store as ours."""
+        if self.waiting_cube() and self.root_attrs() is None:  # it is the only cube left
+            self.publish(manifest)
+            return
         manifest.signature = {"abandoned": True}
         self.save(manifest)
         if self.root_attrs() is None:
             for name in {*manifest.names, *manifest.old_names}:
                 (self.store / name).remove()
-        for name in ("done", "next", "scratch", "manifest.json"):
-            (self.work / name).remove()
+        self._clear_work()
+        (self.work / "manifest.json").remove()
+
+    def _clear_work(self) -> None:
+        for name in set(self.work.entries()) - _KEPT_WHILE_CLAIMED:
+            with suppress(OSError):  # an earlier run's task may still be writing there
+                (self.work / name).remove()
 
     def prepare(self, manifest: Manifest, template: dict[str, bytes]) -> None:
+        manifest.old_names = replaceable(self.store, template)
         if self.manifest() is None:  # a run may have died while it tidied up
-            for name in ("done", "next", "scratch"):
-                (self.work / name).remove()
+            self._clear_work()
         self.save(manifest)
         for key, content in template.items():
-            if key != ROOT:
-                (self.target(manifest) / key).write(content)
+            (self.target(manifest) / key).write(content)
 
-    def publish(self, manifest: Manifest, root: bytes) -> None:
+    def publish(self, manifest: Manifest) -> None:
         """Each step can be done again after a crash."""
-        if manifest.replacing:
-            self._swap(manifest)
-        (self.store / ROOT).write(root)
+        built = self.target(manifest)
+        if built.is_local:
+            for leftover in Path(built.url).rglob("*.partial"):
+                leftover.unlink(missing_ok=True)
+        if manifest.stage != "moving":
+            self._enter(manifest, "clearing")
+            for name in (ROOT, *manifest.old_names):
+                (self.store / name).remove()
+            self._enter(manifest, "moving")
+        for name in set(built.entries()) - {ROOT}:
+            # The old cube is gone, so the new one must stay whole where it is until the end.
+            transfer = Location.copy_to if manifest.replacing else Location.move_to
+            transfer(built / name, self.store / name)
+        (self.store / ROOT).write((built / ROOT).read())
+        if manifest.replacing and arrays_in(self.store).keys() - set(manifest.names):
+            with consolidating():
+                zarr.consolidate_metadata(self.store.zarr_store())
         if self.store.is_local:
-            top = Path(self.store.url)
-            leftovers = [p for name in manifest.names for p in (top / name).rglob("*.partial")]
-            for leftover in (*leftovers, *top.glob(f"{ROOT}.*.partial")):
+            for leftover in Path(self.store.url).glob(f"{ROOT}.*.partial"):
                 leftover.unlink(missing_ok=True)
         (self.work / "manifest.json").remove()
 
-    def _is_array(self, name: str) -> bool:
-        metadata = self.store / name / ROOT
-        return metadata.exists() and json.loads(metadata.read()).get("node_type") == "array"
-
-    def _swap(self, manifest: Manifest) -> None:
-        if manifest.stage == "built":
-            # Only the cube's own arrays go: what the user put beside them is not ours.
-            manifest.old_names = [name for name in self.store.entries() if self._is_array(name)]
-            manifest.stage = "clearing"
-            self.save(manifest)
-        if manifest.stage == "clearing":
-            for name in (ROOT, *manifest.old_names):
-                (self.store / name).remove()
-            manifest.stage = "moving"
-            self.save(manifest)
-        for name in self.target(manifest).entries():
-            (self.target(manifest) / name).move_to(self.store / name)
+    def _enter(self, manifest: Manifest, stage: str) -> None:
+        manifest.stage = stage
+        self.save(manifest)

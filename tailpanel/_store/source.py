@@ -1,6 +1,7 @@
 """The input of a run: its labels, and its values in memory, in files or in a Dask graph."""
 
 import hashlib
+import math
 import os
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -9,17 +10,21 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from dask.delayed import delayed
 
 from .._base.blocks import fit_block
-from .._base.errors import ArgumentError, listing, option
+from .._base.errors import ArgumentError, TailpanelError, listing, option
 from .._base.types import Array
 from .._engine.panel import as_data_array
+from .._files.identity import Files
 from .._files.locations import Location
 from .._readers.files import find_files
 from .._readers.mosaic import Mosaic
 from .._readers.options import ReadOptions
 from .._readers.panel import open_panel
+from .scheduling import compute
 
+UNKNOWN = "?"
 _LAZY_CHUNK_BYTES = 16e6
 
 
@@ -42,7 +47,8 @@ class Source:
 
     def fingerprint(self) -> str:
         if isinstance(self.values, Mosaic):
-            return self.values.fingerprint
+            described = (*self.values.reading, self.values.files.marks())
+            return hashlib.sha256(repr(described).encode()).hexdigest()
         if not self.in_memory:
             return _graph_fingerprint(self.values)
         digest = hashlib.sha256(f"{self.values.dtype}{self.values.shape}".encode())
@@ -50,6 +56,16 @@ class Source:
         for piece in np.nditer(self.values, flags, order="C", buffersize=2**18):
             digest.update(np.ascontiguousarray(piece).data)
         return digest.hexdigest()
+
+    def samples(self, client: Any) -> list[str]:
+        """Digests of some values, since names, sizes and times of change can agree by accident."""
+        if isinstance(self.values, Mosaic):
+            return [self.values.files.sample()[:8]]
+        if self.in_memory:
+            return []
+        last = math.prod(self.values.numblocks) - 1
+        places = (np.unravel_index(i, self.values.numblocks) for i in sorted({0, last // 2, last}))
+        return [_block_digest(self.values.blocks[place], client) for place in places]
 
     def loaded(self) -> "Source":
         return replace(self, values=self.values.load())
@@ -92,13 +108,27 @@ def _names_files(source: Any) -> bool:
     return isinstance(first, str) or hasattr(first, "__fspath__") or hasattr(first, "__next__")
 
 
+def _block_digest(block: Any, client: Any) -> str:
+    task = delayed(_values_digest)(block.to_delayed().item())
+    try:
+        return str(compute([task], client, 1, lambda: None)[0])
+    except TailpanelError:
+        raise
+    except Exception:  # the tile that needs this block will say so, once the others are safe
+        return UNKNOWN
+
+
+def _values_digest(values: Array) -> str:
+    return hashlib.sha256(np.ascontiguousarray(values).data).hexdigest()[:8]
+
+
 def _graph_fingerprint(array: Any) -> str:
     """Dask's name tells what is computed, but not whether the files beneath have changed."""
     layers = array.dask.layers
     sources = [
         v for name, layer in layers.items() if name.startswith("original-") for v in layer.values()
     ]
-    marks = sorted(Location.of(path).change_mark() for path in map(_local_file, sources) if path)
+    marks = sorted(Files([Location.of(path) for path in map(_local_file, sources) if path]).marks())
     # Chunking a file that is already open gives another name each time.
     just_chunked = marks and array.name.startswith("xarray-")
     return repr((None if just_chunked else array.name, marks))

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import zarr
 
-from .._base.blocks import relative, split
+from .._base.blocks import extent, relative, split
 from .._base.types import Array, Region, Shape
 from .._engine.job import BlockFunction
 from .._files.inline import run_inline
 from .._files.locations import Location, file_errors
 from .._prepare.pipeline import Preparation
 from .._readers.mosaic import Mosaic
+from .site import Markers
 from .staging import Scratch
 
 
@@ -36,11 +37,16 @@ class Work:
     inputs: dict[str, Array]  # with every panel axis, of length 1 where they do not vary
     piece: Shape
     target: Location
-    markers: Location
+    markers: Markers
     _arrays: dict[str, Any] = field(default_factory=dict, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_arrays": {}}
+
+    @property
+    def is_current(self) -> bool:
+        """A cluster cannot stop a task, so one may outlive its run. It should leave no litter."""
+        return self.target.exists()
 
     def read(self, region: Region, findings: Findings) -> Array:
         assert self.mosaic is not None
@@ -67,14 +73,17 @@ def stage_block(work: Work, index: int, region: Region, values: Array | None) ->
     findings = Findings()
     values = work.read(region, findings) if values is None else np.asarray(values)
     with file_errors("write", work.scratch.location):
-        work.scratch.write(index, values)
+        if work.is_current:
+            work.scratch.write(index, values)
     return findings
 
 
 def compute_tile(work: Work, index: int, tile: Region, values: Array | None) -> Findings:
     findings = Findings()
-    inside = relative(tile, tile)
-    for part in split(inside, work.piece):
+    if not work.is_current:
+        return findings
+    results: dict[str, Array] = {}
+    for part in split(relative(tile, tile), work.piece):
         series = tuple(
             slice(t.start + p.start, t.start + p.stop) for t, p in zip(tile, part, strict=True)
         )
@@ -85,13 +94,22 @@ def compute_tile(work: Work, index: int, tile: Region, values: Array | None) -> 
             ]
             for name, array in work.inputs.items()
         }
-        results = work.analyse(work.prepare(given, findings.notices), inputs)
+        found = work.analyse(work.prepare(given, findings.notices), inputs)
         del given
+        if extent(part) == extent(tile):
+            results = found
+            continue
+        for name, values_of_part in found.items():
+            if name not in results:
+                shape = extent(tile) + values_of_part.shape[len(tile) :]
+                results[name] = np.empty(shape, values_of_part.dtype)
+            results[name][part] = values_of_part
+    # Whole files only, so that it does no harm if another attempt writes the same tile.
+    if work.is_current:
         with file_errors("write", work.target):
             for name, result in results.items():
-                work.write(name, series, result)
-    with file_errors("write", work.markers):
-        (work.markers / str(index)).write(b"done")
+                work.write(name, tile, result)
+            work.markers.add(index)
     return findings
 
 
