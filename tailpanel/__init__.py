@@ -14,6 +14,7 @@ _HOMES = {
     "TailChain": "models._tail_chain",
     "anomalies": "_prepare.transforms",
     "clustering": "_analyses.clustering",
+    "devolatilize": "_prepare.transforms",
     "estimate": "_analyses.estimate",
     "extremal_index": "_analyses.extremal_index",
     "extremogram": "_analyses.extremogram",
@@ -21,6 +22,7 @@ _HOMES = {
     "model_check": "_analyses.independence",
     "monte_carlo": "models._monte_carlo",
     "open_cube": "_store.cube",
+    "outlook": "_analyses.outlook",
     "pool": "_engine.pooling",
     "read_panel": "_readers.panel",
     "report": "_report.page",
@@ -39,11 +41,12 @@ if _TYPE_CHECKING:
     from ._analyses.extremal_index import extremal_index
     from ._analyses.extremogram import extremogram
     from ._analyses.independence import model_check
+    from ._analyses.outlook import outlook
     from ._analyses.reversibility import reversibility_test
     from ._analyses.symmetry import symmetry_test
     from ._analyses.tail_index import tail_index
     from ._engine.pooling import pool
-    from ._prepare.transforms import anomalies, log_returns, standardize
+    from ._prepare.transforms import anomalies, devolatilize, log_returns, standardize
     from ._readers.panel import read_panel
     from ._report.page import report
     from ._store.cube import open_cube
@@ -74,6 +77,7 @@ __all__ = [
     "__version__",
     "anomalies",
     "clustering",
+    "devolatilize",
     "estimate",
     "extremal_index",
     "extremogram",
@@ -82,6 +86,7 @@ __all__ = [
     "models",
     "monte_carlo",
     "open_cube",
+    "outlook",
     "plot",
     "pool",
     "read_panel",

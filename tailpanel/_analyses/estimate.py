@@ -216,7 +216,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     if options.interval is not None:
         attrs["interval"] = options.interval
     if options.interval == "bootstrap":
-        attrs |= vars(settings) | {"block": settings.block or "square root of n_obs"}
+        attrs |= settings.attrs
         workspace = 16 * len(thresholds) * len(curves.x) * (settings.n_boot + 4_000)
         workspace += 250 * panel.n_time
     return Step(
@@ -247,21 +247,17 @@ def _alpha_input(panel: Panel, thresholds: Thresholds, alpha: Any) -> xr.Variabl
         alpha = alpha["tail_index"]
     if not isinstance(alpha, xr.DataArray):
         alpha = xr.DataArray(number_in("alpha", alpha, 0))
-    groups = {} if panel.group is None else {panel.group.dims[0]: panel.group.values}
-    core = {dim: labels for dim, labels in groups.items() if dim in alpha.dims}
-    core["threshold"] = thresholds.values
     if "threshold" not in alpha.dims:
         alpha = alpha.drop_vars("threshold", errors="ignore").expand_dims(
-            threshold=core["threshold"]
+            threshold=thresholds.values
         )
-    for dim, labels in core.items():
-        if dim in alpha.indexes:
-            alpha = select_labels("alpha", alpha, dim, labels)
-        elif alpha.sizes[dim] != len(labels):
-            raise ArgumentError(
-                f"alpha has {alpha.sizes[dim]} values along {dim}, not {len(labels)}."
-            )
-    return panel.per_series("alpha", alpha.astype(float), tuple(core))
+    if "threshold" in alpha.indexes:
+        alpha = select_labels("alpha", alpha, "threshold", thresholds.values)
+    elif alpha.sizes["threshold"] != len(thresholds):
+        raise ArgumentError(
+            f"alpha has {alpha.sizes['threshold']} values along threshold, not {len(thresholds)}."
+        )
+    return panel.per_group_and_series("alpha", alpha.astype(float), "threshold")
 
 
 def beyond(cube: xr.Dataset, increment: str, x: float) -> xr.DataArray | None:

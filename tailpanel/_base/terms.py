@@ -4,6 +4,7 @@ INCREMENTS = ("A1", "B1", "A-1", "B-1")
 ESTIMATORS = ("forward", "backward", "mixture", "cdf")
 MARGINS = ("rank", "raw", "rescaled")
 THRESHOLD_KINDS = ("quantile", "count", "level")
+LEVEL_KINDS = ("quantile", "level", "return_period")
 SIDES = ("both", "upper", "lower")
 TAILS = ("abs", "upper", "lower")
 EXTREMAL_INDEX_METHODS = ("intervals", "runs", "kgaps", "tail_chain")
@@ -16,6 +17,14 @@ STATUS_FLAGS = {
     "few_lower": 8,
     "had_infinite": 16,
     "no_neighbours": 32,
+}
+
+OUTLOOK_FLAGS = {
+    "no_data": 1,
+    "few_extremes": 2,
+    "today_out_of_reach": 4,
+    "beyond_out_of_reach": 8,
+    "not_extreme": 16,
 }
 
 DEFAULT_THRESHOLDS = (0.9, 0.95, 0.975)

@@ -14,13 +14,14 @@ from .._base.errors import TailpanelError, TailpanelWarning, flags_only
 from .._base.text import printable
 from .._version import __version__
 from .estimate import estimate
+from .outlook import outlook
 from .report import report
 from .show import show
 from .simulate import simulate
 
 
 @click.group(
-    commands=[estimate, show, report, simulate],
+    commands=[estimate, outlook, show, report, simulate],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="tailpanel")

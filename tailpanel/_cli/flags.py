@@ -43,6 +43,11 @@ def data_sections() -> Sections:
     return {"Input": declared(ReadOptions), "Preparation": declared(PrepareOptions)}
 
 
+def time_options() -> dict[str, Option]:
+    """What is left of the shared options for an analysis without thresholds."""
+    return {name: declared(Shared)[name] for name in ("side", "max_gap", "by", "dim")}
+
+
 def run_sections() -> Sections:
     main, *extras = catalogue.analyses().values()
     choosing = {

@@ -29,6 +29,7 @@ class Variable:
     units: str | None = "1"
     flags: Mapping[str, int] | None = None
     detail: bool = False  # a table for the screen leaves it out
+    readings: Mapping[float, str] | None = None  # words for the values up to each number
     q_of: str | None = None  # it is the q value, over the panel, of this p value
 
     def attrs(self, data_units: str | None = None) -> dict[str, Any]:
@@ -36,6 +37,10 @@ class Variable:
         attrs: dict[str, Any] = {"long_name": self.long_name} | ({"units": units} if units else {})
         if self.flags:
             attrs |= {"flag_masks": [*self.flags.values()], "flag_meanings": " ".join(self.flags)}
+        if self.readings:
+            attrs["comment"] = "; ".join(
+                f"{words} (to {end:g})" for end, words in self.readings.items()
+            )
         return attrs
 
 

@@ -17,6 +17,7 @@ from .._kernels.suspicion import screen
 from .._time.clock import Clock
 from .._version import __version__
 from .declaration import FORMAT_VERSION, Analysis, Step, Variable
+from .drivers import STEPS
 from .panel import Data, Panel
 from .shared import Shared
 
@@ -31,10 +32,17 @@ def resolve_thresholds(shared: Shared) -> Thresholds:
 
 
 @dataclass(frozen=True)
+class _Input:
+    key: str  # among the job's inputs
+    is_grouped: bool
+    follows_time: bool
+
+
+@dataclass(frozen=True)
 class _Call:
     kernel: Callable[..., dict[str, Array]]
     names: tuple[str, ...]
-    grouped_inputs: dict[str, bool]
+    inputs: dict[str, _Input]
 
 
 @dataclass(frozen=True)
@@ -69,12 +77,16 @@ class BlockFunction:
         results: dict[str, Array] = {}
         for call in self.calls:
             given = {
-                name: inputs[name][..., group, :] if grouped else inputs[name]
-                for name, grouped in call.grouped_inputs.items()
+                name: self._of_group(inputs[i.key], i, group) for name, i in call.inputs.items()
             }
             found = call.kernel(values, self.clocks[group], **given)
             results |= {name: found[name] for name in call.names}
         return results
+
+    def _of_group(self, values: Array, kind: _Input, group: int) -> Array:
+        if kind.follows_time and self.members:
+            return values[..., self.members[group]]
+        return values[..., group, :] if kind.is_grouped else values
 
 
 class Job:
@@ -131,11 +143,15 @@ class Job:
             carried = CURVE_OPTIONS if "x" in variable.dims else ()
             self._attrs[name] = {key: recorded[key] for key in carried if key in recorded}
         self.variables |= variables
-        self.inputs |= step.inputs
         self.workspace = max(self.workspace, step.workspace)
-        grouped = {k: bool(set(self.group_dims) & set(v.dims)) for k, v in step.inputs.items()}
+        inputs = {name: self._add_input(analysis, name, v) for name, v in step.inputs.items()}
         computed = tuple(name for name, variable in variables.items() if variable.q_of is None)
-        return _Call(step.kernel, computed, grouped)
+        return _Call(step.kernel, computed, inputs)
+
+    def _add_input(self, analysis: Analysis[Any], name: str, values: xr.Variable) -> _Input:
+        key = f"{analysis.name}_{name}" if name in self.inputs else name
+        self.inputs[key] = values
+        return _Input(key, bool(set(self.group_dims) & set(values.dims)), STEPS in values.dims)
 
     def _add_coordinate(self, analysis: Analysis[Any], name: str, given: Any) -> None:
         """`name_description` lies along the dimension `name`."""

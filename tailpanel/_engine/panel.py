@@ -233,6 +233,18 @@ class Panel:
                 raise ArgumentError(f"{name} and the data differ in length along {dim!r}.")
         return given.variable.transpose(..., *core)
 
+    def per_group_and_series(self, name: str, given: xr.DataArray, last: str) -> xr.Variable:
+        """Like `per_series`, for an argument that may differ between the groups of times too."""
+        if self.group is None or (dim := self.group.dims[0]) not in given.dims:
+            return self.per_series(name, given, (last,))
+        if dim in given.indexes:
+            given = select_labels(name, given, dim, self.group.values)
+        elif given.sizes[dim] != self.group.size:
+            raise ArgumentError(
+                f"{name} has {given.sizes[dim]} values along {dim}, not {self.group.size}."
+            )
+        return self.per_series(name, given, (dim, last))
+
 
 def select_labels(name: str, given: xr.DataArray, dim: Hashable, wanted: Any) -> xr.DataArray:
     index = given.indexes[dim]

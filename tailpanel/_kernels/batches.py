@@ -73,7 +73,7 @@ def shaped_like(data: Array, results: dict[str, Array]) -> dict[str, Array]:
 def row_batches(data: Array, *, double: bool = False) -> Iterator[tuple[slice, Array]]:
     """Copies of a few rows at a time, contiguous and floating, in a buffer that is reused."""
     rows = as_rows(data)
-    step = max(1, min(_BATCH_SERIES, _BATCH_VALUES // max(1, rows.shape[1])))
+    step = _batch_rows(data)
     single = rows.dtype.kind == "f" and rows.dtype.itemsize <= 4 and not double
     buffer = np.empty((min(step, len(rows)), rows.shape[1]), np.float32 if single else np.float64)
     for start in range(0, len(rows), step):
@@ -239,3 +239,43 @@ def count_at_most(ordered: Array, n: int, value: float) -> int:
         else:
             high = middle
     return low
+
+
+def paired_batches(
+    data: Array,
+    given: Array | None,
+    clock: Clock,
+    thresholds: Thresholds,
+    tails: tuple[str, str] = ("abs", "abs"),
+) -> Iterator[tuple[slice, Batch, Batch]]:
+    """A driver's batch and the response's, both cut to the times at which both have values.
+
+    Without `given`, each series drives itself. `tails` are the driver's and the response's.
+    """
+    if given is None and tails[0] == tails[1]:
+        for rows, batch in batches(data, clock, thresholds, tails[0]):
+            yield rows, batch, batch
+        return
+    responses = as_rows(data)
+    drivers = responses if given is None else per_series(given, data, data.shape[-1])
+    step = _batch_rows(data)
+    for start in range(0, len(responses), step):
+        rows = slice(start, min(start + step, len(responses)))
+        shared = np.isfinite(drivers[rows]) & np.isfinite(responses[rows])
+        pair = (
+            np.where(shared, series[rows], np.float64("nan")) for series in (drivers, responses)
+        )
+        driver, response = (
+            next(batches(series, clock, thresholds, tail))[1]
+            for series, tail in zip(pair, tails, strict=True)
+        )
+        if thresholds.kind == "level":  # it is in the driver's units: take the response as far in
+            counts = np.minimum(driver.counts, driver.sizes[:, None] - 1).astype(np.float64)
+            response.levels[:], response.counts[:] = find_levels(
+                response.ordered, response.sizes, counts, COUNT
+            )
+        yield rows, driver, response
+
+
+def _batch_rows(data: Array) -> int:
+    return max(1, min(_BATCH_SERIES, _BATCH_VALUES // max(1, data.shape[-1])))

@@ -12,7 +12,7 @@ from .._base.types import Array
 from .._time.clock import Clock
 from .batches import Batch, Thresholds, as_rows, batches, shaped_like
 from .compiling import helper, inlined, kernel
-from .extremes import LOWER, NEXT, UPPER, Extremes, exceedances, find_extremes, most_extremes
+from .extremes import LOWER, NEXT, UPPER, Extremes, exceedances, find_extremes
 from .markov import MARKOV_LAGS, outlasts_the_chain
 from .random import draw_below, series_stream
 from .spells import count_pairs
@@ -128,14 +128,6 @@ def _add_new_clusters(follow: Array) -> None:
 
 
 @helper
-def _extremes_of(batch: Batch, i: int) -> Extremes:
-    most = most_extremes(batch.levels[i], batch.counts[i])
-    return find_extremes(
-        batch.values[i], batch.runs[i], batch.ordered[i], batch.sizes[i], most, 1, True
-    )
-
-
-@helper
 def _fitted_steps(extremes: Extremes, k: int) -> Steps:
     steps = Steps(np.empty((2, k)), np.zeros(2, np.int64), np.zeros(2, np.int64))
     for e in range(k):
@@ -227,7 +219,11 @@ def _index_batch(
     batch: Batch, two_sided: bool, min_extremes: int, seed: int, indices: Array, lagged: Array
 ) -> None:
     for i in range(len(batch.values)):
-        values, n, extremes = batch.values[i], batch.sizes[i], _extremes_of(batch, i)
+        values, n, extremes = (
+            batch.values[i],
+            batch.sizes[i],
+            find_extremes(batch, batch, i, 1, True),
+        )
         for j, k in enumerate(batch.counts[i]):
             if not batch.levels[i, j] > 0 or k < min_extremes:
                 continue
@@ -254,7 +250,7 @@ def _clustering_batch(
     mean_size, sizes, follow, lagged = clusters
     for i in range(len(batch.values)):
         values, runs, n = batch.values[i], batch.runs[i], batch.sizes[i]
-        extremes = _extremes_of(batch, i)
+        extremes = find_extremes(batch, batch, i, 1, True)
         for j, k in enumerate(batch.counts[i]):
             if not batch.levels[i, j] > 0 or k < min_extremes:
                 continue

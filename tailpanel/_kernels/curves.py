@@ -138,7 +138,7 @@ def _add_extremes(
 ) -> None:
     mass, pairs, last_jump, earlier_jump, jump_at, jump_mass, _, _ = tally
     edges, first_edge = grid.edges, grid.first_edge
-    _, sides, numerators, denominators, weights = extremes
+    _, _, sides, numerators, denominators, weights = extremes
     for e in range(np.uint64(start), np.uint64(stop)):
         for direction in range(2):
             numerator, denominator = numerators[e, direction], denominators[e, direction]

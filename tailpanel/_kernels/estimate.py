@@ -160,7 +160,7 @@ def _count_larger(
 ) -> None:
     """The curves cannot give these: at x = -1 they include a neighbour that is just as large."""
     neighbours, outdoing, seen, ahead = counts
-    positions, sides, numerators, denominators, _ = extremes
+    positions, _, sides, numerators, denominators, _ = extremes
     last = np.nan
     for e in range(start, stop):
         side, size = sides[e], abs(values[positions[e]])
@@ -193,9 +193,7 @@ def _estimate_batch(
         values, n, counts = batch.values[i], batch.sizes[i], batch.counts[i]
         out.n_gaps[i] = batch.runs[i, n - 1] if n else 0
         most = most_extremes(batch.levels[i], counts)
-        extremes = find_extremes(
-            values, batch.runs[i], batch.ordered[i], n, most, lag, margins != RAW
-        )
+        extremes = find_extremes(batch, batch, i, lag, margins != RAW)
         tally = new_tally(len(grid.edges), most)
         larger = _Larger(np.zeros((2, 4)), np.zeros((2, 2)), np.zeros(2), np.zeros(2))
         done = 0

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Array
+from .batches import Batch
 from .compiling import helper
 
 NEXT, PREVIOUS = 0, 1
@@ -19,6 +20,7 @@ class Extremes(NamedTuple):
     """
 
     position: Array
+    rank: Array  # 1 + the number of larger values
     side: Array
     numerator: Array  # (extreme, direction); NaN where there is no neighbour
     denominator: Array
@@ -28,7 +30,12 @@ class Extremes(NamedTuple):
 @helper
 def new_extremes(k: int) -> Extremes:
     return Extremes(
-        np.empty(k, np.int64), np.empty(k, np.uint8), np.empty((k, 2)), np.empty((k, 2)), np.ones(k)
+        np.empty(k, np.int64),
+        np.empty(k, np.int64),
+        np.empty(k, np.uint8),
+        np.empty((k, 2)),
+        np.empty((k, 2)),
+        np.ones(k),
     )
 
 
@@ -74,44 +81,56 @@ def descending_ranks(ordered: Array, magnitudes: Array) -> Array:
 
 
 @helper
-def find_extremes(
-    values: Array, runs: Array, ordered: Array, n: int, k: int, lag: int, ranked: bool
-) -> Extremes:
-    """The k largest magnitudes. Only they and their neighbours are ranked."""
-    extremes = new_extremes(k)
-    if k == 0:
-        return extremes
-    positions = exceedances(values, n, ordered[n - k - 1] if k < n else -1.0, k, True)
-    own = np.empty(k, values.dtype)
-    beside = np.empty(2 * k, values.dtype)
+def largest(batch: Batch, i: int, k: int, two_sided: bool) -> tuple[Array, Array]:
+    """The positions and ranks of the k largest, from the top. k must not split a tie."""
+    values, ordered, n = batch.values[i], batch.ordered[i], batch.sizes[i]
+    positions = exceedances(values, n, ordered[n - k - 1] if k < n else -np.inf, k, two_sided)
+    sizes = np.empty(k, values.dtype)
+    for e in range(k):
+        sizes[e] = abs(values[positions[e]]) if two_sided else values[positions[e]]
+    found = descending_ranks(ordered[n - k : n], sizes)
+    in_order, ranks, ties = np.empty(k, np.int64), np.empty(k, np.int64), np.zeros(k + 1, np.int64)
+    for e in range(k):
+        rank = found[e]
+        slot = np.uint64(rank - 1 + ties[rank])
+        ties[rank] += 1
+        in_order[slot], ranks[slot] = positions[e], rank
+    return in_order, ranks
+
+
+@helper
+def find_extremes(batch: Batch, others: Batch, i: int, lag: int, ranked: bool) -> Extremes:
+    """The extremes of series i in `batch`, with their neighbours in `others`.
+
+    Only they and those neighbours are ranked.
+    """
+    values, runs, n = batch.values[i], batch.runs[i], batch.sizes[i]
+    neighbours, k = others.values[i], most_extremes(batch.levels[i], batch.counts[i])
+    positions, ranks = largest(batch, i, k, True)
+    beside, sizes = np.empty(2 * k, values.dtype), np.empty(2 * k, values.dtype)
     for e in range(k):
         t = positions[e]
-        own[e] = abs(values[t])
         after, before = min(t + lag, n - 1), max(t - lag, 0)
         has_next = (t + lag < n) & (runs[after] == runs[t])
         has_previous = (t >= lag) & (runs[before] == runs[t])
-        beside[2 * e + NEXT] = values[after] if has_next else np.nan
-        beside[2 * e + PREVIOUS] = values[before] if has_previous else np.nan
-    own_ranks = descending_ranks(ordered[n - k : n], own)
-    beside_ranks = descending_ranks(ordered[:n], np.abs(beside)) if ranked else own_ranks
-    ties = np.zeros(k + 1, np.int64)
+        beside[2 * e + NEXT] = neighbours[after] if has_next else np.nan
+        beside[2 * e + PREVIOUS] = neighbours[before] if has_previous else np.nan
+    for e in range(2 * k):
+        sizes[e] = abs(beside[e])
+    beside_ranks = descending_ranks(others.ordered[i, :n], sizes[: 2 * k * ranked])
+    sides, numerator, denominator = np.empty(k, np.uint8), np.empty((k, 2)), np.empty((k, 2))
     for e in range(k):
-        rank = own_ranks[e]
-        slot = np.uint64(rank - 1 + ties[rank])
-        ties[rank] += 1
         value = values[positions[e]]
-        extremes.position[slot] = positions[e]
-        extremes.side[slot] = value < 0
+        sides[e] = value < 0
         for direction in range(2):
             neighbour = beside[2 * e + direction]
             if ranked:
                 # `neighbour * 0` carries a NaN through.
                 sign = np.float64(neighbour > 0) - np.float64(neighbour < 0) + neighbour * 0
-                extremes.numerator[slot, direction] = sign * rank
-                extremes.denominator[slot, direction] = np.copysign(
+                numerator[e, direction] = sign * ranks[e]
+                denominator[e, direction] = np.copysign(
                     np.float64(beside_ranks[2 * e + direction]), value
                 )
             else:
-                extremes.numerator[slot, direction] = neighbour
-                extremes.denominator[slot, direction] = value
-    return extremes
+                numerator[e, direction], denominator[e, direction] = neighbour, value
+    return Extremes(positions, ranks, sides, numerator, denominator, np.ones(k))

@@ -25,6 +25,10 @@ class BootstrapOptions:
     block: int | None  # None: the square root of each series' length
     seed: int
 
+    @property
+    def attrs(self) -> dict[str, float | str]:
+        return vars(self) | {"block": self.block or "square root of n_obs"}
+
 
 class _Draws(NamedTuple):
     kind: int
@@ -299,7 +303,7 @@ def _reweigh(
     above: Array,
     margins: int,
 ) -> None:
-    _, side, numerator, denominator, weight = extremes
+    _, _, side, numerator, denominator, weight = extremes
     for e in range(k):
         side[e], weight[e] = value[e] < 0, weights[block_of[e]]
         for direction in range(2):

@@ -8,7 +8,7 @@ from .._base.types import Array
 from .._time.clock import Clock
 from .batches import Batch, Thresholds, as_rows, batches, count_at_most, per_series, shaped_like
 from .compiling import helper, kernel
-from .extremes import NEXT, PREVIOUS, Extremes, find_extremes, most_extremes
+from .extremes import NEXT, PREVIOUS, Extremes, find_extremes
 from .persistence import memory_steps
 from .random import draw_below, draw_bits, series_stream
 
@@ -101,10 +101,7 @@ def _test_batch(batch: Batch, reversibility: bool, min_extremes: int, seed: int,
     draws = np.empty(_MOST_DRAWS)
     for i in range(len(batch.values)):
         runs, counts = batch.runs[i], batch.counts[i]
-        most = most_extremes(batch.levels[i], counts)
-        extremes = find_extremes(
-            batch.values[i], runs, batch.ordered[i], batch.sizes[i], most, 1, True
-        )
+        extremes = find_extremes(batch, batch, i, 1, True)
         cells = _cells(extremes)
         for j, k in enumerate(counts):
             if not batch.levels[i, j] > 0:

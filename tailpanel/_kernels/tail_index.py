@@ -75,7 +75,7 @@ def _gamma(batch: Batch, by_moments: bool) -> Array:
             if level > 0 and k > 1 and top[0] < top[-1]:
                 if level != batch.levels[i, j]:
                     _spread_ties(top, 2 * (top[0] - level))
-                gamma[i, j] = _moment(top, level) if by_moments else _pareto_likelihood(top, level)
+                gamma[i, j] = _moment(top, level) if by_moments else pareto_fit(top, level)[0]
     return gamma
 
 
@@ -101,8 +101,8 @@ def _moment(top: Array, level: float) -> float:
 
 
 @helper
-def _pareto_likelihood(top: Array, level: float) -> float:
-    """The generalised Pareto shape. Given shape / scale, the best shape has a closed form."""
+def pareto_fit(top: Array, level: float) -> tuple[float, float]:
+    """The generalised Pareto shape and scale. Given their ratio, the shape has a closed form."""
     excesses = (top - level) / (top.max() - level)
     best, highest = np.nan, -np.inf
     for step in range(-16, 60):
@@ -118,7 +118,8 @@ def _pareto_likelihood(top: Array, level: float) -> float:
             high = right
         else:
             low = left
-    return _profile(excesses, high)[1]
+    shape = _profile(excesses, high)[1]
+    return shape, float(shape / np.expm1(high) * (top.max() - level))
 
 
 @helper

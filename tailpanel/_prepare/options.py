@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .._base.options import SWITCH, declare
+from .._base.options import SWITCH, Kind, declare
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -11,6 +11,10 @@ class PrepareOptions:
     anomalies: bool = declare(False, SWITCH, "Subtract each series' seasonal median.")
     scale: bool = declare(False, SWITCH, "Anomalies, divided by the seasonal spread.")
     detrend: bool = declare(False, SWITCH, "Anomalies, less a straight line.")
+    devolatilize: bool = declare(False, SWITCH, "Divide by a GARCH(1,1) volatility, last of all.")
+    given_variable: str | None = declare(
+        None, Kind("NAME"), "The variable to read from a --given file."
+    )
 
     @property
     def takes_anomalies(self) -> bool:

@@ -1,13 +1,18 @@
 """The preparation of a run, as a function of arrays that can be sent to workers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
+import xarray as xr
+
 from .._base.types import Array
 from .._engine.panel import Panel
+from .._engine.shared import MaxGap
 from .._kernels import transforms as kernels
+from .._kernels.garch import garch_residuals
 from .._time.clock import Clock
+from . import transforms
 from .options import PrepareOptions
 from .transforms import NOT_POSITIVE_NOTICE, anomaly_function, anomaly_steps
 
@@ -23,6 +28,8 @@ class Preparation:
         later = []
         if options.takes_anomalies:
             later.append(anomaly_function(panel, scale=options.scale, detrend=options.detrend))
+        if options.devolatilize:
+            later.append(garch_residuals)
         return cls(panel.order, panel.clock if options.log_returns else None, tuple(later))
 
     @property
@@ -40,10 +47,24 @@ class Preparation:
         return values
 
 
+def prepared(
+    data: xr.DataArray, options: PrepareOptions, dim: Hashable | None, max_gap: MaxGap
+) -> xr.DataArray:
+    """The same on a labelled array."""
+    if options.log_returns:
+        data = transforms.log_returns(data, dim=dim, max_gap=max_gap)
+    if options.takes_anomalies:
+        data = transforms.anomalies(data, dim=dim, scale=options.scale, detrend=options.detrend)
+    return transforms.devolatilize(data, dim=dim) if options.devolatilize else data
+
+
 def prepared_attrs(attrs: dict[str, Any], options: PrepareOptions) -> dict[str, Any]:
     """The attributes that the functions would give the prepared data."""
     steps = [attrs.get("tailpanel_transform", "")]
     steps += ["log_returns"] * options.log_returns
     steps += [anomaly_steps(scale=options.scale, detrend=options.detrend)] * options.takes_anomalies
+    steps += ["devolatilize"] * options.devolatilize
     attrs = attrs | ({"tailpanel_transform": " ".join(steps).strip()} if any(steps) else {})
-    return attrs | ({"units": "1"} if options.log_returns or options.scale else {})
+    return attrs | (
+        {"units": "1"} if options.log_returns or options.scale or options.devolatilize else {}
+    )

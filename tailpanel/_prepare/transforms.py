@@ -13,6 +13,7 @@ from .._engine.panel import Data, Panel
 from .._engine.shared import By, MaxGap
 from .._kernels import seasons
 from .._kernels import transforms as kernels
+from .._kernels.garch import garch_residuals
 from .._time.clock import Clock
 
 NOT_POSITIVE_NOTICE = (
@@ -56,6 +57,25 @@ def _returns_of(prices: Array, clock: Clock) -> Array:
     if dropped:
         notice(NOT_POSITIVE_NOTICE)
     return returns
+
+
+def devolatilize(returns: Data, *, dim: Hashable | None = None) -> xr.DataArray:
+    """Divide each return by its volatility, as a GARCH(1, 1) fitted to that series has it.
+
+    The fit is by Gaussian quasi-likelihood with a mean of zero (Bollerslev, 1986). Whatever still
+    follows an extreme of these residuals is more than high volatility. A series with fewer than
+    50 values, or with zeros only, becomes NaN.
+
+    >>> import tailpanel as tp
+    >>> returns = tp.models.Garch(0.1, 0.14, 0.84).simulate(5000)
+    >>> round(float(tp.devolatilize(returns).std()), 1)
+    1.0
+    """
+    panel = Panel(returns, dim)
+    residuals = lift_transform(panel, garch_residuals)
+    return residuals.assign_attrs(
+        long_name="GARCH residual", units="1", **_marked(panel, "devolatilize")
+    )
 
 
 def anomalies(

@@ -54,7 +54,8 @@ class Mosaic:
         return vars(self) | {"_opened": {}, "files": None}
 
     def __dask_tokenize__(self) -> object:
-        return self.files.token(), repr((self.reading, self.parts, self.shape, self.announce_codes))
+        token = self.files and self.files.token()  # a worker has no need of it
+        return token, repr((self.reading, self.parts, self.shape, self.announce_codes))
 
     def __getitem__(self, region: Region) -> Array:
         bounds = (part.indices(size)[:2] for part, size in zip(region, self.shape, strict=True))

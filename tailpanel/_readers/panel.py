@@ -55,8 +55,10 @@ def read_panel(
     """
     options = ReadOptions(variable, time, asset, missing, dayfirst, encoding, decimal, sheet)
     data, mosaic = open_panel(find_files(source, storage_options), options)
-    if mosaic is None:
-        return data
+    return data if mosaic is None else lazy_array(data, mosaic)
+
+
+def lazy_array(data: xr.DataArray, mosaic: Mosaic) -> xr.DataArray:
     import dask.array
     from dask.base import tokenize
 

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .._base.suspects import SUSPECT_FLAGS
 from .._base.types import Array
 from .._summary.measures import best_curve, series_dims, series_names
-from .._summary.quality import status_words, suspect_words
+from .._summary.quality import flag_words, status_words
 from .._summary.table import brief
 from .._summary.words import Words
 
@@ -41,7 +42,7 @@ def table_data(cube: xr.Dataset, values: xr.Dataset, rows: Array) -> dict[str, A
     }
     status = status_words(columns.pop("status"), columns["n_upper"], columns["n_lower"])
     if "suspect" in columns:
-        doubts = suspect_words(columns.pop("suspect"))
+        doubts = flag_words(columns.pop("suspect"), SUSPECT_FLAGS)
         status = np.where(
             doubts == "ok",
             status,

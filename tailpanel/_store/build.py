@@ -20,7 +20,7 @@ from .._readers.mosaic import Mosaic
 from .plan import Plan, block_cuts
 from .scheduling import compute, progress_bar, require_shared
 from .site import Markers
-from .source import Source
+from .source import MOST_INPUT_BYTES, Source
 from .staging import Scratch
 from .tasks import Findings, Work, compute_tile, stage_block
 
@@ -78,12 +78,12 @@ class Builder:
             )
             q[...] = benjamini_hochberg(np.asarray(p[...]), len(panel.dims))
 
-    def _inputs(self) -> dict[str, Array]:
-        dims = self.job.panel.dims
-        return {
-            name: variable.set_dims([*dims, *(d for d in variable.dims if d not in dims)]).values
-            for name, variable in self.job.inputs.items()
-        }
+    def _inputs(self) -> dict[str, Any]:
+        dims, inputs = self.job.panel.dims, {}
+        for name, variable in self.job.inputs.items():
+            spread = variable.set_dims([*dims, *(d for d in variable.dims if d not in dims)])
+            inputs[name] = spread.values if spread.nbytes <= MOST_INPUT_BYTES else spread.data
+        return inputs
 
     def _each(
         self,

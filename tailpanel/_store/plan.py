@@ -9,6 +9,7 @@ import numpy as np
 from .._base.blocks import edges, fit_block
 from .._base.errors import ArgumentError, FileError, option, size_text
 from .._base.types import Array, Shape
+from .._engine.drivers import STEPS
 from .._engine.job import Job
 from .._files.locations import Location
 from .._readers.mosaic import READ_BYTES, Mosaic
@@ -88,6 +89,9 @@ class Planner:
         copies = 1 + (panel.order is not None) + bool(panel.members)
         copies += not source.in_memory and not isinstance(source.values, Mosaic)
         self._per_series = copies * self._series_bytes + 8 * transforms * panel.n_time
+        self._per_series += (
+            24 * panel.n_time * any(STEPS in v.dims and v.ndim > 1 for v in job.inputs.values())
+        )
         self._per_series += 3 * job.result_bytes  # computed, encoded and joined into a shard
         self._per_task = job.workspace + 100 * panel.n_time + self._decoding
 

@@ -6,26 +6,23 @@ from typing import Any, Literal, overload
 
 import xarray as xr
 
-from .._base.errors import ArgumentError, FileError, InputError, notice, option
-from .._base.options import checked, taken
+from .._base.errors import ArgumentError, FileError, notice, option
+from .._base.options import checked
 from .._engine.job import Job
 from .._engine.notices import notice_suspects
-from .._engine.routing import Chosen, route
-from .._engine.shared import Shared
+from .._engine.routing import Chosen
 from .._files.locations import Location, file_errors, scrub
-from .._prepare.options import PrepareOptions
-from .._prepare.pipeline import Preparation, prepared_attrs
-from .._readers.options import ReadOptions
+from .._prepare.pipeline import Preparation
 from .build import Builder
 from .cube import read_cube
 from .layout import ROOT, template
 from .options import RunOptions
 from .plan import Plan, Planner, check_disk
+from .request import Request
 from .resources import cluster_resources, local_resources
 from .scheduling import cluster_client
 from .signature import input_attrs, require_same, signature
 from .site import Manifest, Site
-from .source import Source, open_source
 
 _SCRATCH_PREFIX = "tailpanel-scratch-"
 
@@ -63,11 +60,13 @@ def run(
         Paths, a glob, a URL or an array; and the path or URL of the Zarr store to write.
     log_returns, anomalies
         Analyse the log returns of the data, or their departures from the seasonal median.
-        `scale` and `detrend` are as in `anomalies`, and imply it.
+        `scale` and `detrend` are as in `anomalies`, and imply it; `devolatilize` comes last.
+        A driver that is `given`, here also as a path, is prepared in the same way.
     analyses
         What to store beside `estimate`: any of "reversibility", "symmetry", "independence",
-        "clustering", "extremogram", "extremal_index" and "tail_index". A mapping gives each its
-        own options, as in `{"extremogram": {"tail": "upper"}, "tail_index": {}}`.
+        "clustering", "extremogram", "extremal_index", "tail_index", "outlook", "network" and
+        "limit". A mapping gives each its own options, as in
+        `{"extremogram": {"tail": "upper"}, "outlook": {}}`.
     memory
         The budget, such as "2GB": for the whole run here, or for each worker of a cluster.
         By default half of what is available, or what the workers' limits allow.
@@ -89,14 +88,10 @@ def run(
     site = Site(_location("store", store, storage_options))
     scratch_at = None if scratch is None else _location("scratch", scratch, storage_options)
     workers = checked(RunOptions(workers=workers)).workers
-    reading = replace(taken(ReadOptions, options), variable=variable)
-    opened = open_source(source, reading, storage_options, options.get("dim"))
-    if reading.time in opened.frame.dims:
-        options.setdefault("dim", reading.time)
-    options |= {"log_returns": log_returns, "anomalies": anomalies}
-    preparing = checked(taken(PrepareOptions, options))
-    job = _job(opened, analyses, options, preparing)
-    prepare = Preparation.of(job.panel, preparing)
+    options |= {"variable": variable, "log_returns": log_returns, "anomalies": anomalies}
+    request = Request.of(source, options, storage_options)
+    opened, job = request.source, request.job(analyses)
+    prepare = Preparation.of(job.panel, request.preparing)
     with (
         cluster_client(scheduler, workers, opened.values) as client,
         file_errors("write", site.store, OSError),
@@ -125,20 +120,6 @@ def _location(name: str, where: Any, storage_options: dict[str, Any] | None) -> 
     if not isinstance(where, str | os.PathLike) or not os.fspath(where):
         raise ArgumentError(f"{name} must be a path or a URL, not {where!r}.")
     return Location.of(where, storage_options)
-
-
-def _job(
-    source: Source, analyses: Chosen, options: dict[str, Any], preparing: PrepareOptions
-) -> Job:
-    if source.frame.size == 0:
-        raise InputError(f"The input is empty: its sizes are {dict(source.frame.sizes)}.")
-    shared, chosen = taken(Shared, options), route(analyses, options)
-    frame = source.frame.copy(deep=False).assign_attrs(
-        prepared_attrs(source.frame.attrs, preparing)
-    )
-    job = Job(frame, shared, chosen)
-    job.frame.attrs["analyses"] = " ".join(analysis.name for analysis, _ in chosen)
-    return job
 
 
 def _rehearse(site: Site, planner: Planner, resume: bool, scratch_at: Location | None) -> Plan:

@@ -11,9 +11,9 @@ from .._base.errors import ArgumentError, listing, option
 from .._base.types import Array
 from .._engine.job import Job
 from .._files.locations import Location
-from .source import UNKNOWN, Source
+from .source import MOST_INPUT_BYTES, UNKNOWN, Source
 
-_OPTION_COORDS = ("threshold", "x", "lag")
+_OPTION_COORDS = ("threshold", "x", "lag", "today", "beyond", "within")
 _INPUT = "tailpanel_input"
 _SAMPLE = "tailpanel_sample"
 _NOT_COMPARED = ("source", "title", "references", "Conventions", "coordinates")
@@ -30,8 +30,17 @@ def input_attrs(source: Source, job: Job, client: Any) -> dict[str, str]:
     if job.panel.members:
         attrs["tailpanel_by"] = _digest(job.frame[job.group_dims[0]].values, *job.panel.members)
     for name, variable in job.inputs.items():
-        attrs[f"tailpanel_{name}"] = _digest(variable.values)
+        attrs[f"tailpanel_{name}"] = _digest(_some_of(variable).values)
     return source.attrs() | attrs
+
+
+def _some_of(variable: xr.Variable) -> xr.Variable:
+    """A driver may be as large as the panel."""
+    return (
+        variable
+        if variable.nbytes <= MOST_INPUT_BYTES
+        else variable[tuple([0, n // 2, n - 1] for n in variable.shape[:-1])]
+    )
 
 
 def _digest(*parts: str | Array) -> str:

@@ -21,10 +21,11 @@ from .._files.locations import Location
 from .._readers.files import find_files
 from .._readers.mosaic import Mosaic
 from .._readers.options import ReadOptions
-from .._readers.panel import open_panel
+from .._readers.panel import lazy_array, open_panel
 from .scheduling import compute
 
 UNKNOWN = "?"
+MOST_INPUT_BYTES = 50e6  # a larger lazy argument is read tile by tile
 _LAZY_CHUNK_BYTES = 16e6
 
 
@@ -69,6 +70,12 @@ class Source:
 
     def loaded(self) -> "Source":
         return replace(self, values=self.values.load())
+
+    def labelled(self) -> xr.DataArray:
+        """With its real values, which stay lazy."""
+        return (
+            lazy_array(self.frame, self.values) if isinstance(self.values, Mosaic) else self.frame
+        )
 
     def attrs(self) -> dict[str, str]:
         """File names only: folders and hosts are the user's own business."""

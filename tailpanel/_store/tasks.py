@@ -34,7 +34,7 @@ class Work:
     scratch: Scratch | None
     prepare: Preparation
     analyse: BlockFunction
-    inputs: dict[str, Array]  # with every panel axis, of length 1 where they do not vary
+    inputs: dict[str, Any]  # NumPy or Dask, with every panel axis; 1 long where they do not vary
     piece: Shape
     target: Location
     markers: Markers
@@ -88,12 +88,7 @@ def compute_tile(work: Work, index: int, tile: Region, values: Array | None) -> 
             slice(t.start + p.start, t.start + p.stop) for t, p in zip(tile, part, strict=True)
         )
         given = _series(work, series, findings) if values is None else np.asarray(values)[part]
-        inputs = {
-            name: array[
-                tuple(s if n > 1 else slice(1) for s, n in zip(series, array.shape, strict=False))
-            ]
-            for name, array in work.inputs.items()
-        }
+        inputs = {name: _part_of(array, series) for name, array in work.inputs.items()}
         found = work.analyse(work.prepare(given, findings.notices), inputs)
         del given
         if extent(part) == extent(tile):
@@ -111,6 +106,11 @@ def compute_tile(work: Work, index: int, tile: Region, values: Array | None) -> 
                 work.write(name, tile, result)
             work.markers.add(index)
     return findings
+
+
+def _part_of(array: Any, series: Region) -> Array:
+    part = array[tuple(s if n > 1 else slice(1) for s, n in zip(series, array.shape, strict=False))]
+    return np.asarray(part.compute(scheduler="synchronous") if hasattr(part, "dask") else part)
 
 
 def _series(work: Work, series: Region, findings: Findings) -> Array:

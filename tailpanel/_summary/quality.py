@@ -1,11 +1,11 @@
 """Which series have results, and why the others have none."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
-from .._base.suspects import SUSPECT_FLAGS
 from .._base.terms import STATUS_FLAGS
 from .._base.types import Array
 
@@ -32,18 +32,13 @@ def status_words(status: Array, n_upper: Array, n_lower: Array) -> Array:
     flags = status.astype(np.int64)
     for name, count in (("few_upper", n_upper), ("few_lower", n_lower)):
         flags[(count == 0) & ((status & _FEW) != _FEW)] &= ~STATUS_FLAGS[name]
-    words = [
-        " ".join(name for name, flag in STATUS_FLAGS.items() if code & flag) or "ok"
-        for code in range(2 * max(STATUS_FLAGS.values()))
-    ]
-    return np.asarray(np.array(words, object)[flags])
+    return flag_words(flags, STATUS_FLAGS)
 
 
-def suspect_words(suspect: Array) -> Array:
-    codes, places = np.unique(np.nan_to_num(suspect).astype(np.int64), return_inverse=True)
+def flag_words(values: Array, flags: Mapping[str, int]) -> Array:
+    codes, places = np.unique(np.nan_to_num(values).astype(np.int64), return_inverse=True)
     words = [
-        " ".join(name for name, mask in SUSPECT_FLAGS.items() if code & mask) or "ok"
-        for code in codes
+        " ".join(name for name, mask in flags.items() if code & mask) or "ok" for code in codes
     ]
     return np.asarray(np.array(words, object)[places])
 

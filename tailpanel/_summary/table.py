@@ -6,16 +6,18 @@ import re
 from collections.abc import Hashable, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from .._analyses.estimate import STEPS
 from .._base.errors import ArgumentError, listing
+from .._engine import catalogue
 from .._engine.notices import alerts
 from .._files.locations import Location, file_errors
 from .._store.cube import read_cube
 from .measures import choose_threshold, completed, label_coords, left_out, measures, series_dims
-from .quality import status_words, suspect_words
+from .quality import flag_words, status_words
 
 _FIRST = ("n_obs", "n_gaps", "n_upper", "n_lower", "threshold_value", "alpha", "p", *STEPS)
 _LAST = ("status", "suspect")
@@ -65,29 +67,45 @@ def summary(
     if variable is not None:
         if variable not in cube.data_vars:
             raise ArgumentError(f"There is no variable {variable!r}, only {listing(cube, 80)}.")
-        return _flat(cube[[variable]].compute(), cube[variable].dims, [variable])
+        return flat_table(cube[[variable]].compute(), cube[variable].dims, [variable])
     values = measures(cube).compute()
     dims = [dim for dim in (*series_dims(cube), "threshold") if dim in values.dims]
-    table = _flat(values, dims, result_names(values))
-    if "status" in table:
-        counts = (table.get(name, table["status"]).to_numpy() for name in ("n_upper", "n_lower"))
-        table["status"] = status_words(table["status"].to_numpy(), *counts)
+    table = flat_table(values, dims, result_names(values))
     if "suspect" in table:
-        table["suspect"] = suspect_words(table["suspect"].to_numpy())
         table.attrs["warnings"] = [str(alert) for alert in alerts(values["suspect"])]
-    table.attrs |= {"brief": brief(values), "left_out": left_out(cube)}
+    table.attrs |= {
+        "brief": [*brief(values), *(n for n in table if str(n).endswith("_reading"))],
+        "left_out": left_out(cube),
+    }
     return table
 
 
-def _flat(values: xr.Dataset, dims: Sequence[Hashable], names: list[str]) -> pd.DataFrame:
+def flat_table(values: xr.Dataset, dims: Sequence[Hashable], names: list[str]) -> pd.DataFrame:
     series = tuple(dim for dim in dims if dim != "threshold")
     keys = [*series, *label_coords(values, series), *(dim for dim in dims if dim == "threshold")]
     if dims:
         table = values.to_dataframe(list(dims)).reset_index()[keys + names]
     else:
         table = values.expand_dims("row").to_dataframe()[names].reset_index(drop=True)
+    _put_in_words(table)
     table.attrs = {"keys": keys}
     return table
+
+
+def _put_in_words(table: pd.DataFrame) -> None:
+    for name, declared in catalogue.variables().items():
+        if name not in table:
+            continue
+        values = table[name].to_numpy()
+        if name == "status":
+            counts = (table.get(count, table[name]).to_numpy() for count in ("n_upper", "n_lower"))
+            table[name] = status_words(values, *counts)
+        elif declared.flags:
+            table[name] = flag_words(values, declared.flags)
+        elif declared.readings:  # NaN sorts last, and reads as nothing
+            words = np.array([*declared.readings.values(), ""], object)
+            reading = words[np.searchsorted([*declared.readings], values)]
+            table.insert(table.columns.get_loc(name) + 1, f"{name}_reading", reading)
 
 
 def column(table: pd.DataFrame, name: str) -> pd.Series:

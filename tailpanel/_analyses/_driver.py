@@ -1,0 +1,30 @@
+"""The option `given`: the extremes are a driver's, and the response is each series'."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from .._base.options import Kind, declare
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from .._engine.panel import Data, Panel
+
+
+@dataclass(frozen=True, kw_only=True)
+class Driven:
+    given: Data | Hashable | None = declare(
+        None, Kind("NAME|FILE"), "Take the extremes from this series, such as an index."
+    )
+
+    def driver(self, panel: Panel, attr: str) -> tuple[dict[str, xr.Variable], dict[str, str]]:
+        """What a step needs among its inputs, and among its attributes as `attr`."""
+        from .._engine.drivers import aligned_driver
+
+        if self.given is None:
+            return {}, {}
+        values, name = aligned_driver(panel, self.given)
+        return {"given": values}, {attr: name}

@@ -1,0 +1,273 @@
+"""`outlook`: the chance of another extreme, in the data's own units."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+from .._base.errors import ArgumentError, option
+from .._base.options import NUMBERS, choice, declare
+from .._base.terms import (
+    LEVEL_KINDS,
+    MAX_LAG,
+    OUTLOOK_FLAGS,
+    TAILS,
+)
+from .._engine.declaration import Analysis, Column, Step, Variable
+from .._engine.shared import By, MaxGap, Shared
+from ._driver import Driven
+from ._resampling import Resampling
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from numpy.typing import ArrayLike
+
+    from .._base.types import Array
+    from .._engine.panel import Data, Panel
+    from .._kernels.batches import Thresholds
+
+
+_GRID = ("today", "beyond", "within")
+_MOST_LEVELS = 1_000
+_MOST_COLUMNS = 24
+_ALWAYS = {
+    "outlook": Variable(
+        "chance of passing the level beyond, within some steps of passing today's", _GRID
+    ),
+    "outlook_observed": Variable("that chance as counted in the data", _GRID),
+    "outlook_cases": Variable("number of cases counted", _GRID, "int32"),
+    "outlook_independent": Variable("that chance under independence", _GRID),
+    "outlook_usual": Variable("that chance as counted after any step", _GRID[1:]),
+    "outlook_status": Variable(
+        "why the outlook is missing, or may mislead", _GRID, "uint8", flags=OUTLOOK_FLAGS
+    ),
+    "today_value": Variable("today's level", ("today",), units=None),
+    "beyond_value": Variable("the later level", ("beyond",), units=None),
+    "eta": Variable(
+        "coefficient of tail dependence: 0.5 for independence, 1 for the paper's limit",
+        (),
+        readings={
+            0.55: "extremes come alone",
+            0.82: "dependence fades: do not extrapolate the curves",
+            math.inf: "dependence lasts: the limit may fit",
+        },
+    ),
+}
+_INTERVAL = {
+    "outlook_lower": Variable("lower confidence limit of the outlook", _GRID),
+    "outlook_upper": Variable("upper confidence limit of the outlook", _GRID),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(Resampling, Driven):
+    tail: str | None = declare(None, choice(TAILS[1:]), "Today's tail.", "upper, or the side")
+    next_tail: str | None = declare(None, choice(TAILS[1:]), "The later tail.", "the same")
+    today: ArrayLike = declare((0.95, 0.99, 0.999), NUMBERS, "Levels that today passes.")
+    beyond: ArrayLike = declare((0.95, 0.99), NUMBERS, "Levels that a later step may pass.")
+    within: ArrayLike = declare((1, 5), NUMBERS, "Steps to look ahead.")
+    level_kind: str = declare(
+        "quantile", choice(LEVEL_KINDS), "What the levels are; return periods are in years."
+    )
+    interval: str | None = declare(None, choice(["bootstrap"]), "Add intervals.")
+
+
+def outlook(
+    data: Data,
+    *,
+    tail: str | None = Options.tail,
+    next_tail: str | None = Options.next_tail,
+    today: ArrayLike = Options.today,
+    beyond: ArrayLike = Options.beyond,
+    within: ArrayLike = Options.within,
+    level_kind: str = Options.level_kind,
+    given: Data | Hashable | None = Options.given,
+    interval: str | None = Options.interval,
+    confidence: float = Options.confidence,
+    n_boot: int = Options.n_boot,
+    block: int | None = Options.block,
+    seed: int = Options.seed,
+    side: str = Shared.side,
+    dim: Hashable | None = Shared.dim,
+    max_gap: MaxGap = Shared.max_gap,
+    by: By = Shared.by,
+) -> xr.Dataset:
+    """After a step beyond `today`, the chance that one of the next `within` passes `beyond`.
+
+    It is a long-run average, from the conditional model of Heffernan and Tawn (2004) blended with
+    the paper's limit and with the count. Beside `outlook` stand that count (`outlook_observed`, of
+    `outlook_cases`), the chance under independence and after any step, the levels in the data's
+    units, and `eta`. `outlook_status` says why a chance is NaN.
+
+    Parameters
+    ----------
+    tail, next_tail
+        "upper" (the default, unless `side` is "lower") or "lower"; and the tail of the later
+        step, if it differs.
+    today, beyond, level_kind
+        Quantiles, where 0.99 of the lower tail is the lowest 1%; with "level", values in the
+        data's units, so -0.05 for a loss of 5%; with "return_period", years. A DataArray over
+        the panel gives each series its own.
+    given
+        The name of a series, or an array: today's level is then that driver's.
+    interval
+        "bootstrap" adds `outlook_lower` and `outlook_upper`.
+
+    Examples
+    --------
+    >>> import tailpanel as tp
+    >>> rain = tp.read_panel("data/seattle-weather.csv", variable="precipitation")
+    >>> found = tp.outlook(rain, today=30, beyond=10, within=1, level_kind="level")
+    >>> found.outlook_cases.item(), round(found.outlook.item(), 1)
+    (19, 0.3)
+    """
+    options = Options(
+        tail=tail,
+        next_tail=next_tail,
+        today=today,
+        beyond=beyond,
+        within=within,
+        level_kind=level_kind,
+        given=given,
+        interval=interval,
+        confidence=confidence,
+        n_boot=n_boot,
+        block=block,
+        seed=seed,
+    )
+    return ANALYSIS(data, Shared(side=side, dim=dim, max_gap=max_gap, by=by), options)
+
+
+def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
+    import numpy as np
+
+    from .._base.checks import whole_number
+    from .._base.vectors import finite_vector
+    from .._kernels import outlook as kernels
+
+    tail = options.tail or ("lower" if thresholds.side == "lower" else "upper")
+    next_tail, kind, year = options.next_tail or tail, options.level_kind, panel.stamps.year
+    if kind == "return_period" and not year:
+        raise ArgumentError("Return periods are in years, but the time axis holds no dates.")
+    steps = finite_vector("within", options.within, _MOST_LEVELS).tolist()
+    within = np.array([*dict.fromkeys(whole_number("within", h, 1, MAX_LAG) for h in steps)])
+    inputs, attrs = options.driver(panel, "outlook_given")
+    coords: dict[str, ArrayLike] = {"within": within}
+    for name, levels in _asked(options, same_scale=tail == next_tail and not inputs).items():
+        inputs[name], coords[name] = _levels(panel, name, levels, kind)
+    attrs |= {"outlook_tail": tail, "outlook_next_tail": next_tail, "level_kind": kind}
+    draws = options.settings() if options.interval else None
+    settings = kernels.OutlookOptions(
+        tail, next_tail, kind, within, draws, (year or 0) / panel.stamps.step
+    )
+    cells = math.prod(np.size(values) for values in coords.values())
+    return Step(
+        partial(kernels.outlook, options=settings),
+        (*_ALWAYS, *(_INTERVAL if draws else ())),
+        coords,
+        attrs | (draws.attrs if draws else {}),
+        inputs,
+        workspace=200 * panel.n_time + (4_000 * cells * draws.n_boot if draws else 0),
+    )
+
+
+def _asked(options: Options, *, same_scale: bool) -> dict[str, ArrayLike]:
+    """The default levels are quantiles, and would be nonsense as any other kind."""
+    asked = {"today": options.today, "beyond": options.beyond}
+    if options.level_kind != "quantile":
+        if options.beyond is Options.beyond and (
+            same_scale or options.level_kind == "return_period"
+        ):
+            asked["beyond"] = options.today
+        for name, levels in asked.items():
+            if levels is getattr(Options, name):
+                raise ArgumentError(
+                    f"With {option('level_kind')} {options.level_kind}, give {option(name)} too."
+                )
+    return asked
+
+
+def _levels(panel: Panel, name: str, given: ArrayLike, kind: str) -> tuple[xr.Variable, Array]:
+    """As an input to the kernel, and as a coordinate."""
+    import numpy as np
+    import xarray as xr
+
+    from .._base.vectors import finite_vector
+
+    if isinstance(given, xr.DataArray) and set(given.dims) - {name}:
+        # The results' names for these dimensions serve as well as the panel's own.
+        own = next((dim for dim in _GRID if dim in given.dims), None)
+        given = (
+            given.drop_vars(name, errors="ignore").expand_dims(name)
+            if own is None
+            else given.rename({own: name})
+        )
+        values = panel.per_group_and_series(name, given.astype(float), name)
+        labels = given[name].values
+    else:
+        labels = np.array([*dict.fromkeys(finite_vector(name, given, _MOST_LEVELS))])
+        values = xr.Variable(name, labels)
+    numbers = values.values
+    if kind == "quantile" and ((numbers <= 0) | (numbers >= 1)).any():
+        raise ArgumentError(
+            f"{name} must lie between 0 and 1, such as 0.99. For the data's units or for years, "
+            f"set {option('level_kind')} to level or return_period."
+        )
+    if kind == "return_period" and (numbers <= 0).any():
+        raise ArgumentError(f"{name} must be a positive number of years.")
+    return xr.Variable([f"__{dim}" if dim == name else dim for dim in values.dims], numbers), labels
+
+
+def headline(cube: xr.Dataset) -> dict[str, float]:
+    """The cell to lead with: 0.99 then 0.99 within 5, or what comes nearest."""
+    wanted = {"today": 0.99, "beyond": 0.99, "within": 5}
+    return {
+        dim: min(cube[dim].values.ravel().tolist(), key=lambda v: abs(v - at))
+        for dim, at in wanted.items()
+    }
+
+
+def _columns(cube: xr.Dataset) -> Iterator[Column]:
+    if "outlook" not in cube or not set(_GRID) <= set(cube.dims):
+        return
+    main = tuple(headline(cube).values())
+    cells = list(itertools.product(*(cube[dim].values.tolist() for dim in _GRID)))
+    for dim in _GRID[:2]:
+        for level in cube[dim].values[:_MOST_COLUMNS] if f"{dim}_value" in cube else ():
+            values = cube[f"{dim}_value"].sel({dim: level}, drop=True)
+            shown = dim == "today" and level == main[0]
+            yield Column(
+                f"{dim}_value_{level:g}",
+                values,
+                f"the level {level:g} in the data's units",
+                is_chance=False,
+                detail=not shown,
+            )
+    for cell in cells if len(cells) <= _MOST_COLUMNS else [main]:
+        today, beyond, within = cell
+        yield Column(
+            f"outlook_{today:g}_{beyond:g}_{within}",
+            cube["outlook"].sel(dict(zip(_GRID, cell, strict=True)), drop=True),
+            f"chance of passing level {beyond:g} within {within} {{step}}{'s' * (within > 1)} "
+            f"of passing {today:g}",
+            detail=cell != main,
+        )
+
+
+ANALYSIS = Analysis(
+    "outlook",
+    "How likely is another extreme, in the data's units?",
+    Options,
+    _ALWAYS | _INTERVAL,
+    _build,
+    {
+        "today": "level that today passes",
+        "beyond": "level that a later step passes",
+        "within": "steps ahead",
+    },
+    _columns,
+)

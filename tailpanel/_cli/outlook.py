@@ -1,0 +1,55 @@
+"""`tailpanel outlook`."""
+
+from typing import Any
+
+import click
+
+from .._analyses.outlook import ANALYSIS
+from .._base.errors import notice
+from .._base.options import declared
+from . import flags, printing
+
+_COLUMNS = (
+    "today_value", "beyond_value", "outlook", "outlook_lower", "outlook_upper", "outlook_observed",
+    "outlook_cases", "outlook_independent", "outlook_usual", "eta", "outlook_status",
+)  # fmt: skip
+
+
+def _sections() -> flags.Sections:
+    return {"Outlook": declared(ANALYSIS.options) | flags.time_options(), **flags.data_sections()}
+
+
+@click.command(cls=flags.Sectioned, sections=_sections)
+@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
+@printing.csv
+@printing.limit
+@flags.storage_options
+def outlook(
+    inputs: tuple[str, ...], csv: bool, limit: int | None, storage_options: Any, **given: Any
+) -> None:
+    """Print the chance that a step beyond --today is soon followed by one beyond --beyond.
+
+    \b
+    tailpanel outlook rain.csv --today 60 --beyond 30 --within 5 --level-kind level
+
+    `observed` is the plain count, of so many `cases`. `independent` is the chance if steps were
+    independent, and `usual` the count after any step.
+    """
+    from .._store.request import Request
+    from .._summary.table import flat_table
+
+    result = Request.of(list(inputs), flags.given(given), storage_options).result(ANALYSIS)
+    table = flat_table(
+        result, result["outlook"].dims, [name for name in _COLUMNS if name in result]
+    )
+    keys, status = table.attrs["keys"], table["outlook_status"]
+    if status.str.contains("not_extreme").any():
+        notice(
+            "More than half of the values pass one of the levels. "
+            "A loss of 5% is --tail lower with -0.05."
+        )
+    if not csv:
+        repeated = ["today_value", "beyond_value"] * (result.attrs["level_kind"] == "level")
+        table = table[(status != "no_data") | (status == "no_data").all()].drop(columns=repeated)
+        table = table.rename(columns=lambda name: str(name).removeprefix("outlook_"))
+    printing.print_table(table, keys, csv=csv, limit=limit)

@@ -1,0 +1,110 @@
+"""Match a driver to a panel: by labels along time, and across the panel."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._base.errors import ArgumentError, InputError, listing, notice, option
+from .._base.types import Array
+from .._time.dimension import time_labels
+from .panel import Data, Panel, as_data_array
+
+STEPS = "__time"  # an input with this dimension follows the panel's sorted time axis
+_FEWEST_SHARED = 20
+
+
+def is_name(given: object) -> bool:
+    return isinstance(given, str | int | np.integer)
+
+
+def named_series(data: xr.DataArray, time_dim: Hashable, name: object) -> xr.DataArray | None:
+    """By a label of the panel. The command gives numbers as text."""
+    for coordinate in data.coords.values():
+        if coordinate.ndim == 1 and coordinate.dims[0] != time_dim:
+            (found,) = np.nonzero(coordinate.values.astype(str) == str(name))
+            if len(found) == 1:
+                return data.isel({coordinate.dims[0]: found[0]}, drop=True).rename(str(name))
+    others = [dim for dim in data.dims if dim != time_dim]
+    if (
+        len(others) == 1
+        and others[0] not in data.coords
+        and str(name).isdecimal()
+        and int(str(name)) < data.sizes[others[0]]
+    ):
+        return data.isel({others[0]: int(str(name))}).rename(f"{others[0]} {name}")
+    return None
+
+
+def no_such_series(
+    data: xr.DataArray, time_dim: Hashable, name: object, what: str
+) -> ArgumentError:
+    names = [label for dim in data.dims if dim != time_dim for label in data[dim].values[:11]]
+    return ArgumentError(
+        f"{option('given')} names no {what}: {name!r}. The series are: "
+        f"{listing(names[:10])}{', …' * (len(names) > 10)}."
+    )
+
+
+def aligned_driver(panel: Panel, given: Data | Hashable) -> tuple[xr.Variable, str]:
+    """The driver's values, with `STEPS` last, and its name."""
+    driver: Any = given
+    if is_name(given):
+        driver = named_series(panel.data, panel.time_dim, given)
+        if driver is None:
+            raise no_such_series(panel.data, panel.time_dim, given, "series")
+    name = getattr(driver, "name", None)
+    array = as_data_array(driver)
+    own = Panel(array, panel.time_dim if panel.time_dim in array.dims else None)
+    lone = [dim for dim in own.dims if array.sizes[dim] == 1]
+    if lone and array[lone[0]].dtype.kind in "OUT":
+        name = array[lone[0]].values[0]
+    places = _places(panel, own)
+    places = places if panel.order is None else places[panel.order]
+    array = array.squeeze(lone, drop=True).drop_vars(
+        [k for k, c in array.coords.items() if own.time_dim in c.dims]
+    )
+    array = array.rename({own.time_dim: STEPS})
+    if not np.array_equal(places, np.arange(own.n_time)):
+        array = array.isel({STEPS: places.clip(0)}).where(xr.Variable(STEPS, places >= 0))
+    return panel.per_series("given", array, (STEPS,)), "the driver" if name is None else str(name)
+
+
+def _places(panel: Panel, driver: Panel) -> Array:
+    """Where each of the panel's times stands on the driver's axis, or -1."""
+    ours, theirs = (time_labels(one.data, one.time_dim) for one in (panel, driver))
+    if ours is None or theirs is None:
+        if panel.n_time != driver.n_time:
+            raise InputError(
+                f"The data have {panel.n_time:,} steps and the driver {driver.n_time:,}, and "
+                "without times on both they cannot be aligned."
+            )
+        return np.arange(panel.n_time)
+    places = pd.Index(theirs).get_indexer(pd.Index(ours))
+    dated = all(one.stamps.daily and one.stamps.year for one in (panel, driver))
+    if dated and 2 * (places >= 0).sum() < min(len(ours), len(theirs)):
+        days, their_days = _days(panel), _days(driver)
+        if their_days.is_unique:  # the same dates, at another hour or in another zone
+            places = their_days.get_indexer(days)
+    shared = int((places >= 0).sum())
+    spans = (
+        f"The data run from {ours.min()} to {ours.max()}, and the driver from {theirs.min()} "
+        f"to {theirs.max()}"
+    )
+    if shared < min(_FEWEST_SHARED, panel.n_time):
+        raise InputError(
+            f"{spans}: they overlap in {shared or 'no'} time stamps, which is too few."
+        )
+    if 2 * shared < panel.n_time:
+        notice(
+            f"{spans}: they overlap in only {shared:,} of {panel.n_time:,} time stamps, "
+            "and the rest is left out."
+        )
+    return np.asarray(places)
+
+
+def _days(panel: Panel) -> pd.Index:
+    days = panel.calendar("year") * 10_000 + panel.calendar("month") * 100 + panel.calendar("day")
+    return pd.Index(days if panel.order is None else days[np.argsort(panel.order)])

@@ -1,0 +1,409 @@
+"""The chance of another extreme: the conditional model, the paper's limit and the count, blended.
+
+The conditional model alone runs low where dependence lasts into the far tail. So the further a
+level lies beyond the data, and the higher eta is, the more weight goes to the limit. Where the
+data hold many cases, the count takes over.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.terms import LEVEL_KINDS, OUTLOOK_FLAGS
+from .._base.types import Array
+from .._time.clock import Clock
+from .batches import (
+    Batch,
+    Thresholds,
+    as_rows,
+    count_at_most,
+    paired_batches,
+    per_series,
+    quantile,
+    shaped_like,
+)
+from .compiling import helper, kernel
+from .conditional import Pairs, fit, new_pairs, predict
+from .extremes import descending_ranks, exceedances, largest
+from .intervals import BootstrapOptions
+from .levels import BY_LEVEL, BY_PERIOD, Levels, resolve_levels, steps_in_year
+from .random import draw_uniform, series_stream
+
+_FEWEST_PAIRS = 20
+_ETA_QUANTILE = 0.95
+_FULL_REACH = 4.3  # the limit has its weight at a level e^4.3 times as rare as the fitted ones
+_LOW, _BEST, _HIGH = range(3)
+
+
+@dataclass(frozen=True)
+class OutlookOptions:
+    tail: str
+    next_tail: str
+    level_kind: str
+    within: Array
+    resampling: BootstrapOptions | None
+    steps_in_year: float  # of the time axis, for records whose steps are longer than months
+
+
+class _Settings(NamedTuple):
+    within: Array
+    n_boot: int
+    block: int
+    seed: int
+
+
+class _Results(NamedTuple):
+    """Each is (series, today, beyond, within) unless noted."""
+
+    chance: Array
+    observed: Array
+    cases: Array
+    fitted: Array  # (series, within): the pairs that the model rests on
+    usual: Array  # (series, beyond, within)
+    replicates: Array  # (series, _LOW or _HIGH, replicate, today, beyond, within)
+
+
+class _Cases(NamedTuple):
+    """The large steps that have `within` further neighbours, from the largest down."""
+
+    pairs: Pairs
+    values: Array
+    highest: Array  # the largest value that followed
+    k: int  # how many the model is fitted to
+    share: float  # what share of all steps those are
+
+
+def outlook(
+    data: Array,
+    clock: Clock,
+    options: OutlookOptions,
+    today: Array,
+    beyond: Array,
+    given: Array | None = None,
+) -> dict[str, Array]:
+    size, n_today, n_beyond = len(as_rows(data)), today.shape[-1], beyond.shape[-1]
+    shape = (size, n_today, n_beyond, len(options.within))
+    results = {
+        name: np.full(shape, np.nan)
+        for name in (
+            "outlook",
+            "outlook_lower",
+            "outlook_upper",
+            "outlook_observed",
+            "outlook_independent",
+        )
+    }
+    results |= {
+        "outlook_cases": np.zeros(shape, np.int32),
+        "outlook_status": np.zeros(shape, np.uint8),
+        "outlook_usual": np.full((size, *shape[2:]), np.nan),
+        "today_value": np.empty((size, n_today)),
+        "beyond_value": np.empty((size, n_beyond)),
+        "eta": np.empty(size),
+    }
+    wanted = per_series(today, data, n_today), per_series(beyond, data, n_beyond)
+    tails, any_threshold = (options.tail, options.next_tail), Thresholds(np.array([0.5]))
+    for rows, driver, response in paired_batches(data, given, clock, any_threshold, tails):
+        own = {name: values[rows] for name, values in results.items()}
+        levels = [
+            _levels(batch, clock, options, asked[rows], tail, own[name])
+            for batch, asked, tail, name in zip(
+                (driver, response), wanted, tails, ("today_value", "beyond_value"), strict=True
+            )
+        ]
+        # With a rebound, eta still describes the series' own tail.
+        own["eta"][:] = _eta(driver, driver if given is None else response)
+        lasting = own["eta"] if given is not None or response is driver else _eta(driver, response)
+        _fill(own, driver, response, *levels, lasting=lasting, options=options)
+    return shaped_like(data, results)
+
+
+def _levels(
+    batch: Batch, clock: Clock, options: OutlookOptions, asked: Array, tail: str, values: Array
+) -> Levels:
+    kind, sign = LEVEL_KINDS.index(options.level_kind), -1 if tail == "lower" else 1
+    steps = steps_in_year(batch, clock, options.steps_in_year) if kind == BY_PERIOD else None
+    levels = resolve_levels(batch, asked * (sign if kind == BY_LEVEL else 1), kind, steps)
+    values[:] = sign * levels.values + 0.0
+    return levels
+
+
+def _fill(
+    own: dict[str, Array],
+    driver: Batch,
+    response: Batch,
+    today: Levels,
+    beyond: Levels,
+    *,
+    lasting: Array,
+    options: OutlookOptions,
+) -> None:
+    draws, shape = options.resampling, own["outlook"].shape
+    settings = _Settings(
+        options.within, *((draws.n_boot, draws.block or 0, draws.seed) if draws else (0, 0, 0))
+    )
+    out = _Results(
+        own["outlook"],
+        own["outlook_observed"],
+        own["outlook_cases"],
+        np.zeros((shape[0], shape[3]), np.int64),
+        own["outlook_usual"],
+        np.full((shape[0], 2, settings.n_boot, *shape[1:]), np.nan, np.float32),
+    )
+    _outlook_batch(driver, response, today, beyond, lasting, settings, out)
+    first, then = today.chances[:, :, None, None], beyond.chances[:, None, :, None]
+    has_data, fitted = driver.sizes[:, None, None, None] > 0, out.fitted[:, None, None, :]
+    enough = fitted >= _FEWEST_PAIRS
+    flags = {
+        "no_data": ~has_data,
+        "few_extremes": has_data & ~enough,
+        "today_out_of_reach": enough & np.isnan(first),
+        "beyond_out_of_reach": enough & np.isnan(then),
+        "not_extreme": (first > 0.5) | (then > 0.5),
+    }
+    for name, raised in flags.items():
+        own["outlook_status"] |= raised * np.uint8(OUTLOOK_FLAGS[name])
+    own["outlook_independent"][:] = 1 - (1 - then) ** options.within
+    usable = enough & ~np.isnan(first + then)
+    chance = own["outlook"][:] = _in_order(
+        np.where(usable, out.chance, np.nan), options.within, beyond
+    )
+    if draws:
+        outside = (1 - draws.confidence) / 2
+        low, high = (
+            np.quantile(out.replicates[:, end], q, axis=1)
+            for end, q in enumerate((outside, 1 - outside))
+        )
+        # Where no case passed the replicates agree, yet one could have.
+        least = 1 / np.maximum(fitted, out.cases).clip(1)
+        for name, limit in (
+            ("outlook_lower", np.minimum(low, chance - least)),
+            ("outlook_upper", np.maximum(high, chance + least)),
+        ):
+            own[name][:] = _in_order(limit.clip(0, 1), options.within, beyond)
+
+
+def _in_order(chances: Array, within: Array, beyond: Levels) -> Array:
+    """Never falling with `within`, each of which has its own fit, nor rising with `beyond`."""
+    for axis, order in (
+        (3, np.argsort(within)[None, None, None]),
+        (2, np.argsort(-beyond.values)[:, None, :, None]),
+    ):
+        ascending = np.take_along_axis(chances, order, axis)
+        raised = np.fmax.accumulate(ascending, axis) + 0 * ascending
+        np.put_along_axis(chances, order, raised, axis)
+    return chances
+
+
+def _eta(driver: Batch, response: Batch) -> Array:
+    """Ledford and Tawn (1996): the mean excess of min(E[t], E[t + 1]) over its 0.95 quantile."""
+    smaller = _smaller_of_pairs(driver, response, driver is not response)
+    smaller.sort()
+    return _mean_excess(driver, smaller)
+
+
+@kernel
+def _smaller_of_pairs(driver: Batch, response: Batch, rescale: bool) -> Array:
+    """On the driver's scale; infinite where there is no pair."""
+    smaller = np.full(driver.values.shape, np.inf, driver.values.dtype)
+    for i in range(len(smaller)):
+        values, runs, n, later = (
+            driver.values[i],
+            driver.runs[i],
+            driver.sizes[i],
+            response.values[i],
+        )
+        if rescale:
+            ranks, later = descending_ranks(response.ordered[i, :n], later[:n]), later.copy()
+            for t in range(n):
+                later[t] = driver.ordered[i, n - ranks[t]]
+        for t in range(n - 1):
+            smaller[i, t] = min(values[t], later[t + 1]) if runs[t] == runs[t + 1] else np.inf
+    return smaller
+
+
+@kernel
+def _mean_excess(batch: Batch, smaller: Array) -> Array:
+    eta = np.full(len(smaller), np.nan)
+    for i in range(len(smaller)):
+        pairs, n = smaller[i], batch.sizes[i]
+        count = count_at_most(pairs, len(pairs), batch.ordered[i, n - 1]) if n else 0
+        below = count_at_most(pairs, count, quantile(pairs, count, _ETA_QUANTILE)) if count else 0
+        if count - below >= _FEWEST_PAIRS // 2:
+            ranks = descending_ranks(batch.ordered[i, :n], pairs[below - 1 : count])
+            total = 0.0
+            for rank in ranks[1:]:
+                total += np.log(ranks[0] / rank)
+            eta[i] = total / (count - below)
+    return eta
+
+
+@helper
+def _limit_weights(eta: float) -> tuple[float, float, float]:
+    """For an interval's lower end, the estimate and the upper end.
+
+    The numbers were set on the series of `benchmarks/outlook.py`.
+    """
+    eta = 0.5 if np.isnan(eta) else eta
+    best = min(max((eta - 0.62) / 0.55, 0.0), 1.0)
+    return 0.3 * best, best, max(min((eta - 0.5) / 0.3, 0.7), best, 0.03)
+
+
+@helper
+def _fitted_count(batch: Batch, i: int) -> int:
+    """7.5% of the steps; more of a short record, and less of a long one, which can afford to."""
+    ordered, n = batch.ordered[i], batch.sizes[i]
+    wanted = int(min(max(0.075 * n * min(1.0, np.sqrt(5000 / n)), 30), 0.15 * n))
+    return int(n - count_at_most(ordered, n, ordered[n - 1 - wanted]))
+
+
+@kernel
+def _outlook_batch(
+    driver: Batch,
+    response: Batch,
+    today: Levels,
+    beyond: Levels,
+    eta: Array,
+    settings: _Settings,
+    out: _Results,
+) -> None:
+    for i in range(len(driver.values)):
+        n = driver.sizes[i]
+        if n == 0:
+            continue
+        first, then = (
+            Levels(today.values[i], today.chances[i]),
+            Levels(beyond.values[i], beyond.chances[i]),
+        )
+        most = fitted = _fitted_count(driver, i)
+        for level in first.values:
+            most = max(
+                most, 0 if np.isnan(level) else n - count_at_most(driver.ordered[i], n, level)
+            )
+        positions, ranks = largest(driver, i, most, False)
+        length = settings.block or int(np.ceil(np.sqrt(n)))
+        weights = np.empty(n // length + 1)
+        lasting = _limit_weights(eta[i])
+        chances = np.empty((3, len(first.values), len(then.values)))
+        _usual(response, i, then.values, settings.within, out.usual[i])
+        for w, within in enumerate(settings.within):
+            cases = _cases(driver, response, i, positions, ranks, fitted, within, length)
+            out.fitted[i, w], stream = cases.k, series_stream(settings.seed, driver, i)
+            weights[:] = 1
+            for draw in range(-1, settings.n_boot):  # draw -1 is the estimate
+                counts, shares = _count(cases, weights, first.values, then.values)
+                if draw < 0:
+                    for a in range(len(counts)):
+                        for b in range(len(then.values)):
+                            out.cases[i, a, b, w], out.observed[i, a, b, w] = (
+                                counts[a],
+                                shares[a, b],
+                            )
+                if cases.k < _FEWEST_PAIRS:
+                    break
+                _blend(cases, weights, first, then, lasting, counts, shares, chances)
+                for a in range(len(counts)):
+                    for b in range(len(then.values)):
+                        if draw < 0:
+                            out.chance[i, a, b, w] = chances[_BEST, a, b]
+                        else:
+                            out.replicates[i, 0, draw, a, b, w] = chances[_LOW, a, b]
+                            out.replicates[i, 1, draw, a, b, w] = chances[_HIGH, a, b]
+                for block in range(len(weights) if settings.n_boot else 0):
+                    weights[block] = -np.log(draw_uniform(stream))
+
+
+@helper
+def _cases(
+    driver: Batch,
+    response: Batch,
+    i: int,
+    positions: Array,
+    ranks: Array,
+    fitted: int,
+    within: int,
+    block: int,
+) -> _Cases:
+    later, runs, n = response.values[i], driver.runs[i], driver.sizes[i]
+    values, highest = np.empty(len(positions), later.dtype), np.empty(len(positions), later.dtype)
+    sizes, blocks = np.empty(len(positions)), np.empty(len(positions), np.uint32)
+    count = k = 0
+    for e, t in enumerate(positions):
+        if t + within < n and runs[t + within] == runs[t]:
+            most = later[t + 1]
+            for step in range(2, within + 1):
+                most = max(most, later[t + step])
+            values[count], highest[count], blocks[count] = driver.values[i, t], most, t // block
+            sizes[count] = np.log((n + 1) / ranks[e])
+            count, k = count + 1, k + (e < fitted)
+    later_ranks, later_sizes = descending_ranks(response.ordered[i, :n], highest[:k]), np.empty(k)
+    for e in range(k):
+        later_sizes[e] = np.log((n + 1) / later_ranks[e])
+    return _Cases(
+        new_pairs(sizes[:k], later_sizes, blocks), values[:count], highest[:count], k, fitted / n
+    )
+
+
+@helper
+def _count(cases: _Cases, weights: Array, today: Array, beyond: Array) -> tuple[Array, Array]:
+    """The cases above each level of today, and the weighted share that each level followed."""
+    counts, shares = np.zeros(len(today), np.int64), np.empty((len(today), len(beyond)))
+    values, highest, blocks = cases.values, cases.highest, cases.pairs.block
+    for a in range(len(today)):
+        while counts[a] < len(values) and values[counts[a]] > today[a]:
+            counts[a] += 1
+        for b in range(len(beyond)):
+            passed = total = 0.0
+            for e in range(counts[a]):
+                passed, total = (
+                    passed + weights[blocks[e]] * (highest[e] > beyond[b]),
+                    total + weights[blocks[e]],
+                )
+            shares[a, b] = passed / total + 0 * beyond[b]
+    return counts, shares
+
+
+@helper
+def _blend(
+    cases: _Cases,
+    weights: Array,
+    today: Levels,
+    beyond: Levels,
+    lasting: tuple[float, float, float],
+    counts: Array,
+    shares: Array,
+    out: Array,
+) -> None:
+    model, limit = np.empty(shares.shape), np.empty(shares.shape)
+    a, power = fit(cases.pairs, cases.k, weights)
+    predict(cases.pairs, cases.k, weights, a, power, today.chances, beyond.chances, model)
+    predict(cases.pairs, cases.k // 3, weights, 1.0, 0, today.chances, beyond.chances, limit)
+    for i in range(len(counts)):
+        reach = min(max(np.log(cases.share / today.chances[i]) / _FULL_REACH, 0.0), 1.0)
+        counted = min(counts[i] / (2 * cases.k / 3), 1.0)
+        for end, weight in enumerate(lasting):
+            for j in range(shares.shape[1]):
+                chance = model[i, j] + reach * weight * (limit[i, j] - model[i, j])
+                out[end, i, j] = chance + counted * (shares[i, j] - chance) if counted else chance
+
+
+@helper
+def _usual(batch: Batch, i: int, beyond: Array, within: Array, out: Array) -> None:
+    """The share of all steps that each level followed."""
+    values, runs, n = batch.values[i], batch.runs[i], batch.sizes[i]
+    for b, level in enumerate(beyond):
+        if np.isnan(level):
+            continue
+        positions = exceedances(
+            values, n, level, n - count_at_most(batch.ordered[i], n, level), False
+        )
+        for w, steps in enumerate(within):
+            watched = followed = previous = 0
+            for t in range(n - steps):
+                watched += runs[t] == runs[t + steps]
+            for position in positions:
+                for t in range(max(previous, position - steps), min(position, n - steps)):
+                    followed += runs[t] == runs[t + steps]
+                previous = position
+            out[b, w] = followed / watched

@@ -1,0 +1,93 @@
+"""From the arguments of a run to its source and its job."""
+
+import os
+from dataclasses import dataclass, replace
+from typing import Any
+
+import xarray as xr
+
+from .._base.errors import FileError, InputError
+from .._base.options import checked, taken
+from .._engine.drivers import is_name, named_series, no_such_series
+from .._engine.job import Job
+from .._engine.lifting import lift
+from .._engine.panel import as_data_array
+from .._engine.routing import Chosen, route
+from .._engine.shared import Shared
+from .._prepare.options import PrepareOptions
+from .._prepare.pipeline import prepared, prepared_attrs
+from .._readers.options import ReadOptions
+from .._readers.panel import read_panel
+from .._time.dimension import find_time_dim
+from .source import Source, open_source
+
+
+@dataclass(frozen=True)
+class Request:
+    source: Source
+    preparing: PrepareOptions
+    shared: Shared
+    options: dict[str, Any]  # those that are left for the analyses
+    storage_options: dict[str, Any] | None
+
+    @classmethod
+    def of(
+        cls, source: Any, options: dict[str, Any], storage_options: dict[str, Any] | None
+    ) -> "Request":
+        options = dict(options)
+        reading, shared = taken(ReadOptions, options), taken(Shared, options)
+        preparing = checked(taken(PrepareOptions, options))
+        opened = open_source(source, reading, storage_options, shared.dim)
+        if opened.frame.size == 0:
+            raise InputError(f"The input is empty: its sizes are {dict(opened.frame.sizes)}.")
+        if shared.dim is None and reading.time in opened.frame.dims:
+            shared = replace(shared, dim=reading.time)
+        return cls(opened, preparing, shared, options, storage_options)
+
+    def job(self, analyses: Chosen) -> Job:
+        """For a store. Its panel holds labels alone, and the tasks prepare the values."""
+        frame = self.source.frame
+        frame = frame.copy(deep=False).assign_attrs(prepared_attrs(frame.attrs, self.preparing))
+        chosen = [(a, self._with_driver(options)) for a, options in route(analyses, self.options)]
+        job = Job(frame, self.shared, chosen)
+        job.frame.attrs["analyses"] = " ".join(analysis.name for analysis, _ in chosen)
+        return job
+
+    def data(self) -> xr.DataArray:
+        """Prepared, and lazy if the source is."""
+        return prepared(
+            self.source.labelled(), self.preparing, self.shared.dim, self.shared.max_gap
+        )
+
+    def result(self, analysis: Any) -> xr.Dataset:
+        """Of one analysis, without a store."""
+        options = self._with_driver(analysis.options(**self.options))
+        return lift(Job(self.data(), self.shared, [(analysis, options)])).compute()
+
+    def _with_driver(self, options: Any) -> Any:
+        """A driver is prepared as the data are, on its own time axis."""
+        given = getattr(options, "given", None)
+        if given is None:
+            return options
+        data = self.source.labelled()
+        time_dim = find_time_dim(data, self.shared.dim)
+        driver = named_series(data, time_dim, given) if is_name(given) else None
+        if driver is None and isinstance(given, str | os.PathLike):
+            try:
+                driver = read_panel(
+                    given,
+                    variable=self.preparing.given_variable,
+                    storage_options=self.storage_options,
+                )
+            except FileError as error:
+                if "There is no file" not in str(error):
+                    raise
+                raise no_such_series(
+                    data, time_dim, os.fspath(given), "series and no file"
+                ) from None
+        elif driver is None and is_name(given):
+            raise no_such_series(data, time_dim, given, "series")
+        elif driver is None:
+            driver = as_data_array(given).rename(getattr(given, "name", None))
+        dim = time_dim if time_dim in driver.dims else None
+        return replace(options, given=prepared(driver, self.preparing, dim, self.shared.max_gap))
