@@ -7,9 +7,9 @@ import xarray as xr
 
 from .._base.errors import InputError
 from .._files.locations import Location
-from .arrays import open_mosaic
+from .arrays.joining import open_mosaic
+from .arrays.mosaic import Mosaic
 from .files import find_files, holds_arrays
-from .mosaic import Mosaic
 from .options import ReadOptions
 
 _CHUNK_BYTES = 100e6
@@ -86,6 +86,6 @@ def open_panel(
     if any(arrays):
         array, table = locations[arrays.index(True)], locations[arrays.index(False)]
         raise InputError(f"{array} is NetCDF or Zarr, but {table} is not. Read them separately.")
-    from .tables import read_tables  # pyarrow's parsers are slow to import
+    from .tables.merge import read_tables  # pyarrow's parsers are slow to import
 
     return read_tables(locations, options), None

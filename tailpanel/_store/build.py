@@ -15,8 +15,8 @@ from .._engine.discoveries import benjamini_hochberg
 from .._engine.job import Job
 from .._files.locations import Location
 from .._prepare.pipeline import Preparation
+from .._readers.arrays.mosaic import Mosaic
 from .._readers.missing import codes_notice
-from .._readers.mosaic import Mosaic
 from .plan import Plan, block_cuts
 from .scheduling import compute, progress_bar, require_shared
 from .site import Markers

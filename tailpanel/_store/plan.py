@@ -12,7 +12,7 @@ from .._base.types import Array, Shape
 from .._engine.drivers import STEPS
 from .._engine.job import Job
 from .._files.locations import Location
-from .._readers.mosaic import READ_BYTES, Mosaic
+from .._readers.arrays.mosaic import READ_BYTES, Mosaic
 from .resources import PROCESS_BYTES, Resources, free_space
 from .source import Source
 

@@ -18,8 +18,8 @@ from .._base.types import Array
 from .._engine.panel import as_data_array
 from .._files.identity import Files
 from .._files.locations import Location
+from .._readers.arrays.mosaic import Mosaic
 from .._readers.files import find_files
-from .._readers.mosaic import Mosaic
 from .._readers.options import ReadOptions
 from .._readers.panel import lazy_array, open_panel
 from .scheduling import compute

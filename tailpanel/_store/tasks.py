@@ -12,7 +12,7 @@ from .._engine.job import BlockFunction
 from .._files.inline import run_inline
 from .._files.locations import Location, file_errors
 from .._prepare.pipeline import Preparation
-from .._readers.mosaic import Mosaic
+from .._readers.arrays.mosaic import Mosaic
 from .site import Markers
 from .staging import Scratch
 

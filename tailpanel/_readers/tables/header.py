@@ -3,11 +3,11 @@
 import re
 from itertools import pairwise
 
-from .._base.errors import InputError
-from . import vocabulary as words
+from ..._base.errors import InputError
+from .. import vocabulary as words
+from ..vocabulary import key
 from .grid import Grid, Kind, kind_of
 from .profile import Profile
-from .vocabulary import key
 
 _LEVEL_WORDS = {"", "price", *words.ASSETS, *words.FIELDS, *words.DATES}
 

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._base.errors import InputError, listing, notice, option
-from .._base.types import Array
-from .._files.locations import Location
-from .binary_tables import parquet_table, sheet_grid
-from .files import unpack
+from ..._base.errors import InputError, listing, notice, option
+from ..._base.types import Array
+from ..._files.locations import Location
+from ..files import unpack
+from ..missing import blank_codes, codes_notice
+from ..options import ReadOptions, check_cells
+from .binary import parquet_table, sheet_grid
+from .columns import Records, table_records
 from .grid import Table
-from .layouts import Records, table_records
-from .missing import blank_codes, codes_notice
-from .options import ReadOptions, check_cells
 from .reshaping import refuse_sideways, side_by_side
 from .structure import find_table
 from .text import text_grid

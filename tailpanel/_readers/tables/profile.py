@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from .._base.errors import InputError
+from ..._base.errors import InputError
 from .grid import Grid, Kind, common_kind, kind_of
 
 _MISTYPED_NUMBER = re.compile(r"[-+]?\d+[.,]\w*")

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from .._base.errors import FileError, InputError, listing, notice, option
-from .._files.locations import Location, file_errors
-from . import vocabulary
+from ..._base.errors import FileError, InputError, listing, notice, option
+from ..._files.locations import Location, file_errors
+from .. import vocabulary
+from ..options import ReadOptions, check_cells
 from .grid import Grid, Kind, Table, kind_of
-from .options import ReadOptions, check_cells
 
 
 def sheet_grid(source: str, content: bytes, options: ReadOptions) -> Grid:

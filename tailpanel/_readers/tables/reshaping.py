@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import pyarrow.compute as pc
 
-from .._base.errors import InputError
-from . import vocabulary as words
+from ..._base.errors import InputError
+from .. import vocabulary as words
+from ..vocabulary import key
 from .grid import MONTHS, Kind, Table, kind_of
-from .vocabulary import key
 
 
 def refuse_sideways(table: Table) -> None:

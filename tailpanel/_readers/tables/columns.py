@@ -8,16 +8,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._base.errors import InputError, listing, notice, option
-from .._base.types import Array
-from . import vocabulary as words
-from .files import stem
+from ..._base.errors import InputError, listing, notice, option
+from ..._base.types import Array
+from .. import vocabulary as words
+from ..files import stem
+from ..options import ReadOptions
+from ..vocabulary import find, key
 from .grid import Kind, Table
 from .numbers import read_numbers
-from .options import ReadOptions
 from .reshaping import split_joined_names
 from .times import find_times
-from .vocabulary import find, key
 
 
 @dataclass

@@ -10,8 +10,8 @@ import xarray as xr
 from xarray.backends import CachingFileManager, NetCDF4DataStore
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
-from .._base.errors import FileError, notice, size_text
-from .._files.locations import Location, file_errors
+from ..._base.errors import FileError, notice, size_text
+from ..._files.locations import Location, file_errors
 
 _CDF5 = b"CDF\x05"
 _MOST_FETCHED = 200e6

@@ -6,13 +6,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._base.errors import InputError, notice
-from .._base.types import Array
-from . import vocabulary as words
+from ..._base.errors import InputError, notice
+from ..._base.types import Array
+from .. import vocabulary as words
+from ..vocabulary import key
 from .grid import DATE_SHAPE, MISSING_WORDS, Grid, Kind, Table, kind_of
 from .header import find_header
 from .profile import Profile, profile_of
-from .vocabulary import key
 
 _MOST_TITLE_ROWS = 2_000
 _SUMMARY = re.compile(r"total|sum|mean|average|avg|min|max|count|gesamt|source|note", re.I)

@@ -7,17 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from .._base.errors import ArgumentError, FileError, InputError, listing, notice, option
-from .._base.types import Shape
-from .._files.identity import Files
-from .._files.locations import Location
-from .._time.dimension import find_time_dim
-from . import vocabulary
+from ..._base.errors import ArgumentError, FileError, InputError, listing, notice, option
+from ..._base.types import Shape
+from ..._files.identity import Files
+from ..._files.locations import Location
+from ..._time.dimension import find_time_dim
+from .. import vocabulary
+from ..files import stem
+from ..options import ReadOptions
 from .cf import is_level, valid_range
-from .files import stem
 from .mosaic import Mosaic, Part
 from .opening import open_labelled
-from .options import ReadOptions
 
 
 @dataclass

@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._base.errors import option
-from .._base.types import Array
+from ..._base.errors import option
+from ..._base.types import Array
+from ..options import ReadOptions
 from .grid import MISSING_WORDS, Table, is_text
-from .options import ReadOptions
 
 _CURRENCY = r"(?:[a-z]{0,2}[$€£¥₹]|\b(?:usd|eur|gbp|chf|jpy)\b)"
 _UNIT = r"(?P<unit> ?[a-z°][a-z°/]{1,4}| [a-z])$"

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._base.blocks import extent, fit_block, overlap, relative, split, whole
-from .._base.types import Array, Region, Shape
-from .._files.identity import Files
-from .._files.inline import can_run_inline, run_inline
-from .._files.locations import Location, file_errors
-from .missing import blank_beyond, blank_codes, codes_notice
+from ..._base.blocks import extent, fit_block, overlap, relative, split, whole
+from ..._base.types import Array, Region, Shape
+from ..._files.identity import Files
+from ..._files.inline import can_run_inline, run_inline
+from ..._files.locations import Location, file_errors
+from ..missing import blank_beyond, blank_codes, codes_notice
 from .opening import open_values
 
 READ_BYTES = 16e6

@@ -10,8 +10,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._base.errors import InputError, option
-from .._base.types import Array
+from ..._base.errors import InputError, option
+from ..._base.types import Array
 from .grid import MONTHS, WEEKDAY, Table, is_text
 
 _STAMP = (

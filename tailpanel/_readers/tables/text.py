@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from .._base.errors import InputError, notice, option
+from ..._base.errors import InputError, notice, option
+from ..options import ReadOptions, check_cells
 from .grid import Grid, Kind, kind_of
-from .options import ReadOptions, check_cells
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

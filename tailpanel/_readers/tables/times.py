@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._base.types import Array
+from ..._base.types import Array
+from .. import vocabulary as words
+from ..options import ReadOptions
+from ..vocabulary import find, key
 from . import dates
-from . import vocabulary as words
 from .grid import MONTHS, Kind, Table
 from .numbers import read_numbers
-from .options import ReadOptions
-from .vocabulary import find, key
 
 
 def find_times(table: Table, options: ReadOptions) -> tuple[Array | None, set[int]]:

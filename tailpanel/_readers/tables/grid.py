@@ -9,8 +9,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from .._base.errors import InputError
-from .._base.types import Array
+from ..._base.errors import InputError
+from ..._base.types import Array
 
 MISSING_WORDS = (
     "", "na", "n/a", "n.a.", "#n/a", "#n/a n/a", "#na", "<na>", "nan", "null", "none", ".", "..",

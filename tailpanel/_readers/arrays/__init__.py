@@ -1,0 +1,1 @@
+"""NetCDF, Zarr and GRIB: the labels are read at once, and the values when they are needed."""
