@@ -19,6 +19,7 @@ ANALYSES = {
     "intervals": tp.extremal_index,
     "tail_chain": lambda data: tp.extremal_index(data, method="tail_chain", tail="upper"),
     "clustering": tp.clustering,
+    "outlook": lambda data: tp.outlook(data, interval="bootstrap", n_boot=10),
     "gpd": lambda data: tp.tail_index(data, method="gpd"),
     "moment": lambda data: tp.tail_index(data, method="moment"),
 }
@@ -56,6 +57,7 @@ def test_results_merge_into_one_dataset(panel):
         "intervals",
         "clustering",
         "gpd",
+        "outlook",
     )
     parts = [ANALYSES[name](panel[:, :2]) for name in names]
     merged = xr.merge(parts, compat="no_conflicts", join="exact")

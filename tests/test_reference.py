@@ -78,6 +78,18 @@ def test_clustering_in_r():
             np.testing.assert_allclose(np.ravel(found), expected, rtol=0, atol=1e-9)
 
 
+def world_indices():
+    case = cases("world-indices")
+    return case, tp.log_returns(tp.read_panel(DATA / case["file"])).sel(asset=case["assets"])
+
+
+def test_garch_residuals():
+    case, returns = world_indices()
+    for name, residuals in tp.devolatilize(returns).to_pandas().items():
+        expected = case["garch"][name]["last_residual"]
+        assert residuals.dropna().iloc[-1] == pytest.approx(expected, rel=0.01)
+
+
 def test_the_case_study():
     returns = tp.log_returns(tp.read_panel(DATA / "stocks" / "googl_ubs_close_2005_2013.csv"))
     cube = tp.estimate(returns, threshold=0.95).isel(threshold=0)

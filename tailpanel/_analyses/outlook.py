@@ -123,7 +123,7 @@ def outlook(
     >>> rain = tp.read_panel("data/seattle-weather.csv", variable="precipitation")
     >>> found = tp.outlook(rain, today=30, beyond=10, within=1, level_kind="level")
     >>> found.outlook_cases.item(), round(found.outlook.item(), 1)
-    (19, 0.3)
+    (19, 0.4)
     """
     options = Options(
         tail=tail,

@@ -1,10 +1,14 @@
 """Words for a cube's tails, steps and results, fitted to its data."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
+
+_NUMBERS = dict(enumerate(["two", "three", "four", "five", "six", "seven", "eight", "nine"], 2))
+_UNITS = {"degc": "°C", "deg_c": "°C", "celsius": "°C", "degrees_celsius": "°C", "degf": "°F"}
 
 
 def percent(share: float) -> str:
@@ -14,6 +18,9 @@ def percent(share: float) -> str:
 class Words:
     def __init__(self, attrs: Mapping[Any, Any]) -> None:
         returns = "log_returns" in str(attrs.get("transform", ""))
+        units = str(attrs.get("data_units", ""))
+        self.units = _UNITS.get(units.lower(), units)
+        self.in_percent = attrs.get("transform") == "log_returns"
         self.sides = {"A": "gain", "B": "loss"} if returns else {"A": "high", "B": "low"}
         self.ranked = attrs.get("margins", "rank") == "rank"
         shuffled = attrs.get("model", "independent") == "independent"
@@ -34,6 +41,26 @@ class Words:
     def neighbour(self, increment: str, x: float) -> str:
         """The side on which a ratio of this sign puts the neighbour."""
         return self.sides["A" if (increment[0] == "A") == (x > 0) else "B"]
+
+    def amount(self, value: float) -> str:
+        """In the data's units. A log return is put as the change in price."""
+        if self.in_percent:
+            return f"{100 * math.expm1(min(value, 50)):.1f}%".replace("-", "−")
+        digits = f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
+        return digits.replace("-", "−") + ("" if self.units in ("", "1") else f" {self.units}")
+
+    def passing(self, value: float, tail: str) -> str:
+        """A step beyond a level, such as "a day above 31 mm"."""
+        if self.in_percent and (value < 0) == (tail == "lower"):
+            kind = self.sides["B" if tail == "lower" else "A"]
+            return f"a {kind} of more than {self.amount(value).lstrip('−')}"
+        step = {"hour": "an hour", "step": "a value"}.get(self.step, f"a {self.step}")
+        return f"{step} {'below' if tail == 'lower' else 'above'} {self.amount(value)}"
+
+    def within(self, steps: int) -> str:
+        if steps == 1:
+            return f"the next {self.step}"
+        return f"within {_NUMBERS.get(steps, steps)} {self.step}s"
 
     def larger(self, increment: str, x: float) -> str:
         """A neighbour that outdoes the extreme in size."""

@@ -11,6 +11,7 @@
 from ._copula_chain import CopulaChain
 from ._copulas import AsymmetricLogistic, AsymmetricNegativeLogistic, ExtremeValueCopula, TCopula
 from ._covariance import limit_covariance
+from ._model import MarkovModel, Model
 from ._numerical_copula import Copula
 from ._recurrence import Garch, Recurrence
 
@@ -21,6 +22,8 @@ __all__ = [
     "CopulaChain",
     "ExtremeValueCopula",
     "Garch",
+    "MarkovModel",
+    "Model",
     "Recurrence",
     "TCopula",
     "limit_covariance",

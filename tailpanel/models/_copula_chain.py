@@ -33,7 +33,7 @@ class CopulaChain(MarkovModel):
     def __repr__(self) -> str:
         return f"CopulaChain({self.copula!r}, alpha={self.alpha:g}, p={self.p:g})"
 
-    def _beyond(self, upper: bool, positive: bool, sizes: Array) -> Array:
+    def beyond(self, upper: bool, positive: bool, sizes: Array) -> Array:
         return self._beyond_under(self.copula, upper, positive, sizes)
 
     def _beyond_under(self, copula: BaseCopula, upper: bool, positive: bool, sizes: Array) -> Array:
@@ -59,7 +59,7 @@ class CopulaChain(MarkovModel):
         sizes = np.abs(stdtrit(self.alpha, np.minimum(tail, 0.5)))
         return knots, np.arcsinh(np.where(upper, sizes, -sizes))
 
-    def _path(self, n: int, rng: np.random.Generator) -> Array:
+    def draw(self, n: int, rng: np.random.Generator) -> Array:
         knots, values = self._margin
         place = (self.copula._latent_path(n, rng) - knots[0]) * (_KNOTS / (knots[-1] - knots[0]))
         left = np.clip(place, 0, _KNOTS - 1).astype(np.intp)

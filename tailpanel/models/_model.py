@@ -19,13 +19,19 @@ _CHUNK_VALUES = 4_000_000
 
 
 class Model(Simulator):
+    """The base of a model of your own: set `alpha` and `p`, and write `draw`.
+
+    It then has `simulate`, and serves `model_check` and `monte_carlo`.
+    """
+
     alpha: float
     """The tail index: P(|X| > u) falls like u^-alpha."""
     p: float
     """The share of the extremes that are upper, in the limit."""
 
     @abstractmethod
-    def _path(self, n: int, rng: np.random.Generator) -> Array: ...
+    def draw(self, n: int, rng: np.random.Generator) -> Array:
+        """One stationary series of n steps, from `rng` alone."""
 
     def simulate(self, n: int, *, size: int = 1, seed: int = 0, chunks: Any = None) -> xr.DataArray:
         """`size` stationary series of `n` steps, as (replicate, time).
@@ -54,8 +60,13 @@ class Model(Simulator):
         values = np.empty((len(replicates), n))
         for row, replicate in zip(values, replicates.tolist(), strict=True):
             stream = np.random.SeedSequence(seed, spawn_key=(replicate,))
-            row[:] = self._path(n, np.random.default_rng(stream))
+            row[:] = self.draw(n, np.random.default_rng(stream))
         return values
+
+    def __repr__(self) -> str:
+        """It is stored with results, so it must not hold the object's address."""
+        settings = (f"{k}={v!r}" for k, v in vars(self).items() if isinstance(v, int | float | str))
+        return f"{type(self).__name__}({', '.join(settings)})"
 
     def __dask_tokenize__(self) -> Any:
         from dask.base import tokenize
@@ -81,12 +92,29 @@ def _chunk_sizes(chunks: Any, size: int, n: int) -> tuple[tuple[int, ...], ...]:
 
 
 class MarkovModel(Model):
+    """A model whose tail chain is known: write `beyond` too, and `cdf` and `TailChain` follow.
+
+    >>> import numpy as np, tailpanel as tp
+    >>> class MovingMaximum(tp.models.MarkovModel):
+    ...     alpha, p = 1.0, 1.0
+    ...     def draw(self, n, rng):
+    ...         z = 1 / rng.standard_exponential(n + 1)
+    ...         return np.maximum(z[1:], z[:-1])
+    ...     def beyond(self, upper, positive, sizes):
+    ...         return 0.5 * (sizes < 1)
+    >>> float(MovingMaximum().cdf(0.5, increment="A-1").round(2))
+    0.5
+    """
+
     @abstractmethod
-    def _beyond(self, upper: bool, positive: bool, sizes: Array) -> Array: ...
+    def beyond(self, upper: bool, positive: bool, sizes: Array) -> Array:
+        """In the limit and on the rank scale, the chance that the step from an upper (or lower)
+        extreme is a positive (or negative) ratio larger in size than each of `sizes`.
+        """
 
     @cached_property
     def _forward(self) -> StepLaw:
-        return StepLaw(self._beyond, self.p)
+        return StepLaw(self.beyond, self.p)
 
     @cached_property
     def _backward(self) -> StepLaw:

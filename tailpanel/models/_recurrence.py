@@ -64,7 +64,7 @@ class Recurrence(MarkovModel):
         if np.allclose(low, -high):
             return 0.5
         rng = np.random.default_rng(0)
-        carried = self._path(1_000_000, rng) * self.c.rvs(size=1_000_000, random_state=rng)
+        carried = self.draw(1_000_000, rng) * self.c.rvs(size=1_000_000, random_state=rng)
         moved = carried + self.d.rvs(size=len(carried), random_state=rng)
         upper, lower = (
             max(
@@ -78,13 +78,13 @@ class Recurrence(MarkovModel):
         )
         return float(upper / (upper + lower))
 
-    def _beyond(self, upper: bool, positive: bool, sizes: Array) -> Array:
+    def beyond(self, upper: bool, positive: bool, sizes: Array) -> Array:
         ratios = sizes ** (1 / self.alpha)
         return np.asarray(
             self.c.sf(ratios) if positive else self.c.cdf(np.nextafter(-ratios, -np.inf))
         )
 
-    def _path(self, n: int, rng: np.random.Generator) -> Array:
+    def draw(self, n: int, rng: np.random.Generator) -> Array:
         c, d = (
             law.rvs(size=self._burn_in + n, random_state=rng).astype(float)
             for law in (self.c, self.d)
@@ -120,7 +120,7 @@ class Garch(Model):
     def _t_scale(self) -> float:
         return 1.0 if self.df is None else float(np.sqrt(1 - 2 / self.df))
 
-    def _path(self, n: int, rng: np.random.Generator) -> Array:
+    def draw(self, n: int, rng: np.random.Generator) -> Array:
         steps = self._burn_in + n
         z = rng.standard_normal(steps) if self.df is None else rng.standard_t(self.df, steps)
         z *= self._t_scale

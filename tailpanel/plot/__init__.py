@@ -5,8 +5,18 @@ Each function draws on the axes given as `ax`, or else on a new figure, and retu
 """
 
 from ._curves import curves
+from ._outlook import outlook
 from ._panel import map, ranking, stability
 from ._series import extremogram, series
 from ._study import monte_carlo
 
-__all__ = ["curves", "extremogram", "map", "monte_carlo", "ranking", "series", "stability"]
+__all__ = [
+    "curves",
+    "extremogram",
+    "map",
+    "monte_carlo",
+    "outlook",
+    "ranking",
+    "series",
+    "stability",
+]

@@ -1,0 +1,66 @@
+"""The chance of another extreme, against today's level."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._analyses.outlook import headline
+from .._base.errors import ArgumentError, InputError, listing
+from .._summary.measures import completed, series_dims
+from .._summary.outlooks import pooled_outlook
+from .._summary.words import Words
+from ._style import BLUE, GREY, ORANGE, axes_for, literal, wrapped
+
+
+def outlook(
+    result: xr.Dataset, *, beyond: float | None = None, within: int | None = None, ax: Any = None
+) -> Any:
+    """The outlook against today's level in the data's units, with the plain counts as points.
+
+    `beyond` and `within` default to 0.99 and 5, or to the nearest. Of several series, the chances
+    are averaged over their cases and the levels are medians.
+    """
+    result = completed(result)
+    if "outlook" not in result:
+        raise ArgumentError("This plot needs the result of tailpanel.outlook.")
+    result = result.expand_dims([d for d in ("today", "beyond", "within") if d not in result.dims])
+    cell = headline(result)
+    for dim, asked in (("beyond", beyond), ("within", within)):
+        if asked is not None and asked not in result[dim].values:
+            raise ArgumentError(f"There is no {dim} {asked}, only {listing(result[dim].values)}.")
+        cell[dim] = cell[dim] if asked is None else asked
+    count = math.prod(result.sizes[dim] for dim in series_dims(result))
+    shown = pooled_outlook(result).sel(beyond=cell["beyond"], within=cell["within"])
+    shown = shown.sortby("today_value").dropna("today", subset=["outlook"])
+    if not shown.sizes["today"]:
+        raise InputError("There is no outlook to draw; `outlook_status` says why.")
+    (ax,) = axes_for(ax, 1, 1, (6.4, 4.2))[:1]
+    words, levels = Words(result.attrs), shown["today_value"].values
+    ax.plot(levels, shown["outlook"], "-", marker="_", color=BLUE, label="Outlook")
+    if "outlook_lower" in shown:
+        label = f"{100 * result.attrs.get('confidence', 0.95):g}% interval"
+        limits = (shown["outlook_lower"], shown["outlook_upper"])
+        ax.fill_between(levels, *limits, color=BLUE, alpha=0.16, lw=0, label=label)
+    counted = shown["outlook_observed"].values
+    ax.plot(levels, counted, "o", color=ORANGE, label="Counted (cases)", clip_on=False)
+    for level, share, cases in zip(levels, counted, shown["outlook_cases"].values, strict=True):
+        if cases and len(levels) <= 12:
+            at = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center"}
+            ax.annotate(f"{cases:,}", (level, share), fontsize=8, color=GREY, **at)
+    usual = float(np.nanmean(shown["outlook_usual"]))
+    ax.axhline(usual, color=GREY, ls=":", lw=1, label=f"After any {words.step}")
+    tail, next_tail = (result.attrs.get(f"outlook_{k}", "upper") for k in ("tail", "next_tail"))
+    ax.xaxis.set_inverted(tail == "lower")
+    units = "" if words.units in ("", "1") else f" ({words.units})"
+    whose = result.attrs.get("outlook_given", "today")
+    later = words.passing(float(shown["beyond_value"]), next_tail)
+    ax.set_xlabel(literal(f"Level that {whose} passes{units}", 70))
+    ax.set(ylabel="Chance", ylim=(0, min(1.0, 1.3 * ax.get_ylim()[1])))
+    ax.yaxis.set_major_formatter("{x:.0%}")
+    pooled = f"; {count:,} series, at their median levels" if count > 1 else ""
+    title = f"Chance of {later} {words.within(int(cell['within']))}{pooled}"
+    ax.set_title(wrapped(title, 56), fontsize=11)
+    ax.legend(frameon=False, fontsize=9, loc="upper left")
+    return ax
