@@ -226,6 +226,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
             estimators=names,
             interval=options.interval,
             settings=settings,
+            of_prices=str(panel.data.attrs.get("tailpanel_transform")).endswith("log_returns"),
         ),
         (*names, *_ALWAYS, *_INTERVALS.get(options.interval or "", ())),
         curve_coords(curves.x),

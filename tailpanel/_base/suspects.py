@@ -10,8 +10,10 @@ class Suspicion(NamedTuple):
     finding: str
     fix: str
     by_chance: bool = False  # a few sound series in a panel raise it too
+    of_prices: bool = False  # taking the returns has named the series and the dates
 
 
+_CLEAN = f"Check the prices, or leave those returns out with {option('clean')}."
 SUSPICIONS = {
     "seasonal": Suspicion(
         1,
@@ -37,6 +39,13 @@ SUSPICIONS = {
         8,
         "a far-out value repeats like a code for missing data",
         f"Look at the largest values, and list the code in {option('missing')}.",
+    ),
+    "spike": Suspicion(
+        16, "prices jump and come straight back, as bad ticks do", _CLEAN, of_prices=True
+    ),
+    "split": Suspicion(32, "a price jumps by the ratio of a split", _CLEAN, of_prices=True),
+    "stale": Suspicion(
+        64, "a price stands still for long, as if stale or padded", _CLEAN, of_prices=True
     ),
 }
 SUSPECT_FLAGS = {name: suspicion.mask for name, suspicion in SUSPICIONS.items()}

@@ -2,10 +2,12 @@
 
 import gc
 import io
+import logging
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 import click
@@ -14,6 +16,7 @@ from .._base.errors import TailpanelError, TailpanelWarning, flags_only
 from .._base.text import printable
 from .._version import __version__
 from .estimate import estimate
+from .inspect import inspect
 from .outlook import outlook
 from .report import report
 from .show import show
@@ -21,7 +24,7 @@ from .simulate import simulate
 
 
 @click.group(
-    commands=[estimate, outlook, show, report, simulate],
+    commands=[inspect, estimate, outlook, show, report, simulate],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="tailpanel")
@@ -46,7 +49,7 @@ def main() -> None:
 
 
 def execute(arguments: Sequence[str]) -> None:
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _printing_the_log():
         _print_notices_once()
         try:
             tailpanel.main(arguments, "tailpanel", standalone_mode=False)
@@ -62,6 +65,24 @@ def execute(arguments: Sequence[str]) -> None:
             _fail("Interrupted. An estimate goes on from here with --resume.", 130)
         except BrokenPipeError:  # the reader, such as head, has seen enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+class _Echo(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        click.echo(_for_terminal(record.getMessage()), err=True)
+
+
+@contextmanager
+def _printing_the_log() -> Iterator[None]:
+    log, handler = logging.getLogger("tailpanel"), _Echo()
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
 
 
 def _print_notices_once() -> None:

@@ -106,6 +106,7 @@ class Sectioned(click.Command):
             for name, option in options.items():
                 by_name.setdefault(name, []).append(option)
         self.params += [_parameter(name, options) for name, options in by_name.items()]
+        self.params.append(click.Option(["--no-time"], is_flag=True, default=None, hidden=True))
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         super().format_options(ctx, formatter)
@@ -121,6 +122,8 @@ class Sectioned(click.Command):
 def given(flags: Mapping[str, Any]) -> dict[str, Any]:
     """The flags that were given, as Python's options."""
     options = {name: value for name, value in flags.items() if value is not None}
+    if options.pop("no_time", False):
+        options["time"] = False
     if settings := options.pop("set", ()):
         options["analyses"] = _with_settings(options.get("analyses", ()), settings)
     return options

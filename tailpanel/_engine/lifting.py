@@ -58,13 +58,19 @@ def lift(job: Job, *, quiet: bool = False) -> xr.Dataset:
     return results
 
 
-def lift_transform(panel: Panel, transform: Callable[[Array], Array]) -> xr.DataArray:
-    """Apply a series-to-series kernel. The result is sorted in time and has no attributes."""
+def lift_transform(
+    panel: Panel, transform: Callable[..., Array], *inputs: xr.Variable
+) -> xr.DataArray:
+    """Apply a series-to-series kernel. The result is sorted in time and has no attributes.
+
+    `inputs` have a value for each series.
+    """
     series = _whole_series(panel, 8 * panel.n_time)
     result: xr.DataArray = xr.apply_ufunc(
         transform,
         series,
-        input_core_dims=[[panel.time_dim]],
+        *(_chunked_like(variable, series.variable, []) for variable in inputs),
+        input_core_dims=[[panel.time_dim], *([] for _ in inputs)],
         output_core_dims=[[panel.time_dim]],
         dask="parallelized",
         output_dtypes=[np.float64],

@@ -43,12 +43,14 @@ def alerts(suspect: xr.DataArray) -> Iterator[Alert]:
 
 def notice_suspects(suspect: xr.DataArray) -> None:
     for alert in alerts(suspect):
-        if alert.is_notable:
+        if alert.is_notable and not alert.suspicion.of_prices:
             notice(str(alert))
 
 
 def notice_sample(flags: Array) -> None:
     """For some of a panel's series. The text holds no count, so Python shows it only once."""
     for alert in alerts(xr.DataArray(flags)):
+        if alert.suspicion.of_prices:
+            continue
         if alert.is_notable and alert.flagged >= min(2, alert.total) * alert.suspicion.by_chance:
             notice(f"In some series, {alert.suspicion.finding}. {alert.suspicion.fix}")

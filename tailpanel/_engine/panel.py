@@ -4,14 +4,16 @@ import math
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from .._base.errors import ArgumentError, InputError, listing, notice
+from .._base.text import stamp_text
 from .._base.types import Array, Shape
+from .._readers.panel import is_table, read_panel
 from .._time.clock import Clock, NeighbourRule, Stamps, as_dates, time_order
 from .._time.dimension import axis_number, find_time_dim, is_axis, time_labels
 from .shared import By, MaxGap
@@ -37,6 +39,8 @@ def as_data_array(data: Any, dim: Hashable | None = None) -> xr.DataArray:
         (data,) = data.data_vars.values()
     elif isinstance(data, pd.Series | pd.DataFrame):
         data = _from_pandas(data)
+    elif is_table(data):
+        data = read_panel(data)
     elif not isinstance(data, xr.DataArray):
         data = _from_array(data, dim)
     if data.dtype.kind not in "iuf":
@@ -93,6 +97,27 @@ def _notice_shape(shape: Shape) -> None:
         )
 
 
+class Naming(NamedTuple):
+    """How messages speak of a panel's series and steps. It holds no values, so it ships cheaply."""
+
+    labels: dict[Hashable, Array]
+    times: pd.Index  # sorted
+    name: Hashable
+
+    def series(self, number: int) -> str:
+        places = np.unravel_index(number, [len(labels) for labels in self.labels.values()] or [1])
+        found = {
+            dim: labels[at] for (dim, labels), at in zip(self.labels.items(), places, strict=False)
+        }
+        words = [
+            label if isinstance(label, str) else f"{dim} {label}" for dim, label in found.items()
+        ]
+        return " ".join(words) or str(self.name or "the series")
+
+    def step(self, position: int) -> str:
+        return stamp_text(self.times[position])
+
+
 class Panel:
     """An array split into its time dimension and the rest. No values are read."""
 
@@ -126,6 +151,17 @@ class Panel:
     @cached_property
     def clock(self) -> Clock:
         return self.rule.clock()
+
+    @property
+    def numbering(self) -> xr.Variable:
+        """Each series' place in the flattened panel."""
+        return xr.Variable(self.dims, np.arange(self.n_series).reshape(self.shape))
+
+    @cached_property
+    def naming(self) -> "Naming":
+        times = pd.RangeIndex(self.n_time) if self._labels is None else self._labels
+        labels = {dim: self.data[dim].values for dim in self.dims}
+        return Naming(labels, times if self.order is None else times[self.order], self.data.name)
 
     @cached_property
     def renamed(self) -> dict[Hashable, Hashable]:

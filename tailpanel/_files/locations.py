@@ -50,6 +50,10 @@ class Location:
         return "://" not in self.url
 
     @property
+    def is_web(self) -> bool:
+        return self.url.startswith(("http://", "https://"))
+
+    @property
     def name(self) -> str:
         return re.split(r"[/\\]", scrub(self.url))[-1]
 
@@ -74,7 +78,8 @@ class Location:
         try:
             fs, path = fsspec.url_to_fs(self.url, **self._fresh_options)
         except (ImportError, ValueError) as error:
-            hint = " Install tailpanel[s3]." if self.url.startswith("s3") else ""
+            extra = "s3" if self.url.startswith("s3") else "http" if self.is_web else ""
+            hint = extra and f" Install tailpanel[{extra}]."
             raise FileError(f"Cannot open {self}: {scrub(str(error))}.{hint}") from None
         return fs, path
 

@@ -14,6 +14,7 @@ from .curves import CDF, RANK, RAW, Grid, advance, has_pairs, new_tally, read_cu
 from .estimate import CurveOptions, estimate
 from .extremes import NEXT, PREVIOUS, Extremes, new_extremes
 from .persistence import memory_steps
+from .prices import mark_returns, suspect_flags
 from .random import draw_uniform, series_stream
 from .tail_index import excess_base
 
@@ -62,11 +63,14 @@ def estimate_with_errors(
     estimators: tuple[str, ...],
     interval: str | None,
     settings: BootstrapOptions,
+    of_prices: bool,
     alpha: Array | None = None,
 ) -> dict[str, Array]:
     needed = {"asymptotic": ("forward", "backward"), "bootstrap": ("cdf",)}.get(interval or "", ())
     computed = tuple(name for name in ESTIMATORS if name in estimators + needed)
     results = estimate(values, clock, options, computed, alpha, screen=True)
+    if of_prices:
+        results["suspect"] = results["suspect"] | suspect_flags(mark_returns(values))
     if interval == "asymptotic":
         results |= asymptotic_errors(values, clock, options, results, alpha)
     elif interval == "bootstrap":

@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass
 
+from .._base.errors import ArgumentError, option
 from .._base.options import SWITCH, Kind, declare
 
 
 @dataclass(frozen=True, kw_only=True)
 class PrepareOptions:
     log_returns: bool = declare(False, SWITCH, "The data are prices: analyse their log returns.")
+    clean: bool = declare(
+        False, SWITCH, "Leave out the returns of spikes, splits and stale prices."
+    )
     anomalies: bool = declare(False, SWITCH, "Subtract each series' seasonal median.")
     scale: bool = declare(False, SWITCH, "Anomalies, divided by the seasonal spread.")
     detrend: bool = declare(False, SWITCH, "Anomalies, less a straight line.")
@@ -15,6 +19,12 @@ class PrepareOptions:
     given_variable: str | None = declare(
         None, Kind("NAME"), "The variable to read from a --given file."
     )
+
+    def __post_init__(self) -> None:
+        if self.clean and not self.log_returns:
+            raise ArgumentError(
+                f"{option('clean')} is for prices: give {option('log_returns')} too."
+            )
 
     @property
     def takes_anomalies(self) -> bool:

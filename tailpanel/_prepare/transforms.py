@@ -9,17 +9,14 @@ import xarray as xr
 from .._base.errors import notice
 from .._base.types import Array
 from .._engine.lifting import lift_transform
-from .._engine.panel import Data, Panel
+from .._engine.panel import Data, Naming, Panel
 from .._engine.shared import By, MaxGap
 from .._kernels import seasons
 from .._kernels import transforms as kernels
 from .._kernels.garch import garch_residuals
 from .._time.clock import Clock
+from .prices import checked_returns
 
-NOT_POSITIVE_NOTICE = (
-    "Prices of 0 or less have no logarithm and were treated as missing. "
-    "If the data are returns already, do not take log returns of them."
-)
 _SEASONAL_KNOTS = 36
 _SEASONAL_HALF_WINDOW = 15.5 / 365
 
@@ -39,23 +36,28 @@ def standardize(data: Data, *, dim: Hashable | None = None) -> xr.DataArray:
 
 
 def log_returns(
-    prices: Data, *, dim: Hashable | None = None, max_gap: MaxGap = "auto"
+    prices: Data, *, dim: Hashable | None = None, max_gap: MaxGap = "auto", clean: bool = False
 ) -> xr.DataArray:
     """log(price) - log(the preceding neighbour's price), and NaN where there is no neighbour.
+
+    Spikes that reverse, jumps by a split's ratio and stale stretches get a notice with series and
+    dates. `clean` makes those returns NaN.
 
     >>> import tailpanel as tp
     >>> tp.log_returns([100.0, 110.0, 99.0]).values.round(3)
     array([   nan,  0.095, -0.105])
     """
     panel = Panel(prices, dim, max_gap)
-    returns = lift_transform(panel, partial(_returns_of, clock=panel.clock))
-    return returns.assign_attrs(long_name="log return", units="1", **_marked(panel, "log_returns"))
+    function = partial(_returns_of, clock=panel.clock, naming=panel.naming, clean=clean)
+    returns = lift_transform(panel, function, panel.numbering)
+    steps = _marked(panel, "log_returns" + " clean" * bool(clean))
+    return returns.assign_attrs(long_name="log return", units="1", **steps)
 
 
-def _returns_of(prices: Array, clock: Clock) -> Array:
-    returns, dropped = kernels.log_returns(prices, clock)
-    if dropped:
-        notice(NOT_POSITIVE_NOTICE)
+def _returns_of(prices: Array, series: Array, clock: Clock, naming: Naming, clean: bool) -> Array:
+    returns, found = checked_returns(prices, clock, np.asarray(series), clean)
+    for message in found.messages(naming, cleaned=clean):
+        notice(message)
     return returns
 
 

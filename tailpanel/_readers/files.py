@@ -11,15 +11,18 @@ from typing import Any
 
 from .._base.errors import ArgumentError, FileError, InputError, listing, notice, size_text
 from .._files.locations import Location, file_errors
+from .formats import HEAD_BYTES, format_of
 from .options import MAX_TABLE_BYTES
 
 _DATA_SUFFIX = re.compile(
-    r"(\.(csv|tsv|tab|txt|dat|asc|parquet|pq|xlsx|xlsm|nc|nc4|cdf|zarr))?(\.(gz|bz2|xz|zip))?$",
+    r"(\.(csv|tsv|tab|txt|dat|asc|parquet|pq|xlsx|xlsm|nc|nc4|cdf|zarr"
+    r"|dly|rdb|feather|arrow|dta|sas7bdat|xpt|h5|hdf5|he5|gri?b2?))?(\.(gz|bz2|xz|zip))?$",
     re.IGNORECASE,
 )
 _COMPANION = re.compile(r"^[._~]|^(readme|licen[cs]e|metadaten_)", re.IGNORECASE)
-_CODECS = {b"\x1f\x8b": "gzip", b"BZh9": "bz2", b"\xfd7zXZ": "xz"}
+CODECS = ("gzip", "bz2", "xz")
 _KEPT_BYTES = 2**28
+_MOST_DEPTH = 4
 
 
 def stem(name: str) -> str:
@@ -41,13 +44,17 @@ def find_files(source: Any, storage_options: dict[str, Any] | None) -> list[Loca
 
 
 def _expand(location: Location) -> list[Location]:
+    if _is_web_zarr(location):
+        return [location]
     if location.exists():
         if not location.is_folder() or is_zarr(location):
             return [location]
-        names = _data_names(location.entries())
-        if not names:
-            raise FileError(f"The folder {location} holds no CSV, Parquet, xlsx, NetCDF or Zarr.")
-        return [location / name for name in names]
+        if found := _files_in(location):
+            return found
+        for name in location.entries()[:20]:  # a format that is not read gets its own error
+            if not (location / name).is_folder():
+                file_format(location / name)
+        raise FileError(f"The folder {location} holds no CSV, Parquet, xlsx, NetCDF or Zarr.")
     if not glob.has_magic(location.url):
         raise FileError(f"There is no file {location}.")
     if location.is_local:
@@ -61,6 +68,25 @@ def _expand(location: Location) -> list[Location]:
     if not matches:
         raise FileError(f"No file matches {location}.")
     return matches
+
+
+def _files_in(folder: Location, depth: int = 0) -> list[Location]:
+    """Subfolders count only where the folder has no data of its own, as with partitions."""
+    entries = folder.entries()
+    partitions = [name for name in entries if "=" in name and (folder / name).is_folder()]
+    names = _data_names([name for name in entries if name not in set(partitions)])
+    if not names and not partitions:  # models often write files without an ending
+        names = [name for name in entries if name.startswith("wrfout")]
+    found = [folder / name for name in names]
+    for name in partitions if names else entries:
+        if depth < _MOST_DEPTH and not _COMPANION.match(name) and (folder / name).is_folder():
+            found += _files_in(folder / name, depth + 1)
+    inside = (_files_in(at, depth + 1) if _is_dataset(at) else [at] for at in found)
+    return [file for files in inside for file in files]
+
+
+def _is_dataset(location: Location) -> bool:
+    return location.name.endswith(".parquet") and location.is_folder()
 
 
 def _data_names(names: list[str]) -> list[str]:
@@ -77,11 +103,16 @@ def is_zarr(location: Location) -> bool:
     return any((location / mark).exists() for mark in marks)
 
 
-def holds_arrays(location: Location) -> bool:
+def _is_web_zarr(location: Location) -> bool:
+    """A web server need not list folders, nor admit that one exists."""
+    return location.is_web and "?" not in location.url and is_zarr(location)
+
+
+def file_format(location: Location) -> str:
     with file_errors("read", location):
-        return location.is_folder() or location.read(0, 4) in (
-            b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05"
-        )  # fmt: skip
+        if _is_web_zarr(location) or (not location.is_web and location.is_folder()):
+            return "zarr"
+        return format_of(location, location.read(0, HEAD_BYTES))
 
 
 def unpack(location: Location) -> Iterator[tuple[str, bytes]]:
@@ -89,9 +120,8 @@ def unpack(location: Location) -> Iterator[tuple[str, bytes]]:
     with file_errors("read", location):
         _check_size(location, location.fs.size(location.path) or 0)
         content = location.read()
-        for magic, codec in _CODECS.items():
-            if content.startswith(magic):
-                content = _inflate(location, codec, content)
+        if (codec := format_of(location, content[:HEAD_BYTES])) in CODECS:
+            content = _inflate(location, codec, content)
         members = [(str(location), content)]
         if content.startswith(b"PK\x03\x04"):
             members = _unzip(location, content)
@@ -138,5 +168,6 @@ def _check_size(location: Location, size: int) -> None:
     if size > MAX_TABLE_BYTES:
         raise InputError(
             f"{location} unpacks to more than {size_text(MAX_TABLE_BYTES)}, the limit for a "
-            "table. Split it, or store the panel as Zarr or NetCDF."
+            "table that is read whole. `run` and `tailpanel estimate` read CSV and Parquet of "
+            "any size."
         )

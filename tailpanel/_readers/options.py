@@ -2,24 +2,37 @@
 
 import codecs
 import math
-from collections.abc import Iterable
+import pkgutil
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
+from .._base.checks import one_of
 from .._base.errors import ArgumentError, InputError
 from .._base.options import NAMES, SWITCH, Kind, choice, declare
+from .tables import layouts
 
 MISSING_CODES = (-99.99, -999.0, -9999.0)
 MAX_TABLE_BYTES = 2_000_000_000
 MAX_CELLS = 200_000_000
 
 
+def layout_names() -> list[str]:
+    """Found without importing them, since `--help` lists them."""
+    return [module.name for module in pkgutil.iter_modules(layouts.__path__)]
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     variable: str | None = declare(None, Kind("NAME"), "The variable or measurement to read.")
-    time: str | None = declare(None, Kind("NAME"), "The column or dimension of the dates.")
-    asset: str | None = declare(None, Kind("NAME"), "The column of names in a long table.")
+    time: str | Literal[False] | None = declare(
+        None, Kind("NAME"), "The column or dimension of the dates. --no-time numbers the rows."
+    )
+    asset: str | Sequence[str] | None = declare(
+        None, Kind("A,B"), "The columns that name the series of a long table."
+    )
     missing: Any = declare(
         None, NAMES, "Codes for a missing value.", ",".join(f"{code:g}" for code in MISSING_CODES)
     )
@@ -27,12 +40,23 @@ class ReadOptions:
     encoding: str | None = declare(None, Kind("NAME"), "Of a text file.")
     decimal: str | None = declare(None, choice(".,"), "The decimal mark.")
     sheet: str | None = declare(None, Kind("NAME"), "The worksheet to read.")
+    layout: str | None = declare(None, Kind("NAME"), f"Of a table: {', '.join(layout_names())}.")
+    columns: str | Sequence[str] | None = declare(
+        None, NAMES, "The series to read; or a name for each column, if there is no header."
+    )
+    date_format: str | None = declare(None, Kind("FORMAT"), "Such as %d%m%Y.")
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise ArgumentError(f"decimal must be '.' or ',', not {self.decimal!r}.")
         if self.dayfirst not in (None, True, False):
             raise ArgumentError(f"dayfirst must be True or False, not {self.dayfirst!r}.")
+        if self.layout is not None:
+            one_of("layout", self.layout, layout_names())
+        if not isinstance(self.date_format, str | None):
+            raise ArgumentError(f"date_format must be text, not {self.date_format!r}.")
+        if self.time is False and self.date_format is not None:
+            raise ArgumentError("With time=False (--no-time) there are no dates for date_format.")
         try:
             codecs.lookup(self.encoding or "utf-8")
         except (LookupError, TypeError):
@@ -41,27 +65,44 @@ class ReadOptions:
             ) from None
 
     @cached_property
-    def missing_words(self) -> tuple[str, ...]:
-        given = () if self.missing is None else self.missing
-        single = isinstance(given, str) or not isinstance(given, Iterable)
-        return tuple(str(item).strip() for item in ([given] if single else given))
+    def asset_names(self) -> tuple[str, ...]:
+        return _texts(self.asset)
 
     @cached_property
+    def column_names(self) -> tuple[str, ...]:
+        return _texts(self.columns)
+
+    @cached_property
+    def missing_words(self) -> tuple[str, ...]:
+        return _texts(self.missing)
+
+    @cached_property
+    def default_codes(self) -> bool:
+        """Numbers replace the codes, and so does an empty list. Words only add to them."""
+        return self.missing is None or (bool(self.missing_words) and not self._given_codes)
+
+    @property
     def missing_codes(self) -> tuple[float, ...]:
-        if self.missing is None:
-            return MISSING_CODES
+        return MISSING_CODES if self.default_codes else self._given_codes
+
+    @cached_property
+    def _given_codes(self) -> tuple[float, ...]:
         codes = []
         for word in self.missing_words:
-            try:
+            with suppress(ValueError):
                 codes.append(float(word))
-            except ValueError:
-                continue
         return tuple(code for code in codes if not math.isnan(code))
+
+
+def _texts(given: Any) -> tuple[str, ...]:
+    given = () if given is None else given
+    single = isinstance(given, str) or not isinstance(given, Iterable)
+    return tuple(str(item).strip() for item in ([given] if single else given))
 
 
 def check_cells(name: object, rows: int, columns: int) -> None:
     if rows * columns > MAX_CELLS:
         raise InputError(
             f"{name} makes a table of {rows:,} by {columns:,} cells; the limit is {MAX_CELLS:,}. "
-            "Store a panel of this size as Zarr or NetCDF."
+            "`run` and `tailpanel estimate` read CSV and Parquet of any size."
         )

@@ -1,31 +1,43 @@
 """`read_panel`: any supported files to one labelled array."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from .._base.errors import InputError
 from .._files.locations import Location
 from .arrays.joining import open_mosaic
 from .arrays.mosaic import Mosaic
-from .files import find_files, holds_arrays
+from .files import file_format, find_files
+from .formats import ARRAY_FORMATS
 from .options import ReadOptions
 
 _CHUNK_BYTES = 100e6
+
+
+class Opened(NamedTuple):
+    frame: xr.DataArray
+    mosaic: Mosaic | None  # the values, where they are still in the files
+    facts: dict[str, str]  # what was guessed, under the options that overrule it
 
 
 def read_panel(
     source: Any,
     *,
     variable: str | None = None,
-    time: str | None = None,
-    asset: str | None = None,
+    time: str | Literal[False] | None = None,
+    asset: str | Sequence[str] | None = None,
     missing: Any = None,
     dayfirst: bool | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    layout: str | None = None,
+    columns: str | Sequence[str] | None = None,
+    date_format: str | None = None,
     storage_options: dict[str, Any] | None = None,
 ) -> xr.DataArray:
     """Read a download as it comes. Tables give (time, asset); NetCDF and Zarr stay lazy.
@@ -35,13 +47,21 @@ def read_panel(
     Parameters
     ----------
     source
-        A path, a folder, a glob, an fsspec URL, or a list of them.
+        A path, a folder, a glob, an fsspec URL, or a list of them; or a table of pandas, polars or
+        Arrow.
     variable
         The measurement to read. A price table gives its adjusted close, else its close.
     time, asset
-        The column (or dimension) of the dates, and the column of the names in a long table.
+        The column (or dimension) of the dates, and the columns of the names in a long table.
+        `time=False` numbers the rows.
+    layout
+        "wide", "long", "single", "two_level", "across" or "sideways".
+    columns
+        The series to read; or, for a table without a header, a name for each of its columns.
+    date_format
+        As `pandas.to_datetime` takes it, such as "%d%m%Y".
     missing
-        Codes and words for a missing value. It replaces the codes -99.99, -999 and -9999.
+        Codes and words for a missing value. Numbers replace the usual codes, such as -9999.
     dayfirst, encoding, decimal, sheet
         Whether 01/02 is in February; the text encoding; "." or ","; the worksheet's name.
     storage_options
@@ -53,8 +73,22 @@ def read_panel(
     >>> tp.read_panel("data/ecb-reference-rates.csv.gz").dims
     ('time', 'asset')
     """
-    options = ReadOptions(variable, time, asset, missing, dayfirst, encoding, decimal, sheet)
-    data, mosaic = open_panel(find_files(source, storage_options), options)
+    options = ReadOptions(
+        variable,
+        time,
+        asset,
+        missing,
+        dayfirst,
+        encoding,
+        decimal,
+        sheet,
+        layout,
+        columns,
+        date_format,
+    )
+    if is_table(source):
+        return open_table(source, options).frame
+    data, mosaic, _ = open_panel(find_files(source, storage_options), options)
     return data if mosaic is None else lazy_array(data, mosaic)
 
 
@@ -76,16 +110,32 @@ def _read_chunk(mosaic: Mosaic, region: tuple[slice, ...], *_: Any) -> np.ndarra
     return mosaic[region]
 
 
-def open_panel(
-    locations: list[Location], options: ReadOptions
-) -> tuple[xr.DataArray, Mosaic | None]:
+def is_table(source: object) -> bool:
+    streams = hasattr(source, "__arrow_c_stream__") and not isinstance(
+        source, xr.DataArray | xr.Dataset
+    )
+    return streams or isinstance(source, pd.DataFrame | pd.Series)
+
+
+def open_table(table: Any, options: ReadOptions) -> Opened:
+    from .tables.panel import read_object
+
+    frame, facts = read_object(table, options)
+    return Opened(frame, None, facts)
+
+
+def open_panel(locations: list[Location], options: ReadOptions) -> Opened:
     """Tables are read at once. For arrays, the values stay with the mosaic."""
-    arrays = [holds_arrays(location) for location in locations]
+    formats = [file_format(location) for location in locations]
+    arrays = [kind in ARRAY_FORMATS for kind in formats]
     if all(arrays):
-        return open_mosaic(locations, options)
+        return Opened(*open_mosaic(list(zip(locations, formats, strict=True)), options))
     if any(arrays):
         array, table = locations[arrays.index(True)], locations[arrays.index(False)]
-        raise InputError(f"{array} is NetCDF or Zarr, but {table} is not. Read them separately.")
-    from .tables.merge import read_tables  # pyarrow's parsers are slow to import
+        raise InputError(
+            f"{array} is NetCDF, GRIB or Zarr, but {table} is not. Read them separately."
+        )
+    from .tables.panel import read_files  # pyarrow's parsers are slow to import
 
-    return read_tables(locations, options), None
+    frame, facts = read_files(locations, options)
+    return Opened(frame, None, facts)

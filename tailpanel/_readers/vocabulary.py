@@ -24,7 +24,8 @@ def _words(text: str) -> tuple[str, ...]:
 DATES = _words(
     "date datetime timestamp time dates datum fecha data validtime messdatum tradedate "
     "tradingdate observationdate timeperiod period yyyymmdd yyyymm caldt zeit zeitstempel "
-    "aaaammjj jjjjmmtt"
+    "aaaammjj jjjjmmtt dlycaldt mthcaldt "
+    "datadate opentime 日期 交易日期 时间 日付"
 )
 PERIODS = _words("day tag jour month monat year jahr annee week t step")
 TIMES = frozenset(DATES + PERIODS)
@@ -35,10 +36,12 @@ DAYS = _words("day dy dd da tag jour dia giorno d")
 DAYS_OF_YEAR = _words("doy yday dayofyear")
 HOURS = _words("hour hr hh stunde heure h")
 CLOCKS = _words("time hhmm hhmmss uhrzeit")
+ZONES = _words("tzcd tz timezone")
 MINUTES = _words("minute min mi mn")
 ASSETS = _words(
-    "ticker tickers symbol symbols asset station stationid stationsid staid stn stationcode "
-    "stationnumber siteno siteid site gauge gaugeid permno isin ric tic seriesid series uniqueid "
+    "permno ticker tickers symbol symbols asset station stationid stationsid staid stn stationcode "
+    "stationnumber siteno siteid site gauge gaugeid gvkey isin cusip sedol "
+    "ric tic seriesid series uniqueid "
     "id code instrument stock security stationname name company location city country currency"
 )
 FIELDS = _words("variable element parameter field datatype attribute attributes measurement")
@@ -46,7 +49,7 @@ VALUES = _words("value values datavalue obsvalue val wert valeur")
 ADJUSTED_CLOSES = _words("adjclose adjustedclose closeadj closeadjusted adjcloseprice adjusted")
 CLOSES = _words(
     "close closelast closeprice closingprice closing pxlast last lastprice price schluss "
-    "schlusskurs zuletzt cloture dernier cierre ultimo zamkniecie"
+    "schlusskurs zuletzt cloture dernier cierre ultimo zamkniecie 收盘 收盘价 終値"
 )
 PRICE_FIELDS = (
     *ADJUSTED_CLOSES,
@@ -54,20 +57,28 @@ PRICE_FIELDS = (
     *_words(
         "open high low volume vol dividends stocksplits capitalgains openprice highprice "
         "lowprice eroffnung erster hoch tief volumen ouverture apertura otwarcie pxopen pxhigh "
-        "pxlow pxvolume"
+        "pxlow pxvolume "
+        "开盘 开盘价 最高 最高价 最低 最低价 成交量 始値 高値 安値 出来高"
     ),
 )
-POSITIONS = _words("lat latitude lon long longitude elev elevation alt altitude")
+LATITUDES = _words("lat latitude")
+LONGITUDES = _words("lon long longitude")
+POSITIONS = (*LATITUDES, *LONGITUDES, *_words("elev elevation alt altitude"))
 UNIT = re.compile(
     r"[(\[].*[)\]]|units?|%|[$€£¥]|°\s?[cf]?|deg\w*|[mck]?m(/\w+)?|in|inch(es)?|h?pa|m³/s|m3/s"
     r"|days|hours|sec|mo|dy|hr|mn|[ymd]{2,4}([-/.][ymd]{2,4})+|\d+[sdn]|-+|:?-+:?",
     re.IGNORECASE,
 )
+# A name must end with the word or go on as measurements do, or Windsor would be wind.
+_GOES_ON = (
+    r"(?:$|\d|max|min|mean|avg|ave|sum|tot|sp|dir|gust|dep|amount|rate|fall|water|daily|air|hoehe"
+    r"|hohe|gesch|mittel|(?:[cfk]|mm|cm|in|inches|ms|kmh|mph|kt|hpa|mb|pct|deg[cf]?)$)"
+)
 _MEASUREMENTS = (
-    "prcp|precip|rain|niederschlag|rr$|rsk$",
-    "temp|tmax|tmin|tavg|tmean|t2m",
-    "wind|awnd",
-    "snow|snwd|schnee",
+    rf"prcp|precip|niederschlag|rr$|rsk$|rain{_GOES_ON}",
+    rf"temperat|tmax|tmin|tavg|tmean|t2m|temp{_GOES_ON}",
+    rf"awnd|wind{_GOES_ON}",
+    rf"snwd|(?:snow|schnee){_GOES_ON}",
     "humid|feuchte",
     "pressure|luftdruck",
 )
@@ -81,15 +92,24 @@ def find(names: Sequence[str], words: Iterable[str], among: Iterable[int]) -> in
     return next((places[word] for word in words if word in places), None)
 
 
-def named(names: Sequence[str], wanted: object, option_name: str, source: str) -> int:
-    """The column that an option names: exactly, else apart from case, else loosely."""
+def lookup(names: Sequence[str], wanted: object) -> int | None:
+    """The name that an option means: exactly, else apart from case, else loosely."""
     for form in (str, lambda name: str(name).strip().casefold(), key):
         matches = [i for i, name in enumerate(names) if form(name) == form(wanted)]
         if len(matches) == 1:
             return matches[0]
-    raise ArgumentError(
-        f"{source} has no {wanted!r}. Set {option(option_name)} to one of: {listing(names)}."
-    )
+    # River gauges put a number of their own before the code of what they measure.
+    coded = [i for i, name in enumerate(names) if f"_{wanted}_" in f"_{name}_"]
+    return coded[0] if len(coded) == 1 and str(wanted)[:1].isdigit() else None
+
+
+def named(names: Sequence[str], wanted: object, option_name: str, source: str) -> int:
+    found = lookup(names, wanted)
+    if found is None:
+        raise ArgumentError(
+            f"{source} has no {wanted!r}. Set {option(option_name)} to one of: {listing(names)}."
+        )
+    return found
 
 
 def asset_rank(name: str) -> int | None:
@@ -102,7 +122,11 @@ def asset_rank(name: str) -> int | None:
 
 def are_measurements(names: Sequence[str]) -> bool:
     """Whether the names are different kinds of weather rather than different places."""
-    kinds = [
-        next((kind for kind in _MEASUREMENTS if re.match(kind, key(name))), None) for name in names
-    ]
+    kinds = [_measurement_kind(name) for name in names]
     return len(set(kinds) - {None}) >= 2 and 2 * kinds.count(None) <= len(kinds)
+
+
+def _measurement_kind(name: str) -> str | None:
+    first_word = re.split(r"[\W_]|(?<=[a-z])(?=[A-Z])", name)[0]
+    forms = (key(name), key(first_word))
+    return next((kind for kind in _MEASUREMENTS if any(re.match(kind, f) for f in forms)), None)

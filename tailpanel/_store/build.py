@@ -15,6 +15,7 @@ from .._engine.discoveries import benjamini_hochberg
 from .._engine.job import Job
 from .._files.locations import Location
 from .._prepare.pipeline import Preparation
+from .._prepare.prices import PriceFindings
 from .._readers.arrays.mosaic import Mosaic
 from .._readers.missing import codes_notice
 from .plan import Plan, block_cuts
@@ -52,7 +53,7 @@ class Builder:
             mosaic = source.values if isinstance(source.values, Mosaic) else None
             work = Work(
                 mosaic, panel.time_axis, scratch, self.prepare, self.job.function,
-                self._inputs(), self.plan.piece, target, markers,
+                self._inputs(), panel.shape, self.plan.piece, target, markers,
             )  # fmt: skip
             require_shared(self.client, target)
             values = None if mosaic else np.moveaxis(source.values, panel.time_axis, -1)
@@ -66,7 +67,9 @@ class Builder:
             cuts = [
                 edges(size, step) for size, step in zip(panel.shape, self.plan.tile, strict=True)
             ]
-            _announce(staged, self._each("Estimating", compute_tile, work, cuts, values, done))
+            self._announce(
+                staged + self._each("Estimating", compute_tile, work, cuts, values, done)
+            )
         if missing := self.plan.n_tiles - len(markers.done()):
             raise FileError(
                 f"{missing:,} of {self.plan.n_tiles:,} tiles were not written. Go on with "
@@ -110,8 +113,10 @@ class Builder:
         with progress_bar(label, len(regions), len(done), self.progress) as tick:
             return compute(tasks, self.client, self.plan.threads, tick)
 
-
-def _announce(blocks: list[Findings], tiles: list[Findings]) -> None:
-    codes_notice({code for findings in blocks + tiles for code in findings.codes})
-    for message in sorted({message for findings in tiles for message in findings.notices}):
-        notice(message)
+    def _announce(self, found: list[Findings]) -> None:
+        codes_notice({code for findings in found for code in findings.codes})
+        prices = PriceFindings()
+        for findings in found:
+            prices.add(findings.prices)
+        for message in prices.messages(self.job.panel.naming, cleaned=self.prepare.clean):
+            notice(message)

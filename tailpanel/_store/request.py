@@ -62,7 +62,9 @@ class Request:
     def result(self, analysis: Any) -> xr.Dataset:
         """Of one analysis, without a store."""
         options = self._with_driver(analysis.options(**self.options))
-        return lift(Job(self.data(), self.shared, [(analysis, options)])).compute()
+        job = Job(self.data(), self.shared, [(analysis, options)])
+        self.source.announce(job.panel.time_dim)
+        return lift(job).compute()
 
     def _with_driver(self, options: Any) -> Any:
         """A driver is prepared as the data are, on its own time axis."""

@@ -61,6 +61,7 @@ def run(
     log_returns, anomalies
         Analyse the log returns of the data, or their departures from the seasonal median.
         `scale` and `detrend` are as in `anomalies`, and imply it; `devolatilize` comes last.
+        `clean` is as in `log_returns`.
         A driver that is `given`, here also as a path, is prepared in the same way.
     analyses
         What to store beside `estimate`: any of "reversibility", "symmetry", "independence",
@@ -103,12 +104,14 @@ def run(
         with file_errors("open", site.store):
             site.refuse_foreign()
         if dry_run:
+            opened.announce(job.panel.time_dim)
             return _rehearse(site, planner, resume, scratch_at)
         job.frame.attrs |= input_attrs(opened, job, client)
         if site.work.exists() or not _is_done(site, job, resume, overwrite):
             builder = Builder(opened, job, prepare, planner.plan(), client, progress)
             with site.claimed():
                 if not _is_done(site, job, resume, overwrite):
+                    opened.announce(job.panel.time_dim)
                     _write(site, builder, planner, resume, scratch_at)
     cube = read_cube(site.store, chunks={})
     if "suspect" in cube:

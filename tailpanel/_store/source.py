@@ -1,10 +1,11 @@
 """The input of a run: its labels, and its values in memory, in files or in a Dask graph."""
 
 import hashlib
+import logging
 import math
 import os
-from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +15,7 @@ from dask.delayed import delayed
 
 from .._base.blocks import fit_block
 from .._base.errors import ArgumentError, TailpanelError, listing, option
+from .._base.text import stamp_text
 from .._base.types import Array
 from .._engine.panel import as_data_array
 from .._files.identity import Files
@@ -21,9 +23,11 @@ from .._files.locations import Location
 from .._readers.arrays.mosaic import Mosaic
 from .._readers.files import find_files
 from .._readers.options import ReadOptions
-from .._readers.panel import lazy_array, open_panel
+from .._readers.panel import is_table, lazy_array, open_panel, open_table
+from .._time.dimension import time_labels
 from .scheduling import compute
 
+_LOG = logging.getLogger("tailpanel")
 UNKNOWN = "?"
 MOST_INPUT_BYTES = 50e6  # a larger lazy argument is read tile by tile
 _LAZY_CHUNK_BYTES = 16e6
@@ -34,6 +38,7 @@ class Source:
     frame: xr.DataArray
     values: Any  # a NumPy array, a Mosaic or a Dask array, with the axes of `frame`
     files: tuple[Location, ...] = ()
+    facts: Mapping[str, str] = field(default_factory=dict)  # how the files were read
 
     @property
     def in_memory(self) -> bool:
@@ -77,9 +82,23 @@ class Source:
             lazy_array(self.frame, self.values) if isinstance(self.values, Mosaic) else self.frame
         )
 
+    def announce(self, time_dim: Hashable) -> None:
+        """The command prints this line."""
+        if self.facts:
+            guessed = "; ".join(f"{name}: {fact}" for name, fact in self.facts.items())
+            _LOG.info("Read %s (%s).", extent_text(self.frame, time_dim), guessed)
+
     def attrs(self) -> dict[str, str]:
         """File names only: folders and hosts are the user's own business."""
         return {"source": listing((file.name for file in self.files), 3)} if self.files else {}
+
+
+def extent_text(frame: xr.DataArray, time_dim: Hashable) -> str:
+    steps, labels = frame.sizes[time_dim], time_labels(frame, time_dim)
+    text = f"{frame.size // max(1, steps):,} series of {steps:,} steps"
+    if labels is None or not steps:
+        return text
+    return f"{text} from {stamp_text(labels.min())} to {stamp_text(labels.max())}"
 
 
 def open_source(
@@ -90,8 +109,11 @@ def open_source(
 ) -> Source:
     if _names_files(source):
         files = find_files(source, storage_options)
-        frame, mosaic = open_panel(files, reading)
-        return Source(frame, frame.values if mosaic is None else mosaic, tuple(files))
+        frame, mosaic, facts = open_panel(files, reading)
+        return Source(frame, frame.values if mosaic is None else mosaic, tuple(files), facts)
+    if is_table(source) and (reading != ReadOptions() or not hasattr(source, "index")):
+        frame, _, facts = open_table(source, reading)
+        return Source(frame, frame.values, facts=facts)
     for name, value in vars(ReadOptions()).items():
         if name != "variable" and getattr(reading, name) is not value:
             raise ArgumentError(f"{option(name)} applies to files, but the source is an array.")

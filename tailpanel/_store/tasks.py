@@ -12,6 +12,7 @@ from .._engine.job import BlockFunction
 from .._files.inline import run_inline
 from .._files.locations import Location, file_errors
 from .._prepare.pipeline import Preparation
+from .._prepare.prices import PriceFindings
 from .._readers.arrays.mosaic import Mosaic
 from .site import Markers
 from .staging import Scratch
@@ -22,7 +23,7 @@ class Findings:
     """What the user should hear of, once for the whole run."""
 
     codes: set[float] = field(default_factory=set)
-    notices: set[str] = field(default_factory=set)
+    prices: PriceFindings = field(default_factory=PriceFindings)
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Work:
     prepare: Preparation
     analyse: BlockFunction
     inputs: dict[str, Any]  # NumPy or Dask, with every panel axis; 1 long where they do not vary
+    shape: Shape  # of the panel
     piece: Shape
     target: Location
     markers: Markers
@@ -89,7 +91,9 @@ def compute_tile(work: Work, index: int, tile: Region, values: Array | None) -> 
         )
         given = _series(work, series, findings) if values is None else np.asarray(values)[part]
         inputs = {name: _part_of(array, series) for name, array in work.inputs.items()}
-        found = work.analyse(work.prepare(given, findings.notices), inputs)
+        found = work.analyse(
+            work.prepare(given, _numbers(series, work.shape), findings.prices), inputs
+        )
         del given
         if extent(part) == extent(tile):
             results = found
@@ -106,6 +110,12 @@ def compute_tile(work: Work, index: int, tile: Region, values: Array | None) -> 
                 work.write(name, tile, result)
             work.markers.add(index)
     return findings
+
+
+def _numbers(series: Region, shape: Shape) -> Array:
+    """The series' places in the flattened panel."""
+    axes = np.ix_(*(range(span.start, span.stop) for span in series))
+    return np.asarray(np.ravel_multi_index(axes, shape) if shape else 0)
 
 
 def _part_of(array: Any, series: Region) -> Array:

@@ -20,7 +20,7 @@ class Words:
         returns = "log_returns" in str(attrs.get("transform", ""))
         units = str(attrs.get("data_units", ""))
         self.units = _UNITS.get(units.lower(), units)
-        self.in_percent = attrs.get("transform") == "log_returns"
+        self.in_percent = attrs.get("transform") in ("log_returns", "log_returns clean")
         self.sides = {"A": "gain", "B": "loss"} if returns else {"A": "high", "B": "low"}
         self.ranked = attrs.get("margins", "rank") == "rank"
         shuffled = attrs.get("model", "independent") == "independent"

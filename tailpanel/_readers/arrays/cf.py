@@ -1,14 +1,24 @@
 """What a NetCDF or Zarr variable's attributes mean, beyond what xarray decodes."""
 
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 _LEVELS = ("lev", "plev", "height", "depth", "zlev", "pressure", "alt", "surface", "expver")
 # What NetCDF leaves where nothing was written, unless the variable names a fill value.
-_UNWRITTEN = {"i2": -32767, "i4": -2147483647, "f4": 9.9e36, "f8": 9.9e36}
+_UNWRITTEN = {
+    "i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295,
+    "i8": -9223372036854775806, "u8": 18446744073709551614, "f4": 9.9e36, "f8": 9.9e36,
+}  # fmt: skip
+
+
+class Mask(NamedTuple):
+    """In unpacked units."""
+
+    valid: tuple[float, float] = (-np.inf, np.inf)
+    unwritten: tuple[float, float] | None = None  # the values between these are missing
 
 
 def is_level(data: xr.DataArray, dim: Hashable) -> bool:
@@ -18,25 +28,35 @@ def is_level(data: xr.DataArray, dim: Hashable) -> bool:
     return named or attrs.get("axis") == "Z" or "positive" in attrs
 
 
-def valid_range(data: xr.DataArray, *, stated: bool, netcdf: bool) -> tuple[float, float]:
-    """In unpacked units. `stated` is whether to believe the attributes."""
-    stored, attrs = np.dtype(data.encoding.get("dtype", data.dtype)), data.attrs if stated else {}
-    scale, offset = data.encoding.get("scale_factor", 1), data.encoding.get("add_offset", 0)
-    if scale <= 0 or "_Unsigned" in data.encoding:
-        return -np.inf, np.inf
+def mask_of(data: xr.DataArray, *, stated: bool, netcdf: bool) -> Mask:
+    """As the netCDF4 library masks. `stated` is whether to believe the attributes."""
+    encoding, attrs = data.encoding, data.attrs if stated else {}
+    stored = np.dtype(encoding.get("dtype", data.dtype))
+    scale, offset = float(encoding.get("scale_factor", 1)), float(encoding.get("add_offset", 0))
+    unsigned = str(encoding.get("_Unsigned", "")).lower() == "true" and stored.kind == "i"
     ends = np.ravel(attrs.get("valid_range", ()))
     given: Any = ends if len(ends) == 2 else (attrs.get("valid_min"), attrs.get("valid_max"))
     limits = [-np.inf, np.inf]
     for side, (limit, outwards) in enumerate(zip(given, (-1, 1), strict=True)):
         kind = np.asarray(limit).dtype.kind
-        if kind in "iu" and stored.kind in "iu":  # a limit of the packed type is packed
-            limits[side] = (float(limit) + outwards / 2) * scale + offset
-        elif kind in "iuf":
-            limits[side] = float(limit) + outwards * 1e-6 * abs(float(limit))
-    unwritten = _UNWRITTEN.get(stored.str[1:], 0)
-    if netcdf and unwritten and "_FillValue" not in data.encoding:
-        if unwritten > 0:
-            limits[1] = min(limits[1], unwritten * scale + offset)
-        elif (scale, offset) == (1, 0):  # packing may use every integer for data
-            limits[0] = max(limits[0], unwritten + 0.5)
-    return limits[0], limits[1]
+        if kind not in "iuf":
+            continue
+        limit = float(np.ravel(limit)[0])
+        if kind in "iu" and stored.kind in "iu":
+            limit = (limit % 256**stored.itemsize if unsigned else limit) + outwards / 2
+        else:
+            limit += outwards * 1e-6 * abs(limit + offset * (stored.kind == "f"))
+        if kind == "f" and stored.kind != "f":  # not of the packed type, so in the data's units
+            limits[side] = limit
+        else:
+            limits[side if scale > 0 else 1 - side] = limit * scale + offset
+    low, high = limits
+    fill = _UNWRITTEN.get(stored.str[1:])
+    if not netcdf or fill is None or unsigned or "_FillValue" in encoding:
+        return Mask((low, high))
+    if stored.kind == "f" and scale > 0:
+        return Mask((low, min(high, fill * scale + offset)))
+    if stored.str[1:] in ("i2", "i4") and (scale, offset) == (1, 0):
+        return Mask((max(low, fill + 0.5), high))
+    slack = abs(scale) * max(0.5, 1e-2 * abs(fill) if stored.kind == "f" else 1e-7 * abs(fill))
+    return Mask((low, high), (fill * scale + offset - slack, fill * scale + offset + slack))

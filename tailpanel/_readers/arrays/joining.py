@@ -1,92 +1,100 @@
-"""Read the labels of NetCDF files and Zarr stores, and fit the files together."""
+"""Fit files together: along time, along one other dimension, or along both."""
 
-import math
+import os
+import re
 from collections.abc import Hashable
-from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from ..._base.errors import ArgumentError, FileError, InputError, listing, notice, option
-from ..._base.types import Shape
+from ..._base.errors import ArgumentError, InputError, listing, notice, option
 from ..._files.identity import Files
 from ..._files.locations import Location
 from ..._time.dimension import find_time_dim
-from .. import vocabulary
 from ..files import stem
 from ..options import ReadOptions
-from .cf import is_level, valid_range
+from .describing import File, describe
 from .mosaic import Mosaic, Part
-from .opening import open_labelled
+from .opening import Container
+from .times import in_calendar
+from .views import placeholder
+
+_MOST_SHARED_STEPS = 2
+_PERIOD = re.compile(r"\d{4,14}(-\d{2,14})*|historical|ssp\d+|rcp\d+")
 
 
-@dataclass
-class _File:
-    location: Location
-    zarr: bool
-    frame: xr.DataArray  # the labels, over values that take no memory
-    chunks: dict[Hashable, int]
-    valid: tuple[float, float]
-
-
-def open_mosaic(locations: list[Location], options: ReadOptions) -> tuple[xr.DataArray, Mosaic]:
-    """The panel's labels over placeholder values, and the means to read the real ones."""
-    files = _describe_all(locations, options)
-    _promote_scalars(files)
-    first = files[0].frame
-    for file in files[1:]:
-        if file.frame.name != first.name or set(file.frame.dims) != set(first.dims):
-            raise _mismatch(
-                files[0], file, f"{first.name}{first.dims} and {file.frame.name}{file.frame.dims}"
+def open_mosaic(
+    found: list[tuple[Location, str]], options: ReadOptions
+) -> tuple[xr.DataArray, Mosaic, dict[str, str]]:
+    """The panel's labels over placeholder values, the means to read the real ones, and facts."""
+    for name in ("layout", "columns", "date_format"):
+        if getattr(options, name) is not None:
+            raise ArgumentError(
+                f"{option(name)} applies to tables, but {found[0][0]} holds arrays."
             )
-        if file.frame.attrs.get("units") != first.attrs.get("units"):
-            raise _mismatch(files[0], file, "different units")
-    time_dim = find_time_dim(first, options.time, "time")
-    along = _joining_dim(files, time_dim)
-    if len(files) > 1 and along in first.indexes:
-        try:
-            files.sort(key=lambda file: file.frame.indexes[along].min())
-        except TypeError:
-            raise _mismatch(files[0], files[-1], "different calendars") from None
-    coords = [file.frame.coords.to_dataset() for file in files]
-    joined = coords[0]
-    if len(files) > 1 and along in joined.dims:
-        joined = xr.concat(coords, along, coords="minimal", compat="override", join="override")
-    parts, start = [], 0
-    for file in files:
-        sizes = file.frame.sizes
-        region = tuple(
-            slice(start, start + sizes[d]) if d == along else slice(0, sizes[d]) for d in first.dims
+    if options.time is False:
+        raise ArgumentError(
+            f"time=False (--no-time) applies to tables, but {found[0][0]} holds arrays."
         )
-        chunk = tuple(min(file.chunks.get(dim, 1), max(1, sizes[dim])) for dim in first.dims)
-        parts.append(Part(file.location, file.zarr, str(first.name), region, chunk, file.valid))
-        start += sizes[along]
-    shape = tuple(start if dim == along else size for dim, size in first.sizes.items())
+    files = _describe_all(found, options)
+    _promote_scalars(files)
+    _check_alike(files)
+    time_dim = find_time_dim(files[0].frame, options.time, "time")
+    coords, starts = _joined(files, time_dim)
+    first = files[0].frame
+    parts = tuple(
+        _part(file, first.dims, at, time_dim) for file, at in zip(files, starts, strict=True)
+    )
+    shape = tuple(max(part.region[axis].stop for part in parts) for axis in range(first.ndim))
     dtype = np.result_type(np.float32, *(file.frame.dtype for file in files))
     mosaic = Mosaic(
-        tuple(parts),
+        parts,
         tuple(map(str, first.dims)),
         shape,
         dtype,
         options.missing_codes,
-        options.missing is None,
-        Files([f.location / str(first.name) if f.zarr else f.location for f in files]),
-        (str(first.name), options.missing_codes, files[0].valid),
+        options.default_codes,
+        Files([_identifying(file) for file in files]),
+        (str(first.name), options.missing_codes, files[0].mask.valid),
     )
-    values = _placeholder(shape, dtype)
-    return xr.DataArray(values, joined.coords, first.dims, first.name, first.attrs), mosaic
+    frame = xr.DataArray(
+        placeholder(shape, dtype), coords.coords, first.dims, first.name, first.attrs
+    )
+    sizes = " × ".join(f"{size:,} {dim}" for dim, size in frame.sizes.items() if dim != time_dim)
+    return (
+        frame,
+        mosaic,
+        {"variable": str(first.name), "time": str(time_dim), "series": sizes or "1"},
+    )
 
 
-def _placeholder(shape: Shape, dtype: np.dtype[np.generic]) -> np.ndarray:
-    return np.broadcast_to(np.zeros((), dtype), shape)
+def _identifying(file: File) -> Location:
+    if file.container.format != "zarr":
+        return file.location
+    array = file.location / "/".join(filter(None, (file.container.group, str(file.frame.name))))
+    if not array.is_web:
+        return array
+    return array / ("zarr.json" if (array / "zarr.json").exists() else ".zarray")
 
 
-def _describe_all(locations: list[Location], options: ReadOptions) -> list[_File]:
+def _part(
+    file: File, dims: tuple[Hashable, ...], starts: dict[Hashable, int], time_dim: Hashable
+) -> Part:
+    sizes = file.frame.sizes
+    region = tuple(slice(starts.get(dim, 0), starts.get(dim, 0) + sizes[dim]) for dim in dims)
+    chunk = tuple(min(file.chunks.get(dim, 1), max(1, sizes[dim])) for dim in dims)
+    skipped = tuple(file.repeated * (dim == time_dim) for dim in dims)
+    return Part(file.container, str(file.frame.name), region, chunk, file.mask, skipped, file.view)
+
+
+def _describe_all(found: list[tuple[Location, str]], options: ReadOptions) -> list[File]:
     """Archives often keep each variable in files of its own; those of the others are passed by."""
     files, refusals = [], []
-    for location in locations:
+    for location, kind in found:
         try:
-            files.append(_describe(location, options))
+            files.append(describe(Container(location, kind), options))
         except ArgumentError as refusal:  # it lacks the variable
             refusals.append((location, refusal))
     if not files or (refusals and options.variable is None):
@@ -97,7 +105,18 @@ def _describe_all(locations: list[Location], options: ReadOptions) -> list[_File
     return files
 
 
-def _promote_scalars(files: list[_File]) -> None:
+def _check_alike(files: list[File]) -> None:
+    first = files[0].frame
+    for file in files[1:]:
+        if file.frame.name != first.name or set(file.frame.dims) != set(first.dims):
+            raise _mismatch(
+                files[0], file, f"{first.name}{first.dims} and {file.frame.name}{file.frame.dims}"
+            )
+        if file.frame.attrs.get("units") != first.attrs.get("units"):
+            raise _mismatch(files[0], file, "different units")
+
+
+def _promote_scalars(files: list[File]) -> None:
     """A single value that differs between files, such as a station or a member, is a dimension."""
     first = files[0].frame
     differing = [
@@ -118,126 +137,144 @@ def _promote_scalars(files: list[_File]) -> None:
             file.frame = file.frame.assign_coords({dim: [stem(file.location.name)]})
 
 
-def _describe(location: Location, options: ReadOptions) -> _File:
-    zarr = location.is_folder()
-    with open_labelled(location, zarr=zarr) as dataset:
-        if not zarr:
-            _check_whole(location, dataset)
-        data = dataset[_variable_name(location, dataset, options)]
-        stored = data.encoding.get("chunks") or data.encoding.get("chunksizes")
-        # A file without chunks can be read anywhere, but is quick only along its last axis.
-        chunks = dict(
-            zip(data.dims, stored or (1,) * (data.ndim - 1) + data.shape[-1:], strict=True)
-        )
-        valid = valid_range(data, stated=options.missing is None, netcdf=not zarr)
-        data = _with_time(data.copy(deep=False, data=_placeholder(data.shape, data.dtype)), options)
-        time_dim = find_time_dim(data, options.time, "time")
-        levels = [
-            d for d, size in data.sizes.items() if size == 1 and d != time_dim and is_level(data, d)
-        ]
-        data = data.squeeze(levels)
-        coords = data.coords.to_dataset().load()
-        for name, others in dataset.data_vars.items():  # station names and positions
-            is_label = others.dtype.kind in "OSU" or vocabulary.key(name) in vocabulary.POSITIONS
-            if is_label and others.ndim and set(others.dims) <= set(data.dims) - {time_dim}:
-                coords = coords.assign_coords({name: others.variable.compute()})
-        frame = xr.DataArray(data.data, coords.coords, data.dims, data.name, data.attrs)
-    return _File(location, zarr, frame, chunks, valid)
+def _joined(files: list[File], time_dim: Hashable) -> tuple[xr.Dataset, list[dict[Hashable, int]]]:
+    """The labels of the whole, and where each file starts. `files` is put in order."""
+    if len(files) == 1:
+        return files[0].frame.coords.to_dataset(), [{}]
+    across = _differing_dim(files, time_dim)
+    if time_dim in files[0].frame.indexes:
+        _sort_in_time(files, time_dim)
+        across = across or _promote_names(files, time_dim)
+    if across is None or all(_agree(files[0], file, time_dim) for file in files):
+        return _end_to_end(files, across or time_dim, time_dim)
+    return _side_by_side(files, across, time_dim)
 
 
-def _with_time(data: xr.DataArray, options: ReadOptions) -> xr.DataArray:
-    """A file of one moment may hold its time as a single value, without a dimension."""
-    names = ("time", "valid_time", "date") if options.time is None else (options.time,)
-    scalars = [name for name in names if name in data.coords and not data[name].dims]
-    return data.expand_dims(scalars[0]) if scalars and not _has_time(data, options) else data
+def _agree(first: File, second: File, dim: Hashable) -> bool:
+    """One grid may have been saved in single precision here, and in double there."""
+    ours, theirs = first.frame[dim].values, second.frame[dim].values
+    if ours.shape == theirs.shape and ours.dtype.kind == theirs.dtype.kind == "f":
+        step = np.abs(np.diff(ours)).min() if len(ours) > 1 else 1e-3 * np.abs(ours).sum()
+        return bool(np.all(np.abs(ours - theirs) <= 1e-3 * step))
+    return bool(first.frame[dim].variable.equals(second.frame[dim].variable))
 
 
-def _variable_name(location: Location, dataset: xr.Dataset, options: ReadOptions) -> Hashable:
-    if "tailpanel_format" in dataset.attrs:
-        raise InputError(
-            f"{location} is a cube of results, not data. Use open_cube or `tailpanel show`."
-        )
-    bounds = {
-        v.attrs.get(key) for v in dataset.variables.values() for key in ("bounds", "climatology")
-    }
-    names = [
-        name
-        for name, variable in dataset.data_vars.items()
-        if variable.ndim and variable.dtype.kind in "iuf" and name not in bounds
-        if not str(name).endswith(("_bnds", "_bounds"))
-    ]
-    if options.variable is not None:
-        choices = list(map(str, names))
-        return names[vocabulary.named(choices, options.variable, "variable", str(location))]
-    timed = [name for name in names if _has_time(dataset[name], options)] or names
-    if not timed:
-        raise InputError(f"{location} holds no variable of numbers.")
-    if len(timed) > 1:
-        raise InputError(
-            f"{location} holds several variables. Set {option('variable')} to one of: "
-            f"{listing(timed)}."
-        )
-    return timed[0]
-
-
-def _has_time(data: xr.DataArray, options: ReadOptions) -> bool:
-    if options.time is not None:
-        return options.time in data.dims
-    try:
-        # A second dimension, so that a lone one does not pass for time. No values are read.
-        frame = data.copy(deep=False, data=_placeholder(data.shape, data.dtype))
-        find_time_dim(frame.expand_dims("__series"), None)
-    except InputError:
-        return False
-    return True
-
-
-def _check_whole(location: Location, dataset: xr.Dataset) -> None:
-    """The classic NetCDF library reads zeros beyond the end of a truncated file."""
-    if location.read(0, 3) != b"CDF":
-        return
-    needed = sum(
-        math.prod(v.encoding.get("original_shape", v.shape))
-        * np.dtype(v.encoding.get("dtype", "S1")).itemsize
-        for v in dataset.variables.values()
-    )
-    size = location.fs.size(location.path)
-    if size < needed or not _classic_is_whole(location):
-        raise FileError(f"{location} is truncated: it ends after {size:,} bytes. Fetch it again.")
-
-
-def _classic_is_whole(location: Location) -> bool:
-    """SciPy's reader maps every variable, and so notices even a few missing bytes."""
-    if not location.is_local or location.read(3, 4) == b"\x05":
-        return True
-    from scipy.io import netcdf_file
-
-    try:
-        netcdf_file(location.url, mmap=True).close()
-    except (ValueError, TypeError, IndexError):
-        return False
-    return True
-
-
-def _joining_dim(files: list[_File], time_dim: Hashable) -> Hashable:
-    """Files follow one another in time, or else along one other dimension."""
-    first = files[0].frame
-    differing = {
-        dim: file
-        for file in files[1:]
-        for dim in first.dims
-        if not first[dim].variable.equals(file.frame[dim].variable)
-    }
+def _differing_dim(files: list[File], time_dim: Hashable) -> Hashable | None:
+    dims = [dim for dim in files[0].frame.dims if dim != time_dim]
+    differing = {d: file for file in files[1:] for d in dims if not _agree(files[0], file, d)}
     if len(differing) > 1:
-        other = next(dim for dim in differing if dim != time_dim)
-        raise _mismatch(files[0], differing[other], f"different values along {other}")
-    along = next(iter(differing), time_dim)
-    if len(files) > 1 and along not in first.coords:
-        raise InputError(f"The files have no coordinate {along!r}, so their order is not known.")
-    return along
+        raise _mismatch(files[0], next(iter(differing.values())), f"different {listing(differing)}")
+    return next(iter(differing), None)
 
 
-def _mismatch(first: _File, second: _File, what: str) -> InputError:
+def _sort_in_time(files: list[File], dim: Hashable) -> None:
+    calendar = next(
+        filter(None, (getattr(f.frame.indexes.get(dim), "calendar", "") for f in files)), ""
+    )
+    try:
+        for file in files if calendar else ():
+            file.frame = file.frame.assign_coords(
+                {dim: in_calendar(file.frame.indexes[dim], calendar)}
+            )
+        files.sort(key=lambda file: file.frame.indexes[dim].min())
+    except (TypeError, KeyError):
+        raise _mismatch(files[0], files[-1], "different calendars") from None
+
+
+def _promote_names(files: list[File], time_dim: Hashable) -> Hashable | None:
+    """Files that cover the same times are members of an ensemble, told apart by their names."""
+    indexes = [file.frame.indexes[time_dim] for file in files]
+    if not any(
+        2 * later.isin(earlier).sum() > len(later) > 2 for earlier, later in pairwise(indexes)
+    ):
+        return None
+    root = os.path.commonpath([os.path.dirname(file.location.path) or "." for file in files])
+    words = [re.split(r"[/\\_.]", file.location.path.removeprefix(root)) for file in files]
+    bare = [[word for word in own if not _PERIOD.fullmatch(word)] for own in words]
+    for level in (bare, words):
+        common = set.intersection(*map(set, level))
+        names = ["_".join(word for word in own if word not in common) for own in level]
+        starts = {(name, index.min()) for name, index in zip(names, indexes, strict=True)}
+        if (
+            len(set(names)) > 1
+            and len(starts) == len(files)
+            and "member" not in files[0].frame.coords
+        ):
+            for file, name in zip(files, names, strict=True):
+                file.frame = file.frame.expand_dims({"member": np.array([name], object)}, axis=-1)
+            notice(
+                f"Files with the same times became the members {listing(sorted(set(names)), 5)}."
+            )
+            return "member"
+        if not all(index.equals(indexes[0]) for index in indexes):
+            break
+    return None
+
+
+def _end_to_end(
+    files: list[File], dim: Hashable, time_dim: Hashable
+) -> tuple[xr.Dataset, list[dict[Hashable, int]]]:
+    if dim not in files[0].frame.coords:
+        raise InputError(f"The files have no coordinate {dim!r}, so their order is not known.")
+    if dim == time_dim:
+        _drop_shared_steps(files, dim)
+    else:
+        files.sort(key=lambda file: file.frame.indexes[dim].min())
+    starts = np.cumsum([0, *(file.frame.sizes[dim] for file in files[:-1])]).tolist()
+    return _concat([file.frame.coords.to_dataset() for file in files], dim), [
+        {dim: at} for at in starts
+    ]
+
+
+def _concat(labels: list[xr.Dataset], dim: Hashable) -> xr.Dataset:
+    return xr.concat(labels, dim, coords="minimal", compat="override", join="override")
+
+
+def _drop_shared_steps(files: list[File], dim: Hashable) -> None:
+    for earlier, later in pairwise(files):
+        times = later.frame.indexes[dim]
+        shared = times.isin(earlier.frame.indexes[dim])
+        count = int(shared.sum())
+        if count > min(_MOST_SHARED_STEPS, len(times) - 1) or not shared[:count].all():
+            raise InputError(
+                f"{earlier.location} and {later.location} overlap: the time stamp "
+                f"{times[shared][0]} is repeated, among {count:,}. Leave out a file, or trim one."
+            )
+        later.frame, later.repeated = later.frame.isel({dim: slice(count, None)}), count
+    if any(file.repeated for file in files):
+        notice("The files overlap at their ends. Of each shared step, the earlier file's was read.")
+
+
+def _side_by_side(
+    files: list[File], across: Hashable, time_dim: Hashable
+) -> tuple[xr.Dataset, list[dict[Hashable, int]]]:
+    """Members or places, each with files for some years. What no file covers is missing."""
+    refusal = _mismatch(files[0], files[-1], f"different values along {across}")
+    if not all({across, time_dim} <= set(file.frame.indexes) for file in files):
+        raise refusal
+    strips: dict[tuple[object, ...], list[File]] = {}
+    for file in sorted(files, key=lambda file: file.frame.indexes[across].min()):
+        strips.setdefault(tuple(file.frame.indexes[across]), []).append(file)
+    labels = _concat(
+        [own[0].frame.coords.to_dataset().drop_dims([time_dim]) for own in strips.values()], across
+    )
+    if not labels.indexes[across].is_unique:
+        raise refusal
+    for own in strips.values():
+        _drop_shared_steps(own, time_dim)
+    first, *others = (file.frame.indexes[time_dim] for file in files)
+    times: pd.Index = first.append(others).unique().sort_values()
+    starts = []
+    for file in files:
+        places = times.get_indexer(file.frame.indexes[time_dim])
+        if (np.diff(places) != 1).any():
+            raise _mismatch(files[0], file, "different steps in time")
+        place = labels.indexes[across].get_loc(file.frame.indexes[across][0])
+        starts.append({time_dim: int(places[0]), across: int(place)})
+    return labels.assign_coords({time_dim: times}), starts
+
+
+def _mismatch(first: File, second: File, what: str) -> InputError:
     return InputError(
         f"{first.location} and {second.location} do not fit together: they hold {what}."
     )

@@ -13,9 +13,11 @@ from ..._base.blocks import extent, fit_block, overlap, relative, split, whole
 from ..._base.types import Array, Region, Shape
 from ..._files.identity import Files
 from ..._files.inline import can_run_inline, run_inline
-from ..._files.locations import Location, file_errors
-from ..missing import blank_beyond, blank_codes, codes_notice
-from .opening import open_values
+from ..._files.locations import file_errors
+from ..missing import blank_between, blank_beyond, blank_codes, codes_notice
+from .cf import Mask
+from .opening import Container, open_values
+from .views import Selection, View
 
 READ_BYTES = 16e6
 
@@ -24,12 +26,13 @@ READ_BYTES = 16e6
 class Part:
     """A variable of one file, and the region of the whole that it fills."""
 
-    location: Location
-    zarr: bool
+    container: Container
     variable: str
     region: Region
     chunk: Shape  # what the file decodes at once
-    valid: tuple[float, float]  # values beyond these are missing
+    mask: Mask
+    skipped: Shape  # along each axis, how much of the file's start is left out
+    view: View | None = None
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,8 @@ class Mosaic:
     def read(self, region: Region) -> tuple[Array, set[float]]:
         """The values, and the missing-value codes that the user should hear of."""
         values = np.empty(extent(region), self.dtype)
+        if sum(math.prod(extent(part.region)) for part in self.parts) < math.prod(self.shape):
+            values[...] = np.nan
         codes: set[float] = set()
         for part in self.parts:
             wanted = overlap(part.region, region)
@@ -74,27 +79,40 @@ class Mosaic:
             inside, target = relative(wanted, part.region), values[relative(wanted, region)]
             step = fit_block(extent(part.region), READ_BYTES / self.dtype.itemsize, part.chunk)
             small = math.prod(extent(inside)) * self.dtype.itemsize <= READ_BYTES
-            inline = part.zarr and part.location.is_local and can_run_inline()
             with self._variable(part) as variable:
                 for piece in [inside] if small else split(inside, step):
-                    chosen = variable.isel(dict(zip(self.dims, piece, strict=True)), "ignore")
-                    chosen = run_inline(chosen.load_async()) if inline else chosen.compute()
                     view = target[relative(piece, inside)]
-                    view[...] = chosen.squeeze(set(chosen.dims) - set(self.dims)).set_dims(
-                        self.dims
-                    )
-                    codes |= blank_codes(view, self.missing_codes) | blank_beyond(view, *part.valid)
+                    view[...] = self._piece(part, variable, piece)
+                    codes |= blank_codes(view, self.missing_codes)
+                    codes |= blank_beyond(view, *part.mask.valid)
+                    codes |= blank_between(view, part.mask.unwritten)
         return values, codes if self.announce_codes else set()
+
+    def _piece(self, part: Part, variable: xr.Variable, piece: Region) -> xr.Variable:
+        at = part.container
+        inline = at.format == "zarr" and at.location.is_local and can_run_inline()
+
+        def fetch(selection: Selection) -> xr.Variable:
+            chosen = variable.isel(selection, "ignore")
+            return run_inline(chosen.load_async()) if inline else chosen.compute()
+
+        wanted: Selection = {
+            dim: slice(span.start + skipped, span.stop + skipped)
+            for dim, span, skipped in zip(self.dims, piece, part.skipped, strict=True)
+        }
+        found = fetch(wanted) if part.view is None else part.view.read(fetch, wanted)
+        return found.squeeze(set(found.dims) - set(self.dims)).set_dims(self.dims)
 
     @contextmanager
     def _variable(self, part: Part) -> Iterator[xr.Variable]:
-        if part.location.url in self._opened:
-            with file_errors("read", part.location):
-                yield self._opened[part.location.url]
+        location = part.container.location
+        if location.url in self._opened:
+            with file_errors("read", location):
+                yield self._opened[location.url]
             return
-        with open_values(part.location, part.variable, zarr=part.zarr) as variable:
-            if part.zarr:  # nothing to close
-                self._opened[part.location.url] = variable
+        with open_values(part.container, part.variable) as variable:
+            if part.container.format != "netcdf":  # nothing to close
+                self._opened[location.url] = variable
             yield variable
 
     def cuts(self, block: Shape | None = None) -> list[Array]:

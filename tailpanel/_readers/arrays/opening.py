@@ -1,17 +1,20 @@
-"""Open NetCDF files and Zarr stores, safely beside whatever else the process has open."""
+"""Open NetCDF, GRIB and Zarr, safely beside whatever else the process has open."""
 
 import mmap
+import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
-from typing import Any
+from importlib.util import find_spec
+from typing import Any, NamedTuple
 
 import xarray as xr
 from xarray.backends import CachingFileManager, NetCDF4DataStore
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
-from ..._base.errors import FileError, notice, size_text
+from ..._base.errors import FileError, size_text
 from ..._files.locations import Location, file_errors
+from .times import with_dates
 
 _CDF5 = b"CDF\x05"
 _MOST_FETCHED = 200e6
@@ -19,23 +22,31 @@ _UNDECODED: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
 _LAZY: dict[str, Any] = {"chunks": None, "cache": False, "decode_timedelta": False}
 
 
+class Container(NamedTuple):
+    """A file or store, or a group within it."""
+
+    location: Location
+    format: str
+    group: str | None = None
+
+
 @contextmanager
-def open_labelled(location: Location, *, zarr: bool) -> Iterator[xr.Dataset]:
-    with file_errors("read", location), _target(location, zarr, strings=True) as (target, options):
+def open_labelled(at: Container) -> Iterator[xr.Dataset]:
+    with _errors(at), _target(at, strings=True) as (target, options), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Unable to decode time axis")  # it falls back on cftime
         try:
             dataset = xr.open_dataset(target, **_LAZY, **options)
         except ValueError as error:
             if "decode time units" not in str(error):
                 raise
-            notice("The times are in units that give no dates, and were kept as numbers.")
             dataset = xr.open_dataset(target, **_LAZY | _UNDECODED, **options)
-        yield dataset
+        yield with_dates(dataset)
 
 
 @contextmanager
-def open_values(location: Location, name: str, *, zarr: bool) -> Iterator[xr.Variable]:
+def open_values(at: Container, name: str) -> Iterator[xr.Variable]:
     """Open and close each time: a worker that kept files open would also keep their caches."""
-    with file_errors("read", location), _target(location, zarr, strings=False) as (target, options):
+    with _errors(at), _target(at, strings=False) as (target, options):
         if isinstance(target, NetCDF4DataStore):  # the other variables are not even looked at
             stored = target.open_store_variable(name, target.ds.variables[name])
             yield xr.decode_cf(xr.Dataset({"values": stored}), **_UNDECODED)["values"].variable
@@ -44,23 +55,54 @@ def open_values(location: Location, name: str, *, zarr: bool) -> Iterator[xr.Var
             yield xr.open_dataset(target, **options)[name].variable
 
 
+def group_names(at: Container) -> list[str]:
+    """All below the root, the shallow ones first."""
+    if at.format == "grib":
+        return []
+    with _errors(at), _target(at, strings=False) as (target, options):
+        if isinstance(target, NetCDF4DataStore):
+            paths = [group.path for group in _walk(target.ds)]
+        elif options["engine"] == "scipy":
+            paths = []
+        else:
+            paths = list(xr.open_groups(target, **_UNDECODED, **options))
+    return [path.strip("/") for path in paths if path != "/"]
+
+
+def _errors(at: Container) -> AbstractContextManager[None]:
+    return file_errors("read the GRIB file" if at.format == "grib" else "read", at.location)
+
+
 @contextmanager
-def _target(
-    location: Location, zarr: bool, *, strings: bool
-) -> Iterator[tuple[Any, dict[str, Any]]]:
+def _target(at: Container, *, strings: bool) -> Iterator[tuple[Any, dict[str, Any]]]:
     """What `xarray.open_dataset` takes, and its options."""
-    if zarr:
-        yield location.zarr_store(read_only=True), {"engine": "zarr", "consolidated": False}
+    location, group = at.location, {"group": at.group} if at.group else {}
+    if at.format == "zarr":  # a web server has no listing, only the consolidated metadata
+        options = {"engine": "zarr", "consolidated": None if location.is_web else False}
+        yield location.zarr_store(read_only=True), options | group
+    elif at.format == "grib":
+        yield location.url, _grib_options(location)
     elif location.is_local or location.read(0, 4) == _CDF5:
-        with _netcdf_store(location, strings=strings) as store:
+        with _netcdf_store(location, at.group, strings=strings) as store:
             yield store, {}
     else:
         with location.fs.open(location.path) as file:
-            yield file, {"engine": "scipy" if location.read(0, 3) == b"CDF" else "h5netcdf"}
+            yield file, {"engine": "scipy" if location.read(0, 3) == b"CDF" else "h5netcdf"} | group
+
+
+def _grib_options(location: Location) -> dict[str, Any]:
+    if find_spec("cfgrib") is None:
+        raise FileError(f"{location} is a GRIB file. Install tailpanel[grib] to read it.")
+    if not location.is_local:
+        raise FileError(f"{location} is a GRIB file, which is not read from a URL. Copy it first.")
+    # Without these, cfgrib leaves an index beside the user's file, and skips what is damaged.
+    return {"engine": "cfgrib", "backend_kwargs": {"indexpath": "", "errors": "raise"}}
 
 
 @contextmanager
-def _netcdf_store(location: Location, *, strings: bool) -> Iterator[NetCDF4DataStore]:
+def _netcdf_store(
+    location: Location, group: str | None, *, strings: bool
+) -> Iterator[NetCDF4DataStore]:
     """Under xarray's lock throughout: the library is not safe in threads, even across files."""
     import netCDF4
 
@@ -75,17 +117,21 @@ def _netcdf_store(location: Location, *, strings: bool) -> Iterator[NetCDF4DataS
         opener: Any = partial(netCDF4.Dataset, memory=image)
         manager = CachingFileManager(opener, name, mode="r")
         stack.callback(manager.close)
-        yield NetCDF4DataStore(manager, mode="r", lock=False)
+        yield NetCDF4DataStore(manager, group, mode="r", lock=False)
 
 
 def _has_strings(location: Location) -> bool:
     import netCDF4
 
     with netCDF4.Dataset(location.url) as root:
-        groups: list[Any] = [root]
-        for group in groups:
-            groups += group.groups.values()
-        return any(v.dtype is str for group in groups for v in group.variables.values())
+        return any(v.dtype is str for group in _walk(root) for v in group.variables.values())
+
+
+def _walk(root: Any) -> list[Any]:
+    groups = [root]
+    for group in groups:
+        groups += group.groups.values()
+    return groups
 
 
 def _fetched(location: Location) -> bytes:

@@ -1,10 +1,11 @@
-"""Spreadsheets and Parquet files."""
+"""Spreadsheets, and the formats that keep typed columns."""
 
 import datetime as dt
 import io
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from ..._base.errors import FileError, InputError, listing, notice, option
@@ -12,6 +13,8 @@ from ..._files.locations import Location, file_errors
 from .. import vocabulary
 from ..options import ReadOptions, check_cells
 from .grid import Grid, Kind, Table, kind_of
+
+COLUMNAR = ("parquet", "feather", "stata", "sas7bdat", "xport")
 
 
 def sheet_grid(source: str, content: bytes, options: ReadOptions) -> Grid:
@@ -57,30 +60,70 @@ def _as_text(cell: Any) -> str | None:
     return None if cell is None or cell == "" else str(cell)
 
 
-def parquet_table(source: str, content: bytes) -> Table:
+def columnar_table(source: str, content: bytes, kind: str) -> Table:
+    import pyarrow.feather
     import pyarrow.parquet
 
     with file_errors("read", Location.of(source)):
-        file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
-        check_cells(source, file.metadata.num_rows, file.metadata.num_columns)
-        table = file.read()
-        # pandas keeps a named index and two-level headers in metadata of its own.
-        frame = table.slice(0, 0).to_pandas()
+        if kind == "parquet":
+            file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
+            check_cells(source, file.metadata.num_rows, file.metadata.num_columns)
+            return arrow_table(source, file.read())
+        if kind == "feather":
+            return arrow_table(source, pyarrow.feather.read_table(pa.BufferReader(content)))
+        if kind == "stata":
+            frame = pd.read_stata(io.BytesIO(content))
+        else:
+            frame = pd.read_sas(io.BytesIO(content), format=kind, encoding="latin-1")
+    program = "Stata" if kind == "stata" else "SAS"
+    notice(f"{source} is a {program} file: all its kinds of missing value were read as missing.")
+    return object_table(frame, source)
+
+
+def object_table(table: Any, source: str = "table") -> Table:
+    """Of pandas, polars or Arrow."""
+    try:
+        if isinstance(table, pd.DataFrame | pd.Series):
+            frame = pd.DataFrame(table)
+            mixed = [name for name, dtype in frame.dtypes.items() if dtype == np.dtype(object)]
+            table = pa.Table.from_pandas(frame.astype(dict.fromkeys(mixed, "string")))
+        return arrow_table(source, pa.table(table))
+    except (pa.ArrowException, ValueError, TypeError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"The table cannot be read: {str(error).splitlines()[0]}") from None
+
+
+def arrow_table(source: str, table: Any, first_line: int = 1) -> Table:
     if len(table) == 0:
         raise InputError(f"{source} is empty: it has no rows.")
-    index = [
-        n
-        for n in (table.schema.pandas_metadata or {}).get("index_columns", [])
-        if isinstance(n, str)
-    ]
+    # pandas keeps a named index, periods and two-level headers in metadata of its own.
+    metadata = table.schema.pandas_metadata or {}
+    index = [name for name in metadata.get("index_columns", []) if name in table.column_names]
+    types = {column["field_name"]: column["numpy_type"] for column in metadata.get("columns", [])}
     order = [table.column_names.index(name) for name in index]
     order += [i for i in range(table.num_columns) if i not in order]
-    columns = [table.column(i).combine_chunks() for i in order]
-    columns = [c.dictionary_decode() if pa.types.is_dictionary(c.type) else c for c in columns]
+    columns = [_plain(table.column(i), types.get(table.column_names[i], "")) for i in order]
     index_names = ["" if name.startswith("__index") else name for name in index]
+    header = pd.Index([table.column_names[i] for i in order[len(index) :]])
+    if len(metadata.get("column_indexes", ())) > 1:
+        header = table.slice(0, 0).to_pandas().columns
     levels = [
-        index_names + [str(name).strip() for name in frame.columns.get_level_values(level)]
-        for level in range(frame.columns.nlevels)
+        index_names + [str(name).strip() for name in header.get_level_values(level)]
+        for level in range(header.nlevels)
     ]
     other = levels[-1] if len(levels) > 1 else None
-    return Table(source, levels[0], columns, np.arange(1, len(table) + 1), other_names=other)
+    return Table(source, levels[0], columns, first_line + np.arange(len(table)), other_names=other)
+
+
+def _plain(column: Any, pandas_type: str) -> Any:
+    cells = column.combine_chunks()
+    if pandas_type.startswith("period["):
+        ordinals = getattr(cells, "storage", cells).fill_null(pd.NaT.value).to_numpy()
+        return pa.array(
+            pd.PeriodIndex.from_ordinals(ordinals, freq=pandas_type[7:-1]).to_timestamp()
+        )
+    if pa.types.is_dictionary(cells.type):
+        cells = _plain(pa.chunked_array([cells.dictionary]), "").take(cells.indices)
+    is_view = pa.types.is_string_view(cells.type) or pa.types.is_large_string(cells.type)
+    return cells.cast(pa.string()) if is_view or pa.types.is_time(cells.type) else cells

@@ -2,16 +2,21 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeVar, cast
 
+import numpy as np
+import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..._base.errors import InputError
 from ..._base.types import Array
 
+_T = TypeVar("_T")
 MISSING_WORDS = (
     "", "na", "n/a", "n.a.", "#n/a", "#n/a n/a", "#na", "<na>", "nan", "null", "none", ".", "..",
     "-", "--", "–", "—",
@@ -42,11 +47,16 @@ DATE_SHAPE = (
     r"(?:[-/, ]+\d{2,4})?)(?:(?:t|,? +|_)\d\d?:\d\d[-+:.\d a-z]*)?\s*$"
 )
 _DATE = re.compile(DATE_SHAPE)
+# What a spreadsheet or a terminal's add-in leaves where a formula failed.
+ERROR_CELL = (
+    r"^(?:#(?:div/0|value|ref|name|num|null|error|spill|calc|wert|zahl|bezug|nv)[!?]?"
+    r"|#n/a .+|\$\$er.*)$"
+)
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?")
 _NUMBER = re.compile(
     r"[-+−–('\s]*(?:[a-z]{0,2}[$€£¥₹]|(?:usd|eur|gbp|chf|jpy) )?[-+−–(\s]*"
     r"(?:\d{1,3}(?:[ ,.'’]\d{3})+|\d*)(?:[.,]\d*)?(?:e[-+]?\d+)?"
-    r"(?:\s*[%$€£¥₹]| [a-z°/]{1,4}|[kmb]|[mck]m|°[cf])?[-)]?|[-+]?inf(inity)?"
+    r"(?:\s*[%$€£¥₹]| [a-z°/]{1,4}|[kmb]|bn|[mck]m|°[cf])?[-)]?|[-+]?inf(inity)?"
 )
 
 
@@ -57,7 +67,7 @@ class Kind(Enum):
 @lru_cache(maxsize=4096)
 def kind_of(cell: str) -> Kind:
     text = unicodedata.normalize("NFKC", cell).strip().lower()
-    if text in MISSING_WORDS:
+    if text in MISSING_WORDS or re.match(ERROR_CELL, text):
         return Kind.EMPTY
     if _DATE.match(text):
         return Kind.DATE
@@ -88,6 +98,12 @@ class Grid:
     def row(self, index: int) -> list[str]:
         return [(column[index].as_py() or "").strip() for column in self.columns]
 
+    def between(self, start: int, stop: int) -> "Grid":
+        columns = [column[start:stop] for column in self.columns]
+        return Grid(
+            self.source, columns, self.lines[start:stop], self.widths[start:stop], self.delimiter
+        )
+
 
 @dataclass
 class Table:
@@ -101,7 +117,31 @@ class Table:
     other_names: list[str] | None = None  # a second level of the header
     has_header: bool = True
     first_column: int = 0  # where this table starts in its file
-    _kinds: dict[int, Kind] = field(default_factory=dict)
+    _kinds: dict[int, Kind] = field(default_factory=dict, init=False)
+    _parsed: dict[object, Any] = field(default_factory=dict, init=False)
+
+    def once(self, key: object, parse: Callable[[], _T]) -> _T:
+        """Sniffing and reading often need the same column parsed."""
+        if key not in self._parsed:
+            self._parsed[key] = parse()
+        return cast(_T, self._parsed[key])
+
+    def rows(self, rows: Array) -> "Table":
+        columns = [column.take(pa.array(rows)) for column in self.columns]
+        return replace(self, columns=columns, lines=self.lines[rows])
+
+    def coded(self, column: int) -> tuple[Array, list[str]]:
+        """A code for each row, and the texts in order of appearance."""
+
+        def encode() -> tuple[Array, list[str]]:
+            encoded = self.columns[column].dictionary_encode(null_encoding="encode")
+            texts = pc.utf8_trim_whitespace(encoded.dictionary.cast(pa.string()).fill_null(""))
+            # One name in two Unicode forms is one name.
+            names = [unicodedata.normalize("NFC", text) for text in texts.to_pylist()]
+            merged, distinct = pd.factorize(np.array(names, object))
+            return merged[encoded.indices.to_numpy()], list(distinct)
+
+        return self.once(("coded", column), encode)
 
     @property
     def labels(self) -> list[str]:

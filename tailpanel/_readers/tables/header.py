@@ -47,6 +47,7 @@ def find_header(
     main = (labelled or named)[0]
     place = rows.index(main)
     beside = [row for row in (rows[place + 1 : place + 3] + rows[:place][::-1]) if any(row[1:])]
+    beside = [row for row in beside if key(row[0]) != "currency"]
     levels = [row for row in beside if _is_level(row, main, values, profile)]
     other = max(levels, key=lambda row: len({row[i] for i in values}), default=None)
     names = list(main)
@@ -60,7 +61,7 @@ def find_header(
 
 def _is_units(row: list[str], values: list[int], covering: list[list[str]]) -> bool:
     cells = [row[i] for i in values if row[i]]
-    if key(row[0]) in ("unit", "units"):
+    if key(row[0]) in ("unit", "units") or (key(row[0]) == "currency" and len(covering) > 1):
         return True
     if row is covering[-1] or key(row[0]) in _LEVEL_WORDS - {""}:
         return False
@@ -93,6 +94,6 @@ def _fill_right(row: list[str], values: list[int]) -> list[str]:
     """Merged cells hold their text in the first column only."""
     filled = list(row)
     filled[values[0]] = filled[values[0]] or row[0]
-    for previous, column in pairwise(values):
+    for previous, column in pairwise(range(values[0], values[-1] + 1)):
         filled[column] = filled[column] or filled[previous]
     return filled

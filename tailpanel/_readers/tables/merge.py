@@ -1,5 +1,6 @@
-"""Read tables, and merge them into one (time, asset) array."""
+"""Merge what tables hold into one (time, asset) array."""
 
+import unicodedata
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,61 +9,49 @@ import xarray as xr
 
 from ..._base.errors import InputError, listing, notice, option
 from ..._base.types import Array
-from ..._files.locations import Location
-from ..files import unpack
-from ..missing import blank_codes, codes_notice
-from ..options import ReadOptions, check_cells
-from .binary import parquet_table, sheet_grid
-from .columns import Records, table_records
-from .grid import Table
-from .reshaping import refuse_sideways, side_by_side
-from .structure import find_table
-from .text import text_grid
+from ..options import check_cells
+from .read import Records
+from .zones import on_one_calendar
 
 
-def read_tables(locations: list[Location], options: ReadOptions) -> xr.DataArray:
-    parts = []
-    for location in locations:
-        members = list(unpack(location))
-        many = len(locations) > 1 or len(members) > 1
-        while members:
-            table = _table(*members.pop(0), options)
-            refuse_sideways(table)
-            blocks = [table] if options.time is not None else side_by_side(table)
-            parts += [table_records(block, options, one_of_many=many) for block in blocks]
-    codes = set().union(*(blank_codes(part.values, options.missing_codes) for part in parts))
-    panel = _merge(parts)
-    if options.missing is None:
-        codes_notice(codes)
-    prices = sorted({part.variable for part in parts if part.is_price and part.variable})
-    if prices:
+def asset_index(parts: list[Records]) -> pd.Index:
+    for part in parts:
+        part.assets = [unicodedata.normalize("NFC", name) for name in part.assets]
+    return pd.Index(dict.fromkeys(name for part in parts for name in part.assets), dtype=object)
+
+
+def notice_twins(assets: pd.Index) -> None:
+    twins = assets[assets.str.casefold().str.rstrip(".").duplicated(keep=False)]
+    if len(twins):
         notice(
-            f"Read the prices in {listing(prices)}; {option('variable')} chooses another column."
+            "These names differ only in case or a final dot, and were kept apart: "
+            f"{listing(sorted(twins, key=str.casefold), 10)}."
         )
-    variables = {part.variable for part in parts}
-    panel.name = variables.pop() if len(variables) == 1 else None
-    return panel
 
 
-def _table(source: str, content: bytes, options: ReadOptions) -> Table:
-    if content.startswith(b"PAR1"):
-        return parquet_table(source, content)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{source} is in the old xls format. Save it as xlsx or CSV.")
-    if content.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02")):
-        raise InputError(f"{source} is a packed NetCDF file. Unpack it first.")
-    read = sheet_grid if content.startswith(b"PK\x03\x04") else text_grid
-    return find_table(read(source, content, options))
+def asset_coords(parts: list[Records], assets: pd.Index) -> dict[str, tuple[str, Array]]:
+    coords: dict[str, Array] = {}
+    for part in parts:
+        for name, values in part.coords.items():
+            own = coords.setdefault(
+                name, np.full(len(assets), "" if values.dtype == object else np.nan, values.dtype)
+            )
+            known = ~pd.isna(values)
+            own[assets.get_indexer(part.assets)[known]] = values[known]
+    return {
+        name: ("asset", values) for name, values in (coords | {"asset": assets.to_numpy()}).items()
+    }
 
 
-def _merge(parts: list[Records]) -> xr.DataArray:
+def merge(parts: list[Records]) -> xr.DataArray:
     stamps = [np.arange(len(p.lines)) if p.times is None else p.times for p in parts]
     dated = [times.dtype.kind == "M" for times in stamps]
     if any(dated) and not all(dated):
         with_dates, without = parts[dated.index(True)], parts[dated.index(False)]
         raise InputError(f"{with_dates.source} has dates, but {without.source} has none.")
     times = np.sort(pd.unique(np.concatenate(stamps)))
-    assets = pd.Index(dict.fromkeys(name for part in parts for name in part.assets), dtype=object)
+    assets = asset_index(parts)
+    notice_twins(assets)
     check_cells(parts[0].source, len(times), len(assets))
     if (
         len(parts) == 1
@@ -79,9 +68,8 @@ def _merge(parts: list[Records]) -> xr.DataArray:
         raise InputError(f"{parts[0].source} is empty: every value is missing.")
     if not has_value.all():
         values, times = values[:, has_value], times[has_value]
-    return xr.DataArray(
-        values.T, dims=("time", "asset"), coords={"time": times, "asset": assets.to_numpy()}
-    )
+    values, times = on_one_calendar(values, times)
+    return xr.DataArray(values.T, {"time": times, **asset_coords(parts, assets)}, ("time", "asset"))
 
 
 def _scatter(parts: list[Records], stamps: list[Array], assets: pd.Index, times: Array) -> Array:
@@ -126,5 +114,5 @@ def _conflict(
     when = str(pd.Index(times)[cell % len(times)]).removesuffix(" 00:00:00")
     return InputError(
         f"{here}: {asset!r} at {when} is {second:.10g}, which conflicts with {first:.10g} in "
-        f"{there}. Remove one, or name the column that tells them apart with {option('asset')}."
+        f"{there}. Remove one, or name the columns that tell them apart with {option('asset')}."
     )

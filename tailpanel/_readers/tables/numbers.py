@@ -7,13 +7,21 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..._base.errors import option
+from ..._base.errors import notice, option
 from ..._base.types import Array
 from ..options import ReadOptions
-from .grid import MISSING_WORDS, Table, is_text
+from .grid import ERROR_CELL, MISSING_WORDS, Table, is_text
 
 _CURRENCY = r"(?:[a-z]{0,2}[$€£¥₹]|\b(?:usd|eur|gbp|chf|jpy)\b)"
 _UNIT = r"(?P<unit> ?[a-z°][a-z°/]{1,4}| [a-z])$"
+_MULTIPLES = {
+    "k": 1e3,
+    "m": 1e6,
+    "b": 1e9,
+    "bn": 1e9,
+}
+_MULTIPLE = r"(?P<digit>\d)(?P<suffix>[kmb]|bn)$"
+_TRACES = ["t", "tr", "trace"]
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -24,13 +32,18 @@ def _spelling(decimal: str) -> str:
     return rf"^-?(?:(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[-+]?\d+)?|inf|infinity)$"
 
 
-def read_numbers(table: Table, columns: Sequence[int], options: ReadOptions) -> Array:
-    """(column, row). One decimal mark serves the table, unless a column shows otherwise."""
-    blanks = {*MISSING_WORDS, *(word.lower() for word in options.missing_words)}
+def read_numbers(
+    table: Table, columns: Sequence[int], options: ReadOptions, words: Sequence[str] = ()
+) -> Array:
+    """(column, row). One decimal mark serves the table, unless a column shows otherwise.
+
+    `words` stand for missing values, beside the usual ones and the user's.
+    """
+    blanks = {*MISSING_WORDS, *(word.lower() for word in (*options.missing_words, *words))}
     common = pa.array([*blanks, *(word.upper() for word in blanks), "NaN", "None"])
     out = np.empty((len(columns), len(table.lines)))
     places = {column: place for place, column in enumerate(columns)}
-    plain, unusual = [], {}
+    plain, unusual, factors = [], {}, {}
     has_words = False  # looking for them costs as much as parsing, so wait for a first sign
     for column, place in places.items():
         cells = table.columns[column]
@@ -39,14 +52,14 @@ def read_numbers(table: Table, columns: Sequence[int], options: ReadOptions) -> 
             has_words = True
             numbers = _as_they_stand(pc.if_else(pc.is_in(cells, common), None, cells))
         if numbers is None:
-            unusual[column] = _tidy(cells.cast(pa.string()), blanks)
+            unusual[column], factors[column] = _tidy(table, column, blanks)
         else:
             out[place] = numbers
             plain += [column] if is_text(cells) else []
     marks = {column: _evident_mark(cells) for column, cells in unusual.items()}
     if options.decimal == "," or "," in marks.values() or table.delimiter == ";":
         # Here 1.234 may be a thousand and more.
-        unusual |= {column: _tidy(table.columns[column], blanks) for column in plain}
+        unusual |= {column: _tidy(table, column, blanks)[0] for column in plain}
         marks |= {column: _evident_mark(unusual[column]) for column in plain}
     evident = set(marks.values()) - {None}
     if not evident and any(
@@ -55,7 +68,7 @@ def read_numbers(table: Table, columns: Sequence[int], options: ReadOptions) -> 
         evident = {"."}
     for column, cells in unusual.items():
         mark = options.decimal or marks[column] or _presumed_mark(table, column, cells, evident)
-        out[places[column]] = _convert(table, column, cells, mark)
+        out[places[column]] = _convert(table, column, cells, mark) * factors.get(column, 1)
     return out
 
 
@@ -67,14 +80,19 @@ def _as_they_stand(cells: Any) -> Array | None:
         return None
 
 
-def _tidy(cells: Any, blanks: set[str]) -> Any:
-    """Strip what surrounds the digits, and bring every way of writing a minus to the front."""
+def _tidy(table: Table, column: int, blanks: set[str]) -> tuple[Any, Array | float]:
+    """The bare digits with any minus in front, and the factors that K, M and B stand for."""
+    try:
+        cells = table.columns[column].cast(pa.string())
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        raise table.error(0, column, "this column holds no numbers.") from None
     if not pc.all(pc.string_is_ascii(cells)).as_py():
         cells = pc.utf8_normalize(cells, "NFKC")
     cells = pc.utf8_lower(pc.utf8_trim_whitespace(cells))
     cells = pc.if_else(pc.is_in(cells, pa.array(list(blanks))), None, cells)
     if not pc.any(pc.match_substring_regex(cells, r"[^-\d.,]|.-")).as_py():
-        return cells
+        return cells, 1.0
+    cells = _without_markers(table, cells)
     for pattern, replacement in (
         ("[−–]", "-"),
         (rf"\s*(?:{_CURRENCY}|%)\s*|^['+]", ""),
@@ -87,6 +105,32 @@ def _tidy(cells: Any, blanks: set[str]) -> Any:
     units = pc.struct_field(pc.extract_regex(cells.drop_null(), rf"\d{_UNIT}"), "unit")
     if len(units) > 1 and units.null_count == 0 and len(units.unique()) == 1:
         cells = pc.replace_substring_regex(cells, _UNIT, "")
+    suffixes = pc.struct_field(pc.extract_regex(cells, _MULTIPLE), "suffix")
+    if suffixes.null_count == len(suffixes):
+        return cells, 1.0
+    places = pc.index_in(suffixes, pa.array(list(_MULTIPLES))).fill_null(len(_MULTIPLES))
+    factors = np.array([*_MULTIPLES.values(), 1.0])[places.to_numpy()]
+    if not _has_capitals(table.columns[column]) and len(suffixes.drop_null().unique()) == 1:
+        return cells, 1.0  # 3m may be metres
+    return pc.replace_substring_regex(cells, _MULTIPLE, r"\1"), factors
+
+
+def _has_capitals(cells: Any) -> bool:
+    return bool(pc.any(pc.match_substring_regex(cells, r"\d[KkMB]")).as_py())
+
+
+def _without_markers(table: Table, cells: Any) -> Any:
+    failed = pc.match_substring_regex(cells, ERROR_CELL)
+    if failed.true_count:
+        notice(f"{table.source}: cells with errors such as #DIV/0! were read as missing.")
+        cells = pc.if_else(failed, None, cells)
+    traces = pc.is_in(cells, pa.array(_TRACES))
+    if traces.true_count and not pc.any(pc.starts_with(cells, "-0")).as_py():
+        notice(
+            f"{table.source}: T, a trace of rain, was read as 0. If it means something else, list "
+            f"it in {option('missing')}."
+        )
+        cells = pc.if_else(traces, "0", cells)
     return cells
 
 

@@ -1,4 +1,4 @@
-"""Tables whose columns are not simply one to an asset."""
+"""Files that hold several tables of one kind: side by side, or one below the other."""
 
 import re
 from dataclasses import replace
@@ -6,29 +6,23 @@ from itertools import pairwise
 
 import pyarrow.compute as pc
 
-from ..._base.errors import InputError
 from .. import vocabulary as words
 from ..vocabulary import key
-from .grid import MONTHS, Kind, Table, kind_of
+from .grid import Grid, Kind, Table
 
 
-def refuse_sideways(table: Table) -> None:
-    """A header of dates, years or all the months would otherwise pass for names, or for data."""
-    months = {MONTHS.get(name.lower()) for name in table.names[:20]} - {None}
-    top = table.names
-    if not table.has_header:
-        top = [str(column[0].as_py() or "") for column in table.columns]
-    last = top[1:][-6:]
-    years = [int(name) for name in last if re.fullmatch(r"(1[89]|20)\d\d", name)]
-    counted = len(years) == len(last) and all(b - a == 1 for a, b in pairwise(years))
-    dated = all(kind_of(name) is Kind.DATE for name in last)
-    # Beside a column of dates, 2001 and 2002 are the numbers of stations.
-    across = len(last) > 2 and (counted or dated) and table.kind(0) is Kind.TEXT
-    if across or len(months) == 12:
-        raise InputError(
-            f"{table.source}: time runs across the columns ({top[1]}, {top[2]}, ...). "
-            "Rearrange the table to have a row for each date."
-        )
+def repeated_blocks(grid: Grid) -> list[Grid]:
+    """Split at each repeat of a header that has a date and a name, as for several river gauges."""
+    first = grid.columns[0]
+    filled = (i for i in range(min(len(first), 2000)) if (first[i].as_py() or "#")[0] != "#")
+    top = next(filled, None)
+    names = [] if top is None or len(grid.columns) > 200 else grid.row(top)
+    dated = any(key(name) in words.DATES for name in names)
+    if top is None or not dated or all(words.asset_rank(name) is None for name in names):
+        return [grid]
+    starts = pc.indices_nonzero(pc.equal(first, first[top])).to_pylist()
+    spans = [(a, b) for a, b in pairwise([0, *starts[1:], len(first)]) if b - a > 1]
+    return [grid.between(*span) for span in spans] if len(starts) > 1 and spans else [grid]
 
 
 def side_by_side(table: Table) -> list[Table]:
@@ -47,33 +41,15 @@ def side_by_side(table: Table) -> list[Table]:
     blocks = []
     for start, stop in spans:
         kept = pc.indices_nonzero(table.columns[start].is_valid())
+        other = table.other_names and table.other_names[start:stop]
         blocks.append(
             replace(
                 table,
                 names=table.names[start:stop],
-                other_names=table.other_names and table.other_names[start:stop],
+                other_names=other,
                 columns=[column.take(kept) for column in table.columns[start:stop]],
                 lines=table.lines[kept.to_numpy()],
                 first_column=start,
-                _kinds={},
             )
         )
     return blocks
-
-
-def split_joined_names(table: Table, among: list[int]) -> Table:
-    """AAPL.Close and Close_AAPL are two levels of a header, written as one."""
-    tickers, fields = list(table.names), list(table.names)
-    for i in among:
-        parts = re.split(r"[._ ]", table.names[i])
-        cuts = [(parts[-n:], parts[:-n]) for n in (2, 1)] + [(parts[:n], parts[n:]) for n in (2, 1)]
-        found = [cut for cut in cuts if cut[1] and key("".join(cut[0])) in words.PRICE_FIELDS]
-        if not found or key(table.names[i]) in words.PRICE_FIELDS:
-            return table
-        fields[i] = " ".join(found[0][0])
-        size = len(fields[i]) + 1
-        tickers[i] = table.names[i][:-size] if parts[0] == found[0][1][0] else table.names[i][size:]
-    closes = {key(fields[i]) for i in among} & {*words.CLOSES, *words.ADJUSTED_CLOSES}
-    if not closes or len({fields[i] for i in among}) < 2:
-        return table
-    return replace(table, names=tickers, other_names=fields)

@@ -19,6 +19,8 @@ _SUMMARY = re.compile(r"total|sum|mean|average|avg|min|max|count|gesamt|source|n
 
 
 def find_table(grid: Grid) -> Table:
+    if (sideways := _under_dates(grid)) is not None:
+        return sideways
     profile = profile_of(grid)
     first = _first_data_row(grid, profile)
     rows = _data_rows(grid, profile, first)
@@ -44,6 +46,21 @@ def find_table(grid: Grid) -> Table:
     keep = max(width, profile.anchor + 1)
     table.names, table.columns = names[:keep], columns[:keep]
     return table
+
+
+def _under_dates(grid: Grid) -> Table | None:
+    """A table whose header is a row of dates, which would otherwise pass for data."""
+    for index in range(min(10, len(grid.lines) - 1) if len(grid.columns) > 3 else 0):
+        above, below = (
+            [kind_of(column[i].as_py() or "") for column in grid.columns[-3:]]
+            for i in (index, index + 1)
+        )
+        if set(above) == {Kind.DATE} and Kind.DATE not in below:
+            names, rest = grid.row(index), grid.between(index + 1, len(grid.lines))
+            table = Table(grid.source, names, rest.columns, rest.lines, grid.delimiter)
+            filled = np.any([np.array(column.is_valid()) for column in table.columns[1:]], axis=0)
+            return table.rows(np.flatnonzero(filled)) if filled.any() else None
+    return None
 
 
 def _lacks_corner(names: list[str], profile: Profile) -> bool:
@@ -101,7 +118,9 @@ def _data_rows(grid: Grid, profile: Profile, first: int) -> Array:
     strangers = []
     for index in others[~blank].tolist():
         row = grid.row(index)
-        if not profile.dated and (profile.fits(row) or _all_missing(row)):
+        # Of blocks side by side, the first may end before the others.
+        goes_on = profile.dated and not row[profile.anchor] and Kind.DATE in map(kind_of, row)
+        if goes_on or (not profile.dated and (profile.fits(row) or _all_missing(row))):
             is_data[index] = True
         elif not row[0].startswith("#") and not _all_missing(row):
             strangers.append(index)

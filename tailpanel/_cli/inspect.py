@@ -1,0 +1,47 @@
+"""`tailpanel inspect`."""
+
+from typing import Any
+
+import click
+
+from .._base.errors import notice
+from .._base.text import printable
+from . import flags, printing
+
+
+def _sections() -> flags.Sections:
+    return {**flags.data_sections(), "Time": flags.time_options()}
+
+
+@click.command(cls=flags.Sectioned, sections=_sections)
+@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
+@printing.limit
+@flags.storage_options
+def inspect(inputs: tuple[str, ...], limit: int | None, storage_options: Any, **given: Any) -> None:
+    """Show how INPUT is read, its first rows, each series' span and what is suspect.
+
+    Nothing is written. Each guess stands under the name of the flag that overrules it.
+    """
+    from .._store.request import Request
+    from .._store.source import extent_text
+    from .._summary.inspection import Inspection
+
+    request = Request.of(list(inputs), flags.given(given), storage_options)
+    found = Inspection.of(request.source.labelled(), request.data(), request.shared)
+    facts = {
+        "input": request.source.attrs()["source"],
+        "read": extent_text(request.source.frame, found.time_dim),
+        **{
+            name if name == "series" else f"--{name.replace('_', '-')}": fact
+            for name, fact in request.source.facts.items()
+        },
+        **found.rule,
+    }
+    for name, fact in facts.items():
+        click.echo(printable(f"{name:<15}{fact}"))
+    click.echo()
+    printing.print_table(found.first_rows, list(found.first_rows), csv=False, limit=0)
+    click.echo()
+    printing.print_table(found.series, list(found.series), csv=False, limit=limit)
+    for remark in found.remarks:
+        notice(remark)

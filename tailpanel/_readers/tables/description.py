@@ -1,0 +1,73 @@
+"""How a table is to be read. Sniffing makes this, and reading follows it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..._base.errors import listing
+from .grid import Table
+
+
+@dataclass(frozen=True)
+class When:
+    """Which columns give the time, and how they spell it."""
+
+    spelling: str = "row numbers"  # or text, parts, compact, serial, epoch, numbers
+    roles: tuple[tuple[str, int], ...] = ()  # date, clock, zone, time of day, year, month, ...
+    date_format: str | None = None
+    dayfirst: bool | None = None
+    daily: bool | None = None  # whether stamps with a zone keep their local date
+    clock_scale: int = 1  # brings a time of day to HHMMSS
+    by_row: bool = True  # whether a row's time follows from that row alone
+    spent: frozenset[int] = frozenset()  # all columns that say when rather than what
+
+    @property
+    def columns(self) -> dict[str, int]:
+        return dict(self.roles)
+
+
+@dataclass(frozen=True)
+class Description:
+    layout: str
+    when: When
+    values: tuple[int, ...]  # the columns of numbers
+    names: tuple[str, ...] = ()  # of the series in them, unless there are `labels`
+    labels: tuple[int, ...] = ()  # the columns whose cells name each row's series
+    carried: tuple[tuple[str, int], ...] = ()  # columns that become coordinates of the series
+    where: tuple[int, str] | None = None  # read the rows in which this column holds this text
+    across: str | None = None  # each column of values is a month, day, minute or date
+    offsets: tuple[int, ...] = ()  # in those units, for each column; dates in microseconds
+    variable: str | None = None
+    is_price: bool = False  # whether the closing price was chosen unasked
+    after_file: bool = False  # whether the series takes the file's name
+    selects: bool = False  # whether the option `columns` names series, after files are merged
+    missing_words: tuple[str, ...] = ()  # of this publisher
+    missing_codes: tuple[float, ...] = ()
+    signed_prices: bool = False  # a minus marks the midpoint of bid and ask
+    remark: str = ""  # a notice for the user
+
+    def facts(self, table: Table) -> dict[str, str]:
+        """In words, each under the name of the option that overrules it."""
+
+        def named(columns: Sequence[int]) -> str:
+            return listing((table.names[i] or f"column {i + 1}" for i in columns), 6)
+
+        when = self.when
+        order = {True: "day first", False: "month first", None: _SPELLINGS.get(when.spelling, "")}
+        source = named([column for _, column in when.roles]) or "the row numbers"
+        facts = {
+            "layout": self.layout,
+            "time": "the header" if self.across == "date" else source,
+            "date_format": when.date_format or order[when.dayfirst],
+            "asset": named(self.labels) or ("the file's name" if self.after_file else ""),
+            "variable": self.variable or "",
+            "columns": named(self.values) if len(self.values) > 1 or not self.variable else "",
+        }
+        return {name: fact for name, fact in facts.items() if fact}
+
+
+_SPELLINGS = {
+    "compact": "digits, year first",
+    "serial": "spreadsheet days",
+    "epoch": "Unix time",
+    "numbers": "plain numbers",
+}

@@ -1,0 +1,131 @@
+"""Tables to a panel: sniff each, read it, and merge them."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import xarray as xr
+
+from ..._base.errors import InputError, TailpanelError, listing, notice, option
+from ..._files.locations import Location
+from .. import vocabulary
+from ..files import stem, unpack
+from ..missing import CodeSurvey, blank_codes, codes_notice
+from ..options import ReadOptions
+from .binary import object_table
+from .description import Description
+from .file_names import name_after_files
+from .grid import Table
+from .merge import merge
+from .opening import blocks_of, tables_in
+from .read import Records, read
+from .sniff import sniff
+
+_LISTING = re.compile(r"(^|[-_ ])(stations?|sources|elements|sites|inventory|metadata)$", re.I)
+
+
+@dataclass
+class Account:
+    """How the tables were read."""
+
+    descriptions: list[Description] = field(default_factory=list)
+    facts: dict[str, dict[str, None]] = field(default_factory=dict)  # each an ordered set
+
+    def add(self, table: Table, how: Description) -> None:
+        if how.remark and all(how.remark != earlier.remark for earlier in self.descriptions):
+            notice(f"{table.source}: {how.remark}")
+        self.descriptions.append(how)
+        for name, fact in how.facts(table).items():
+            self.facts.setdefault(name, {})[fact] = None
+
+    def finish(
+        self, panel: xr.DataArray, codes: set[float], options: ReadOptions
+    ) -> dict[str, str]:
+        """Name the panel, say what was chosen, and return the facts."""
+        if options.default_codes:
+            codes_notice(codes)
+        prices = sorted({how.variable or "" for how in self.descriptions if how.is_price})
+        if prices:
+            notice(
+                f"Read the prices in {listing(prices)}; {option('variable')} chooses another "
+                "column."
+            )
+        variables = {how.variable or None for how in self.descriptions}
+        panel.name = variables.pop() if len(variables) == 1 else None
+        found = {"missing": listing(f"{code:g}" for code in sorted(codes))} if codes else {}
+        return {name: listing(facts, 3) for name, facts in self.facts.items()} | found
+
+    def selected(self, assets: list[str], options: ReadOptions) -> list[int] | None:
+        if not any(how.selects for how in self.descriptions):
+            return None
+        places = (
+            vocabulary.named(assets, name, "columns", "The input") for name in options.column_names
+        )
+        return list(dict.fromkeys(places))
+
+
+def read_files(
+    locations: list[Location], options: ReadOptions
+) -> tuple[xr.DataArray, dict[str, str]]:
+    return _panel(_described(locations, options), options)
+
+
+def read_object(table: Any, options: ReadOptions) -> tuple[xr.DataArray, dict[str, str]]:
+    blocks = blocks_of(object_table(table), options)
+    return _panel((sniff(block, options, one_of_many=False) for block in blocks), options)
+
+
+def _described(
+    locations: list[Location], options: ReadOptions
+) -> Iterator[tuple[Table, Description]]:
+    for location in locations:
+        members = list(unpack(location))
+        many = len(locations) > 1 or len(members) > 1
+        while members:
+            source = members[0][0]
+            found = (
+                sniff(table, options, one_of_many=many and "=" not in source)
+                for table in tables_in(*members.pop(0), options)
+            )
+            yield from (
+                _unless_listing(source, found) if many and _LISTING.search(stem(source)) else found
+            )
+
+
+def _unless_listing(
+    source: str, found: Iterator[tuple[Table, Description]]
+) -> list[tuple[Table, Description]]:
+    """Archives keep a list of their stations among the data."""
+    try:
+        tables = [
+            (table, how)
+            for table, how in found
+            if how.when.spelling not in ("row numbers", "numbers")
+        ]
+    except TailpanelError:
+        tables = []
+    if not tables:
+        notice(f"Skipped {source}, which looks like a list of stations rather than data.")
+    return tables
+
+
+def _panel(
+    tables: Iterable[tuple[Table, Description]], options: ReadOptions
+) -> tuple[xr.DataArray, dict[str, str]]:
+    account, survey = Account(), CodeSurvey()
+    parts: list[Records] = []
+    for table, how in tables:
+        parts += read(table, how, options)
+        account.add(table, how)
+    if not parts:
+        raise InputError("The input is empty: no file holds a table of series.")
+    for part in parts if options.default_codes else ():
+        survey.add(part.values)
+    far_out = survey.codes()
+    codes = set().union(*(part.codes | blank_codes(part.values, far_out) for part in parts))
+    name_after_files(parts)
+    panel = merge(parts)
+    if (places := account.selected(panel["asset"].values.tolist(), options)) is not None:
+        panel = panel.isel(asset=places).dropna("time", how="all")
+    return panel, account.finish(panel, codes, options)
