@@ -18,9 +18,11 @@ _HOMES = {
     "estimate": "_analyses.estimate",
     "extremal_index": "_analyses.extremal_index",
     "extremogram": "_analyses.extremogram",
+    "limit": "_analyses.limit",
     "log_returns": "_prepare.transforms",
     "model_check": "_analyses.independence",
     "monte_carlo": "models._monte_carlo",
+    "network": "_analyses.network",
     "open_cube": "_store.cube",
     "outlook": "_analyses.outlook",
     "pool": "_engine.pooling",
@@ -41,6 +43,8 @@ if _TYPE_CHECKING:
     from ._analyses.extremal_index import extremal_index
     from ._analyses.extremogram import extremogram
     from ._analyses.independence import model_check
+    from ._analyses.limit import limit
+    from ._analyses.network import network
     from ._analyses.outlook import outlook
     from ._analyses.reversibility import reversibility_test
     from ._analyses.symmetry import symmetry_test
@@ -81,10 +85,12 @@ __all__ = [
     "estimate",
     "extremal_index",
     "extremogram",
+    "limit",
     "log_returns",
     "model_check",
     "models",
     "monte_carlo",
+    "network",
     "open_cube",
     "outlook",
     "plot",

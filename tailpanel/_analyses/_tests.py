@@ -7,13 +7,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from .._base.options import SEED, declare
+from .._base.terms import FALSE_DISCOVERY_RATE
 from .._engine.declaration import Variable
 
 if TYPE_CHECKING:
     import xarray as xr
-
-
-FALSE_DISCOVERY_RATE = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)

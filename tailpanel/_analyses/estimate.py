@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from .._base import spelling
 from .._base.checks import number_in, some_of
-from .._base.errors import ArgumentError
+from .._base.errors import ArgumentError, option
 from .._base.options import NAMES, Kind, choice, declare
 from .._base.suspects import SUSPECT_FLAGS
 from .._base.terms import (
     ESTIMATORS,
     STATUS_FLAGS,
 )
-from .._engine.declaration import Analysis, Column, Step, Variable
+from .._engine.declaration import Analysis, Column, Step, Totals, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._curves import COORDINATES, Ratios, curve, curve_coords
+from ._driver import Driven
 from ._resampling import Resampling
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
     from .._engine.panel import Data, Panel
     from .._kernels.batches import Thresholds
+    from .._kernels.estimate import CurveOptions
 
 
 _CURVES = {
@@ -79,6 +81,23 @@ _INTERVALS = {
         ),
     },
 }
+_POOLED = {
+    "pooled_cdf": replace(curve("cdf of the pooled series"), per_series=False),
+    "pooled_series": Variable(
+        "number of series pooled", ("increment", "threshold"), "int64", per_series=False
+    ),
+    "pooled_left_out": Variable(
+        "share of the extremes in series that have too few for a curve",
+        ("increment", "threshold"),
+        per_series=False,
+    ),
+}
+_POOLED_INTERVAL = {
+    f"pooled_{end}": replace(
+        curve(f"{end} pointwise confidence limit of pooled_cdf"), per_series=False
+    )
+    for end in ("lower", "upper")
+}
 # Each is the chance that the next value is larger in size than the extreme, and on that side.
 STEPS = {
     "upper_then_upper": ("A1", 1.0),
@@ -90,13 +109,18 @@ COUNTED = {1.0: "larger_same", -1.0: "larger_opposite"}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(Ratios, Resampling):
+class Options(Ratios, Resampling, Driven):
     alpha: float | xr.DataArray | xr.Dataset | None = declare(
         None, Kind("NUMBER", spelling.number), "The tail index.", "Hill's estimate"
     )
     estimators: str | Sequence[str] = declare(ESTIMATORS, NAMES, "The curves to keep.")
     interval: str | None = declare(
         None, choice(list(_INTERVALS)), "Add standard errors, or intervals and bands."
+    )
+    pool: Any = declare(
+        False,
+        Kind("[LABEL]", lambda text: text == "true" or text, bare="true"),
+        "Add curves for the whole panel, or for each value of a label.",
     )
 
 
@@ -120,6 +144,8 @@ def estimate(
     n_boot: int = Options.n_boot,
     block: int | None = Options.block,
     seed: int = Options.seed,
+    given: Data | Hashable | None = Options.given,
+    pool: Any = Options.pool,
 ) -> xr.Dataset:
     """Estimate what follows an extreme, and what came before it, for every series.
 
@@ -165,6 +191,12 @@ def estimate(
         "bootstrap" adds pointwise intervals and uniform bands for `cdf`.
     confidence, n_boot, block, seed
         For the bootstrap. `block` defaults to the square root of each series' length.
+    given
+        The name of a series, or an array that broadcasts against the panel. The extremes, their
+        counts and their threshold are then that driver's, and the neighbours each series' own.
+    pool
+        True adds `pooled_cdf` for the whole panel; labels as in `pool`, for each label. Its
+        bootstrap intervals allow for series that move together.
 
     Examples
     --------
@@ -196,6 +228,8 @@ def estimate(
             n_boot=n_boot,
             block=block,
             seed=seed,
+            given=given,
+            pool=pool,
         ),
     )
 
@@ -212,6 +246,14 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         "lag": options.lag,
         "alpha_source": "Hill" if options.alpha is None else "given",
     }
+    if options.given is not None and options.margins != "rank":
+        raise ArgumentError(
+            f"{option('given')} compares ranks, since the units may differ. "
+            f"Leave out {option('margins')}."
+        )
+    inputs, driver = options.driver(panel, "given")
+    if options.alpha is not None:
+        inputs["alpha"] = _alpha_input(panel, thresholds, options.alpha)
     workspace = 0
     if options.interval is not None:
         attrs["interval"] = options.interval
@@ -219,7 +261,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         attrs |= settings.attrs
         workspace = 16 * len(thresholds) * len(curves.x) * (settings.n_boot + 4_000)
         workspace += 250 * panel.n_time
-    return Step(
+    step = Step(
         partial(
             estimate_with_errors,
             options=curves,
@@ -230,9 +272,57 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         ),
         (*names, *_ALWAYS, *_INTERVALS.get(options.interval or "", ())),
         curve_coords(curves.x),
-        attrs,
-        {} if options.alpha is None else {"alpha": _alpha_input(panel, thresholds, options.alpha)},
+        attrs | driver,
+        inputs,
         workspace,
+    )
+    return (
+        step
+        if options.pool is False or options.pool is None
+        else _pooled(step, panel, curves, options)
+    )
+
+
+def _pool_name(options: Options) -> list[str]:
+    if isinstance(options.pool, bool | None):
+        return []
+    return [
+        options.pool
+        if isinstance(options.pool, str)
+        else str(getattr(options.pool, "name", None) or "pool")
+    ]
+
+
+def _pooled(step: Step, panel: Panel, curves: CurveOptions, options: Options) -> Step:
+    import pandas as pd
+
+    from .._engine.panel import RESERVED_NAMES
+    from .._engine.pooling import labels_over
+    from .._kernels.pooled import Pooling
+
+    coords, inputs, dims = dict(step.coords), {}, tuple(_pool_name(options))
+    for name in dims:
+        if name in RESERVED_NAMES or (panel.group is not None and name in panel.group.dims):
+            raise ArgumentError(f"The results use the name {name!r} themselves. Rename the labels.")
+        frame = panel.data.coords.to_dataset().drop_dims([panel.time_dim], errors="ignore")
+        labels = labels_over(frame.assign(__series=panel.numbering), options.pool, panel.dims)
+        codes, coords[name] = pd.factorize(labels.where(labels != "").values.ravel(), sort=True)
+        inputs["pool"] = labels.variable.copy(data=codes.reshape(labels.shape))
+    draws = options.settings() if options.interval == "bootstrap" else None
+    pooling = Pooling(curves, draws, int(codes.max()) + 1 if dims else None)
+    held = (
+        (pooling.n_labels or 1)
+        * (draws.n_boot if draws else 1)
+        * len(curves.thresholds)
+        * len(curves.x)
+    )
+    return replace(
+        step,
+        names=(*(step.names or ()), *_POOLED, *(_POOLED_INTERVAL if draws else ())),
+        coords=coords,
+        attrs={**(step.attrs or {}), "pool": dims[0] if dims else "all series"},
+        workspace=step.workspace + 100 * held,
+        totals=Totals(pooling.sums, pooling.finish, dims, inputs),
     )
 
 
@@ -295,8 +385,14 @@ ANALYSIS = Analysis(
     "estimate",
     "What follows an extreme, and what came before it?",
     Options,
-    _CURVES | _ALWAYS | _INTERVALS["asymptotic"] | _INTERVALS["bootstrap"],
+    _CURVES
+    | _ALWAYS
+    | _INTERVALS["asymptotic"]
+    | _INTERVALS["bootstrap"]
+    | _POOLED
+    | _POOLED_INTERVAL,
     _build,
     COORDINATES,
     _columns,
+    reserves=_pool_name,
 )

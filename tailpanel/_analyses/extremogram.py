@@ -14,6 +14,7 @@ from .._base.terms import (
 )
 from .._engine.declaration import Analysis, Column, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
+from ._driver import Driven
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,7 +28,7 @@ _BY_LAG = ("threshold", "lag")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class Options(Driven):
     lags: ArrayLike = declare(20, Kind("H", spelling.lags, is_list=True), "A list, or 0 to H.")
     tail: str = declare("abs", choice(TAILS), "The extremes of |X|, X or -X.")
     confidence: float = declare(0.95, SHARE, "Of the band under independence.")
@@ -46,12 +47,14 @@ def extremogram(
     max_gap: MaxGap = Shared.max_gap,
     by: By = Shared.by,
     confidence: float = Options.confidence,
+    given: Data | Hashable | None = Options.given,
 ) -> xr.Dataset:
     """Among the extremes that have a value h steps later, the share whose later value is extreme.
 
     See Davis and Mikosch (2009). `lags` is a list, or a number h for 0 to h. `tail` is "abs",
     "upper" or "lower", and the threshold applies to |X|, X or -X. Beside `extremogram` stand its
-    value and its pointwise binomial band under independence.
+    value and its pointwise binomial band under independence. With `given`, the name of a series
+    or an array, the first extreme is that driver's.
 
     >>> import tailpanel as tp
     >>> spells = [9, 8, 1, 1, 1, 1, 1, 1] * 10
@@ -67,7 +70,7 @@ def extremogram(
         max_gap=max_gap,
         by=by,
     )
-    return ANALYSIS(data, shared, Options(lags=lags, tail=tail, confidence=confidence))
+    return ANALYSIS(data, shared, Options(lags=lags, tail=tail, confidence=confidence, given=given))
 
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
@@ -75,12 +78,14 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     from .._kernels import spells
 
     lags, tail, confidence = lag_list(options.lags), options.tail, options.confidence
+    inputs, attrs = options.driver(panel, "extremogram_given")
     return Step(
         partial(
             spells.extremogram, thresholds=thresholds, tail=tail, lags=lags, confidence=confidence
         ),
         coords={"lag": lags},
-        attrs={"extremogram_tail": tail, "confidence": confidence},
+        attrs={"extremogram_tail": tail, "confidence": confidence} | attrs,
+        inputs=inputs,
     )
 
 

@@ -27,6 +27,7 @@ class Kind:
     check: Callable[[str, Any], object] = _as_given
     choices: tuple[str, ...] = ()
     is_list: bool = False  # its flag may be repeated
+    bare: str | None = None  # what its flag means without a value
 
 
 def _true_or_false(name: str, value: object) -> bool:

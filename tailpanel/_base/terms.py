@@ -27,6 +27,9 @@ OUTLOOK_FLAGS = {
     "not_extreme": 16,
 }
 
+LIMIT_FLAGS = {"too_short": 1, "out_of_reach": 2}
+
+FALSE_DISCOVERY_RATE = 0.05
 DEFAULT_THRESHOLDS = (0.9, 0.95, 0.975)
 MAX_X_POINTS = 10_000
 MAX_THRESHOLDS = 1_000

@@ -82,6 +82,8 @@ def _parameter(name: str, options: list[Option]) -> click.Option:
     make = partial(click.Option, [*_spellings(name, option), name], default=None, hidden=True)
     if kind is SWITCH:
         return make(is_flag=True)
+    if kind.bare is not None:
+        return make(is_flag=False, flag_value=kind.bare, callback=parsed(kind.parse))
     if name == "set":
         return make(multiple=True)
     if len(options) > 1 and kind.choices:  # each analysis picks its own from a list

@@ -12,10 +12,12 @@ if TYPE_CHECKING:
 
     from .._base.types import Array
     from .._kernels.batches import Thresholds
+    from .pairs import Pairs
     from .panel import Data, Panel
     from .shared import Shared
 
 FORMAT_VERSION = 1
+BITS = "__bits"
 _Options = TypeVar("_Options")
 
 
@@ -31,6 +33,7 @@ class Variable:
     detail: bool = False  # a table for the screen leaves it out
     readings: Mapping[float, str] | None = None  # words for the values up to each number
     q_of: str | None = None  # it is the q value, over the panel, of this p value
+    per_series: bool = True  # else it comes from `Totals`, and lacks the panel's dimensions
 
     def attrs(self, data_units: str | None = None) -> dict[str, Any]:
         units = self.units or data_units
@@ -59,6 +62,20 @@ class Column:
 
 
 @dataclass(frozen=True)
+class Totals:
+    """Results for the panel as a whole.
+
+    `sums` is called as a kernel is. What it gives for parts of a panel is added up, key by key, and
+    `finish` turns that into the results. `dims` go before those that the variables declare.
+    """
+
+    sums: Callable[..., dict[str, Array]]
+    finish: Callable[[dict[str, Array]], dict[str, Array]]
+    dims: tuple[str, ...] = ()
+    inputs: Mapping[str, xr.Variable] = field(default_factory=dict)  # beyond the step's
+
+
+@dataclass(frozen=True)
 class Step:
     """An analysis of one panel, with its options resolved.
 
@@ -72,9 +89,11 @@ class Step:
     attrs: Mapping[str, Any] | None = None  # what `resume` compares; by default, every option
     inputs: Mapping[str, xr.Variable] = field(default_factory=dict)
     workspace: int = 0  # bytes that one call needs, beyond what any kernel does
+    totals: Totals | None = None
+    pairs: Pairs | None = None  # the kernel then gives only `BITS`, and `pairs` the results
 
 
-def _nothing(_: xr.Dataset) -> Iterable[Any]:
+def _nothing(_: Any) -> Iterable[Any]:
     return ()
 
 
@@ -90,6 +109,7 @@ class Analysis(Generic[_Options]):
     coordinates: Mapping[str, str] = field(default_factory=dict)  # their long names
     columns: Callable[[xr.Dataset], Iterable[Column]] = _nothing
     tally: Callable[[xr.Dataset], Iterable[tuple[str, str]]] = _nothing  # lines that end a run
+    reserves: Callable[[_Options], Iterable[str]] = _nothing  # names that depend on the options
 
     @property
     def has_columns(self) -> bool:

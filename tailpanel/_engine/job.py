@@ -1,8 +1,8 @@
 """The analyses of one panel: what they compute, and the shape and labels of what they give."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,9 @@ from .._kernels.batches import Thresholds, as_rows
 from .._kernels.suspicion import screen
 from .._time.clock import Clock
 from .._version import __version__
-from .declaration import FORMAT_VERSION, Analysis, Step, Variable
+from .declaration import BITS, FORMAT_VERSION, Analysis, Step, Variable
 from .drivers import STEPS
+from .pairs import Pairs
 from .panel import Data, Panel
 from .shared import Shared
 
@@ -46,6 +47,12 @@ class _Call:
 
 
 @dataclass(frozen=True)
+class _Sum:
+    call: _Call
+    finish: Callable[[dict[str, Array]], dict[str, Array]]
+
+
+@dataclass(frozen=True)
 class BlockFunction:
     """Several analyses of a block of whole series. It holds no panel data, so it ships cheaply."""
 
@@ -53,6 +60,7 @@ class BlockFunction:
     clocks: tuple[Clock, ...]
     members: tuple[Array, ...]  # each group's positions; empty without groups
     side: str
+    summed: tuple[_Sum, ...]
 
     def __call__(self, values: Array, inputs: dict[str, Array]) -> dict[str, Array]:
         if not self.members:
@@ -63,6 +71,30 @@ class BlockFunction:
         ]
         axis = values.ndim - 1
         return {name: np.stack([g.pop(name) for g in groups], axis) for name in list(groups[0])}
+
+    def sums(self, values: Array, inputs: dict[str, Array]) -> dict[str, Array]:
+        """What these series add to the results for the whole panel."""
+        sums = {}
+        for group in range(len(self.clocks)):
+            own = values[..., self.members[group]] if self.members and self.summed else values
+            for place, summed in enumerate(self.summed):
+                found = self._call(summed.call, own, group, inputs)
+                sums |= {f"{place}.{group}.{key}": term for key, term in found.items()}
+        return sums
+
+    def totals(self, sums: dict[str, Array]) -> dict[str, Array]:
+        results = {}
+        for place, summed in enumerate(self.summed):
+            prefixes = [f"{place}.{group}." for group in range(len(self.clocks))]
+            groups = [
+                summed.finish({k.removeprefix(p): v for k, v in sums.items() if k.startswith(p)})
+                for p in prefixes
+            ]
+            for name in summed.call.names:
+                results[name] = (
+                    np.stack([g[name] for g in groups]) if self.members else groups[0][name]
+                )
+        return results
 
     def screen(self, values: Array) -> Array:
         """`suspect` for a sample of the series, where no analysis gives it."""
@@ -76,12 +108,15 @@ class BlockFunction:
     def _analyse(self, values: Array, group: int, inputs: dict[str, Array]) -> dict[str, Array]:
         results: dict[str, Array] = {}
         for call in self.calls:
-            given = {
-                name: self._of_group(inputs[i.key], i, group) for name, i in call.inputs.items()
-            }
-            found = call.kernel(values, self.clocks[group], **given)
+            found = self._call(call, values, group, inputs)
             results |= {name: found[name] for name in call.names}
         return results
+
+    def _call(
+        self, call: _Call, values: Array, group: int, inputs: dict[str, Array]
+    ) -> dict[str, Array]:
+        given = {name: self._of_group(inputs[i.key], i, group) for name, i in call.inputs.items()}
+        return call.kernel(values, self.clocks[group], **given)
 
     def _of_group(self, values: Array, kind: _Input, group: int) -> Array:
         if kind.follows_time and self.members:
@@ -94,7 +129,9 @@ class Job:
         self, data: Data, shared: Shared, chosen: Sequence[tuple[Analysis[Any], Any]]
     ) -> None:
         ours = [
-            name for analysis, _ in chosen for name in (*analysis.variables, *analysis.coordinates)
+            name
+            for analysis, options in chosen
+            for name in (*analysis.variables, *analysis.coordinates, *analysis.reserves(options))
         ]
         self.panel = panel = Panel(data, shared.dim, shared.max_gap, shared.by, reserved=ours)
         self.thresholds = resolve_thresholds(shared)
@@ -104,12 +141,14 @@ class Job:
         self.variables: dict[str, Variable] = {}
         self.inputs: dict[str, xr.Variable] = {}
         self.workspace = 0
+        self.pairs: Pairs | None = None
+        self._summed: list[_Sum] = []
         self._attrs: dict[str, dict[str, Any]] = {}
         calls = [self._add(analysis, checked(options)) for analysis, options in chosen]
         self.names = [name for call in calls for name in call.names]  # what the kernels give
         clocks = [panel.rule.clock(members) for members in panel.members] or [panel.clock]
         self.function = BlockFunction(
-            tuple(calls), tuple(clocks), tuple(panel.members), shared.side
+            tuple(calls), tuple(clocks), tuple(panel.members), shared.side, tuple(self._summed)
         )
 
     def _common_attrs(self) -> dict[str, Any]:
@@ -131,6 +170,11 @@ class Job:
     def _add(self, analysis: Analysis[Any], options: Any) -> _Call:
         step = analysis.build(self.panel, self.thresholds, options)
         variables = {name: analysis.variables[name] for name in step.names or analysis.variables}
+        if step.totals is not None:
+            wide = {name: v for name, v in variables.items() if not v.per_series}
+            variables |= {
+                name: replace(v, dims=step.totals.dims + v.dims) for name, v in wide.items()
+            }
         if any("threshold" in variable.dims for variable in variables.values()):
             self._add_coordinate(analysis, "threshold", self.thresholds.values)
         for name, values in step.coords.items():
@@ -145,7 +189,17 @@ class Job:
         self.variables |= variables
         self.workspace = max(self.workspace, step.workspace)
         inputs = {name: self._add_input(analysis, name, v) for name, v in step.inputs.items()}
-        computed = tuple(name for name, variable in variables.items() if variable.q_of is None)
+        if step.totals is not None:
+            more = {
+                name: self._add_input(analysis, name, v) for name, v in step.totals.inputs.items()
+            }
+            self._summed.append(
+                _Sum(_Call(step.totals.sums, tuple(wide), inputs | more), step.totals.finish)
+            )
+        if step.pairs is not None:
+            self.pairs = step.pairs
+            return _Call(step.kernel, (BITS,), inputs)
+        computed = tuple(name for name, v in variables.items() if v.q_of is None and v.per_series)
         return _Call(step.kernel, computed, inputs)
 
     def _add_input(self, analysis: Analysis[Any], name: str, values: xr.Variable) -> _Input:
@@ -167,10 +221,19 @@ class Job:
         self.frame.coords[name] = xr.Variable(name.removesuffix("_description"), values, attrs)
 
     def core_dims(self, name: str) -> tuple[Hashable, ...]:
-        return (*self.group_dims, *self.variables[name].dims)
+        own = ("threshold", "bit_row", "word") if name == BITS else self.variables[name].dims
+        return (*self.group_dims, *own)
 
     def core_shape(self, name: str) -> tuple[int, ...]:
-        return tuple(self.frame.sizes[dim] for dim in self.core_dims(name))
+        sizes = {**self.frame.sizes, **(self.pairs.bit_sizes if self.pairs else {})}
+        return tuple(sizes[dim] for dim in self.core_dims(name))
+
+    def dtype(self, name: str) -> np.dtype[Any]:
+        return np.dtype(np.uint64 if name == BITS else self.variables[name].dtype)
+
+    @property
+    def total_names(self) -> list[str]:
+        return [name for name, variable in self.variables.items() if not variable.per_series]
 
     def attrs(self, name: str) -> dict[str, Any]:
         return self.variables[name].attrs(self.frame.attrs.get("data_units")) | self._attrs[name]
@@ -183,10 +246,8 @@ class Job:
     @property
     def result_bytes(self) -> int:
         """For one series."""
-        return sum(
-            math.prod(self.core_shape(name)) * np.dtype(self.variables[name].dtype).itemsize
-            for name in self.names
-        )
+        names = {*self.names, *(self.pairs.names if self.pairs else ())}
+        return sum(math.prod(self.core_shape(name)) * self.dtype(name).itemsize for name in names)
 
 
 def _recorded(analysis: Analysis[Any], step: Step, options: Any) -> dict[str, Any]:
@@ -209,3 +270,10 @@ def _provenance(data: xr.DataArray) -> dict[str, str]:
         "transform": data.attrs.get("tailpanel_transform"),
     }
     return {key: str(value) for key, value in found.items() if value is not None}
+
+
+def added(parts: Iterable[dict[str, Array]]) -> dict[str, Array]:
+    total: dict[str, Array] = {}
+    for part in parts:
+        total |= {key: total[key] + term if key in total else term for key, term in part.items()}
+    return total

@@ -2,18 +2,24 @@
 
 import math
 from collections.abc import Callable, Hashable
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from dask.base import compute
+from dask.delayed import delayed
 
 from .._base.blocks import fit_block
-from .._base.types import Array
+from .._base.types import Array, Shape
+from .declaration import BITS
 from .discoveries import q_values
-from .job import Job
+from .job import Job, added
 from .notices import notice_sample, notice_suspects
+from .pairs import Pairs, Ranking, bits_reader
 from .panel import Panel
 
 _CHUNK_BYTES = 128e6
+_FAN_IN = 8
 
 
 def lift(job: Job, *, quiet: bool = False) -> xr.Dataset:
@@ -21,7 +27,8 @@ def lift(job: Job, *, quiet: bool = False) -> xr.Dataset:
     panel, function, names, input_names = job.panel, job.function, job.names, list(job.inputs)
     lazy = panel.data.chunks is not None
     # Core dimensions get private names, since the panel may have an `x` of its own.
-    private = {dim: f"__{dim}" for name in names for dim in job.core_dims(name)}
+    sizes = {d: n for k in names for d, n in zip(job.core_dims(k), job.core_shape(k), strict=True)}
+    private = {dim: f"__{dim}" for dim in sizes}
 
     def on_block(values: Array, *inputs: Array) -> Array | tuple[Array, ...]:
         results = function(values, dict(zip(input_names, inputs, strict=True)))
@@ -42,13 +49,20 @@ def lift(job: Job, *, quiet: bool = False) -> xr.Dataset:
         input_core_dims=[[panel.time_dim], *input_cores],
         output_core_dims=[[private[dim] for dim in job.core_dims(name)] for name in names],
         dask="parallelized",
-        output_dtypes=[job.variables[name].dtype for name in names],
-        dask_gufunc_kwargs={"output_sizes": {v: job.frame.sizes[k] for k, v in private.items()}},
+        output_dtypes=[job.dtype(name) for name in names],
+        dask_gufunc_kwargs={"output_sizes": {private[dim]: size for dim, size in sizes.items()}},
     )
+    found = dict(
+        zip(names, (o.data for o in (outputs if len(names) > 1 else [outputs])), strict=True)
+    )
+    if job.pairs is not None:
+        found |= _paired(job, job.pairs, found.pop(BITS))
     variables = {
-        name: xr.Variable(job.dims + job.core_dims(name), output.data, job.attrs(name))
-        for name, output in zip(names, outputs if len(names) > 1 else [outputs], strict=True)
+        name: xr.Variable(job.dims + job.core_dims(name), values, job.attrs(name))
+        for name, values in found.items()
     }
+    for name, values in _totals(job, series, inputs).items():
+        variables[name] = xr.Variable(job.core_dims(name), values, job.attrs(name))
     for q_name, p_name in job.q_names.items():
         p = variables[p_name]
         variables[q_name] = xr.Variable(p.dims, q_values(p.data, len(job.dims)), job.attrs(q_name))
@@ -56,6 +70,68 @@ def lift(job: Job, *, quiet: bool = False) -> xr.Dataset:
     if not (quiet or lazy) and "suspect" in names:
         notice_suspects(results["suspect"])
     return results
+
+
+def _totals(job: Job, series: xr.Variable, inputs: list[xr.Variable]) -> dict[str, Any]:
+    if not job.total_names:
+        return {}
+    function, dims = job.function, job.panel.dims
+    spread = [v.set_dims([*dims, *(d for d in v.dims if d not in dims)]) for v in (series, *inputs)]
+    if series.chunks is None:
+        values, *others = (variable.values for variable in spread)
+        found = function.totals(function.sums(values, dict(zip(job.inputs, others, strict=True))))
+        return {name: values.astype(job.dtype(name)) for name, values in found.items()}
+    blocks = [variable.data.to_delayed() for variable in spread]
+    blocks = np.broadcast_arrays(*(own.reshape(own.shape[: len(dims)]) for own in blocks))
+    sums = [
+        delayed(function.sums)(values, dict(zip(job.inputs, others, strict=True)))
+        for values, *others in zip(*(own.ravel() for own in blocks), strict=True)
+    ]
+    while len(sums) > 1:
+        sums = [
+            delayed(added)(sums[start : start + _FAN_IN]) for start in range(0, len(sums), _FAN_IN)
+        ]
+    whole = delayed(function.totals)(sums[0])
+    return {name: _from_task(job, whole, name, ()) for name in job.total_names}
+
+
+def _from_task(job: Job, task: Any, name: str, series: Shape) -> Any:
+    import dask.array
+
+    shape, dtype = series + job.core_shape(name), job.dtype(name)
+    return dask.array.from_delayed(task[name].reshape(shape).astype(dtype), shape, dtype)
+
+
+def _paired(job: Job, pairs: Pairs, bits: Any) -> dict[str, Any]:
+    """Rows of pairs in blocks. Only their q values need all the others."""
+    import dask.array
+
+    n_series, lazy = job.panel.n_series, not isinstance(bits, np.ndarray)
+    shared, source = (
+        delayed(pairs, traverse=False, pure=False),
+        delayed(bits_reader, pure=False)(bits, n_series),
+    )
+    blocks = np.array_split(np.arange(n_series), max(1, -(-n_series // pairs.rows_at_once)))
+    rows = [shared.rows(block, source) for block in blocks]
+    ranking = delayed(Ranking.of)([found[1] for found in rows])
+    whole = [
+        shared.judged(block, source, found[0], ranking)
+        for block, found in zip(blocks, rows, strict=True)
+    ]
+    if lazy:
+        joined = {
+            name: dask.array.concatenate(
+                [
+                    _from_task(job, task, name, (len(block),))
+                    for task, block in zip(whole, blocks, strict=True)
+                ]
+            )
+            for name in pairs.names
+        }
+    else:
+        done = compute(*whole, scheduler="threads")
+        joined = {name: np.concatenate([part.pop(name) for part in done]) for name in pairs.names}
+    return {name: v.reshape(job.panel.shape + job.core_shape(name)) for name, v in joined.items()}
 
 
 def lift_transform(

@@ -12,6 +12,7 @@ import xarray as xr
 from .._base.blocks import fit_block, split, whole
 from .._base.errors import ArgumentError, listing, notice, option
 from .._base.types import Array
+from .._kernels.pooled import monotonise
 from . import catalogue
 from .declaration import Variable
 from .panel import RESERVED_NAMES
@@ -35,7 +36,7 @@ _WEIGHTS = ["n_upper", "n_lower", "n_obs", "alpha"]
 def panel_dims(cube: xr.Dataset) -> tuple[Hashable, ...]:
     """The dimensions of a result that tell its series apart."""
     declared = catalogue.variables()
-    ours = [name for name in cube.data_vars if name in declared]
+    ours = [name for name in cube.data_vars if name in declared and declared[name].per_series]
     core = {dim for name in ours for dim in declared[name].dims}
     core |= {"increment", "threshold", "x", cube.attrs.get("by", "")}
     dims = dict.fromkeys(dim for name in ours or cube.data_vars for dim in cube[name].dims)
@@ -78,7 +79,7 @@ def pool(cube: xr.Dataset, *, by: Any = None) -> xr.Dataset:
     if by is None:
         sums = terms.sum(dims)
     else:
-        labels = _labels(cube, by, dims)
+        labels = labels_over(cube, by, dims)
         terms = terms.sum([dim for dim in dims if dim not in labels.dims])
         sums = terms.reset_coords(drop=True).groupby(labels).sum()
     pooled = _averages(cube, sums, curves)
@@ -107,7 +108,7 @@ def _averages(cube: xr.Dataset, sums: xr.Dataset, curves: list[str]) -> xr.Datas
     if "mixture" in pooled and "x" in pooled.dims:
         mixture = pooled["mixture"]
         pooled["cdf"] = xr.apply_ufunc(
-            _monotonise,
+            monotonise,
             mixture if mixture.chunks is None else mixture.chunk(x=-1),
             kwargs={"x": cube["x"].values},
             input_core_dims=[["x"]],
@@ -163,9 +164,10 @@ def _terms(cube: xr.Dataset, curves: list[str]) -> xr.Dataset:
     return terms
 
 
-def _labels(cube: xr.Dataset, by: Any, dims: tuple[Hashable, ...]) -> xr.DataArray:
+def labels_over(cube: xr.Dataset, by: Any, dims: tuple[Hashable, ...]) -> xr.DataArray:
     if isinstance(by, str):
         known = [n for n, c in cube.coords.items() if c.dims and set(c.dims) <= set(dims)]
+        by = f"panel_{by}" if f"panel_{by}" in known else by  # it has given way to pooled results
         if by not in known:
             raise ArgumentError(f"There is no coordinate {by!r} to pool by, only {listing(known)}.")
         by = cube[by]
@@ -189,14 +191,3 @@ def _labels(cube: xr.Dataset, by: Any, dims: tuple[Hashable, ...]) -> xr.DataArr
     taken = {None, *RESERVED_NAMES, *cube.dims}
     name = next(name for name in (labels.name, "group", "panel_group", "pool") if name not in taken)
     return labels.reset_coords(drop=True).rename(name).compute()
-
-
-def _monotonise(mixture: Array, x: Array) -> Array:
-    """Running extremes outwards from 0, kept a cdf even if the grid lacks 0."""
-    order = np.argsort(x)
-    curve = np.clip(mixture[..., order], 0, 1)
-    negatives = int(np.count_nonzero(x < 0))
-    curve[..., negatives:] = np.maximum.accumulate(curve[..., negatives:], axis=-1)
-    left = curve[..., : negatives + 1]
-    left[...] = np.minimum.accumulate(left[..., ::-1], axis=-1)[..., ::-1]
-    return curve[..., np.argsort(order)]

@@ -232,7 +232,7 @@ def _index_batch(
                 continue
             own = k if two_sided else steps.extremes[UPPER]
             positions = exceedances(values, n, batch.levels[i, j], own, two_sided)
-            both, any_value = count_pairs(positions, batch.runs[i], n, MARKOV_LAGS)
+            both, any_value = count_pairs(positions, positions, batch.runs[i], n, MARKOV_LAGS)
             for t in range(MARKOV_LAGS):
                 lagged[i, j, OBSERVED, t] = both[t + 1] / any_value[t + 1]
                 lagged[i, j, INDEPENDENT, t] = own / n
@@ -337,7 +337,7 @@ def _observe(
     lagged: Array,
 ) -> float:
     k, horizon = len(positions), len(lagged)
-    both, any_value = count_pairs(positions, runs, n, horizon)
+    both, any_value = count_pairs(positions, positions, runs, n, horizon)
     for t in range(horizon):
         lagged[t] = both[t + 1] / any_value[t + 1]
     # Only extremes with h further values count at horizon h, whether or not one is extreme.

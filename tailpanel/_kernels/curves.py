@@ -106,35 +106,56 @@ def new_tally(n_edges: int, k: int) -> Tally:
     )
 
 
+class Progress(NamedTuple):
+    """How many of some extremes a tally holds, and how many it is to hold."""
+
+    extremes: Extremes
+    done: int
+    wanted: int
+
+
 @helper
 def advance(
     tally: Tally,
     grid: Grid,
-    extremes: Extremes,
-    done: int,
-    k: int,
+    own: Progress,
+    response: Progress,
+    paired: bool,
     margins: int,
     alpha: float,
     power: float,
 ) -> Grid:
-    """Bring a tally of `done` extremes up to k, and return the grid to read it on.
+    """Bring a tally up to date, and return the grid to read it on.
 
-    The backward weights are raised to `power`; 2 gives their second moment.
+    If `paired`, the backward ratios come from the extremes of `response`. Their weights are raised
+    to `power`; 2 gives their second moment.
     """
-    if done == 0 or margins != RANK:  # alpha changes with the threshold: start again
-        done = 0
+    # alpha changes with the threshold, so only ranks can go on from where they were.
+    afresh = own.done == 0 or margins != RANK or own.wanted < own.done
+    afresh |= paired and response.wanted < response.done
+    if afresh:
         tally.mass[:] = 0
         tally.pairs[:] = 0
         tally.last_jump[:] = -1
     if margins == RESCALED:
         grid = _rescaled_grid(grid, alpha)
-    _add_extremes(tally, grid, extremes, done, k, power * alpha if margins == RAW else power)
+    exponent = power * alpha if margins == RAW else power
+    for turn in range(1 + paired):
+        extremes, done, wanted = response if turn else own
+        kinds = (turn == 0, turn == 1 or not paired)
+        _add_extremes(tally, grid, extremes, 0 if afresh else done, wanted, exponent, kinds)
     return grid
 
 
 @helper
 def _add_extremes(
-    tally: Tally, grid: Grid, extremes: Extremes, start: int, stop: int, exponent: float
+    tally: Tally,
+    grid: Grid,
+    extremes: Extremes,
+    start: int,
+    stop: int,
+    exponent: float,
+    kinds: tuple[bool, bool],
 ) -> None:
     mass, pairs, last_jump, earlier_jump, jump_at, jump_mass, _, _ = tally
     edges, first_edge = grid.edges, grid.first_edge
@@ -146,8 +167,10 @@ def _add_extremes(
                 continue
             ratio, weight = numerator / denominator, weights[e]
             increment = increment_of(direction, sides[e])
-            pairs[increment] += weight
+            pairs[increment] += weight * kinds[FORWARD]
             for kind in range(2):
+                if not kinds[kind]:
+                    continue
                 if kind == BACKWARD:
                     if numerator == 0:
                         break

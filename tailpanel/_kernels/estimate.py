@@ -11,7 +11,7 @@ from .._base.terms import ESTIMATORS, MARGINS, MAX_LAG, STATUS_FLAGS
 from .._base.types import Array
 from .._base.vectors import x_grid
 from .._time.clock import Clock
-from .batches import Batch, Thresholds, as_rows, batches, per_series, shaped_like
+from .batches import Batch, Thresholds, as_rows, paired_batches, per_series, shaped_like
 from .compiling import helper, kernel
 from .curves import (
     CDF,
@@ -19,6 +19,7 @@ from .curves import (
     RANK,
     RAW,
     Grid,
+    Progress,
     advance,
     has_pairs,
     increment_of,
@@ -27,7 +28,7 @@ from .curves import (
     read_curves,
     side_of,
 )
-from .extremes import LOWER, NEXT, PREVIOUS, UPPER, Extremes, find_extremes, most_extremes
+from .extremes import LOWER, NEXT, PREVIOUS, UPPER, Extremes, find_extremes, from_the_top
 from .suspicion import suspect_flags
 from .tail_index import hill
 
@@ -57,6 +58,7 @@ class _Settings(NamedTuple):
     lag: int
     min_extremes: int
     power: float
+    paired: bool
 
 
 class _Counts(NamedTuple):
@@ -75,8 +77,12 @@ def estimate(
     alpha: Array | None = None,
     power: float = 1.0,
     screen: bool = False,
+    given: Array | None = None,
 ) -> dict[str, Array]:
-    """The cube's variables, and `n_pairs`. `screen` adds `suspect`."""
+    """The cube's variables, and `n_pairs`. `screen` adds `suspect`.
+
+    With the driver `given`, the extremes, their counts and their threshold are the driver's.
+    """
     thresholds = options.thresholds
     size, n_thresholds = shape = (len(as_rows(data)), len(thresholds))
     curves = np.empty((len(estimators), size, 4, n_thresholds, len(options.x)), np.float32)
@@ -89,23 +95,32 @@ def estimate(
     n_extremes, n_obs = np.zeros(shape, np.int32), np.zeros(size, np.int32)
     had_infinite, suspect = np.zeros(size, bool), np.zeros(size, np.uint16)
     levels, data_levels, alphas = np.empty((3, *shape))
-    given = None if alpha is None else per_series(alpha, data, n_thresholds)
+    known = None if alpha is None else per_series(alpha, data, n_thresholds)
     wanted = np.array([ESTIMATORS.index(name) for name in estimators], np.int64)
     settings = _Settings(
-        wanted, MARGINS.index(options.margins), options.lag, thresholds.min_extremes, power
+        wanted,
+        MARGINS.index(options.margins),
+        options.lag,
+        thresholds.min_extremes,
+        power,
+        given is not None,
     )
-    for rows, batch in batches(data, clock, thresholds):
-        alphas[rows] = hill(batch) if given is None else usable_alpha(given[rows], batch)
+    for rows, batch, response in paired_batches(data, given, clock, thresholds):
+        alphas[rows] = hill(response) if known is None else usable_alpha(known[rows], response)
         own = _Counts(*(array[rows] for array in counts))
-        _estimate_batch(batch, options.grid, alphas[rows], settings, curves, rows.start, own)
+        _estimate_batch(
+            batch, response, options.grid, alphas[rows], settings, curves, rows.start, own
+        )
         levels[rows], data_levels[rows], n_extremes[rows] = (
-            batch.levels,
+            np.minimum(batch.levels, response.levels),
             batch.data_levels,
             batch.counts,
         )
         n_obs[rows], had_infinite[rows] = batch.sizes, batch.had_infinite
         if screen:
-            suspect[rows] = suspect_flags(batch, clock, thresholds.side)
+            suspect[rows] = suspect_flags(response, clock, thresholds.side)
+    if given is not None and "cdf" in estimators:  # across series, the weights need not sum to 1
+        np.clip(curves[-1], 0, 1, out=curves[-1])
     n_upper, n_lower = counts.n_upper, n_extremes - counts.n_upper
     few = np.stack([n_upper, n_lower], axis=1) < thresholds.min_extremes
     unpaired = (counts.n_pairs[:, :2] == 0) | (counts.n_pairs[:, 2:] == 0)
@@ -151,21 +166,23 @@ class _Larger(NamedTuple):
     neighbours: Array  # (SAME or OPPOSITE, increment): neighbours that outdo their extreme
     values: Array  # (SAME or OPPOSITE, side): for each extreme, all the values that outdo it
     seen: Array  # (side): the extremes so far
-    ahead: Array  # (side): those of them that are not tied with the latest
+    ahead: Array  # (side): the response's values that are rarer than the latest
 
 
 @helper
 def _count_larger(
-    counts: _Larger, extremes: Extremes, values: Array, start: int, stop: int
+    counts: _Larger, extremes: Extremes, response: Extremes, start: int, stop: int
 ) -> None:
     """The curves cannot give these: at x = -1 they include a neighbour that is just as large."""
     neighbours, outdoing, seen, ahead = counts
-    positions, _, sides, numerators, denominators, _ = extremes
-    last = np.nan
+    _, ranks, sides, numerators, denominators, _ = extremes
+    their_ranks, their_sides = response.rank, response.side
+    passed = int(ahead[UPPER] + ahead[LOWER])
     for e in range(start, stop):
-        side, size = sides[e], abs(values[positions[e]])
-        if size != last:
-            ahead[UPPER], ahead[LOWER], last = seen[UPPER], seen[LOWER], size
+        side = sides[e]
+        while passed < len(their_ranks) and their_ranks[passed] < ranks[e]:
+            ahead[their_sides[passed]] += 1
+            passed += 1
         seen[side] += 1
         outdoing[SAME, side] += ahead[side]
         outdoing[OPPOSITE, side] += ahead[UPPER] + ahead[LOWER] - ahead[side]
@@ -179,6 +196,7 @@ def _count_larger(
 @kernel
 def _estimate_batch(
     batch: Batch,
+    others: Batch,
     grid: Grid,
     alpha: Array,
     settings: _Settings,
@@ -186,28 +204,30 @@ def _estimate_batch(
     first_row: int,
     out: _Counts,
 ) -> None:
-    estimators, margins, lag, min_extremes, power = settings
+    estimators, margins, lag, min_extremes, power, paired = settings
     monotonise = len(estimators) > 0 and estimators[-1] == CDF
     x_edge = grid.x_edge
     for i in range(len(batch.values)):
         values, n, counts = batch.values[i], batch.sizes[i], batch.counts[i]
         out.n_gaps[i] = batch.runs[i, n - 1] if n else 0
-        most = most_extremes(batch.levels[i], counts)
-        extremes = find_extremes(batch, batch, i, lag, margins != RAW)
-        tally = new_tally(len(grid.edges), most)
+        extremes = find_extremes(batch, others, i, lag, margins != RAW)
+        response = find_extremes(others, batch, i, lag, margins != RAW) if paired else extremes
+        tally = new_tally(len(grid.edges), max(len(extremes.rank), len(response.rank)))
         larger = _Larger(np.zeros((2, 4)), np.zeros((2, 2)), np.zeros(2), np.zeros(2))
-        done = 0
-        for j in np.argsort(counts):
+        done = theirs_done = 0
+        for j in from_the_top(batch.levels[i]):
             k, known = counts[j], margins == RANK or not np.isnan(alpha[i, j])
-            usable, on_grid = batch.levels[i, j] > 0, grid
+            usable, on_grid = batch.levels[i, j] > 0 and others.levels[i, j] > 0, grid
             if usable:
                 exponent = alpha[i, j] if known else 1.0
-                on_grid = advance(tally, grid, extremes, done, k, margins, exponent, power)
-                _count_larger(larger, extremes, values, done, k)
-                out.n_upper[i, j], done = larger.seen[UPPER], k
+                own = Progress(extremes, done, k)
+                theirs = Progress(response, theirs_done, others.counts[i, j])
+                on_grid = advance(tally, grid, own, theirs, paired, margins, exponent, power)
+                _count_larger(larger, extremes, response, done, k)
+                out.n_upper[i, j], done, theirs_done = larger.seen[UPPER], k, theirs.wanted
             elif k > 0:
                 for t in range(n):
-                    out.n_upper[i, j] += values[t] > 0
+                    out.n_upper[i, j] += values[t] > batch.levels[i, j]
             for increment in range(4):
                 side, pairs = side_of(increment), tally.pairs[increment]
                 out.n_pairs[i, increment, j] = pairs if usable else 0

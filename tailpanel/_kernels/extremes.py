@@ -50,6 +50,18 @@ def most_extremes(levels: Array, counts: Array) -> int:
 
 
 @helper
+def from_the_top(levels: Array) -> Array:
+    """The thresholds in descending order. numba's own argsort takes seconds to compile."""
+    order = np.empty(len(levels), np.int64)
+    for j in range(len(levels)):
+        place = j
+        while place and not np.isnan(levels[j]) and not levels[order[place - 1]] >= levels[j]:
+            order[place], place = order[place - 1], place - 1
+        order[place] = j
+    return order
+
+
+@helper
 def exceedances(values: Array, n: int, level: float, k: int, two_sided: bool) -> Array:
     """The positions of the k values beyond `level`, in time order."""
     positions = np.empty(k + 1, np.int64)

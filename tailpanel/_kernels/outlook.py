@@ -23,10 +23,10 @@ from .batches import (
     quantile,
     shaped_like,
 )
+from .bootstrap import BootstrapOptions
 from .compiling import helper, kernel
 from .conditional import Pairs, fit, new_pairs, predict
 from .extremes import descending_ranks, exceedances, largest
-from .intervals import BootstrapOptions
 from .levels import BY_LEVEL, BY_PERIOD, Levels, resolve_levels, steps_in_year
 from .random import draw_uniform, series_stream
 

@@ -7,18 +7,14 @@ from .._base.types import Array
 _BLOCKS = 32
 
 
-def memory_steps(values: Array, sizes: Array) -> Array:
+def memory_steps(values: Array) -> float:
     """How many values tell as much about the median as one independent value does.
 
-    Each row holds `sizes` valid values. It is the variance of the blocks' sums of signs, over what
-    independence gives.
+    It is the variance of the blocks' sums of signs, over what independence gives.
     """
-    steps = np.ones(len(values))
-    for i, n in enumerate(sizes.tolist()):
-        length = n // _BLOCKS
-        if length > 1:
-            series = values[i, : length * _BLOCKS]
-            high = (series > np.quantile(series, 0.5, method="lower")).reshape(_BLOCKS, length)
-            if high.any():
-                steps[i] = high.sum(axis=1).var() / (length * high.var())
-    return steps
+    length = len(values) // _BLOCKS
+    if length < 2:
+        return 1.0
+    series = values[: length * _BLOCKS]
+    high = (series > np.quantile(series, 0.5, method="lower")).reshape(_BLOCKS, length)
+    return float(high.sum(axis=1).var() / (length * high.var())) if high.any() else 1.0

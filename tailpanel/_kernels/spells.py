@@ -7,7 +7,7 @@ import numpy as np
 from .._base.terms import EXTREMAL_INDEX_METHODS
 from .._base.types import Array
 from .._time.clock import Clock
-from .batches import Batch, Thresholds, as_rows, batches, shaped_like
+from .batches import Batch, Thresholds, as_rows, batches, paired_batches, shaped_like
 from .compiling import helper, kernel
 from .extremes import exceedances
 
@@ -15,15 +15,23 @@ INTERVALS, RUNS, KGAPS = range(3)
 
 
 def extremogram(
-    data: Array, clock: Clock, thresholds: Thresholds, tail: str, lags: Array, confidence: float
+    data: Array,
+    clock: Clock,
+    thresholds: Thresholds,
+    tail: str,
+    lags: Array,
+    confidence: float,
+    given: Array | None = None,
 ) -> dict[str, Array]:
     thresholds, tail = thresholds.with_tail(tail)
     shape = (len(as_rows(data)), len(thresholds))
     shares = np.full((shape[0], 3, shape[1], len(lags)), np.nan)
     levels, chance = np.empty(shape), np.full(shape, np.nan)
     settings = (tail == "abs", thresholds.min_extremes, lags, (1 - confidence) / 2)
-    for rows, batch in batches(data, clock, thresholds, tail):
-        _extremogram_batch(batch, *settings, shares[rows], chance[rows])
+    for rows, batch, response in paired_batches(data, given, clock, thresholds, (tail, tail)):
+        _extremogram_batch(
+            batch, response, given is not None, *settings, shares[rows], chance[rows]
+        )
         levels[rows] = batch.data_levels
     results = {
         "extremogram": shares[:, 0],
@@ -72,7 +80,7 @@ def _positions_beyond(
 
 
 @helper
-def _is_usable(batch: Batch, i: int, j: int, min_extremes: int) -> bool:
+def is_usable(batch: Batch, i: int, j: int, min_extremes: int) -> bool:
     """Whether there are enough extremes, and they are not merely the days that are not dry."""
     level, n = batch.levels[i, j], batch.sizes[i]
     if batch.counts[i, j] < min_extremes:
@@ -81,29 +89,33 @@ def _is_usable(batch: Batch, i: int, j: int, min_extremes: int) -> bool:
 
 
 @helper
-def count_pairs(positions: Array, runs: Array, n: int, most_lag: int) -> tuple[Array, Array]:
-    """For each lag: the extremes with an extreme that much later, and those with any value."""
+def count_pairs(
+    positions: Array, later_ones: Array, runs: Array, n: int, most_lag: int
+) -> tuple[Array, Array]:
+    """For each lag: the extremes with one of `later_ones` that far on, and those with any value."""
     both, any_value = np.zeros(most_lag + 1, np.int64), np.zeros(most_lag + 1, np.int64)
-    k = len(positions)
-    for e in range(k):
-        t = positions[e]
+    k, first = len(later_ones), 0
+    for t in positions:
         room = min(most_lag, n - 1 - t)
         while runs[t + room] != runs[t]:
             room -= 1
         any_value[room] += 1
-        later = e + 1
-        while later < k and positions[later] - t <= room:
-            both[positions[later] - t] += 1
+        while first < k and later_ones[first] < t:
+            first += 1
+        later = first
+        while later < k and later_ones[later] - t <= room:
+            both[later_ones[later] - t] += 1
             later += 1
     for lag in range(most_lag, 0, -1):
         any_value[lag - 1] += any_value[lag]
-    both[0] = k
     return both, any_value
 
 
 @kernel
 def _extremogram_batch(
     batch: Batch,
+    others: Batch,
+    paired: bool,
     two_sided: bool,
     min_extremes: int,
     lags: Array,
@@ -115,12 +127,17 @@ def _extremogram_batch(
     for i in range(len(batch.values)):
         positions, level, n = np.empty(0, np.int64), np.nan, batch.sizes[i]
         for j in range(batch.levels.shape[1]):
-            if not _is_usable(batch, i, j, min_extremes):
+            if not is_usable(batch, i, j, min_extremes):
                 continue
             positions = _positions_beyond(batch, i, j, two_sided, positions, level)
             level = batch.levels[i, j]
-            both, any_value = count_pairs(positions, batch.runs[i], n, most_lag)
-            chance[i, j] = len(positions) / n
+            later = positions
+            if paired:
+                if not is_usable(others, i, j, min_extremes):
+                    continue
+                later = _positions_beyond(others, i, j, two_sided, positions, np.nan)
+            both, any_value = count_pairs(positions, later, batch.runs[i], n, most_lag)
+            chance[i, j] = len(later) / n
             trials, low, high = 0, 0, 0
             for slot, lag in enumerate(lags):
                 if any_value[lag] == 0:
@@ -129,8 +146,8 @@ def _extremogram_batch(
                     trials = any_value[lag]
                     low, high = _binomial_range(trials, chance[i, j], outside)
                 shares[i, 0, j, slot] = both[lag] / trials
-                shares[i, 1, j, slot] = low / trials if lag else 1.0
-                shares[i, 2, j, slot] = high / trials if lag else 1.0
+                shares[i, 1, j, slot] = low / trials if lag or paired else 1.0
+                shares[i, 2, j, slot] = high / trials if lag or paired else 1.0
 
 
 @helper
@@ -163,7 +180,7 @@ def _index_batch(
         positions, level = np.empty(0, np.int64), np.nan
         runs, n = batch.runs[i], batch.sizes[i]
         for j in range(batch.levels.shape[1]):
-            if not _is_usable(batch, i, j, min_extremes):
+            if not is_usable(batch, i, j, min_extremes):
                 continue
             positions = _positions_beyond(batch, i, j, two_sided, positions, level)
             level = batch.levels[i, j]

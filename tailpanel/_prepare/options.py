@@ -1,6 +1,7 @@
 """How a run prepares its series."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from .._base.errors import ArgumentError, option
 from .._base.options import SWITCH, Kind, declare
@@ -16,6 +17,7 @@ class PrepareOptions:
     scale: bool = declare(False, SWITCH, "Anomalies, divided by the seasonal spread.")
     detrend: bool = declare(False, SWITCH, "Anomalies, less a straight line.")
     devolatilize: bool = declare(False, SWITCH, "Divide by a GARCH(1,1) volatility, last of all.")
+    labels: Any = declare(None, Kind("FILE"), "A table of sectors, regions or positions, by name.")
     given_variable: str | None = declare(
         None, Kind("NAME"), "The variable to read from a --given file."
     )

@@ -1,7 +1,7 @@
 """Carry out a plan: stage what must be staged, compute the missing tiles, add the q values."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,14 @@ from .._base.blocks import between, edges
 from .._base.errors import FileError, notice, option
 from .._base.types import Array, Region
 from .._engine.discoveries import benjamini_hochberg
-from .._engine.job import Job
+from .._engine.job import Job, added
+from .._engine.pairs import Ranking
 from .._files.locations import Location
 from .._prepare.pipeline import Preparation
 from .._prepare.prices import PriceFindings
 from .._readers.arrays.mosaic import Mosaic
 from .._readers.missing import codes_notice
+from .pairing import PairWork, count_tile, judge_tile
 from .plan import Plan, block_cuts
 from .scheduling import compute, progress_bar, require_shared
 from .site import Markers
@@ -46,16 +48,17 @@ class Builder:
     def build(
         self, target: Location, markers: Markers, scratch: Scratch | None, done: set[int]
     ) -> None:
-        panel, source = self.job.panel, self.source
-        if len(done) < self.plan.n_tiles:
-            if self.plan.reading == "memory" and not source.in_memory:
-                source = source.loaded()
-            mosaic = source.values if isinstance(source.values, Mosaic) else None
-            work = Work(
-                mosaic, panel.time_axis, scratch, self.prepare, self.job.function,
-                self._inputs(), panel.shape, self.plan.piece, target, markers,
-            )  # fmt: skip
-            require_shared(self.client, target)
+        panel, source, unfinished = self.job.panel, self.source, len(done) < self.plan.n_tiles
+        if unfinished and self.plan.reading == "memory" and not source.in_memory:
+            source = source.loaded()
+        mosaic = source.values if isinstance(source.values, Mosaic) else None
+        work = Work(
+            mosaic, panel.time_axis, scratch, self.prepare, self.job.function,
+            self._inputs(), panel.shape, self.plan.piece, target, markers,
+        )  # fmt: skip
+        require_shared(self.client, target)
+        cuts = [edges(size, step) for size, step in zip(panel.shape, self.plan.tile, strict=True)]
+        if unfinished:
             values = None if mosaic else np.moveaxis(source.values, panel.time_axis, -1)
             staged = []
             if scratch is not None:
@@ -64,22 +67,39 @@ class Builder:
                     "Staging", stage_block, work, scratch.cuts, values, scratch.done()
                 )
                 values = None
-            cuts = [
-                edges(size, step) for size, step in zip(panel.shape, self.plan.tile, strict=True)
-            ]
             self._announce(
                 staged + self._each("Estimating", compute_tile, work, cuts, values, done)
             )
-        if missing := self.plan.n_tiles - len(markers.done()):
-            raise FileError(
-                f"{missing:,} of {self.plan.n_tiles:,} tiles were not written. Go on with "
-                f"{option('resume')}."
-            )
+        self._require_all(markers)
+        self._finish_totals(work)
+        if self.job.pairs is not None:
+            self._pair(PairWork(work, self.job.pairs, self.plan.tile), cuts)
         for q_name, p_name in self.job.q_names.items():
             p, q = (
                 zarr.open_array(target.zarr_store(), path=n, mode="r+") for n in (p_name, q_name)
             )
             q[...] = benjamini_hochberg(np.asarray(p[...]), len(panel.dims))
+
+    def _require_all(self, markers: Markers) -> None:
+        if missing := self.plan.n_tiles - len(markers.done()):
+            raise FileError(
+                f"{missing:,} of {self.plan.n_tiles:,} tiles were not written. Go on with "
+                f"{option('resume')}."
+            )
+
+    def _finish_totals(self, work: Work) -> None:
+        if self.job.total_names:
+            sums = added(map(work.markers.of("sums").kept, range(self.plan.n_tiles)))
+            for name, values in self.job.function.totals(sums).items():
+                work.write(name, (), values.astype(self.job.dtype(name)))
+
+    def _pair(self, job: PairWork, cuts: list[Array]) -> None:
+        counted, judged = (job.work.markers.of(stage) for stage in ("counted", "judged"))
+        self._each("Pairing", count_tile, job, cuts, None, counted.done())
+        self._require_all(counted)
+        job = replace(job, ranking=Ranking.of(map(counted.kept, range(self.plan.n_tiles))))
+        self._each("Testing", judge_tile, job, cuts, None, judged.done())
+        self._require_all(judged)
 
     def _inputs(self) -> dict[str, Any]:
         dims, inputs = self.job.panel.dims, {}
@@ -91,8 +111,8 @@ class Builder:
     def _each(
         self,
         label: str,
-        task: Callable[[Work, int, Region, Array | None], Findings],
-        work: Work,
+        task: Callable[[Any, int, Region, Any], Findings],
+        work: Work | PairWork,
         cuts: list[Array],
         values: Any,
         done: set[int],

@@ -57,14 +57,17 @@ def is_run_result(metadata: dict[str, Any]) -> bool:
 
 
 def _declare(group: zarr.Group, job: Job, frame: xr.Dataset, name: str, tile: Shape) -> None:
-    dims, core = [_stored_dim(dim) for dim in job.dims + job.core_dims(name)], job.core_shape(name)
+    series, shape, tile = (
+        (job.dims, job.panel.shape, tile) if job.variables[name].per_series else ((), (), ())
+    )
+    dims, core = [_stored_dim(dim) for dim in series + job.core_dims(name)], job.core_shape(name)
     inner = _inner_chunk(job.core_dims(name), core)
     shard = tuple(step * math.ceil(size / step) for size, step in zip(core, inner, strict=True))
     dtype = np.dtype(job.variables[name].dtype)
     labels = [str(k) for k, v in frame.coords.items() if k not in dims and set(v.dims) <= set(dims)]
     group.create_array(
         name,
-        shape=job.panel.shape + core,
+        shape=shape + core,
         dtype=dtype,
         chunks=tile + inner,
         shards=tile + shard if inner != core else None,

@@ -16,6 +16,7 @@ from .._engine.routing import Chosen, route
 from .._engine.shared import Shared
 from .._prepare.options import PrepareOptions
 from .._prepare.pipeline import prepared, prepared_attrs
+from .._readers.labels import with_labels
 from .._readers.options import ReadOptions
 from .._readers.panel import read_panel
 from .._time.dimension import find_time_dim
@@ -40,6 +41,10 @@ class Request:
         opened = open_source(source, reading, storage_options, shared.dim)
         if opened.frame.size == 0:
             raise InputError(f"The input is empty: its sizes are {dict(opened.frame.sizes)}.")
+        if preparing.labels is not None:
+            opened = replace(
+                opened, frame=with_labels(opened.frame, preparing.labels, storage_options)
+            )
         if shared.dim is None and reading.time in opened.frame.dims:
             shared = replace(shared, dim=reading.time)
         return cls(opened, preparing, shared, options, storage_options)

@@ -63,6 +63,8 @@ def run(
         `scale` and `detrend` are as in `anomalies`, and imply it; `devolatilize` comes last.
         `clean` is as in `log_returns`.
         A driver that is `given`, here also as a path, is prepared in the same way.
+    labels
+        A file or a pandas table of sectors, regions or positions, matched to the series by name.
     analyses
         What to store beside `estimate`: any of "reversibility", "symmetry", "independence",
         "clustering", "extremogram", "extremal_index", "tail_index", "outlook", "network" and

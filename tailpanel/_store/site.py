@@ -4,17 +4,20 @@ Each run builds in a folder of its own, so that no task of an earlier run can wr
 one. The root `zarr.json` is written last, so no reader takes an unfinished store for a result.
 """
 
+import io
 import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+import numpy as np
 import zarr
 
 from .._base.errors import FileError
+from .._base.types import Array
 from .._files.locations import Location
 from .claim import claim
 from .layout import ROOT, SPARE_ATTRS, consolidating
@@ -46,7 +49,23 @@ class Markers:
     run_id: str
 
     def add(self, tile: int) -> None:
-        (self.folder / f"{self.run_id}.{tile}").write(b"done")
+        self.file(tile).write(b"done")
+
+    def file(self, tile: int) -> Location:
+        return self.folder / f"{self.run_id}.{tile}"
+
+    def of(self, stage: str) -> "Markers":
+        """Those of another stage of the same run."""
+        return Markers(self.folder, f"{self.run_id}-{stage}")
+
+    def keep(self, tile: int, arrays: dict[str, Array]) -> None:
+        """A marker that holds what a later stage needs."""
+        content = io.BytesIO()
+        np.savez(content, **cast(Any, arrays))
+        self.file(tile).write(content.getbuffer())
+
+    def kept(self, tile: int) -> dict[str, Array]:
+        return dict(np.load(io.BytesIO(self.file(tile).read())))
 
     def done(self) -> set[int]:
         names = (name.rpartition(".") for name in self.folder.entries())

@@ -8,8 +8,9 @@ import zarr
 
 from .._base.blocks import extent, relative, split
 from .._base.types import Array, Region, Shape
-from .._engine.job import BlockFunction
-from .._files.inline import run_inline
+from .._engine.declaration import BITS
+from .._engine.job import BlockFunction, added
+from .._files.inline import can_run_inline, run_inline
 from .._files.locations import Location, file_errors
 from .._prepare.pipeline import Preparation
 from .._prepare.prices import PriceFindings
@@ -59,15 +60,18 @@ class Work:
         findings.codes |= codes
         return np.moveaxis(values, self.time_axis, -1)
 
-    def write(self, name: str, series: Region, values: Array) -> None:
+    def array(self, name: str) -> Any:
         if name not in self._arrays:
             array = zarr.open_array(self.target.zarr_store(), path=name, mode="r+", zarr_format=3)
             # Looking for chunks that are all NaN costs more than writing them.
             self._arrays[name] = array.with_config({"write_empty_chunks": True})
-        if self.target.is_local:
-            run_inline(self._arrays[name].async_array.setitem((*series, ...), values))
+        return self._arrays[name]
+
+    def write(self, name: str, series: Region, values: Array) -> None:
+        if self.target.is_local and can_run_inline():
+            run_inline(self.array(name).async_array.setitem((*series, ...), values))
         else:
-            self._arrays[name][(*series, ...)] = values
+            self.array(name)[(*series, ...)] = values
 
 
 def stage_block(work: Work, index: int, region: Region, values: Array | None) -> Findings:
@@ -85,15 +89,15 @@ def compute_tile(work: Work, index: int, tile: Region, values: Array | None) -> 
     if not work.is_current:
         return findings
     results: dict[str, Array] = {}
+    sums: dict[str, Array] = {}
     for part in split(relative(tile, tile), work.piece):
         series = tuple(
             slice(t.start + p.start, t.start + p.stop) for t, p in zip(tile, part, strict=True)
         )
         given = _series(work, series, findings) if values is None else np.asarray(values)[part]
         inputs = {name: _part_of(array, series) for name, array in work.inputs.items()}
-        found = work.analyse(
-            work.prepare(given, _numbers(series, work.shape), findings.prices), inputs
-        )
+        given = work.prepare(given, series_numbers(series, work.shape), findings.prices)
+        found, sums = work.analyse(given, inputs), added([sums, work.analyse.sums(given, inputs)])
         del given
         if extent(part) == extent(tile):
             results = found
@@ -106,13 +110,17 @@ def compute_tile(work: Work, index: int, tile: Region, values: Array | None) -> 
     # Whole files only, so that it does no harm if another attempt writes the same tile.
     if work.is_current:
         with file_errors("write", work.target):
+            if BITS in results:
+                work.markers.of("bits").file(index).write(results.pop(BITS).astype("<u8").tobytes())
+            if work.analyse.summed:
+                work.markers.of("sums").keep(index, sums)
             for name, result in results.items():
                 work.write(name, tile, result)
             work.markers.add(index)
     return findings
 
 
-def _numbers(series: Region, shape: Shape) -> Array:
+def series_numbers(series: Region, shape: Shape) -> Array:
     """The series' places in the flattened panel."""
     axes = np.ix_(*(range(span.start, span.stop) for span in series))
     return np.asarray(np.ravel_multi_index(axes, shape) if shape else 0)

@@ -94,14 +94,16 @@ class Mosaic:
 
         def fetch(selection: Selection) -> xr.Variable:
             chosen = variable.isel(selection, "ignore")
-            return run_inline(chosen.load_async()) if inline else chosen.compute()
+            loaded: xr.Variable = run_inline(chosen.load_async()) if inline else chosen.compute()
+            return loaded
 
         wanted: Selection = {
             dim: slice(span.start + skipped, span.stop + skipped)
             for dim, span, skipped in zip(self.dims, piece, part.skipped, strict=True)
         }
         found = fetch(wanted) if part.view is None else part.view.read(fetch, wanted)
-        return found.squeeze(set(found.dims) - set(self.dims)).set_dims(self.dims)
+        found = found.squeeze(set(found.dims) - set(self.dims)).set_dims(self.dims)
+        return found
 
     @contextmanager
     def _variable(self, part: Part) -> Iterator[xr.Variable]:

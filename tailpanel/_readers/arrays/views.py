@@ -34,7 +34,7 @@ class _Versions:
         merged, *later = fetch(wanted).transpose("expver", ...)
         for version in later:
             merged = merged.fillna(version)
-        return merged
+        return xr.Variable(merged.dims, merged.values)
 
 
 def versions_view(frame: xr.DataArray) -> tuple[xr.DataArray, View] | None:

@@ -21,7 +21,7 @@ def read_times(table: Table, when: When, options: ReadOptions) -> Array | None:
 
 def column_numbers(table: Table, column: int, options: ReadOptions) -> Array:
     plain = ReadOptions(decimal=options.decimal)
-    return table.once(("numbers", column), lambda: read_numbers(table, [column], plain)[0])
+    return table.once(("numbers", column), lambda: read_numbers(table, [column], plain).ravel())
 
 
 def month_number(cell: object) -> object:

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from ..._analyses._tests import FALSE_DISCOVERY_RATE, rejections
+from ..._analyses._tests import rejections
+from ..._base.terms import FALSE_DISCOVERY_RATE
 
 
 def evidence(q: xr.DataArray | None, finding: str) -> Iterator[str]:

@@ -1,0 +1,194 @@
+"""`network`: whose extremes follow whose."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+from .._base.errors import ArgumentError, InputError, option
+from .._base.options import Kind, choice, declare, whole
+from .._base.terms import FALSE_DISCOVERY_RATE, MAX_LAG, TAILS
+from .._engine.declaration import BITS, Analysis, Step, Variable
+from .._engine.shared import By, MaxGap, Shared
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from numpy.typing import ArrayLike
+
+    from .._base.types import Array
+    from .._engine.panel import Data, Panel
+    from .._kernels.batches import Thresholds
+    from .._time.clock import Clock
+
+THRESHOLD = 0.95
+_MOST_PAIRS = 100_000_000
+
+
+def _of_pairs(long_name: str, dtype: str = "float32") -> Variable:
+    return Variable(long_name, ("threshold", "partner"), dtype)
+
+
+_ALWAYS = {
+    "follows": _of_pairs("chance that the partner is extreme some steps after the series is"),
+    "same_step": _of_pairs("chance that the partner is extreme when the series is"),
+    "lead_z": _of_pairs("z score of a lead; positive where the series leads its partner"),
+    "lead_p": _of_pairs("p value for: neither leads"),
+    "lead_q": _of_pairs("Benjamini-Hochberg q value, over all pairs, for: neither leads"),
+    "n_leads": Variable("number of series that it leads", dtype="int32"),
+    "n_trails": Variable("number of series that lead it", dtype="int32"),
+}
+_INDEX = {"partner_index": _of_pairs("the partner's place in the flattened panel, or -1", "int32")}
+_DRIFT = {
+    "drift_bearing": Variable(
+        "direction in which extremes travel, clockwise from north", units="degree"
+    ),
+    "drift_strength": Variable("strength of that drift, as a difference of chances"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    tail: str | None = declare(
+        None, choice(TAILS), "The extremes of |X|, X or -X.", "upper, or the side"
+    )
+    lag: int = declare(1, whole(1, MAX_LAG), "Look this many steps from the extreme.")
+    radius: str | float | None = declare(
+        None, Kind("DISTANCE"), "Only places this near, such as 200km."
+    )
+    top: int | None = declare(None, whole(), "Keep only the partners that follow most often.")
+
+
+def network(
+    data: Data,
+    *,
+    threshold: ArrayLike = THRESHOLD,
+    tail: str | None = Options.tail,
+    lag: int = Options.lag,
+    radius: str | float | None = Options.radius,
+    top: int | None = Options.top,
+    dim: Hashable | None = Shared.dim,
+    threshold_kind: str = Shared.threshold_kind,
+    side: str = Shared.side,
+    min_extremes: int = Shared.min_extremes,
+    max_gap: MaxGap = Shared.max_gap,
+    by: By = Shared.by,
+) -> xr.Dataset:
+    """For pairs of series, how often one's extreme is followed by the other's, and who leads.
+
+    Each series has its own threshold. `follows` is the chance that the partner is extreme `lag`
+    steps after the series, and `same_step` that it is so at once. `lead_z` compares the two
+    directions in blocks of 64 steps; `n_leads` and `n_trails` count the partners with `lead_q`
+    below 0.05. Series with positions also get `drift_bearing` and `drift_strength`.
+
+    Markets that close at different hours lead each other by the clock, and a lead is not a cause.
+
+    Parameters
+    ----------
+    tail
+        "upper" (the default, unless `side` is "lower"), "lower" or "abs".
+    radius
+        Only the places within a distance such as "200km", by great circles, the nearest first.
+    top
+        Keep only this many partners, those with the largest `follows`. The tests still cover every
+        pair. With `radius` or `top`, `partner_index` says who each partner is.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, tailpanel as tp
+    >>> first = np.random.default_rng(0).standard_t(3, 2000)
+    >>> found = tp.network(pd.DataFrame({"early": first, "late": np.roll(first, 1)}))
+    >>> found.follows.sel(asset="early", partner="late").item(), found.n_leads.values.ravel()
+    (1.0, array([1, 0], dtype=int32))
+    """
+    shared = Shared(
+        dim=dim,
+        threshold=threshold,
+        threshold_kind=threshold_kind,
+        side=side,
+        min_extremes=min_extremes,
+        max_gap=max_gap,
+        by=by,
+    )
+    return ANALYSIS(data, shared, Options(tail=tail, lag=lag, radius=radius, top=top))
+
+
+def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
+    import numpy as np
+
+    from .._engine.pairs import Pairs
+    from .._engine.places import Places, kilometres
+
+    if panel.n_series < 2:
+        raise InputError("A network needs at least two series.")
+    tail = options.tail or ("lower" if thresholds.side == "lower" else "upper")
+    places, radius = (
+        Places.of(panel),
+        None if options.radius is None else kilometres(options.radius),
+    )
+    n_layers, candidates = len(thresholds) * max(1, len(panel.members)), panel.n_series
+    if radius is not None:
+        if places is None:
+            raise ArgumentError(
+                f"{option('radius')} needs a latitude and a longitude, or x and y in metres. "
+                f"Without them, use {option('top')}."
+            )
+        if (candidates := places.most_within(radius)) == 0:
+            raise ArgumentError(
+                f"No two series lie within {radius:g} km. Raise {option('radius')}."
+            )
+    top = options.top and min(options.top, candidates - (radius is None))
+    width = top or candidates
+    if width > 1_000 and panel.n_series * width * n_layers > _MOST_PAIRS:
+        raise ArgumentError(
+            f"{panel.n_series:,} series with {width:,} partners each are too many pairs. Keep the "
+            f"near ones with {option('radius')}, or the strongest with {option('top')}."
+        )
+    labelled = radius is None and top is None and len(panel.dims) == 1
+    names = (*_ALWAYS, *(() if labelled else _INDEX), *(_DRIFT if places else ()))
+    words = -(-max(map(len, panel.members), default=panel.n_time) // 64)
+    pairs = Pairs(
+        names,
+        panel.n_series,
+        n_layers,
+        words,
+        thresholds.min_extremes,
+        places,
+        radius,
+        candidates,
+        top,
+    )
+    attrs = {"tail": tail, "lag": options.lag, "radius_km": radius, "top": top}
+    return Step(
+        partial(_bits, thresholds=thresholds, tail=tail, lag=options.lag, words=words),
+        names,
+        {"partner": panel.data[panel.dims[0]].values if labelled else np.arange(width)},
+        {f"network_{key}": value for key, value in attrs.items() if value is not None},
+        workspace=pairs.workspace,
+        pairs=pairs,
+    )
+
+
+def _bits(
+    values: Array, clock: Clock, thresholds: Thresholds, tail: str, lag: int, words: int
+) -> dict[str, Array]:
+    from .._kernels.pairs import bit_rows
+
+    return {BITS: bit_rows(values, clock, thresholds, tail, lag, words)}
+
+
+def _tally(values: xr.Dataset) -> Iterator[tuple[str, str]]:
+    yield "Leads", f"{int(values['n_leads'].sum()):,} pairs (q < {FALSE_DISCOVERY_RATE})"
+
+
+ANALYSIS = Analysis(
+    "network",
+    "Whose extremes follow whose?",
+    Options,
+    _ALWAYS | _INDEX | _DRIFT,
+    _build,
+    {"partner": "the other series of a pair"},
+    columns=lambda _: (),
+    tally=_tally,
+)
