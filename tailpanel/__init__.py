@@ -16,6 +16,7 @@ _HOMES = {
     "clustering": "_analyses.clustering",
     "devolatilize": "_prepare.transforms",
     "estimate": "_analyses.estimate",
+    "events": "_analyses.events",
     "extremal_index": "_analyses.extremal_index",
     "extremogram": "_analyses.extremogram",
     "limit": "_analyses.limit",
@@ -40,6 +41,7 @@ if _TYPE_CHECKING:
     from . import models, plot, ufuncs
     from ._analyses.clustering import clustering
     from ._analyses.estimate import estimate
+    from ._analyses.events import events
     from ._analyses.extremal_index import extremal_index
     from ._analyses.extremogram import extremogram
     from ._analyses.independence import model_check
@@ -83,6 +85,7 @@ __all__ = [
     "clustering",
     "devolatilize",
     "estimate",
+    "events",
     "extremal_index",
     "extremogram",
     "limit",

@@ -373,9 +373,8 @@ def _columns(cube: xr.Dataset) -> Iterator[Column]:
             first, second = name.split("_then_")
             if cube.attrs.get("side", first) != first or cube.attrs.get("side", second) != second:
                 continue
-            meaning = (
-                f"chance of {{{second}_beyond_{first}}} {{later}}, after an extreme {{{first}}}"
-            )
+            meaning = f"chance of {{{second}_beyond_{first}}} {{later}}"
+            meaning += f", after an extreme {{{first}}}{{of}}"
             if first != second and COUNTED[-1] not in cube:  # the curves include ties there
                 meaning += ", or of one just as large"
             yield Column(name, chance, meaning)

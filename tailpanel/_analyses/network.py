@@ -160,6 +160,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         top,
     )
     attrs = {"tail": tail, "lag": options.lag, "radius_km": radius, "top": top}
+    attrs["series"] = panel.n_series
     return Step(
         partial(_bits, thresholds=thresholds, tail=tail, lag=options.lag, words=words),
         names,

@@ -10,14 +10,14 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from .._base.errors import ArgumentError, option
-from .._base.options import NUMBERS, choice, declare
+from .._base.options import NUMBERS, SWITCH, choice, declare
 from .._base.terms import (
     LEVEL_KINDS,
     MAX_LAG,
     OUTLOOK_FLAGS,
     TAILS,
 )
-from .._engine.declaration import Analysis, Column, Step, Variable
+from .._engine.declaration import Analysis, Column, Step, Totals, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._driver import Driven
 from ._resampling import Resampling
@@ -62,6 +62,15 @@ _INTERVAL = {
     "outlook_upper": Variable("upper confidence limit of the outlook", _GRID),
 }
 
+_OVERALL = {
+    "overall_outlook": Variable("the outlook as counted over all series", _GRID, per_series=False),
+    "overall_cases": Variable("number of cases in that count", _GRID, "int64", per_series=False),
+    **{
+        f"overall_{end}": Variable(f"{end} confidence limit of that count", _GRID, per_series=False)
+        for end in ("lower", "upper")
+    },
+}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options(Resampling, Driven):
@@ -74,6 +83,7 @@ class Options(Resampling, Driven):
         "quantile", choice(LEVEL_KINDS), "What the levels are; return periods are in years."
     )
     interval: str | None = declare(None, choice(["bootstrap"]), "Add intervals.")
+    overall: bool = declare(False, SWITCH, "Add the count over all series, with its interval.")
 
 
 def outlook(
@@ -87,6 +97,7 @@ def outlook(
     level_kind: str = Options.level_kind,
     given: Data | Hashable | None = Options.given,
     interval: str | None = Options.interval,
+    overall: bool = Options.overall,
     confidence: float = Options.confidence,
     n_boot: int = Options.n_boot,
     block: int | None = Options.block,
@@ -116,6 +127,9 @@ def outlook(
         The name of a series, or an array: today's level is then that driver's.
     interval
         "bootstrap" adds `outlook_lower` and `outlook_upper`.
+    overall
+        Adds `overall_outlook`, the plain count over all series, with an interval that allows for
+        their moving together.
 
     Examples
     --------
@@ -134,6 +148,7 @@ def outlook(
         level_kind=level_kind,
         given=given,
         interval=interval,
+        overall=overall,
         confidence=confidence,
         n_boot=n_boot,
         block=block,
@@ -148,6 +163,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     from .._base.checks import whole_number
     from .._base.vectors import finite_vector
     from .._kernels import outlook as kernels
+    from .._kernels.overall import block_counts, overall
 
     tail = options.tail or ("lower" if thresholds.side == "lower" else "upper")
     next_tail, kind, year = options.next_tail or tail, options.level_kind, panel.stamps.year
@@ -165,13 +181,19 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         tail, next_tail, kind, within, draws, (year or 0) / panel.stamps.step
     )
     cells = math.prod(np.size(values) for values in coords.values())
+    totals = None
+    if options.overall:
+        attrs["overall_confidence"] = f"{options.confidence:g}"
+        finish = partial(overall, confidence=options.confidence)
+        totals = Totals(partial(block_counts, options=settings), finish)
     return Step(
         partial(kernels.outlook, options=settings),
-        (*_ALWAYS, *(_INTERVAL if draws else ())),
+        (*_ALWAYS, *(_INTERVAL if draws else ()), *(_OVERALL if totals else ())),
         coords,
         attrs | (draws.attrs if draws else {}),
         inputs,
         workspace=200 * panel.n_time + (4_000 * cells * draws.n_boot if draws else 0),
+        totals=totals,
     )
 
 
@@ -231,6 +253,14 @@ def headline(cube: xr.Dataset) -> dict[str, float]:
     }
 
 
+def _level_words(cube: xr.Dataset, level: float, which: str) -> str:
+    kind, low = cube.attrs.get("level_kind"), cube.attrs.get(f"outlook_{which}") == "lower"
+    if kind == "quantile":
+        return f"in the {'lowest' if low else 'highest'} {100 * (1 - level):.6g}%"
+    side = "below" if low else "above"
+    return f"{side} the {level:g}-year level" if kind == "return_period" else f"{side} {level:g}"
+
+
 def _columns(cube: xr.Dataset) -> Iterator[Column]:
     if "outlook" not in cube or not set(_GRID) <= set(cube.dims):
         return
@@ -240,20 +270,23 @@ def _columns(cube: xr.Dataset) -> Iterator[Column]:
         for level in cube[dim].values[:_MOST_COLUMNS] if f"{dim}_value" in cube else ():
             values = cube[f"{dim}_value"].sel({dim: level}, drop=True)
             shown = dim == "today" and level == main[0]
+            tail = "tail" if dim == "today" else "next_tail"
             yield Column(
                 f"{dim}_value_{level:g}",
                 values,
-                f"the level {level:g} in the data's units",
+                f"the level of a {{step}} {_level_words(cube, level, tail)}",
                 is_chance=False,
                 detail=not shown,
             )
     for cell in cells if len(cells) <= _MOST_COLUMNS else [main]:
         today, beyond, within = cell
+        first, then = _level_words(cube, today, "tail"), _level_words(cube, beyond, "next_tail")
+        driver = f" of {cube.attrs['outlook_given']}" if "outlook_given" in cube.attrs else ""
         yield Column(
             f"outlook_{today:g}_{beyond:g}_{within}",
             cube["outlook"].sel(dict(zip(_GRID, cell, strict=True)), drop=True),
-            f"chance of passing level {beyond:g} within {within} {{step}}{'s' * (within > 1)} "
-            f"of passing {today:g}",
+            f"chance of a {{step}} {then} within {within} {{step}}{'s' * (within > 1)} of one "
+            f"{first}{driver}",
             detail=cell != main,
         )
 
@@ -262,7 +295,7 @@ ANALYSIS = Analysis(
     "outlook",
     "How likely is another extreme, in the data's units?",
     Options,
-    _ALWAYS | _INTERVAL,
+    _ALWAYS | _INTERVAL | _OVERALL,
     _build,
     {
         "today": "level that today passes",

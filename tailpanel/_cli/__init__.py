@@ -16,7 +16,9 @@ from .._base.errors import TailpanelError, TailpanelWarning, flags_only
 from .._base.text import printable
 from .._version import __version__
 from .estimate import estimate
+from .events import events
 from .inspect import inspect
+from .network import network
 from .outlook import outlook
 from .report import report
 from .show import show
@@ -24,7 +26,7 @@ from .simulate import simulate
 
 
 @click.group(
-    commands=[inspect, estimate, outlook, show, report, simulate],
+    commands=[inspect, estimate, outlook, events, network, show, report, simulate],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="tailpanel")
@@ -32,8 +34,8 @@ def tailpanel() -> None:
     """What follows an extreme, and what came before it? For thousands of time series at once.
 
     \b
+    tailpanel report prices.csv --log-returns -o report.html
     tailpanel estimate prices.csv --log-returns -o cube.zarr
-    tailpanel report cube.zarr -o report.html
     """
 
 

@@ -21,13 +21,18 @@ def estimate(inputs: tuple[str, ...], output: str, **given: Any) -> None:
     INPUT is one or more tables (CSV, Parquet, xlsx), NetCDF files or Zarr stores: paths,
     folders, globs or URLs.
     """
+    stored(inputs, output, flags.given(given))
+
+
+def stored(inputs: tuple[str, ...], output: str, given: dict[str, Any]) -> None:
+    """Run, and say what came of it."""
     import xarray as xr
 
     from .._base.errors import notice, size_text
     from .._store.resources import PROCESS_BYTES, memory_bytes
     from .._store.run import run
 
-    options: dict[str, Any] = {"progress": True} | flags.given(given)
+    options: dict[str, Any] = {"progress": True} | given
     result = run(list(inputs), output, **options)
     if not isinstance(result, xr.Dataset):
         click.echo(str(result))
@@ -39,20 +44,19 @@ def estimate(inputs: tuple[str, ...], output: str, **given: Any) -> None:
     if result.attrs["threshold_kind"] == "quantile" and result["threshold"].min() < 0.5:
         notice("A threshold below 0.5 makes most values extreme. For the largest 5%, give 0.95.")
     if output.lower().endswith((".csv", ".nc", ".xlsx", ".html", ".parquet")):
-        notice(
-            "The output is a Zarr store, whatever its name. `tailpanel show --csv` makes a table."
-        )
+        notice("The output is a Zarr store, whatever its name. `tailpanel show -o` makes a table.")
     click.echo("\n".join(_summary(result, output)))
 
 
 def _summary(cube: "xr.Dataset", output: str) -> list[str]:
     import dask.threaded  # naming the scheduler saves importing distributed
 
+    from .._base.errors import flags_only
     from .._base.text import printable
     from .._engine import catalogue
     from .._files.locations import scrub
     from .._summary.measures import choose_threshold, series_dims
-    from .._summary.quality import Quality
+    from .._summary.quality import Quality, why_none
 
     level, store = choose_threshold(cube, None), scrub(output)
     plain = {*series_dims(cube), "threshold"}
@@ -76,6 +80,6 @@ def _summary(cube: "xr.Dataset", output: str) -> list[str]:
         *(f"  {name:<15}{text}" for name, text in rows),
         f"Next: tailpanel report {shlex.quote(store)} -o report.html"
         if quality.done
-        else "No series has curves. Check the input, --threshold and --max-gap.",
+        else f"No series has curves. {flags_only(why_none(shown))}",
     ]
     return [printable(line) for line in lines]

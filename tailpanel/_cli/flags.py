@@ -1,6 +1,7 @@
 """Flags and their help, made from the declarations of options."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -46,6 +47,12 @@ def data_sections() -> Sections:
 def time_options() -> dict[str, Option]:
     """What is left of the shared options for an analysis without thresholds."""
     return {name: declared(Shared)[name] for name in ("side", "max_gap", "by", "dim")}
+
+
+def extreme_options(threshold: float) -> dict[str, Option]:
+    """The shared options, for a command that has a default threshold of its own."""
+    shared = declared(Shared)
+    return shared | {"threshold": replace(shared["threshold"], default=threshold)}
 
 
 def run_sections() -> Sections:

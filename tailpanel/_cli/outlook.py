@@ -16,17 +16,15 @@ _COLUMNS = (
 
 
 def _sections() -> flags.Sections:
-    return {"Outlook": declared(ANALYSIS.options) | flags.time_options(), **flags.data_sections()}
+    own = {name: option for name, option in declared(ANALYSIS.options).items() if name != "overall"}
+    return {"Outlook": own | flags.time_options(), **flags.data_sections()}
 
 
 @click.command(cls=flags.Sectioned, sections=_sections)
 @click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
-@printing.csv
-@printing.limit
+@printing.table_options
 @flags.storage_options
-def outlook(
-    inputs: tuple[str, ...], csv: bool, limit: int | None, storage_options: Any, **given: Any
-) -> None:
+def outlook(inputs: tuple[str, ...], out: printing.Out, storage_options: Any, **given: Any) -> None:
     """Print the chance that a step beyond --today is soon followed by one beyond --beyond.
 
     \b
@@ -48,8 +46,8 @@ def outlook(
             "More than half of the values pass one of the levels. "
             "A loss of 5% is --tail lower with -0.05."
         )
-    if not csv:
+    if not out.is_whole:
         repeated = ["today_value", "beyond_value"] * (result.attrs["level_kind"] == "level")
         table = table[(status != "no_data") | (status == "no_data").all()].drop(columns=repeated)
         table = table.rename(columns=lambda name: str(name).removeprefix("outlook_"))
-    printing.print_table(table, keys, csv=csv, limit=limit)
+    out.write(table, keys, storage_options)

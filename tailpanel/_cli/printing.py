@@ -1,7 +1,10 @@
 """Tables on the terminal."""
 
 import sys
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import wraps
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -19,8 +22,49 @@ limit = click.option(
 )
 
 
+@dataclass(frozen=True)
+class Out:
+    """Where a table goes."""
+
+    csv: bool
+    limit: int | None
+    output: str | None
+    overwrite: bool
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it is for a program to read, and so should have every column."""
+        return self.csv or self.output is not None
+
+    def write(self, table: "pd.DataFrame", keys: list[str], storage_options: Any) -> None:
+        from .._files.locations import Location
+        from .._summary.export import save_table
+
+        if self.output is None:
+            print_table(table, keys, csv=self.csv, limit=self.limit)
+            return
+        table = table.head(self.limit) if self.limit else table
+        target = Location.of(self.output, storage_options)
+        save_table(table, target, overwrite=self.overwrite)
+        click.echo(f"Wrote {len(table):,} rows to {printable(target)}.", err=True)
+
+
+def table_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags of `Out`, as its argument `out`."""
+
+    @csv
+    @limit
+    @click.option("-o", "--output", metavar="FILE", help="Write a .csv, .parquet or .xlsx file.")
+    @click.option("--overwrite", is_flag=True, help="Replace that file.")
+    @wraps(command)
+    def with_out(**given: Any) -> None:
+        command(out=Out(*(given.pop(field.name) for field in fields(Out))), **given)
+
+    return with_out
+
+
 def print_table(table: "pd.DataFrame", keys: list[str], *, csv: bool, limit: int | None) -> None:
-    from .._summary.table import as_csv
+    from .._summary.export import as_csv
 
     if limit is None and not csv and sys.stdout.isatty():
         limit = SCREEN_ROWS
@@ -44,7 +88,11 @@ def _aligned(table: "pd.DataFrame", keys: list[str]) -> str:
             if name.endswith(("_p", "_q")) or "_value" in name
             else ".3f"
         )
-        if cells.dtype.kind == "f":
+        if name in ("peak", "before", "after"):
+            style = ".5g"
+        if cells.dtype.kind == "M":
+            texts = cells.astype(str).tolist()
+        elif cells.dtype.kind == "f":
             texts = [format(cell, style) if cell == cell else "-" for cell in cells.tolist()]
         else:
             texts = [printable(cell) for cell in cells.tolist()]

@@ -4,20 +4,40 @@ from typing import Any
 
 import click
 
+from .._analyses import outlook
+from .._base.options import declared
+from .._engine.shared import Shared
+from .._store.options import RunOptions
 from . import flags
 
 
-@click.command()
-@click.argument("cube", metavar="CUBE.zarr")
+def _sections() -> flags.Sections:
+    def some(options: Any, names: str) -> Any:
+        return {name: declared(options)[name] for name in names.split()}
+
+    return {
+        **flags.data_sections(),
+        "Extremes": some(Shared, "threshold_kind side min_extremes max_gap by dim"),
+        "Outlook": some(outlook.Options, "tail next_tail today beyond within level_kind given"),
+        "Running": some(RunOptions, "memory workers scratch progress"),
+    }
+
+
+@click.command(cls=flags.Sectioned, sections=_sections)
+@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...|CUBE.zarr")
 @click.option("-o", "--output", default="report.html", show_default=True, help="The page to write.")
 @click.option("--threshold", type=float, help="[default: 0.95, or the middle one]")
 @click.option("--overwrite", is_flag=True, help="Replace the file even if it is not a report.")
 @flags.storage_options
-def report(cube: str, output: str, **options: Any) -> None:
-    """Write one offline page that says what a cube shows."""
+def report(inputs: tuple[str, ...], output: str, **given: Any) -> None:
+    """Write one offline page of findings, from data or from a cube.
+
+    The flags in sections are for data. Of log returns, the page leads with the losses.
+    """
     from .._base.text import printable
     from .._files.locations import scrub
     from .._report import page
 
-    page.report(cube, output, **options)
+    source = inputs[0] if len(inputs) == 1 else list(inputs)
+    page.report(source, output, **{"progress": True} | flags.given(given))
     click.echo(f"Open the report in a browser: {printable(scrub(output))}")

@@ -13,7 +13,6 @@ from .flags import parsed
 
 @click.command()
 @click.argument("cube", metavar="CUBE.zarr")
-@printing.csv
 @click.option("--threshold", type=float, help="Only this threshold.")
 @click.option(
     "--where", multiple=True, metavar="TEST", help="Such as 'symmetry_q<0.05' or asset=UBS."
@@ -23,18 +22,17 @@ from .flags import parsed
 @click.option(
     "--columns", metavar="A,B", callback=parsed(spelling.names), help="The results to show."
 )
-@printing.limit
+@printing.table_options
 @click.option("--variable", metavar="NAME", help="List one result over all its dimensions.")
 @flags.storage_options
 def show(
     cube: str,
-    csv: bool,
+    out: printing.Out,
     threshold: float | None,
     where: tuple[str, ...],
     sort: str | None,
     descending: bool,
     columns: list[str] | None,
-    limit: int | None,
     variable: str | None,
     storage_options: dict[str, Any] | None,
 ) -> None:
@@ -61,14 +59,14 @@ def show(
         table = table[
             keys + [tables.column(table, name).name for name in columns if name not in keys]
         ]
-    elif not csv and brief:
+    elif not out.is_whole and brief:
         wanted = {
             *keys,
             sort,
             *(name for name in brief if table.empty or table[name].notna().any()),
         }
         table = table[[name for name in table if name in wanted]]
-    printing.print_table(table, keys, csv=csv, limit=limit)
+    out.write(table, keys, storage_options)
     if table.empty:
         click.echo("No row meets the conditions.", err=True)
     if left_out and columns is None:

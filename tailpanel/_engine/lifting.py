@@ -36,7 +36,7 @@ def lift(job: Job, *, quiet: bool = False) -> xr.Dataset:
             notice_sample(results["suspect"] if "suspect" in names else function.screen(values))
         return tuple(results[name] for name in names) if len(names) > 1 else results[names[0]]
 
-    series = _whole_series(panel, job.result_bytes).variable
+    series = whole_series(panel, job.result_bytes).variable
     input_cores = [[d for d in v.dims if d not in panel.dims] for v in job.inputs.values()]
     inputs = [
         _chunked_like(variable, series, core)
@@ -141,7 +141,7 @@ def lift_transform(
 
     `inputs` have a value for each series.
     """
-    series = _whole_series(panel, 8 * panel.n_time)
+    series = whole_series(panel, 8 * panel.n_time)
     result: xr.DataArray = xr.apply_ufunc(
         transform,
         series,
@@ -156,7 +156,7 @@ def lift_transform(
     return result.transpose(*series.dims)
 
 
-def _whole_series(panel: Panel, result_bytes: int) -> xr.DataArray:
+def whole_series(panel: Panel, result_bytes: int) -> xr.DataArray:
     """The data sorted in time, with any Dask chunks holding whole series and of bounded size."""
     data = panel.data
     if data.chunks is not None and data.size:

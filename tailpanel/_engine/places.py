@@ -96,6 +96,13 @@ class Places:
         )
         return max(int(count.max()) for count in counts) - 1
 
+    def usual_reach(self, neighbours: int) -> float:
+        """The distance within which a typical place has so many others; infinite if none has."""
+        sample = self._tree.data[:: max(1, len(self.points) // 1000)]
+        found, _ = self._tree.query(sample, [*range(1, neighbours + 2)], distance_upper_bound=5e5)
+        furthest = np.where(np.isfinite(found), found, 0).max(axis=1)
+        return float(np.median(furthest[furthest > 0])) if furthest.any() else np.inf
+
     def within(self, series: Array, radius: float, width: int) -> Array:
         """(series, partner): the nearest first, without the series itself, padded with -1."""
         _, found = self._tree.query(

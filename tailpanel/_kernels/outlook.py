@@ -5,6 +5,7 @@ level lies beyond the data, and the higher eta is, the more weight goes to the l
 data hold many cases, the count takes over.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -102,16 +103,10 @@ def outlook(
         "beyond_value": np.empty((size, n_beyond)),
         "eta": np.empty(size),
     }
-    wanted = per_series(today, data, n_today), per_series(beyond, data, n_beyond)
-    tails, any_threshold = (options.tail, options.next_tail), Thresholds(np.array([0.5]))
-    for rows, driver, response in paired_batches(data, given, clock, any_threshold, tails):
+    for rows, driver, response, *levels in with_levels(data, clock, options, today, beyond, given):
         own = {name: values[rows] for name, values in results.items()}
-        levels = [
-            _levels(batch, clock, options, asked[rows], tail, own[name])
-            for batch, asked, tail, name in zip(
-                (driver, response), wanted, tails, ("today_value", "beyond_value"), strict=True
-            )
-        ]
+        own["today_value"][:] = _sign(options.tail) * levels[0].values + 0.0
+        own["beyond_value"][:] = _sign(options.next_tail) * levels[1].values + 0.0
         # With a rebound, eta still describes the series' own tail.
         own["eta"][:] = _eta(driver, driver if given is None else response)
         lasting = own["eta"] if given is not None or response is driver else _eta(driver, response)
@@ -119,14 +114,31 @@ def outlook(
     return shaped_like(data, results)
 
 
-def _levels(
-    batch: Batch, clock: Clock, options: OutlookOptions, asked: Array, tail: str, values: Array
-) -> Levels:
-    kind, sign = LEVEL_KINDS.index(options.level_kind), -1 if tail == "lower" else 1
+def with_levels(
+    data: Array,
+    clock: Clock,
+    options: OutlookOptions,
+    today: Array,
+    beyond: Array,
+    given: Array | None,
+) -> Iterator[tuple[slice, Batch, Batch, Levels, Levels]]:
+    """The driver's batch and the response's, and the levels of each. A lower tail is negated."""
+    today, beyond = (per_series(levels, data, levels.shape[-1]) for levels in (today, beyond))
+    tails, any_threshold = (options.tail, options.next_tail), Thresholds(np.array([0.5]))
+    for rows, driver, response in paired_batches(data, given, clock, any_threshold, tails):
+        first = _levels(driver, clock, options, today[rows], options.tail)
+        then = _levels(response, clock, options, beyond[rows], options.next_tail)
+        yield rows, driver, response, first, then
+
+
+def _sign(tail: str) -> int:
+    return -1 if tail == "lower" else 1
+
+
+def _levels(batch: Batch, clock: Clock, options: OutlookOptions, asked: Array, tail: str) -> Levels:
+    kind = LEVEL_KINDS.index(options.level_kind)
     steps = steps_in_year(batch, clock, options.steps_in_year) if kind == BY_PERIOD else None
-    levels = resolve_levels(batch, asked * (sign if kind == BY_LEVEL else 1), kind, steps)
-    values[:] = sign * levels.values + 0.0
-    return levels
+    return resolve_levels(batch, asked * (_sign(tail) if kind == BY_LEVEL else 1), kind, steps)
 
 
 def _fill(

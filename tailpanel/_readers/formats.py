@@ -44,3 +44,7 @@ def format_of(source: object, head: bytes) -> str:
         if re.match(mark, head):
             raise InputError(f"{source} is {what}, which is not read. {advice}.")
     return next((name for name, mark in _MARKS.items() if re.match(mark, head, re.DOTALL)), "text")
+
+
+def is_netcdf(head: bytes) -> bool:
+    return re.match(_MARKS["netcdf"], head) is not None

@@ -4,76 +4,107 @@ import base64
 import io
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
 from .. import plot
-from .._summary.measures import series_dims
-from .._summary.words import Words
+from .._base.errors import InputError
+from .._summary.words import group_name
 from ..plot._curves import tails_of
-from ..plot._panel import positions
-from ..plot._style import literal
+from ..plot._maps import colour_limits, drawn_at, positions
+from .view import Picture, View
 
-_MOST_MAPS = 4
-
-
-@dataclass(frozen=True)
-class Picture:
-    source: str
-    description: str
-    wide: bool = False
+MOST_MAPS = 36
+_SIZES = {"": (5.6, 4.2), "wide": (9.0, 3.0), "small": (4.2, 3.6)}
 
 
-def _draw(
-    draw: Callable[..., Any], description: str, columns: int = 1, height: float = 4.2
-) -> Picture:
-    figure, file = Figure(figsize=(5.6 * columns, height), layout="constrained"), io.BytesIO()
+def _axes(width: str = "", height: float | None = None) -> Any:
+    across, usual = _SIZES[width]
+    return Figure(figsize=(across, height or usual), layout="compressed").subplots()
+
+
+def _saved(ax: Any, description: str, width: str = "") -> Picture:
+    file = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        draw(ax=figure.subplots(1, columns, sharey=True))
-        figure.savefig(file, format="png", dpi=130)
-    return Picture(
-        "data:image/png;base64," + base64.b64encode(file.getvalue()).decode(),
-        description,
-        columns > 1,
-    )
+        ax.figure.savefig(file, format="png", dpi=100 if width == "small" else 130)
+    source = "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
+    return Picture(source, description, width)
 
 
-def pooled_pictures(cube: xr.Dataset, pooled: xr.Dataset | None, level: float) -> Iterator[Picture]:
-    sides = [] if pooled is None else tails_of(pooled.sel(threshold=level))
-    if pooled is not None and sides:
-        shown = pooled if series_dims(cube) else cube
-        yield _draw(partial(plot.curves, shown, threshold=level), "The curves", len(sides))
-    if "extremogram" in cube or "cluster_extremogram" in cube:
-        yield _draw(partial(plot.extremogram, cube, threshold=level), "The extremogram")
+def drawn(
+    draw: Callable[..., Any], description: str, width: str = "", height: float | None = None
+) -> list[Picture]:
+    """None if there is nothing to draw."""
+    try:
+        return [_saved(draw(ax=_axes(width, height)), description, width)]
+    except InputError:
+        return []
+
+
+def curve_pictures(shown: xr.Dataset) -> list[Picture]:
+    """One for each tail, so that a phone can stack them."""
+    sides = tails_of(shown)
+    axes = plot.curves(shown, ax=[_axes() for _ in sides]) if sides else []
+    for ax in axes:
+        ax.set_ylabel(axes[0].get_ylabel())
+    return [_saved(ax, "The curves") for ax in axes]
 
 
 def stability_pictures(values: xr.Dataset, names: list[str]) -> Iterator[Picture]:
     for name in names if values.sizes["threshold"] > 1 else ():
-        yield _draw(
-            partial(plot.stability, values, name), f"{name} over the thresholds", height=3.4
-        )
+        if "threshold" in values[name].dims:
+            draw = partial(plot.stability, values, name)
+            yield from drawn(draw, f"{name} over the thresholds", height=3.4)
 
 
-def panel_pictures(values: xr.Dataset, names: list[str]) -> Iterator[Picture]:
-    """Maps where the series have positions, and else rankings. `values` is at one threshold."""
-    group, words = values.attrs.get("by"), Words(values.attrs)
-    layers = [values]
-    if group in values.dims:
-        layers = [values.isel({group: i}) for i in range(min(_MOST_MAPS, values.sizes[group]))]
-    if values["alpha"].size < 2:
-        return
-    if positions(layers[0]["alpha"])[0] is None:
-        height = 1.6 + 0.18 * min(30, values["alpha"].size)
+def is_map(view: View) -> bool:
+    one = view.values["alpha"].isel({view.group: 0} if view.group else {})
+    return one.size > 1 and positions(one) is not None
+
+
+def panel_pictures(view: View, names: list[str]) -> Iterator[Picture]:
+    """Maps where the series have positions, and else rankings."""
+    values = view.values
+    if is_map(view):
+        for name in names[: 1 if view.group else None]:
+            yield from _maps(view, values[name])
+    elif values["alpha"].size > 1:
+        height = 1.8 + 0.18 * min(30, values["alpha"].size)
         for name in names:
-            yield _draw(partial(plot.ranking, values, name), f"Ranking by {name}", height=height)
-        return
-    for name in names[: 1 if len(layers) > 1 else None]:
-        for layer in layers:
-            prefix = f"{literal(layer[group].item())}: " if len(layers) > 1 else ""
-            shown = layer[name].assign_attrs(long_name=prefix + words.meaning(values[name]))
-            yield _draw(partial(plot.map, shown), f"Map of {name}", height=4.8)
+            draw = partial(plot.ranking, values[name].assign_attrs(_title(view, values[name])))
+            yield from drawn(draw, f"Ranking by {name}", height=height)
+
+
+def _title(view: View, measure: xr.DataArray) -> dict[str, str]:
+    return {"long_name": view.words.meaning(measure)}
+
+
+def _maps(view: View, measure: xr.DataArray) -> Iterator[Picture]:
+    """Of each group of times, on one colour scale."""
+    group, limits = view.group, colour_limits(measure.values)
+    count, width = (measure.sizes[group], "small") if group else (1, "")
+    for i in range(min(count, MOST_MAPS)):
+        layer, title = measure, _title(view, measure)
+        if group:
+            layer = measure.isel({group: i})
+            title = {"long_name": group_name(group, layer[group].item())}
+        ax = plot.map(layer.assign_attrs(title), limits=limits, ax=_axes(width))
+        picture = _saved(ax, f"Map: {title['long_name']}", width)
+        (own,) = np.nonzero(view.rows % count == i)  # the groups' axis is the last
+        yield replace(picture, places=_places(ax, layer, own, view.rows[own] // count))
+
+
+def _places(ax: Any, layer: xr.DataArray, rows: Any, series: Any) -> list[list[float]]:
+    """As shares of the picture's width and height, from its top left corner."""
+    found = positions(layer)
+    assert found is not None
+    points = np.column_stack([axis.ravel()[series] for axis in drawn_at(layer, *found)])
+    x, y = (ax.transData + ax.figure.transFigure.inverted()).transform(points).T
+    places = zip(rows.tolist(), x.round(4).tolist(), (1 - y).round(4).tolist(), strict=True)
+    return [[*place] for place in places if np.isfinite(place).all()]

@@ -1,9 +1,17 @@
 """Plain sentences that say what a cube shows."""
 
+from collections.abc import Iterator
+
+import numpy as np
 import xarray as xr
 
-from .._analyses.estimate import COUNTED, beyond
-from .._summary.words import Words, percent
+from .._analyses.estimate import COUNTED, STEPS, beyond
+from .._summary.measures import best_curve
+from .._summary.words import Words, capital, group_name, percent
+from .view import View
+
+MOST_GROUPS = 200
+_STEPS = (("B1", -1), ("B1", 1), ("A1", 1), ("A1", -1), ("A-1", -1), ("B-1", -1), ("A-1", 1))
 
 
 def chance_beyond(pooled: xr.Dataset, increment: str, x: float) -> float | None:
@@ -27,25 +35,14 @@ def counted_share(cube: xr.Dataset, increment: str, x: float, basis: str = "") -
     return total / weight if weight else None
 
 
-def step_sentences(pooled: xr.Dataset, cube: xr.Dataset, words: Words) -> list[str]:
+def step_sentences(cube: xr.Dataset, words: Words) -> list[str]:
     """At x = 1 and -1 alone, rarer means larger. Elsewhere a rank ratio is about rarity only."""
     sentences: list[str] = []
-    for increment, x in (
-        ("B1", -1),
-        ("B1", 1),
-        ("A1", 1),
-        ("A1", -1),
-        ("A-1", -1),
-        ("B-1", -1),
-        ("A-1", 1),
-    ):
+    for increment, x in _STEPS:
         chance, baseline = (counted_share(cube, increment, x, b) for b in ("", "_independent"))
-        if chance is None or not (chance or baseline):
+        if not chance:
             continue
-        larger, extreme = (
-            words.larger(increment, x),
-            words.extreme(increment),
-        )
+        larger, extreme = words.larger(increment, x), words.extreme(increment)
         if "-" not in increment:
             start = f"After {extreme}, {larger} follows {words.later}"
         elif x < 0 or len(sentences) < 3:
@@ -54,13 +51,61 @@ def step_sentences(pooled: xr.Dataset, cube: xr.Dataset, words: Words) -> list[s
             continue
         against = "" if baseline is None else f"; independence gives {percent(baseline)}"
         sentences.append(f"{start} in {percent(chance)} of cases{against}.")
-    for increment in ("A1", "B1"):
-        chance = chance_beyond(pooled, increment, 0.5)
-        if chance is not None and len(sentences) < 4:
-            scale = "rare" if words.ranked else "large"
-            meaning = " (a size reached less than twice as often)" if words.ranked else ""
-            sentences.append(
-                f"After {words.extreme(increment)}, another more than half as {scale}{meaning} "
-                f"follows {words.later} in {percent(chance)} of cases."
-            )
     return sentences
+
+
+def ratio_sentences(pooled: xr.Dataset, words: Words) -> Iterator[str]:
+    for increment in ("A1", "B1"):
+        if chance := chance_beyond(pooled, increment, 0.5):
+            scale = "rare" if words.ranked else "large"
+            yield (
+                f"After {words.extreme(increment)}, a {words.sides[increment[0]]} more than half "
+                f"as {scale} follows {words.later} in {percent(chance)} of cases."
+            )
+
+
+def extremes_sentence(view: View) -> str:
+    """What counts as extreme, also in the data's units."""
+    words, values = view.words, view.values
+    whose = (
+        f"The extremes{words.of}"
+        if view.n_series == 1 or words.of
+        else "In each series, the extremes"
+    )
+    text = f"{whose} are {words.threshold(view.level)}"
+    levels = values.get("threshold_value", values["alpha"] * np.nan).where(
+        values["alpha"].notnull()
+    )
+    if words.kind == "level" or not levels.count():
+        return f"{text}."
+    level, typically = float(levels.median()), "typically " * (levels.count().item() > 1)
+    if words.side != "both" or not values["n_lower"].any():
+        passing = words.passing(level, "lower" if words.side == "lower" else "upper")
+    elif words.in_percent:
+        passing = f"{words.passing(level, 'upper')} or {words.passing(-level, 'lower')}"
+    else:
+        passing = f"{words.passing(level, 'upper')} or below {words.amount(-level)}"
+    return f"{text}: {typically}{passing}."
+
+
+def group_table(view: View) -> list[list[str]]:
+    """The counted steps again, for each group of times."""
+    group, cube, values = view.group, view.cube, view.values
+    if group is None or best_curve(cube) is None:
+        return []
+    steps = {name: step for name, step in STEPS.items() if name in values}
+    table = [[group.capitalize(), *(capital(view.words.meaning(values[name])) for name in steps)]]
+    used = [*COUNTED.values(), "n_upper", "n_lower", "n_obs"]
+    cube = cube.sel(threshold=view.level)
+    cube = cube[used].compute() if set(used) <= set(cube.data_vars) else cube
+    for label in cube[group].values[:MOST_GROUPS].tolist():
+        chances = (counted_share(cube.sel({group: label}), *step) for step in steps.values())
+        table.append(
+            [group_name(group, label), *("" if c is None else percent(c) for c in chances)]
+        )
+    one_tailed = not values["n_lower"].any()
+    kept = [
+        any(column[1:]) and not (one_tailed and name == "upper_then_lower")
+        for name, column in zip([group, *steps], zip(*table, strict=True), strict=True)
+    ]
+    return [[cell for cell, keep in zip(row, kept, strict=True) if keep] for row in table]

@@ -1,19 +1,22 @@
 """`report`: one offline page that says what a cube shows."""
 
 import math
+import os
+import re
+from functools import partial
 from typing import Any
 
 import jinja2
 import numpy as np
 import xarray as xr
 
-from .._analyses.estimate import STEPS
+from .. import plot
 from .._base.blocks import fit_block
 from .._base.errors import ArgumentError, FileError, flags_only, option
+from .._base.text import stamp_text
 from .._engine.notices import alerts
-from .._engine.pooling import pool_any
 from .._files.locations import Location, file_errors
-from .._store.cube import read_cube
+from .._store.cube import is_cube, read_cube
 from .._summary.measures import (
     best_curve,
     choose_threshold,
@@ -21,16 +24,19 @@ from .._summary.measures import (
     measures,
     series_dims,
 )
-from .._summary.quality import Quality
-from .._summary.words import Words, percent
+from .._summary.quality import Quality, why_none
+from .._summary.words import Words
 from .._version import __version__
+from ..plot._curves import curves_to_draw
 from . import figures, findings, parts
-from .rows import choose_rows, table_data
+from .rows import choose_rows, leading_measures, table_data
 from .view import View
 
 _SLAB_BYTES = 8e6
-_MOST_GROUPS = 200
 _MARK = b'<meta name="generator" content="tailpanel'
+_OTHER_FORMATS = re.compile(
+    r"\.(pdf|png|jpe?g|svg|docx?|pptx?|xlsx?|csv|parquet|json|nc|zarr|tex|ipynb)$", re.IGNORECASE
+)
 _NOT_OPTIONS = ("Conventions", "title", "references", "coordinates")
 
 
@@ -41,13 +47,22 @@ def report(
     threshold: float | None = None,
     overwrite: bool = False,
     storage_options: dict[str, Any] | None = None,
+    **options: Any,
 ) -> None:
-    """Write a page of findings, pictures and a table, for a cube or the path of one.
+    """Write a page of findings, pictures and a table, for a cube or straight from the data.
+
+    `cube` is a result, the path of a stored one, or any source that `run` takes. A source is
+    run with `options`, and with the outlook, the events and the network.
 
     The page needs no network. It covers one `threshold`: by default 0.95, or the middle one. An
     earlier report at `path` is replaced; any other file only with `overwrite`.
     """
     target = Location.of(path, storage_options)
+    if _OTHER_FORMATS.search(target.name):
+        raise ArgumentError(
+            f"A report is an HTML page, and cannot be written as {target}. End the name in .html; "
+            "a browser can print it as PDF."
+        )
     with file_errors("write", target):
         if target.is_folder():
             raise FileError(f"{target} is a folder. Name a file, such as report.html.")
@@ -55,12 +70,20 @@ def report(
             raise FileError(
                 f"{target} exists and is not a report. Replace it with {option('overwrite')}."
             )
-    if isinstance(cube, xr.Dataset):
-        page = _render(_in_slabs(completed(cube)), threshold)
+    store = Location.of(cube, storage_options) if isinstance(cube, str | os.PathLike) else None
+    if not isinstance(cube, xr.Dataset) and (store is None or not is_cube(store)):
+        from .from_input import cube_for
+
+        options["storage_options"] = storage_options
+        with cube_for(cube, threshold, options) as (made, notices):
+            page = _render(_in_slabs(made), threshold, notices)
+    elif extra := [name for name in options if name != "progress"]:
+        raise ArgumentError(f"{option(extra[0])} applies to data, but this is a cube already.")
+    elif store is None:
+        page = _render(_in_slabs(completed(cube)), threshold, [])
     else:
-        store = Location.of(cube, storage_options)
         with file_errors("read", store, OSError):
-            page = _render(_in_slabs(read_cube(store, chunks=None)), threshold)
+            page = _render(_in_slabs(completed(read_cube(store, chunks=None))), threshold, [])
     with file_errors("write", target):
         target.write(page.encode(errors="replace"))
 
@@ -79,41 +102,51 @@ def _in_slabs(cube: xr.Dataset) -> xr.Dataset:
     )
 
 
-def _render(cube: xr.Dataset, threshold: float | None) -> str:
+def _render(cube: xr.Dataset, threshold: float | None, notices: list[str]) -> str:
     level, words = choose_threshold(cube, threshold), Words(cube.attrs)
     every_threshold = measures(cube).compute()
     values = every_threshold.sel(threshold=level).transpose(*series_dims(cube))
-    quality = Quality.of(values)
-    pooled = pool_any(cube.sel(threshold=[level])) if best_curve(cube) else None
-    steps = [name for name in reversed(STEPS) if name in values and (values[name] > 0).any()]
-    names = [*steps[:1], "alpha"] if quality.done else []
-    rows = choose_rows(values, (names or ["n_obs"])[0])
+    quality, names = Quality.of(values), leading_measures(values)
+    view = View(cube, level, values, quality, words, choose_rows(values, (names or ["n_obs"])[0]))
+    names, at = names if quality.done else [], cube.sel(threshold=level)
+    curves = curves_to_draw(cube, level) if best_curve(cube) else None
+    sections = parts.sections(view)
+    leading = [finding for section in sections for finding in section.findings]
+    steps = findings.step_sentences(at, words) if curves is not None else []
+    has_outlook = any(section.name == "outlook" for section in sections)
+    curve_pictures = [] if curves is None else figures.curve_pictures(curves)
+    if "extremogram" in cube or "cluster_extremogram" in cube:
+        draw = partial(plot.extremogram, cube, threshold=level)
+        curve_pictures += figures.drawn(draw, "The extremogram")
+    details = [*parts.sentences(view)]
+    details += [] if curves is None else findings.ratio_sentences(curves, words)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("tailpanel._report", "assets"), autoescape=True
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment.get_template("report.html").render(
         version=__version__,
+        view=view,
         attrs=cube.attrs,
-        warnings=[flags_only(str(alert)) for alert in alerts(values["suspect"])]
-        if "suspect" in values
-        else [],
         words=words,
-        level=level,
         quality=quality,
-        n_series=values["n_obs"].size // cube.sizes.get(cube.attrs.get("by"), 1),
-        steps=[]
-        if pooled is None
-        else findings.step_sentences(pooled.isel(threshold=0), cube.sel(threshold=level), words),
-        others=list(parts.sentences(View(cube, values, quality, words))),
-        groups=_group_table(cube, values, level, words),
-        pooled_pictures=list(figures.pooled_pictures(cube, pooled, level)),
-        panel_pictures=list(figures.panel_pictures(values, names)),
-        stability_pictures=list(figures.stability_pictures(every_threshold, names)),
-        n_rows=len(rows),
         subject=cube.attrs.get("variable_long_name") or cube.attrs.get("variable"),
+        span=_span(cube),
+        extremes=findings.extremes_sentence(view),
+        warnings=_warnings(values, notices),
+        why_none="" if quality.done else flags_only(why_none(values)),
+        findings=leading if has_outlook else steps + leading,
+        sections=sections,
+        steps=steps if has_outlook else [],
+        groups=findings.group_table(view),
+        curve_pictures=curve_pictures,
+        is_map=figures.is_map(view),
+        most={"maps": figures.MOST_MAPS, "groups": findings.MOST_GROUPS},
+        panel_pictures=list(figures.panel_pictures(view, names)),
+        stability_pictures=list(figures.stability_pictures(every_threshold, names)),
+        details=details,
         ranked_by=words.meaning(values[names[0]]) if names else "",
-        data=table_data(cube.sel(threshold=level), values, rows),
+        data=table_data(at, view),
         spans={
             name: np.quantile(values[name], [0, 0.5, 1]).astype(int) for name in ("n_obs", "n_gaps")
         },
@@ -124,27 +157,14 @@ def _render(cube: xr.Dataset, threshold: float | None) -> str:
     )
 
 
-def _group_table(
-    cube: xr.Dataset, values: xr.Dataset, level: float, words: Words
-) -> list[list[str]]:
-    """The opening figures again, for each group of times."""
-    group = cube.attrs.get("by")
-    if group not in cube.dims or best_curve(cube) is None:
-        return []
-    table = [
-        [
-            str(group).capitalize(),
-            *(words.meaning(values[name]).capitalize() if name in values else "" for name in STEPS),
-        ]
-    ]
-    for label in cube[group].values[:_MOST_GROUPS]:
-        one = cube.sel({group: label, "threshold": level})
-        chances = (
-            findings.counted_share(one, *step) if name in values else None
-            for name, step in STEPS.items()
-        )
-        table.append(
-            [str(label), *("" if chance is None else percent(chance) for chance in chances)]
-        )
-    used = [any(column[1:]) for column in zip(*table, strict=True)]
-    return [[cell for cell, keep in zip(row, used, strict=True) if keep] for row in table]
+def _span(cube: xr.Dataset) -> list[str]:
+    times = cube.indexes.get("timeline", [])
+    return [stamp_text(times[0]), stamp_text(times[-1])] if len(times) else []
+
+
+def _warnings(values: xr.Dataset, notices: list[str]) -> list[str]:
+    """A run's own notices on prices name the dates, so they take the place of the flags."""
+    flagged = alerts(values["suspect"]) if "suspect" in values else ()
+    told = any(option("clean") in text for text in notices)
+    texts = [str(alert) for alert in flagged if not (told and alert.suspicion.of_prices)]
+    return [flags_only(text) for text in dict.fromkeys([*texts, *notices])]

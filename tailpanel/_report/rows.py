@@ -1,44 +1,66 @@
 """The rows of the report's table and their curves, as data for the page's script."""
 
 import base64
+import re
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from .._analyses.estimate import STEPS
 from .._base.suspects import SUSPECT_FLAGS
 from .._base.types import Array
 from .._summary.measures import best_curve, series_dims, series_names
 from .._summary.quality import flag_words, status_words
 from .._summary.table import brief
-from .._summary.words import Words
+from .._summary.words import Words, capital
+from .view import View
 
 MOST_ROWS = 1_500
 _MOST_POINTS = 121
 _MISSING = 255
+_LEFT_TO_SHOW = ("eta", "drift_strength", "limit_status")
 _BOUNDS = ("cdf_lower", "cdf_upper", "model_lower", "model_upper")
 
 
+def leading_measures(values: xr.Dataset) -> list[str]:
+    """What the maps show; the first also orders the table."""
+    outlooks = [
+        n for n in brief(values) if n.startswith("outlook_") and values[n].attrs["is_chance"]
+    ]
+    steps = sorted(STEPS, key=lambda name: name not in ("lower_then_lower", "upper_then_upper"))
+    steps = (
+        steps[1::-1] + steps[2:] if "log_returns" in values.attrs.get("transform", "") else steps
+    )
+    chances = [name for name in (*outlooks, *steps) if name in values and (values[name] > 0).any()]
+    return [*chances[:1], "alpha"]
+
+
 def choose_rows(values: xr.Dataset, key: str) -> Array:
-    """Every series, or else the two ends by `key` and an even sample of the rest."""
-    flat = values[key].values.ravel()
-    if flat.size <= MOST_ROWS:
-        return np.arange(flat.size)
-    usable = np.flatnonzero(np.isfinite(flat))
-    if len(usable) <= MOST_ROWS:
-        return usable
-    order, end = usable[np.argsort(flat[usable])], MOST_ROWS // 4
-    rest = np.sort(order[end:-end])
+    """From the highest `key` down. Of a large panel, the two ends and an even sample between."""
+    flat = values[key].broadcast_like(values["status"]).values.ravel().astype(float)
+    known = np.flatnonzero(np.isfinite(flat))
+    order = known[np.argsort(-flat[known], kind="stable" if len(known) <= MOST_ROWS else None)]
+    if len(order) <= MOST_ROWS:
+        others = np.flatnonzero(~np.isfinite(flat))
+        others = others[np.argsort(-values["n_obs"].values.ravel()[others], kind="stable")]
+        return np.concatenate([order, others])[:MOST_ROWS]
+    end = MOST_ROWS // 4
+    rest = np.sort(order[end:-end])  # evenly over the panel, so that a map has rows everywhere
     sample = rest[np.linspace(0, len(rest) - 1, MOST_ROWS - 2 * end).astype(int)]
-    return np.sort(np.concatenate([order[:end], sample, order[-end:]]))
+    return np.concatenate([order[:end], sample[np.argsort(-flat[sample])], order[-end:]])
 
 
-def table_data(cube: xr.Dataset, values: xr.Dataset, rows: Array) -> dict[str, Any]:
-    """`cube` and `values` are at one threshold."""
-    dims, words = series_dims(cube), Words(cube.attrs)
+def table_data(cube: xr.Dataset, view: View) -> dict[str, Any]:
+    """`cube` is at one threshold."""
+    dims, words, values, rows = series_dims(cube), view.words, view.values, view.rows
+    names = brief(values)
+    first = [leading_measures(values)[0], *(n for n in names if n.startswith("today_value"))]
+    first += [name for name in ("threshold_value", "largest_peak") if name in values]
+    names = [name for name in dict.fromkeys([*first, *names]) if name not in _LEFT_TO_SHOW]
     columns = {
         name: values[name].broadcast_like(values["status"]).transpose(*dims).values.ravel()[rows]
-        for name in brief(values)
+        for name in names
     }
     status = status_words(columns.pop("status"), columns["n_upper"], columns["n_lower"])
     if "suspect" in columns:
@@ -48,8 +70,8 @@ def table_data(cube: xr.Dataset, values: xr.Dataset, rows: Array) -> dict[str, A
             status,
             np.where(status == "ok", "", status + ", ") + "suspect: " + doubts,
         )
-    one_tailed = not columns["n_lower"].any()
-    useless = ("n_lower", "p", "upper_then_lower") if one_tailed else ()
+    useless = {"n_lower", "p", "upper_then_lower"} if not values["n_lower"].any() else set()
+    useless |= {"n_upper", "p", "lower_then_upper"} if not values["n_upper"].any() else set()
     shown = {k: v for k, v in columns.items() if np.isfinite(v).any() and k not in useless}
     return {
         "columns": [
@@ -68,30 +90,47 @@ def table_data(cube: xr.Dataset, values: xr.Dataset, rows: Array) -> dict[str, A
 
 
 def _column(measure: xr.DataArray, cells: Array, words: Words) -> dict[str, Any]:
-    name = str(measure.name)
-    heading = name.replace("_", " ")
-    if name not in ("p", "alpha"):
-        heading = heading.replace("upper", words.sides["A"]).replace("lower", words.sides["B"])
-    heading = {
-        "n_obs": "values",
-        "n_upper": f"extreme {words.sides['A']}s",
-        "p": f"share of {words.sides['A']}s",
-    }.get(name, heading)
-    if name == "n_lower":
-        heading = "extreme losses" if words.sides["B"] == "loss" else "extreme lows"
-    kind = (
-        "count" if cells.dtype.kind in "iu" else "share" if measure.attrs["is_chance"] else "number"
-    )
+    name, kind = str(measure.name), "share" if measure.attrs["is_chance"] else "number"
+    heading, meaning = _heading(name, words), words.meaning(measure)
+    if name in ("threshold_value", "largest_peak") or name.startswith("today_value"):
+        kind = "amount"
+        if words.in_percent:
+            kind, cells = "share", np.expm1(cells.clip(max=50))
+            meaning += ", as a gain" if name == "threshold_value" else ""
+        elif words.units not in ("", "1"):
+            heading += f" ({words.units})"
+    kind = "count" if cells.dtype.kind in "iu" else kind
     return {
-        "name": heading.capitalize(),
+        "name": capital(heading),
         "key": name,
-        "meaning": words.meaning(measure),
+        "meaning": meaning,
         "kind": kind,
         "cells": [
             (cell if kind == "count" else float(f"{cell:.4g}")) if np.isfinite(cell) else None
             for cell in cells.tolist()
         ],
     }
+
+
+def _heading(name: str, words: Words) -> str:
+    upper, lower = words.sides["A"], words.sides["B"]
+    if found := re.fullmatch(r"outlook_([^_]+)_([^_]+)_(\d+)", name):
+        return f"{'another' if found[1] == found[2] else 'followed'} {words.within(int(found[3]))}"
+    if name.startswith("today_value"):
+        return "after passing"
+    if name in STEPS:
+        first, second = (upper if part == "upper" else lower for part in name.split("_then_"))
+        return f"{first}, then a larger {second}"
+    return {
+        "threshold_value": "threshold",
+        "n_obs": "values",
+        "n_upper": f"extreme {upper}s",
+        "n_lower": "extreme losses" if lower == "loss" else "extreme lows",
+        "p": f"share of {upper}s",
+        "n_leads": "series it leads",
+        "n_trails": "series it trails",
+        "drift_bearing": "drift (° from north)",
+    }.get(name, name.replace("_", " ").replace("upper", upper).replace("lower", lower))
 
 
 def _curves(cube: xr.Dataset, rows: Array) -> dict[str, Any] | None:

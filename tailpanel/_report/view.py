@@ -1,16 +1,51 @@
-"""A cube as the report sees it, at one threshold."""
+"""A cube as the report sees it, at one threshold, and what its parts give back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import xarray as xr
 
+from .._base.types import Array
 from .._summary.quality import Quality
 from .._summary.words import Words
 
 
 @dataclass(frozen=True)
 class View:
-    cube: xr.Dataset  # lazy
-    values: xr.Dataset  # its measures, in memory
+    cube: xr.Dataset  # lazy, with every threshold
+    level: float
+    values: xr.Dataset  # its measures at that level, in memory
     quality: Quality
     words: Words
+    rows: Array  # the series of the table, as flat positions
+
+    @property
+    def group(self) -> str | None:
+        """The dimension of the groups of times."""
+        name = self.cube.attrs.get("by")
+        return name if name in self.cube.dims else None
+
+    @property
+    def n_series(self) -> int:
+        return self.values["n_obs"].size // (self.cube.sizes[self.group] if self.group else 1)
+
+
+@dataclass(frozen=True)
+class Picture:
+    source: str
+    description: str
+    width: str = ""  # "wide" or "small"
+    places: list[list[float]] | None = None  # of a map: each row of the table, and its x and y
+
+
+@dataclass(frozen=True)
+class Section:
+    """Sections stand in the order of `place`. Their `findings` open the page."""
+
+    place: int
+    name: str
+    title: str
+    findings: list[str] = field(default_factory=list)
+    sentences: list[str] = field(default_factory=list)
+    table: list[list[str]] = field(default_factory=list)  # the headings first
+    pictures: list[Picture] = field(default_factory=list)
+    note: str = ""

@@ -1,5 +1,6 @@
 """`open_cube`: a stored result, if it is whole."""
 
+import glob
 import json
 from typing import Any
 
@@ -12,11 +13,14 @@ from .._engine.job import CURVE_OPTIONS
 from .._files.identity import Files
 from .._files.locations import Location, file_errors
 from .layout import ROOT
+from .saved import saved_cube
 from .site import Site
 
 
 def open_cube(store: Any, *, storage_options: dict[str, Any] | None = None) -> xr.Dataset:
     """Open the cube that `run` or `tailpanel estimate` wrote. Its values stay on disk until used.
+
+    A cube that was saved with `to_netcdf` opens too.
 
     A store that is unfinished, is not a cube, or has a newer format raises `FileError`.
     """
@@ -25,6 +29,9 @@ def open_cube(store: Any, *, storage_options: dict[str, Any] | None = None) -> x
 
 def read_cube(store: Location, chunks: dict[str, int] | None) -> xr.Dataset:
     """`chunks` is {} for Dask arrays in the stored chunks, and None for no Dask at all."""
+    if (saved := saved_cube(store)) is not None:
+        _check_format(store, saved.attrs)
+        return saved
     site = Site(store)
     with file_errors("open", store):
         attrs = site.root_attrs()
@@ -58,6 +65,21 @@ def read_cube(store: Location, chunks: dict[str, int] | None) -> xr.Dataset:
         # An older cube has no spare copy of the attributes that appending with xarray replaces.
         attrs = {k: variable.attrs[k] for k in CURVE_OPTIONS if k in variable.attrs} | attrs
     return cube.assign_attrs(attrs)
+
+
+def is_cube(store: Location) -> bool:
+    """Whether it is meant as one, be it whole, unfinished or absent."""
+    site = Site(store)
+    with file_errors("open", store):
+        if store.name.endswith(".zarr") and not (
+            glob.has_magic(store.name) or store.is_web or store.exists()
+        ):
+            return True
+        return (
+            saved_cube(store) is not None
+            or site.root_attrs() is not None
+            or (not store.is_web and site.work.exists())
+        )
 
 
 def _with_plain_text(cube: xr.Dataset) -> xr.Dataset:

@@ -68,8 +68,11 @@ class Request:
         """Of one analysis, without a store."""
         options = self._with_driver(analysis.options(**self.options))
         job = Job(self.data(), self.shared, [(analysis, options)])
-        self.source.announce(job.panel.time_dim)
+        self.announce()
         return lift(job).compute()
+
+    def announce(self) -> None:
+        self.source.announce(find_time_dim(self.source.frame, self.shared.dim))
 
     def _with_driver(self, options: Any) -> Any:
         """A driver is prepared as the data are, on its own time axis."""

@@ -67,8 +67,8 @@ def run(
         A file or a pandas table of sectors, regions or positions, matched to the series by name.
     analyses
         What to store beside `estimate`: any of "reversibility", "symmetry", "independence",
-        "clustering", "extremogram", "extremal_index", "tail_index", "outlook", "network" and
-        "limit". A mapping gives each its own options, as in
+        "clustering", "extremogram", "extremal_index", "tail_index", "outlook", "network",
+        "limit" and "events". A mapping gives each its own options, as in
         `{"extremogram": {"tail": "upper"}, "outlook": {}}`.
     memory
         The budget, such as "2GB": for the whole run here, or for each worker of a cluster.
@@ -86,17 +86,35 @@ def run(
         Those of `read_panel`, of `estimate`, and of the chosen `analyses`. Each goes to every
         analysis that takes it and has none of its own.
     """
+    running = RunOptions(
+        memory=memory,
+        workers=workers,
+        scheduler=scheduler,
+        scratch=scratch,
+        storage_options=storage_options,
+        resume=resume,
+        overwrite=overwrite,
+        dry_run=dry_run,
+        progress=progress,
+    )
     if resume and overwrite:
         raise ArgumentError("Give resume or overwrite, not both.")
     site = Site(_location("store", store, storage_options))
-    scratch_at = None if scratch is None else _location("scratch", scratch, storage_options)
-    workers = checked(RunOptions(workers=workers)).workers
     options |= {"variable": variable, "log_returns": log_returns, "anomalies": anomalies}
-    request = Request.of(source, options, storage_options)
+    return carry_out(Request.of(source, options, storage_options), analyses, site, running)
+
+
+def carry_out(
+    request: Request, analyses: Chosen, site: Site, running: RunOptions
+) -> xr.Dataset | Plan:
+    memory, resume, overwrite = running.memory, running.resume, running.overwrite
+    workers, scratch_at = checked(RunOptions(workers=running.workers)).workers, None
+    if running.scratch is not None:
+        scratch_at = _location("scratch", running.scratch, running.storage_options)
     opened, job = request.source, request.job(analyses)
     prepare = Preparation.of(job.panel, request.preparing)
     with (
-        cluster_client(scheduler, workers, opened.values) as client,
+        cluster_client(running.scheduler, workers, opened.values) as client,
         file_errors("write", site.store, OSError),
     ):
         resources = (
@@ -105,12 +123,12 @@ def run(
         planner = Planner(opened, job, prepare.copies, resources)
         with file_errors("open", site.store):
             site.refuse_foreign()
-        if dry_run:
+        if running.dry_run:
             opened.announce(job.panel.time_dim)
             return _rehearse(site, planner, resume, scratch_at)
         job.frame.attrs |= input_attrs(opened, job, client)
         if site.work.exists() or not _is_done(site, job, resume, overwrite):
-            builder = Builder(opened, job, prepare, planner.plan(), client, progress)
+            builder = Builder(opened, job, prepare, planner.plan(), client, bool(running.progress))
             with site.claimed():
                 if not _is_done(site, job, resume, overwrite):
                     opened.announce(job.panel.time_dim)

@@ -14,6 +14,7 @@ from .._base.types import Array
 from .._engine import catalogue
 from .._engine.declaration import Column
 from .._engine.pooling import panel_dims
+from .words import group_name
 
 _MOST_SPREAD = 24
 
@@ -70,6 +71,7 @@ def choose_threshold(cube: xr.Dataset, threshold: float | None) -> float:
 
 def measures(cube: xr.Dataset) -> xr.Dataset:
     """Lazy if the cube is. Each has the attributes `meaning`, `is_chance` and `detail`."""
+    cube = cube.drop_vars([name for name in cube.data_vars if not _is_per_series(name)])
     plain, declared = {*series_dims(cube), "threshold"}, catalogue.variables()
     columns = []
     for name, values in cube.data_vars.items():
@@ -87,6 +89,11 @@ def measures(cube: xr.Dataset) -> xr.Dataset:
         for c in columns
     }
     return xr.Dataset(found, attrs=cube.attrs).drop_vars("increment_description", errors="ignore")
+
+
+def _is_per_series(name: Hashable) -> bool:
+    declared = catalogue.variables().get(name)
+    return declared is None or declared.per_series
 
 
 def _further(cube: xr.Dataset) -> dict[Hashable, int]:
@@ -143,14 +150,16 @@ def series_names(
     values: xr.Dataset | xr.DataArray, dims: tuple[Hashable, ...], flat: Array
 ) -> list[str]:
     """A name for the series at each flat position."""
-    if not dims:
+    if not dims or not len(flat):
         return [str(values.attrs.get("variable", "the series"))] * len(flat)
     places = np.unravel_index(flat, [values.sizes[dim] for dim in dims])
     parts = []
     for dim, place in zip(dims, places, strict=True):
         texts = [c for c in label_coords(values, (dim,)) if "name" in str(c).lower()]
         labels = values[dim].values[place]
-        if labels.dtype.kind in "iuf":
+        if dim == "month":
+            words = pd.Series([group_name(dim, label) for label in labels.tolist()], dtype=str)
+        elif labels.dtype.kind in "iuf":
             words = pd.Series(
                 [
                     f"{dim} {label:.6g}" if labels.dtype.kind == "f" else f"{dim} {label}"

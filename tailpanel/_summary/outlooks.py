@@ -1,9 +1,11 @@
 """One outlook for a whole panel."""
 
+import re
 import warnings
 
 import xarray as xr
 
+from .._engine.pooling import panel_dims
 from .measures import series_dims
 
 _CHANCES = ("outlook", "outlook_observed", "outlook_independent")
@@ -31,3 +33,39 @@ def pooled_outlook(cube: xr.Dataset) -> xr.Dataset:
         for name, others in (("today_value", "beyond"), ("beyond_value", "today")):
             pooled[name] = values[name].where(known.any([others, "within"])).median(dims)
     return xr.Dataset(pooled | {"outlook_cases": cases.sum(dims)}, attrs=cube.attrs)
+
+
+def counted_outlook(cube: xr.Dataset) -> xr.Dataset:
+    """`chance`, `cases` and `usual` as counted over the panel, the median levels, and any interval.
+
+    Groups of times stay apart. A single series that has only the model's interval gets the
+    model's chance with it, and the attribute `fitted`.
+    """
+    dims = panel_dims(cube)
+    names = [name for name in cube.data_vars if re.match("outlook|overall|today|beyond", str(name))]
+    values = cube[[*names, "n_obs"]].compute()
+    cases = values["outlook_cases"].where(values["outlook_observed"].notnull(), 0)
+    counted = xr.Dataset(
+        {
+            "chance": values["outlook_observed"].weighted(cases).mean(dims),
+            "cases": cases.sum(dims),
+            "usual": values["outlook_usual"].weighted(values["n_obs"]).mean(dims),
+        },
+        attrs=cube.attrs,
+    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "All-NaN")
+        for dim in ("today", "beyond"):
+            levels = values[f"{dim}_value"].where((cases > 0).any(["today", "beyond", "within"]))
+            counted[f"{dim}_value"] = levels.median(dims)
+            counted.attrs[f"{dim}_varies"] = bool((levels.max(dims) > levels.min(dims)).any())
+    if "overall_cases" in values and (values["overall_cases"] == counted["cases"]).all():
+        counted.attrs["confidence"] = float(cube.attrs.get("overall_confidence", 0.95))
+        return counted.assign(lower=values["overall_lower"], upper=values["overall_upper"])
+    if "outlook_lower" in values and all(values.sizes[dim] == 1 for dim in dims):
+        one = values.squeeze(dims, drop=True)
+        counted.attrs |= {"fitted": True, "confidence": cube.attrs.get("confidence", 0.95)}
+        return counted.assign(
+            chance=one["outlook"], lower=one["outlook_lower"], upper=one["outlook_upper"]
+        )
+    return counted

@@ -1,11 +1,13 @@
 """Which series have results, and why the others have none."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
+from .._base.errors import option
 from .._base.terms import STATUS_FLAGS
 from .._base.types import Array
 
@@ -82,3 +84,24 @@ class Quality:
 
 def _counts(masks: dict[str, Array]) -> dict[str, int]:
     return {words: int(mask.sum()) for words, mask in masks.items() if mask.any()}
+
+
+def why_none(at_threshold: xr.Dataset) -> str:
+    """For a result in which no series has curves: what it would take."""
+    attrs, level = at_threshold.attrs, float(at_threshold["threshold"])
+    fewest, longest = int(attrs.get("min_extremes", 5)), int(at_threshold["n_obs"].max())
+    kind, each = (
+        attrs.get("threshold_kind", "quantile"),
+        f" in each {attrs['by']}" if "by" in attrs else "",
+    )
+    needs = f"A curve needs {fewest} extremes in one tail"
+    if kind == "quantile":
+        needed = math.ceil(round(fewest / (1 - level), 6))
+        needs += f", so at threshold {level:g} at least {needed:,} values{each}"
+        needs += f" (about {2 * needed:,} with two tails)" * ("side" not in attrs)
+    elif kind == "count":
+        needs += f", and more than {level:,.0f} values{each}"
+    return (
+        f"{needs}; the longest series has {longest:,} values. Check the input, "
+        f"{option('threshold')} and {option('max_gap')}."
+    )

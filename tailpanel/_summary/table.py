@@ -26,7 +26,6 @@ _COMPARISONS = {
     "<": operator.lt, ">": operator.gt, "=": operator.eq,
 }  # fmt: skip
 _CONDITION = re.compile(rf"\s*(.+?)\s*({'|'.join(_COMPARISONS)})\s*(.*?)\s*", re.DOTALL)
-_FORMULA = re.compile(r"^(?=[\t\r\n]|\s*[=+\-@＝＋－＠])")
 
 
 def result_names(values: xr.Dataset) -> list[str]:
@@ -129,17 +128,3 @@ def where(table: pd.DataFrame, condition: str) -> pd.DataFrame:
         return table[compare(values, float(found[3]))]
     except ValueError:
         raise ArgumentError(f"{found[1]} holds numbers, and {found[3]!r} is not one.") from None
-
-
-def as_csv(table: pd.DataFrame) -> str:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-    safe = table.rename(columns=_inert)
-    for name, values in safe.items():
-        if values.dtype.kind not in "iufbM":
-            safe[name] = values.map({text: _inert(text) for text in values.unique()})
-    return str(safe.to_csv(index=False, lineterminator="\n"))
-
-
-def _inert(text: object) -> str:
-    # The CSV writer does not quote a bare carriage return, which would start a new row.
-    return _FORMULA.sub("'", str(text)).replace("\r", "\n")

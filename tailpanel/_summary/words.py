@@ -3,12 +3,29 @@
 import math
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import xarray as xr
 
 _NUMBERS = dict(enumerate(["two", "three", "four", "five", "six", "seven", "eight", "nine"], 2))
 _UNITS = {"degc": "°C", "deg_c": "°C", "celsius": "°C", "degrees_celsius": "°C", "degf": "°F"}
+
+
+_MONTHS = (
+    "January", "February", "March", "April", "May", "June", "July", "August", "September",
+    "October", "November", "December",
+)  # fmt: skip
+_RAIN = re.compile(r"rain|precip|prcp|^(pr|pre|rr|tp)\b", re.IGNORECASE)
+
+
+def group_name(dim: object, label: object) -> str:
+    if dim == "month" and label in range(1, 13):
+        return _MONTHS[int(cast(int, label)) - 1]
+    return str(label)
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def percent(share: float) -> str:
@@ -22,6 +39,10 @@ class Words:
         self.units = _UNITS.get(units.lower(), units)
         self.in_percent = attrs.get("transform") in ("log_returns", "log_returns clean")
         self.sides = {"A": "gain", "B": "loss"} if returns else {"A": "high", "B": "low"}
+        self.of = f" of {attrs['given']}" if "given" in attrs else ""
+        self._is_rain = "transform" not in attrs and bool(
+            _RAIN.search(f"{attrs.get('variable', '')} {attrs.get('variable_long_name', '')}")
+        )
         self.ranked = attrs.get("margins", "rank") == "rank"
         shuffled = attrs.get("model", "independent") == "independent"
         self.benchmark = "independence" if shuffled else "the model"
@@ -32,11 +53,12 @@ class Words:
         self.step = (
             "month" if re.fullmatch(r"3[01](\.\d+)? days", step) else named.get(step, "step")
         )
+        self.a_step = {"hour": "an hour", "step": "a value"}.get(self.step, f"a {self.step}")
         self.later = f"the next {self.step}" if lag == 1 else f"{lag} {self.step}s later"
         self.earlier = f"the {self.step} before" if lag == 1 else f"{lag} {self.step}s earlier"
 
     def extreme(self, increment: str) -> str:
-        return f"an extreme {self.sides[increment[0]]}"
+        return f"an extreme {self.sides[increment[0]]}{self.of}"
 
     def neighbour(self, increment: str, x: float) -> str:
         """The side on which a ratio of this sign puts the neighbour."""
@@ -54,8 +76,17 @@ class Words:
         if self.in_percent and (value < 0) == (tail == "lower"):
             kind = self.sides["B" if tail == "lower" else "A"]
             return f"a {kind} of more than {self.amount(value).lstrip('−')}"
-        step = {"hour": "an hour", "step": "a value"}.get(self.step, f"a {self.step}")
-        return f"{step} {'below' if tail == 'lower' else 'above'} {self.amount(value)}"
+        return f"{self.a_step} {'below' if tail == 'lower' else 'above'} {self.amount(value)}"
+
+    def outermost(self, quantile: float, tail: str) -> str:
+        """Such as "wettest 1%"."""
+        most = "lowest" if tail == "lower" else "wettest" if self._is_rain else "highest"
+        if self.in_percent:
+            most = "worst" if tail == "lower" else "best"
+        return f"{most} {100 * (1 - quantile):.6g}%"
+
+    def extreme_in(self, tail: str) -> str:
+        return "extreme" if tail == "abs" else f"extreme {self.sides['AB'[tail == 'lower']]}"
 
     def within(self, steps: int) -> str:
         if steps == 1:
@@ -65,6 +96,8 @@ class Words:
     def larger(self, increment: str, x: float) -> str:
         """A neighbour that outdoes the extreme in size."""
         side = self.neighbour(increment, x)
+        if self.of:  # the units may differ
+            return f"an even rarer {side}"
         if side in ("gain", "loss"):
             return f"an even larger {side}"
         return f"an even {side}er value" if x > 0 else f"a {side} of even greater size"
@@ -99,6 +132,7 @@ class Words:
             "lower_beyond_upper": self.larger("A1", -1),
             "lower_beyond_lower": self.larger("B1", 1),
             "upper_beyond_lower": self.larger("B1", -1),
+            "of": self.of,
             "step": self.step,
             "later": self.later,
             **more,

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from .._analyses import limit as limits
 from .._analyses.estimate import ANALYSIS, Options
 from .._base import checks
 from .._base.errors import ArgumentError
@@ -31,6 +32,7 @@ def monte_carlo(
     margins: str | Sequence[str] = "rank",
     alpha: float | None = None,
     min_extremes: int = 5,
+    limit: bool = False,
 ) -> xr.Dataset:
     """Run `estimate` on `size` series of `n` steps from `model`, and compare with its limits.
 
@@ -38,7 +40,8 @@ def monte_carlo(
     and x it gives `bias`, `sd`, `rmse` and `relative_rmse` (over the forward estimator's), beside
     `truth`, `mean` and `n_valid`, the replicates that had enough extremes. For p and alpha it
     gives `p_bias`, `p_sd`, `p_rmse` and so on. Several `margins` become a dimension. A model
-    without `cdf` has no `truth`, and so no bias or RMSE of the curves.
+    without `cdf` has no `truth`, and so no bias or RMSE of the curves. `limit` adds the
+    estimator "limit", from `tailpanel.limit`, which is the same at every threshold.
 
     >>> import tailpanel as tp
     >>> model = tp.models.CopulaChain(tp.models.TCopula(2.5, 0.2))
@@ -55,10 +58,12 @@ def monte_carlo(
     sums = []
     for margin in chosen:
         options = Options(x=x, margins=margin, alpha=alpha)
-        cube = lift(Job(data, shared, [(ANALYSIS, options)]), quiet=True)
-        values = cube[["p", "alpha"]].assign(
-            curves=cube[list(ESTIMATORS)].to_dataarray("estimator")
-        )
+        chosen_analyses: list[Any] = [(ANALYSIS, options)]
+        if limit:
+            chosen_analyses.append((limits.ANALYSIS, limits.Options(x=x, margins=margin)))
+        cube = lift(Job(data, shared, chosen_analyses), quiet=True)
+        curves = cube[list(ESTIMATORS)].assign({"limit": cube["limit_cdf"]} if limit else {})
+        values = cube[["p", "alpha"]].assign(curves=curves.to_dataarray("estimator"))
         values = values.astype(np.float64)
         powers = [values.notnull().astype(np.float64), values.fillna(0), values.fillna(0) ** 2]
         sums.append(xr.concat([power.sum("replicate", skipna=False) for power in powers], "power"))

@@ -5,18 +5,23 @@ Each function draws on the axes given as `ax`, or else on a new figure, and retu
 """
 
 from ._curves import curves
+from ._maps import drift, map
+from ._network import network
 from ._outlook import outlook
-from ._panel import map, ranking, stability
-from ._series import extremogram, series
+from ._panel import ranking, stability
+from ._series import extremogram, series, timeline
 from ._study import monte_carlo
 
 __all__ = [
     "curves",
+    "drift",
     "extremogram",
     "map",
     "monte_carlo",
+    "network",
     "outlook",
     "ranking",
     "series",
     "stability",
+    "timeline",
 ]

@@ -7,11 +7,14 @@ import numpy as np
 import xarray as xr
 
 from .._base.errors import ArgumentError
+from .._base.types import Array
 from .._engine.panel import Data, Panel
 from .._prepare import transforms
 from .._summary.measures import choose_threshold, completed, series_dims
 from .._summary.words import Words
-from ._style import BLUE, GREY, LIGHT, ORANGE, axes_for, literal
+from ._style import BLUE, GREY, LIGHT, ORANGE, axes_for, literal, time_axis
+
+_MOST_BARS = 1_500
 
 
 def series(
@@ -35,9 +38,7 @@ def series(
     size = (1 + 4.6 * panel.n_series, 2 * len(rows))
     axes = axes_for(ax, len(rows), panel.n_series, size, sharex=True)
     axes = axes[: len(rows) * panel.n_series].reshape(len(rows), panel.n_series)
-    times = values[time_dim].values
-    if times.dtype.kind == "O" and hasattr(times[0], "calendar"):
-        times = panel.calendar("year") + (panel.calendar("dayofyear") - 1) / 366
+    times = time_axis(values[time_dim].values)
     for column, place in enumerate(np.ndindex(panel.shape)):
         chosen = dict(zip(panel.dims, place, strict=True))
         for row, shown in enumerate(rows.values()):
@@ -48,6 +49,31 @@ def series(
     for one, label in zip(axes[:, 0], rows, strict=True):
         one.set_ylabel(label)
     return axes
+
+
+def timeline(cube: xr.Dataset, *, threshold: float | None = None, ax: Any = None) -> Any:
+    """How many series were extreme together, from a cube that was run with "events"."""
+    cube = completed(cube)
+    if "timeline_extreme" not in cube:
+        raise ArgumentError("timeline needs a cube that was run with the analysis 'events'.")
+    level, words = choose_threshold(cube, threshold), Words(cube.attrs)
+    counts = extreme_together(cube.sel(threshold=level))
+    # Thin lines vanish, so of several steps that share a pixel the highest is drawn.
+    step = -(-len(counts) // _MOST_BARS)
+    padded = np.pad(counts, (0, -len(counts) % step)).reshape(-1, step)
+    at = padded.argmax(axis=1) + step * np.arange(len(padded))
+    (ax,) = axes_for(ax, 1, 1, (9, 3))[:1]
+    ax.vlines(time_axis(cube["timeline"].values)[at], 0, counts[at], color=BLUE, lw=0.9)
+    ax.set(ylabel="Series", ylim=(0, None))
+    ax.yaxis.get_major_locator().set_params(integer=True)
+    extreme = words.extreme_in(cube.attrs.get("events_tail", "upper"))
+    ax.set_title(f"Series with an {extreme} on the same {words.step}", fontsize=11)
+    return ax
+
+
+def extreme_together(at_threshold: xr.Dataset) -> Array:
+    counts = at_threshold["timeline_extreme"]
+    return np.asarray(counts.sum([dim for dim in counts.dims if dim != "timeline"]).values)
 
 
 def extremogram(result: xr.Dataset, *, threshold: float | None = None, ax: Any = None) -> Any:

@@ -10,10 +10,15 @@ from .._base.errors import ArgumentError, InputError
 from .._base.terms import INCREMENTS
 from .._summary.measures import choose_threshold
 from .._summary.words import Words
-from ._style import BLUE, GREY, ORANGE, axes_for
+from ._style import BLUE, GREEN, GREY, ORANGE, axes_for
 
 _COLUMNS = {"bias": "Bias", "sd": "Standard deviation", "relative_rmse": "RMSE ÷ forward RMSE"}
-_LINES = {"mixture": ("-", BLUE), "backward": ("--", ORANGE), "forward": (":", GREY)}
+_LINES = {
+    "mixture": ("-", BLUE),
+    "backward": ("--", ORANGE),
+    "forward": (":", GREY),
+    "limit": ("-.", GREEN),
+}
 
 
 def monte_carlo(
@@ -33,7 +38,8 @@ def monte_carlo(
     for row, margins in zip(axes, study["margins"].values, strict=True):
         for one, (name, label) in zip(row, columns.items(), strict=True):
             values = study[name].sel(margins=margins)
-            for estimator, (line, colour) in _LINES.items():
+            for estimator in (name for name in _LINES if name in study["estimator"]):
+                line, colour = _LINES[estimator]
                 one.plot(
                     study["x"],
                     values.sel(estimator=estimator),

@@ -7,9 +7,10 @@ import numpy as np
 
 from .._base.errors import ArgumentError
 from .._base.text import printable
+from .._base.types import Array
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN = "#0072B2", "#D55E00", "#009E73"
+BLUE, ORANGE, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
 GREY, LIGHT = "#555555", "#BBBBBB"
 
 
@@ -20,7 +21,14 @@ def literal(text: object, most: int = 60) -> str:
 
 
 def wrapped(text: str, width: int = 48) -> str:
-    return textwrap.fill(text[:1].upper() + text[1:], width).replace("$", r"\$")
+    return textwrap.fill(printable(text[:1].upper() + text[1:]), width).replace("$", r"\$")
+
+
+def time_axis(times: Array) -> Array:
+    """matplotlib knows only the usual calendar, so dates of any other become years."""
+    if times.dtype.kind == "O" and len(times) and hasattr(times[0], "calendar"):
+        return np.array([time.year + (time.dayofyr - 1) / 366 for time in times])
+    return times
 
 
 def axes_for(ax: Any, rows: int, columns: int, size: tuple[float, float], **shared: Any) -> Any:
@@ -28,7 +36,7 @@ def axes_for(ax: Any, rows: int, columns: int, size: tuple[float, float], **shar
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.subplots(rows, columns, figsize=size, layout="constrained", **shared)[1]
+        ax = plt.subplots(rows, columns, figsize=size, layout="compressed", **shared)[1]
     axes = np.ravel(ax)
     if len(axes) < rows * columns:
         raise ArgumentError(f"This plot needs {rows * columns} axes, but ax holds {len(axes)}.")

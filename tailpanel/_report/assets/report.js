@@ -23,6 +23,7 @@ function onActivate(element, action) {
 function format(column, value) {
   if (value === null) return "";
   if (column.kind === "share") return `${(100 * value).toFixed(1)}%`;
+  if (column.kind === "amount") return value.toLocaleString("en", { maximumSignificantDigits: 4 });
   if (column.kind === "number") return Math.abs(value) < 0.001 && value ? value.toExponential(0) : value.toFixed(3);
   return value.toLocaleString("en");
 }
@@ -116,7 +117,28 @@ function drawSide(parent, row, side, left) {
   });
 }
 
+const maps = [...document.querySelectorAll(".map")].map((figure) => {
+  const places = JSON.parse(figure.dataset.places);
+  figure.addEventListener("click", (event) => {
+    const box = figure.getBoundingClientRect();
+    const distance = ([, x, y]) =>
+      Math.hypot(box.left + x * box.width - event.clientX, box.top + y * box.height - event.clientY);
+    const [index] = places.reduce((a, b) => (distance(b) < distance(a) ? b : a));
+    document.getElementById("filter").value = "";
+    filter("");
+    pick(index);
+    table.parentElement.scrollTop = rows[index].offsetTop - table.tHead.offsetHeight;
+    document.getElementById("picked").scrollIntoView({ block: "nearest", behavior: "smooth" });
+  });
+  return { places, marker: add(figure, "span", "", { class: "marker" }) };
+});
+
 function pick(index) {
+  for (const { places, marker } of maps) {
+    const [, x, y] = places.find(([row]) => row === index) ?? [];
+    marker.hidden = x === undefined;
+    Object.assign(marker.style, { left: `${100 * x}%`, top: `${100 * y}%` });
+  }
   rows.forEach((row, other) => row.setAttribute("aria-selected", other === index));
   const parent = document.getElementById("curves");
   const sides = [0, 1].filter((side) => curve("cdf", index, side).length);

@@ -1,0 +1,142 @@
+"""`events`: when the extremes happened, and what came before and after."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+from .._base.options import checked, choice, declare, whole
+from .._base.terms import TAILS
+from .._engine.declaration import Analysis, Column, Step, Totals, Variable
+from .._engine.shared import By, MaxGap, Shared
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+    from numpy.typing import ArrayLike
+
+    from .._engine.panel import Data, Panel
+    from .._kernels.batches import Thresholds
+    from .._kernels.events import EventOptions
+
+THRESHOLD = 0.99
+_EACH = ("threshold", "event")
+_VARIABLES = {
+    **{
+        f"event_{name}": Variable(f"place on the timeline of a spell's {what}", _EACH, "int32")
+        for name, what in (("start", "start"), ("time", "peak"), ("end", "end"))
+    },
+    "event_peak": Variable("a spell's most extreme value", _EACH, units=None),
+    "event_size": Variable("number of extremes in a spell", _EACH, "int32"),
+    "event_before": Variable("the value just before a spell", _EACH, units=None),
+    "event_after": Variable("the value just after a spell", _EACH, units=None),
+    "timeline_extreme": Variable(
+        "number of series that are extreme", ("threshold", "timeline"), "int32", per_series=False
+    ),
+    "timeline_present": Variable(
+        "number of series that have a value", ("timeline",), "int32", per_series=False
+    ),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spells:
+    tail: str | None = declare(
+        None, choice(TAILS), "The extremes of |X|, X or -X.", "upper, or the side"
+    )
+    run_length: int = declare(1, whole(), "So many ordinary steps end a spell.")
+
+    def settings(self, thresholds: Thresholds, top: int | None) -> EventOptions:
+        from .._kernels.events import EventOptions
+
+        tail = self.tail or ("lower" if thresholds.side == "lower" else "upper")
+        return EventOptions(thresholds, tail, self.run_length, top)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(Spells):
+    n_events: int = declare(5, whole(1, 1_000), "Keep each series' largest spells.")
+
+
+def events(
+    data: Data,
+    *,
+    threshold: ArrayLike = THRESHOLD,
+    tail: str | None = Spells.tail,
+    run_length: int = Spells.run_length,
+    n_events: int | None = None,
+    dim: Hashable | None = Shared.dim,
+    threshold_kind: str = Shared.threshold_kind,
+    side: str = Shared.side,
+    max_gap: MaxGap = Shared.max_gap,
+    by: By = Shared.by,
+) -> pd.DataFrame:
+    """List the spells of extremes: a row for each, by series and time.
+
+    A spell ends at a gap, or after `run_length` ordinary steps. `start` and `end` are its first
+    and last extreme, `time` that of its `peak`, and `size` the number of its extremes. `before`
+    is the value just before its start, and `after` the one just after its end.
+
+    `tail` is "upper" (the default, unless `side` is "lower"), "lower" or "abs". `n_events` keeps
+    only each series' largest. Lazy data are computed block by block.
+
+    >>> import tailpanel as tp
+    >>> rain = tp.read_panel("data/seattle-weather.csv", variable="precipitation")
+    >>> wettest = tp.events(rain, n_events=1).iloc[0]
+    >>> print(wettest.time.date(), wettest.peak, wettest.before)
+    2015-03-15 55.9 17.0
+    """
+    from .._engine.job import resolve_thresholds
+    from .._engine.listing import spell_table
+    from .._engine.panel import Panel
+    from .._kernels.events import FIELDS
+
+    options = checked(
+        Options(tail=tail, run_length=run_length, n_events=1 if n_events is None else n_events)
+    )
+    shared = Shared(threshold=threshold, threshold_kind=threshold_kind, side=side)
+    settings = options.settings(resolve_thresholds(shared), n_events)
+    return spell_table(Panel(data, dim, max_gap, by, reserved=FIELDS), settings)
+
+
+def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
+    import numpy as np
+    import xarray as xr
+
+    from .._engine.drivers import STEPS
+    from .._kernels.events import largest_spells, timeline
+
+    settings, times = options.settings(thresholds, options.n_events), panel.naming.times
+    if getattr(times, "tz", None) is not None:
+        times = times.tz_localize(None)
+    return Step(
+        partial(largest_spells, options=settings),
+        coords={"event": np.arange(options.n_events), "timeline": times.to_numpy()},
+        attrs={
+            "events_tail": settings.tail,
+            "events_run_length": options.run_length,
+            "n_events": options.n_events,
+        },
+        inputs={"steps": xr.Variable(STEPS, np.arange(panel.n_time))},
+        workspace=30_000_000,
+        totals=Totals(partial(timeline, options=settings, n_steps=panel.n_time), dict),
+    )
+
+
+def _columns(cube: xr.Dataset) -> Iterator[Column]:
+    if "event_peak" in cube and "event" in cube.dims:
+        largest = cube["event_peak"].isel(event=0, drop=True)
+        yield Column("largest_peak", largest, "the most extreme value", is_chance=False)
+
+
+ANALYSIS = Analysis(
+    "events",
+    "When did the extremes happen?",
+    Options,
+    _VARIABLES,
+    _build,
+    {"event": "0 for a series' largest spell", "timeline": "the input's times"},
+    _columns,
+)

@@ -1,0 +1,75 @@
+"""From a download to a cube that holds what the page needs."""
+
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import xarray as xr
+
+from .._base.errors import TailpanelWarning
+from .._base.options import taken
+from .._base.terms import DEFAULT_THRESHOLDS
+from .._engine.panel import Panel
+from .._engine.places import Places
+from .._files.locations import Location
+from .._prepare.pipeline import prepared_attrs
+from .._store.cube import read_cube
+from .._store.options import RunOptions
+from .._store.request import Request
+from .._store.run import carry_out
+from .._store.site import Site
+
+_NEIGHBOURS = 48
+_MOST_FOR_ALL_PAIRS = 1_000
+_MOST_FOR_TOP = 10_000
+
+
+@contextmanager
+def cube_for(
+    source: Any, threshold: float | None, options: dict[str, Any]
+) -> Iterator[tuple[xr.Dataset, list[str]]]:
+    """A temporary cube, and the notices that making it gave."""
+    running = taken(RunOptions, options)
+    if threshold is not None:
+        by_quantile = options.get("threshold_kind", "quantile") == "quantile"
+        options["threshold"] = sorted({threshold, *DEFAULT_THRESHOLDS[: 3 * by_quantile]})
+    with tempfile.TemporaryDirectory(prefix="tailpanel-") as folder:
+        store = Location.of(f"{folder}/cube.zarr")
+        with warnings.catch_warnings(record=True) as seen:
+            warnings.simplefilter("always", TailpanelWarning)
+            request = Request.of(source, options, running.storage_options)
+            carry_out(*_with_analyses(request), Site(store), running)
+        for one in seen:
+            warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+        notices = [str(one.message) for one in seen if issubclass(one.category, TailpanelWarning)]
+        yield read_cube(store, chunks=None), list(dict.fromkeys(notices))
+
+
+def _with_analyses(request: Request) -> tuple[Request, dict[str, dict[str, Any]]]:
+    """Of returns, the losses; of anything else, the highs."""
+    flat, shared, frame = dict(request.options), request.shared, request.source.frame
+    steps = prepared_attrs(frame.attrs, request.preparing).get("tailpanel_transform", "")
+    losses = shared.side == "lower" or (shared.side == "both" and "log_returns" in steps)
+    tail = {"tail": flat.pop("tail", None) or ("lower" if losses else "upper")}
+    analyses = {"outlook": tail | {"overall": True}, "events": tail | {"n_events": 10}}
+    if (pairs := _pairs(Panel(frame, shared.dim))) is not None:
+        analyses["network"] = tail | pairs
+    return replace(request, options=flat), analyses
+
+
+def _pairs(panel: Panel) -> dict[str, Any] | None:
+    """The network's options, if the panel suits one."""
+    if panel.n_series < 2:
+        return None
+    places = Places.of(panel)
+    reach = places.usual_reach(min(_NEIGHBOURS, panel.n_series - 1)) if places else float("inf")
+    if places and reach < float("inf"):
+        radius = float(f"{1.05 * reach:.2g}")
+        if 0 < places.most_within(radius) <= _MOST_FOR_ALL_PAIRS:
+            return {"radius": radius}
+    if panel.n_series <= _MOST_FOR_ALL_PAIRS:
+        return {}
+    return {"top": 10} if panel.n_series <= _MOST_FOR_TOP else None

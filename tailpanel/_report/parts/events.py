@@ -1,0 +1,104 @@
+"""The largest spells, and when many series were extreme together."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ... import plot
+from ..._base.suspects import SUSPECT_FLAGS
+from ..._base.text import stamp_text
+from ..._base.types import Array
+from ..._summary.measures import series_dims, series_names
+from ...plot._series import extreme_together
+from ..figures import drawn
+from ..view import Section, View
+
+_ROWS = 10
+_NEEDED = {f"event_{name}" for name in ("start", "time", "end", "peak", "before", "after")}
+
+
+def section(view: View) -> Section | None:
+    cube, words = view.cube.sel(threshold=view.level), view.words
+    if not set(cube) >= _NEEDED or not {"event", "timeline"} <= set(cube.dims):
+        return None
+    tail, dims = cube.attrs.get("events_tail", "upper"), series_dims(cube)
+    peaks, times = _flat(cube, "event_peak"), _flat(cube, "event_time")
+    chosen = _largest({"upper": peaks, "lower": -peaks, "abs": abs(peaks)}[tail], times)
+    if not len(chosen):
+        return None
+    stamps, series = cube.indexes["timeline"], chosen // peaks.shape[1]
+    spell = {name: _flat(cube, name).ravel()[chosen] for name in _NEEDED}
+    places = {name: spell[f"event_{name}"].astype(int) for name in ("start", "time", "end")}
+    doubted = np.zeros(len(chosen), bool)
+    if "suspect" in view.values:
+        doubted = view.values["suspect"].values.ravel()[series] >= SUSPECT_FLAGS["missing_code"]
+    names = [
+        name + " (suspect)" * bool(doubt)
+        for name, doubt in zip(series_names(cube, dims, series), doubted, strict=True)
+    ]
+    columns = {"When": [stamp_text(stamps[at]) for at in places["time"]]}
+    columns |= {"Peak": [words.amount(peak) for peak in spell["event_peak"]]}
+    columns |= {"Series": names} if view.n_series > 1 or doubted.any() else {}
+    columns["Spell"] = [
+        f"one {words.step}"
+        if start == end
+        else f"{stamp_text(stamps[start])} to {stamp_text(stamps[end])}"
+        for start, end in zip(places["start"], places["end"], strict=True)
+    ]
+    for name in ("before", "after"):
+        values = spell[f"event_{name}"]
+        columns[f"{words.step.capitalize()} {name}"] = [
+            "" if pd.isna(v) else words.amount(v) for v in values
+        ]
+    sentences, pictures = [], []
+    if view.n_series > 1 and _is_whole(cube, view):
+        together, extreme = extreme_together(cube), words.extreme_in(tail)
+        columns["Series extreme then"] = [f"{count:,}" for count in together[places["time"]]]
+        present = cube["timeline_present"].values.reshape(-1, len(together)).sum(axis=0)
+        most = int(together.argmax())
+        others = int((together == together[most]).sum()) - 1
+        sentences.append(
+            f"The most widespread was {stamp_text(stamps[most])}, when {together[most]:,} of "
+            f"{present[most]:,} series had an {extreme}"
+            + (
+                f"; as many did on {others:,} later {words.step}{'s' * (others > 1)}."
+                if others
+                else "."
+            )
+        )
+        pictures = drawn(
+            partial(plot.timeline, view.cube, threshold=view.level), "The timeline", "wide"
+        )
+    return Section(
+        3,
+        "events",
+        "When did the largest happen?",
+        sentences=sentences,
+        table=[list(columns), *map(list, zip(*columns.values(), strict=True))],
+        pictures=pictures,
+        note=f"Of spells that peak on the same {words.step}, the largest is listed. "
+        * (view.n_series > 1)
+        + "The command “tailpanel events” lists them all.",
+    )
+
+
+def _flat(cube: xr.Dataset, name: str) -> Array:
+    values = cube[name].transpose(*series_dims(cube), "event").values
+    return np.asarray(values.reshape(-1, cube.sizes["event"]))
+
+
+def _largest(sizes: Array, times: Array) -> Array:
+    """Flat positions, one for each time. Below any series' last kept spell, others are unknown."""
+    (known,) = np.nonzero(sizes.ravel() >= np.nanmax(np.append(sizes[:, -1], -np.inf)))
+    known = known[np.argsort(-sizes.ravel()[known], kind="stable")]
+    _, firsts = np.unique(times.ravel()[known], return_index=True)
+    return np.asarray(known[np.sort(firsts)[:_ROWS]])
+
+
+def _is_whole(cube: xr.Dataset, view: View) -> bool:
+    """The timeline counts the whole panel, and says nothing of a selection from it."""
+    if not {"timeline_extreme", "timeline_present"} <= set(cube):
+        return False
+    return bool(view.words.of or cube["timeline_present"].sum() == view.values["n_obs"].sum())

@@ -1,0 +1,103 @@
+"""Who leads, and where extremes travel."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from ... import plot
+from ..._base.terms import FALSE_DISCOVERY_RATE
+from ..._summary.leads import has_partners, lead_table
+from ..._summary.words import Words, group_name, percent
+from ..figures import drawn, is_map
+from ..view import Section, View
+
+_COMPASS = (
+    "north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"
+)  # fmt: skip
+_ROWS = 8
+_MOST_CELLS = 3e7  # a larger network is not searched for its clearest pairs
+_CLEAR_SHARE = 0.4  # a quarter of random bearings lie within 45° of any direction
+
+
+def section(view: View) -> Section | None:
+    cube, values = view.cube, view.values
+    if "n_leads" not in values or not has_partners(cube):
+        return None
+    words = Words(cube.attrs | {"lag": cube.attrs.get("network_lag", 1)})
+    n_leads, at = int(values["n_leads"].sum()), cube.sel(threshold=[view.level])
+    has_drift = "drift_bearing" in values and bool(values["drift_bearing"].count())
+    if not n_leads:
+        if at["lead_z"].size > _MOST_CELLS or not at["lead_z"].count():
+            return None
+        answer = "No series leads another by more than chance explains."
+        return Section(2, "network", "Who leads?", sentences=[answer])
+    findings = _drift(values["drift_bearing"], words) if has_drift else []
+    table = []
+    if not findings and at["lead_z"].size <= _MOST_CELLS:
+        findings, table = _leads(at, view, words)
+    pictures = []
+    if not view.group and has_drift and is_map(view):
+        pictures = drawn(partial(plot.drift, at), "Arrows of drift")
+    elif not view.group and at["lead_z"].size <= _MOST_CELLS:
+        pictures = drawn(partial(plot.network, at, n=30), "The pairs", height=5.6)
+    within = (
+        f" within {cube.attrs['network_radius_km']:g} km"
+        if "network_radius_km" in cube.attrs
+        else ""
+    )
+    each = f", counted for each {view.group}" if view.group else ""
+    return Section(
+        2,
+        "network",
+        "Where do extremes travel?" if has_drift and not table else "Who leads?",
+        findings,
+        [
+            f"In {n_leads:,} pair{'s' * (n_leads > 1)}{within}{each}, one series leads the "
+            "other by more than chance explains."
+        ],
+        table,
+        pictures,
+        "A lead is not a cause. Markets that close at different hours, and gauges that are read at "
+        f"different hours, lead each other by the clock. About {FALSE_DISCOVERY_RATE:.0%} of these "
+        "leads may be chance.",
+    )
+
+
+def _drift(bearings: xr.DataArray, words: Words) -> list[str]:
+    known = bearings.values[np.isfinite(bearings.values)]
+    mean = np.degrees(np.angle(np.exp(1j * np.radians(known)).mean()))
+    point = round(mean / 45) % 8
+    share = float(np.mean(np.abs((known - 45 * point + 180) % 360 - 180) <= 45))
+    if share < _CLEAR_SHARE:
+        return []
+    return [
+        f"Extremes tend to travel {_COMPASS[point]}: at {percent(share)} of the places, the drift "
+        f"from one {words.step} to the next points within 45° of {_COMPASS[point]}."
+    ]
+
+
+def _leads(at: xr.Dataset, view: View, words: Words) -> tuple[list[str], list[list[str]]]:
+    pairs = lead_table(at, _ROWS)
+    pairs = pairs[pairs["lead_q"] < FALSE_DISCOVERY_RATE]
+    if pairs.empty:
+        return [], []
+    when = [""] * len(pairs)
+    if view.group:
+        when = [f" in {group_name(view.group, label)}" for label in pairs[view.group]]
+    first = pairs.iloc[0]
+    extreme = words.extreme_in(at.attrs.get("network_tail", "upper"))
+    usual = ""
+    if words.kind == "quantile":
+        usual = f"; on any {words.step} the chance is about {100 * (1 - view.level):.6g}%"
+    finding = (
+        f"{first['series']} leads {first['partner']} most clearly{when[0]}: after an {extreme} of "
+        f"{first['series']}, {first['partner']} has one {words.later} {percent(first['follows'])} "
+        f"of the time{usual}."
+    )
+    table = [["Leader", "Follower", f"Follows {words.later}", f"Extreme the same {words.step}"]]
+    table += [
+        [pair.series + group, pair.partner, percent(pair.follows), percent(pair.same_step)]
+        for pair, group in zip(pairs.itertuples(), when, strict=True)
+    ]
+    return [finding], table

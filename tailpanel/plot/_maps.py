@@ -1,0 +1,131 @@
+"""Results over a grid or over stations."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._base.errors import ArgumentError, InputError, listing
+from .._base.types import Array
+from .._engine.places import EASTING, NORTHING, east_and_north, is_named
+from ._panel import one_per_series
+from ._style import BLUE, LIGHT, axes_for, literal, wrapped
+
+_MOST_ARROWS = 500
+
+
+def map(
+    cube: xr.Dataset | xr.DataArray,
+    variable: str = "alpha",
+    *,
+    threshold: float | None = None,
+    limits: tuple[float, float] | None = None,
+    ax: Any = None,
+) -> Any:
+    """Any result over a grid, or over stations with a longitude and a latitude.
+
+    `cube` may also be a DataArray of your own choosing. Series without a result are grey.
+    `limits` are the ends of the colour scale; by default 2% of the values lie beyond each.
+    """
+    values, label = one_per_series(cube, variable, threshold)
+    values = _flattened(values)
+    ax, x, y = _base_map(values, ax)
+    z = values.values
+    low, high = limits or colour_limits(z)
+    colours = {"cmap": "viridis", **({"vmin": low, "vmax": high} if low < high else {})}
+    if _is_grid(x, y):
+        ax.set_facecolor("#E8E8E8")
+        drawn = ax.pcolormesh(x, y, z, shading="nearest", rasterized=True, **colours)
+    else:
+        size, missing = float(np.clip(8000 / z.size, 2, 70)), np.isnan(z)
+        ax.scatter(x[missing], y[missing], size, LIGHT, marker="x")
+        drawn = ax.scatter(x[~missing], y[~missing], size, z[~missing], **colours)
+    ax.set_title(wrapped(label, 44), fontsize=11)
+    bar = ax.figure.colorbar(
+        drawn, ax=ax, fraction=0.05, extend="both" if low < high else "neither"
+    )
+    if values.attrs.get("is_chance"):
+        bar.ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
+    return ax
+
+
+def drift(result: xr.Dataset, *, threshold: float | None = None, ax: Any = None) -> Any:
+    """Arrows in the direction in which extremes travel, from `network` on a panel with places.
+
+    The longer an arrow, the stronger the drift. Of a large panel, an even sample is drawn.
+    """
+    if not isinstance(result, xr.Dataset) or "drift_bearing" not in result:
+        raise ArgumentError("drift needs the result of network, for series that have positions.")
+    bearing, strength = (
+        _flattened(one_per_series(result, f"drift_{name}", threshold)[0])
+        for name in ("bearing", "strength")
+    )
+    shown = np.isfinite(bearing.values)
+    if not shown.any():
+        raise InputError("No series has a drift at this threshold.")
+    ax, x, y = _base_map(bearing, ax)
+    stride = int(np.ceil((shown.sum() / _MOST_ARROWS) ** (1 / shown.ndim)))
+    shown &= (np.indices(shown.shape) % stride == 0).all(axis=0) | (stride == 1)
+    angle, length = np.radians(bearing.values[shown]), strength.values[shown]
+    longest = float(np.quantile(length, 0.95)) if length.size else 1.0
+    length = length.clip(max=1.5 * longest)
+    ax.quiver(
+        x[shown],
+        y[shown],
+        length * np.sin(angle),
+        length * np.cos(angle),
+        color=BLUE,
+        pivot="middle",
+        scale=longest * max(10, 1.2 * np.sqrt(len(length))),
+        width=0.004,
+    )
+    ax.set_title("Where extremes travel next", fontsize=11)
+    return ax
+
+
+def colour_limits(values: Array) -> tuple[float, float]:
+    finite = values[np.isfinite(values)]
+    low, high = np.quantile(finite, [0.02, 0.98]) if finite.size else (0, 1)
+    return float(low), float(high)
+
+
+def positions(values: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray] | None:
+    """Where each series lies, or None if the panel is not a map."""
+    if (found := east_and_north(values.coords)) is not None:
+        return found if {*found[0].dims, *found[1].dims} == set(values.dims) else None
+    if values.ndim == 2 and all(values[dim].dtype.kind in "iuf" for dim in values.dims):
+        return values[values.dims[1]], values[values.dims[0]]
+    return None
+
+
+def drawn_at(values: xr.DataArray, east: xr.DataArray, north: xr.DataArray) -> tuple[Array, Array]:
+    x, y, _ = (a.transpose(*values.dims).values for a in xr.broadcast(east, north, values))
+    if _is_grid(x, y) and is_named(east, EASTING):  # it may cross the date line
+        x = np.unwrap(np.unwrap(x, period=360, axis=1), period=360, axis=0)
+    return x, y
+
+
+def _is_grid(x: Array, y: Array) -> bool:
+    return x.ndim == 2 and min(x.shape) > 1 and bool(np.isfinite(x + y).all())
+
+
+def _flattened(values: xr.DataArray) -> xr.DataArray:
+    lone = [dim for dim in values.dims if values.sizes[dim] == 1]
+    return values.squeeze(lone[: max(0, values.ndim - 2)])
+
+
+def _base_map(values: xr.DataArray, ax: Any) -> tuple[Any, Array, Array]:
+    if (found := positions(values)) is None:
+        raise ArgumentError(
+            "A map needs two dimensions, or a longitude and a latitude. Here the dimensions are: "
+            f"{listing(values.dims) or 'none'}. Select one of any other, or use ranking."
+        )
+    east, north = found
+    (ax,) = axes_for(ax, 1, 1, (7, 5))[:1]
+    x, y = drawn_at(values, east, north)
+    geographic = is_named(north, NORTHING)
+    if geographic:
+        ax.set_aspect(1 / max(0.3, np.cos(np.radians(np.nanmean(y)))))
+    ax.set_xlabel("Longitude" if geographic else literal(str(east.name).removeprefix("panel_")))
+    ax.set_ylabel("Latitude" if geographic else literal(north.name))
+    return ax, x, y
