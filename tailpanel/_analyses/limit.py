@@ -100,7 +100,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
 
     curves = CurveOptions.checked(thresholds, options.x, options.margins, options.lag)
     draws = options.settings() if options.interval else None
-    coords = {
+    coords: dict[str, ArrayLike] = {
         "fraction": kernels.FRACTIONS,
         "path_x": kernels.PATH_POINTS,
         "term": ["intercept", "slope"],

@@ -38,14 +38,15 @@ def network(
     from .._store.run import run
     from .._summary.leads import lead_table
 
-    options = {"threshold": THRESHOLD} | flags.given(given)
+    options: dict[str, Any] = {"threshold": THRESHOLD} | flags.given(given)
     own = {name: options.pop(name) for name in declared(ANALYSIS.options) if name in options}
     options["analyses"] = {"network": own}
     if output is not None or options.get("dry_run"):
         stored(inputs, output or "network.zarr", options)
         return
     with tempfile.TemporaryDirectory(prefix="tailpanel-") as folder:
-        cube = run(list(inputs), f"{folder}/pairs.zarr", x=[1], **options)
+        options.pop("dry_run", None)
+        cube = run(list(inputs), f"{folder}/pairs.zarr", dry_run=False, x=[1], **options)
         table = lead_table(cube, None if csv or limit == 0 else limit or printing.SCREEN_ROWS)
     printing.print_table(table, table.attrs["keys"], csv=csv, limit=limit)
     if len(table) < table.attrs["pairs"]:

@@ -39,5 +39,6 @@ def report(inputs: tuple[str, ...], output: str, **given: Any) -> None:
     from .._report import page
 
     source = inputs[0] if len(inputs) == 1 else list(inputs)
-    page.report(source, output, **{"progress": True} | flags.given(given))
+    options: dict[str, Any] = {"progress": True} | flags.given(given)
+    page.report(source, output, **options)
     click.echo(f"Open the report in a browser: {printable(scrub(output))}")

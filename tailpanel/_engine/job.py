@@ -74,7 +74,7 @@ class BlockFunction:
 
     def sums(self, values: Array, inputs: dict[str, Array]) -> dict[str, Array]:
         """What these series add to the results for the whole panel."""
-        sums = {}
+        sums: dict[str, Array] = {}
         for group in range(len(self.clocks)):
             own = values[..., self.members[group]] if self.members and self.summed else values
             for place, summed in enumerate(self.summed):
@@ -225,7 +225,8 @@ class Job:
         return (*self.group_dims, *own)
 
     def core_shape(self, name: str) -> tuple[int, ...]:
-        sizes = {**self.frame.sizes, **(self.pairs.bit_sizes if self.pairs else {})}
+        sizes: dict[Any, int] = dict(self.frame.sizes)
+        sizes |= self.pairs.bit_sizes if self.pairs else {}
         return tuple(sizes[dim] for dim in self.core_dims(name))
 
     def dtype(self, name: str) -> np.dtype[Any]:

@@ -81,8 +81,8 @@ def _totals(job: Job, series: xr.Variable, inputs: list[xr.Variable]) -> dict[st
         values, *others = (variable.values for variable in spread)
         found = function.totals(function.sums(values, dict(zip(job.inputs, others, strict=True))))
         return {name: values.astype(job.dtype(name)) for name, values in found.items()}
-    blocks = [variable.data.to_delayed() for variable in spread]
-    blocks = np.broadcast_arrays(*(own.reshape(own.shape[: len(dims)]) for own in blocks))
+    chunks = [variable.data.to_delayed() for variable in spread]
+    blocks = np.broadcast_arrays(*(own.reshape(own.shape[: len(dims)]) for own in chunks))
     sums = [
         delayed(function.sums)(values, dict(zip(job.inputs, others, strict=True)))
         for values, *others in zip(*(own.ravel() for own in blocks), strict=True)

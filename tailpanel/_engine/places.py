@@ -79,7 +79,7 @@ class Places:
 
         # Layers, and series without a position, lie far from everything along a fourth axis.
         known = np.isfinite(self.points).all(axis=1)
-        apart = np.where(known, self.layer, -1.0 - np.arange(len(known)))
+        apart = np.where(known, self.layer, -1.0 - np.arange(len(self.points)))
         return cKDTree(np.column_stack([np.nan_to_num(self.points), 1e6 * apart]))
 
     def _chord(self, radius: float) -> float:

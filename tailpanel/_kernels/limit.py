@@ -142,7 +142,7 @@ def _hull(
     t = stdtrit(np.fmax(freedom(drawn.in_blocks)[:, -1:], 1), (1 + draws.confidence) / 2)
     k = np.maximum(sides[:, middle : middle + 1, None], 1)
     half, fits = np.maximum(t * sd, least_width(k, x, draws.confidence)), fits.clip(0, 1)
-    return np.clip([(fits - half).min(axis=1), (fits + half).max(axis=1)], 0, 1)
+    return np.stack([(fits - half).min(axis=1), (fits + half).max(axis=1)]).clip(0, 1)
 
 
 def _still_moving(mixture: Array, fractions: Array, usable: Array, cdf: Array, x: Array) -> Array:

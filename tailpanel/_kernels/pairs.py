@@ -103,7 +103,7 @@ def count_pairs(
                     ahead = _popcount(then & own[i, HAS_NEXT, w])
                     ahead -= _popcount(theirs & their_next & own[i, FOLLOWED, w])
                     lead += ahead
-                    squares += np.int32(ahead) * np.int32(ahead)
+                    squares += np.int32(ahead) * np.int32(ahead)  # type: ignore[assignment]
                 # A few shared extremes, as where two records barely meet, make no chance.
                 if overlap >= fewest:
                     out.follows[i, p], out.same_step[i, p] = followed / cases, together / overlap

@@ -54,7 +54,8 @@ def _symmetry_p(
     p, wanders = np.full((len(series), len(thresholds)), np.nan), np.zeros(len(series), bool)
     for rows, batch in batches(series, clock, thresholds):
         _test_batch(batch, False, thresholds.min_extremes, seed, p[rows])
-        wanders[rows] = memory_steps(batch.values, batch.sizes) > _LONG_MEMORY
+        valid = (values[:n] for values, n in zip(batch.values, batch.sizes, strict=True))
+        wanders[rows] = [memory_steps(values) > _LONG_MEMORY for values in valid]
     return p, wanders
 
 

@@ -101,7 +101,7 @@ class Mosaic:
             dim: slice(span.start + skipped, span.stop + skipped)
             for dim, span, skipped in zip(self.dims, piece, part.skipped, strict=True)
         }
-        found = fetch(wanted) if part.view is None else part.view.read(fetch, wanted)
+        found: xr.Variable = fetch(wanted) if part.view is None else part.view.read(fetch, wanted)
         found = found.squeeze(set(found.dims) - set(self.dims)).set_dims(self.dims)
         return found
 

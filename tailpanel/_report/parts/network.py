@@ -33,7 +33,7 @@ def section(view: View) -> Section | None:
         answer = "No series leads another by more than chance explains."
         return Section(2, "network", "Who leads?", sentences=[answer])
     findings = _drift(values["drift_bearing"], words) if has_drift else []
-    table = []
+    table: list[list[str]] = []
     if not findings and at["lead_z"].size <= _MOST_CELLS:
         findings, table = _leads(at, view, words)
     pictures = []
