@@ -86,7 +86,7 @@ def test_prices_get_one_notice(command):
         ("estimate rain.nc -o prices.csv/c.zarr", "Cannot write"),
         ("show rain.nc", "not a tailpanel cube"),
         ("report absent.zarr", "no store"),
-        ("report absent.zarr -o prices.csv", "not a report"),
+        ("report prices.csv -o report.pdf", "print it as PDF"),
         ("simulate arma -o c.zarr", "t-copula"),
         ("simulate garch:a=0.9,b=0.9 -o c.zarr", "stationary"),
         ("simulate garch -o rain.nc --overwrite", "never replaced"),

@@ -103,7 +103,7 @@ def test_each_analysis_has_options_of_its_own(panel, tmp_path, command):
 @pytest.mark.parametrize(
     ("analyses", "words"),
     [
-        ({"extremogram": {"tale": "upper"}}, "It takes: lags, tail"),
+        ({"extremogram": {"tale": "upper"}}, "It takes: given, lags, tail"),
         ({"extremogram": {"threshold": 0.9}}, "share threshold"),
         ({"extremogram": "upper"}, "mapping"),
         ({"independence": {"x": [1]}}, "share x"),

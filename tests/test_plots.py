@@ -75,7 +75,7 @@ def test_the_other_plots(panel):
     np.testing.assert_allclose(
         tp.plot.stability(cube).lines[0].get_ydata(), cube.alpha.median("asset")
     )
-    assert tp.plot.series(np.exp(panel[:, :2] / 50)).shape == (3, 2)
+    assert tp.plot.series(np.exp(panel[:, :2].cumsum("time") / 500)).shape == (3, 2)
     assert "Range under independence" in legend(tp.plot.extremogram(tp.extremogram(panel[:, 0])))
     assert "Tail chain and chance" in legend(tp.plot.extremogram(tp.clustering(panel[:, :2])))
     study = tp.monte_carlo(paper_chain(), size=20, margins=["rank", "raw"])

@@ -73,9 +73,9 @@ def test_resume_does_only_what_is_left_under_any_budget(
     )
     first_tile = tp.run(source, half_done, resume=True, dry_run=True, **OPTIONS).tile[0]
 
-    def counted(self, values, notices):
+    def counted(self, values, *others):
         computed.append(len(values))
-        return prepare(self, values, notices)
+        return prepare(self, values, *others)
 
     monkeypatch.setattr(tasks.Preparation, "__call__", counted)
     for _ in range(2):  # the second finds nothing to do

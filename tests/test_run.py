@@ -116,7 +116,7 @@ def test_a_cube_can_be_added_to_and_saved_again(panel, store, tmp_path):
 
 
 def test_transforms(panel, tmp_path):
-    prices = np.exp(panel / 50)
+    prices = np.exp(panel.clip(-4, 4).cumsum("time") / 500).where(panel.notnull())
     cube = tp.run(prices, tmp_path / "returns.zarr", log_returns=True)
     assert_same_results(cube, tp.estimate(tp.log_returns(prices)))
     assert_same_results(

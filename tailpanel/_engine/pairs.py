@@ -171,7 +171,9 @@ class Pairs:
             found = np.full((4, self.n_layers, *places.shape), np.nan, np.float32)
             for layer in range(self.n_layers):
                 rows, theirs = (np.ascontiguousarray(each[:, layer]) for each in (own, others))
-                count_pairs(rows, theirs, places, self.min_extremes, both_ways, Counts(*found[:, layer]))
+                count_pairs(
+                    rows, theirs, places, self.min_extremes, both_ways, Counts(*found[:, layer])
+                )
             yield partners, Counts(*found.transpose(0, 2, 1, 3))
 
     def _partners(self, series: Array) -> Iterator[tuple[Array, Array, Array]]:

@@ -162,7 +162,9 @@ def _link_or_copy(source: str, target: str) -> None:
 
 @contextmanager
 def file_errors(
-    action: str, location: Location, caught: type[Exception] = Exception
+    action: str,
+    location: Location,
+    caught: type[Exception] | tuple[type[Exception], ...] = Exception,
 ) -> Iterator[None]:
     """Word whatever a file system or a format's library raises as one plain error."""
     try:

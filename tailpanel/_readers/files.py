@@ -7,12 +7,21 @@ import os
 import re
 import zipfile
 from collections.abc import Iterator
-from typing import Any
+from contextlib import ExitStack, contextmanager
+from typing import IO, Any
 
-from .._base.errors import ArgumentError, FileError, InputError, listing, notice, size_text
+from .._base.errors import (
+    ArgumentError,
+    FileError,
+    InputError,
+    held_notices,
+    listing,
+    notice,
+    size_text,
+)
 from .._files.locations import Location, file_errors
 from .formats import HEAD_BYTES, format_of
-from .options import MAX_TABLE_BYTES
+from .options import ANY_SIZE, MAX_TABLE_BYTES
 
 _DATA_SUFFIX = re.compile(
     r"(\.(csv|tsv|tab|txt|dat|asc|parquet|pq|xlsx|xlsm|nc|nc4|cdf|zarr"
@@ -129,9 +138,29 @@ def unpack(location: Location) -> Iterator[tuple[str, bytes]]:
         yield members.pop(0)
 
 
+@contextmanager
+def opened(location: Location) -> Iterator[tuple[str, IO[bytes]] | None]:
+    """As `unpack`, but to be read bit by bit. None for an archive of several files."""
+    with ExitStack() as stack:
+        kind, name = file_format(location), str(location)
+        file = stack.enter_context(location.fs.open(location.path, "rb"))
+        if kind in CODECS:
+            file = stack.enter_context(_unpacking(kind, file))
+        elif kind == "zip":
+            archive = stack.enter_context(zipfile.ZipFile(file))
+            members = [member for member in archive.namelist() if not member.endswith("/")]
+            with held_notices():
+                members = members if len(members) == 1 else _data_names(members)
+            if len(members) != 1:
+                yield None
+                return
+            name, file = f"{name}/{members[0]}", stack.enter_context(archive.open(members[0]))
+        yield name, file
+
+
 def _inflate(location: Location, codec: str, content: bytes) -> bytes:
     """A large file is measured before it is kept, so that a runaway one costs no memory."""
-    with _unpacking(codec, content) as stream:
+    with _unpacking(codec, io.BytesIO(content)) as stream:
         start = stream.read(_KEPT_BYTES)
         size = len(start)
         while piece := stream.read(2**24):
@@ -140,16 +169,14 @@ def _inflate(location: Location, codec: str, content: bytes) -> bytes:
     _check_size(location, size)
     if size == len(start):
         return bytes(start)
-    with _unpacking(codec, content) as stream:
+    with _unpacking(codec, io.BytesIO(content)) as stream:
         return bytes(stream.read(size))
 
 
-def _unpacking(codec: str, content: bytes) -> Any:
+def _unpacking(codec: str, file: IO[bytes]) -> Any:
     import pyarrow as pa  # its gzip is the quicker
 
-    if codec == "xz":
-        return lzma.open(io.BytesIO(content))
-    return pa.CompressedInputStream(pa.BufferReader(content), codec)
+    return lzma.open(file) if codec == "xz" else pa.CompressedInputStream(file, codec)
 
 
 def _unzip(location: Location, content: bytes) -> list[tuple[str, bytes]]:
@@ -168,6 +195,5 @@ def _check_size(location: Location, size: int) -> None:
     if size > MAX_TABLE_BYTES:
         raise InputError(
             f"{location} unpacks to more than {size_text(MAX_TABLE_BYTES)}, the limit for a "
-            "table that is read whole. `run` and `tailpanel estimate` read CSV and Parquet of "
-            "any size."
+            f"table that is read whole. {ANY_SIZE}"
         )

@@ -17,6 +17,10 @@ from .tables import layouts
 MISSING_CODES = (-99.99, -999.0, -9999.0)
 MAX_TABLE_BYTES = 2_000_000_000
 MAX_CELLS = 200_000_000
+ANY_SIZE = (
+    "`run` and `tailpanel estimate` have no limit for Parquet, or for CSV that holds one table, if "
+    "its dates have whole years."
+)
 
 
 def layout_names() -> list[str]:
@@ -100,9 +104,13 @@ def _texts(given: Any) -> tuple[str, ...]:
     return tuple(str(item).strip() for item in ([given] if single else given))
 
 
-def check_cells(name: object, rows: int, columns: int) -> None:
-    if rows * columns > MAX_CELLS:
-        raise InputError(
+class TooManyCellsError(InputError):
+    """A table or its panel is too large to hold."""
+
+
+def check_cells(name: object, rows: int, columns: int, most: int | None = None) -> None:
+    if rows * columns > min(most or MAX_CELLS, MAX_CELLS):
+        raise TooManyCellsError(
             f"{name} makes a table of {rows:,} by {columns:,} cells; the limit is {MAX_CELLS:,}. "
-            "`run` and `tailpanel estimate` read CSV and Parquet of any size."
+            + ANY_SIZE
         )

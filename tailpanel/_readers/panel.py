@@ -1,7 +1,7 @@
 """`read_panel`: any supported files to one labelled array."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,12 +15,15 @@ from .files import file_format, find_files
 from .formats import ARRAY_FORMATS
 from .options import ReadOptions
 
+if TYPE_CHECKING:
+    from .streams.stream import Stream
+
 _CHUNK_BYTES = 100e6
 
 
 class Opened(NamedTuple):
     frame: xr.DataArray
-    mosaic: Mosaic | None  # the values, where they are still in the files
+    values: "Mosaic | Stream | None"  # where they are still in the files
     facts: dict[str, str]  # what was guessed, under the options that overrule it
 
 
@@ -89,7 +92,7 @@ def read_panel(
     if is_table(source):
         return open_table(source, options).frame
     data, mosaic, _ = open_panel(find_files(source, storage_options), options)
-    return data if mosaic is None else lazy_array(data, mosaic)
+    return lazy_array(data, mosaic) if isinstance(mosaic, Mosaic) else data
 
 
 def lazy_array(data: xr.DataArray, mosaic: Mosaic) -> xr.DataArray:
@@ -124,8 +127,8 @@ def open_table(table: Any, options: ReadOptions) -> Opened:
     return Opened(frame, None, facts)
 
 
-def open_panel(locations: list[Location], options: ReadOptions) -> Opened:
-    """Tables are read at once. For arrays, the values stay with the mosaic."""
+def open_panel(locations: list[Location], options: ReadOptions, *, stream: bool = False) -> Opened:
+    """The values of arrays stay in their files, and with `stream` those of large tables too."""
     formats = [file_format(location) for location in locations]
     arrays = [kind in ARRAY_FORMATS for kind in formats]
     if all(arrays):
@@ -135,7 +138,10 @@ def open_panel(locations: list[Location], options: ReadOptions) -> Opened:
         raise InputError(
             f"{array} is NetCDF, GRIB or Zarr, but {table} is not. Read them separately."
         )
-    from .tables.panel import read_files  # pyarrow's parsers are slow to import
+    from .streams.opening import open_tables  # pyarrow's parsers are slow to import
+    from .tables.panel import read_files
 
+    if stream:
+        return Opened(*open_tables(locations, formats, options))
     frame, facts = read_files(locations, options)
     return Opened(frame, None, facts)

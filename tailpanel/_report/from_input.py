@@ -40,7 +40,7 @@ def cube_for(
         store = Location.of(f"{folder}/cube.zarr")
         with warnings.catch_warnings(record=True) as seen:
             warnings.simplefilter("always", TailpanelWarning)
-            request = Request.of(source, options, running.storage_options)
+            request = Request.of(source, options, running.storage_options, stream=True)
             carry_out(*_with_analyses(request), Site(store), running)
         for one in seen:
             warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)

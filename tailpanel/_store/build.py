@@ -2,11 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import zarr
 from dask.delayed import delayed
+from dask.system import CPU_COUNT
 
 from .._base.blocks import between, edges
 from .._base.errors import FileError, notice, option
@@ -24,8 +27,9 @@ from .plan import Plan, block_cuts
 from .scheduling import compute, progress_bar, require_shared
 from .site import Markers
 from .source import MOST_INPUT_BYTES, Source
+from .spill import Spill
 from .staging import Scratch
-from .tasks import Findings, Work, compute_tile, stage_block
+from .tasks import Findings, Work, compute_tile, spill_block, stage_block
 
 
 @dataclass(frozen=True)
@@ -37,16 +41,18 @@ class Builder:
     client: Any
     progress: bool
 
-    def scratch_in(self, folder: Location, run_id: str) -> Scratch | None:
+    def scratch_in(self, folder: Location, run_id: str) -> Scratch | Spill | None:
         if self.plan.reading != "staged":
             return None
+        if (stream := self.source.stream) is not None:
+            return Spill(folder / f"cells-{run_id}", stream.axes, stream.sources)
         cuts = block_cuts(self.source, self.plan.block)
         cuts.append(cuts.pop(self.job.panel.time_axis))
         name = "-".join(map(str, ("blocks", *self.plan.block, run_id)))
         return Scratch(folder / name, cuts, self.source.frame.dtype.newbyteorder("="))
 
     def build(
-        self, target: Location, markers: Markers, scratch: Scratch | None, done: set[int]
+        self, target: Location, markers: Markers, scratch: Scratch | Spill | None, done: set[int]
     ) -> None:
         panel, source, unfinished = self.job.panel, self.source, len(done) < self.plan.n_tiles
         if unfinished and self.plan.reading == "memory" and not source.in_memory:
@@ -59,9 +65,12 @@ class Builder:
         require_shared(self.client, target)
         cuts = [edges(size, step) for size, step in zip(panel.shape, self.plan.tile, strict=True)]
         if unfinished:
-            values = None if mosaic else np.moveaxis(source.values, panel.time_axis, -1)
+            in_files = mosaic is not None or source.stream is not None
+            values = None if in_files else np.moveaxis(source.values, panel.time_axis, -1)
             staged = []
-            if scratch is not None:
+            if isinstance(scratch, Spill):
+                self._spill(scratch)
+            elif scratch is not None:
                 scratch.create()
                 staged = self._each(
                     "Staging", stage_block, work, scratch.cuts, values, scratch.done()
@@ -79,6 +88,21 @@ class Builder:
                 zarr.open_array(target.zarr_store(), path=n, mode="r+") for n in (p_name, q_name)
             )
             q[...] = benjamini_hochberg(np.asarray(p[...]), len(panel.dims))
+
+    def _spill(self, spill: Spill) -> None:
+        """Here, not on a cluster: a table is cut from start to end, and may be a local file."""
+        stream, done, threads = self.source.stream, spill.done(), min(self.plan.threads, CPU_COUNT)
+        assert stream is not None
+        if len(done) == len(stream.sources):
+            return
+        tasks = (
+            delayed(partial(spill_block, spill, index, stream, block), pure=False)()
+            for index, block in enumerate(stream.blocks())
+            if index not in done
+        )
+        with progress_bar("Staging", len(stream.sources), len(done), self.progress) as tick:
+            while some := list(islice(tasks, threads)):
+                compute(some, None, threads, tick)
 
     def _require_all(self, markers: Markers) -> None:
         if missing := self.plan.n_tiles - len(markers.done()):

@@ -13,6 +13,7 @@ from .._engine.drivers import STEPS
 from .._engine.job import Job
 from .._files.locations import Location
 from .._readers.arrays.mosaic import READ_BYTES, Mosaic
+from .._readers.streams.stream import CELL
 from .resources import PROCESS_BYTES, Resources, free_space
 from .source import Source
 
@@ -22,6 +23,7 @@ _BLOCK_BYTES = (32e6, 256e6)
 _FEW_BLOCKS = 500  # every tile reads from every block, so a large source gets larger blocks
 _DECODING_COPIES = 3  # compressed, decoded and unpacked
 _LOAD_BYTES = 200e6
+_TABLE_BLOCK_BYTES = 120e6  # while one block of a table is parsed
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Plan:
         reading = {
             "memory": "held in memory",
             "direct": "read tile by tile",
-            "staged": "copied to scratch first, since its chunks cut across the series",
+            "staged": "copied to scratch first, since it is not stored series by series",
         }
         each = f" in each of {self.processes} workers" if self.processes > 1 else ""
         memory = f"about {size_text(self.memory)} of a budget of {size_text(self.budget)}{each}"
@@ -79,7 +81,7 @@ class Planner:
         self._total = panel.n_series * self._series_bytes
         self._chunk: Shape = ()
         self._decoding = 0.0
-        if not source.in_memory:
+        if not source.in_memory and source.stream is None:
             self._chunk = tuple(int(np.diff(cuts).max()) for cuts in source.cuts)
             chunk_bytes = math.prod(self._chunk) * itemsize
             share = resources.for_data / 100  # small blocks are read in small pieces
@@ -87,7 +89,7 @@ class Planner:
                 chunk_bytes, min(READ_BYTES, share, self._total)
             )
         copies = 1 + (panel.order is not None) + bool(panel.members)
-        copies += not source.in_memory and not isinstance(source.values, Mosaic)
+        copies += hasattr(source.values, "dask")
         self._per_series = copies * self._series_bytes + 8 * transforms * panel.n_time
         self._per_series += (
             24 * panel.n_time * any(STEPS in v.dims and v.ndim > 1 for v in job.inputs.values())
@@ -105,14 +107,18 @@ class Planner:
         room = max(resources.for_data - held, resources.for_data / 2)
         piece = fit_block(tile, (room - self._per_task) / self._per_series)
         task, scratch = self._per_task + math.prod(piece) * self._per_series, 0
-        if reading == "staged":
+        stream, busiest = self._source.stream, task
+        if stream is not None:
+            block, scratch = (len(stream.sources),), stream.n_values * CELL.itemsize
+            busiest = max(task + _TABLE_BLOCK_BYTES / 4, _TABLE_BLOCK_BYTES)
+        elif reading == "staged":
             if not block or self._staging_bytes(block) > room:
                 block = self._choose_block(room / resources.threads)
-            task = max(task, self._staging_bytes(block))
+            task = busiest = max(task, self._staging_bytes(block))
             n_blocks = math.prod(len(cuts) - 1 for cuts in block_cuts(self._source, block))
             scratch = n_blocks * self._block_bytes(block)
         self._require(task, room)
-        threads = max(1, min(resources.threads, int(room // task)))
+        threads = max(1, min(resources.threads, int(room // busiest)))
         gathered = (piece != tile) * math.prod(tile) * self._job.result_bytes
         return Plan(
             n_series=panel.n_series,
@@ -125,7 +131,7 @@ class Planner:
             threads=threads,
             processes=resources.processes,
             budget=resources.budget,
-            memory=PROCESS_BYTES + held + threads * (task + gathered),
+            memory=PROCESS_BYTES + held + threads * (busiest + gathered),
             scratch=scratch,
             output=panel.n_series * self._job.result_bytes,
         )
@@ -147,11 +153,13 @@ class Planner:
         tasks = max(8, 4 * resources.threads * resources.processes)
         wanted = np.clip(self._job.panel.n_series / tasks, *_TILE_SERIES)
         share = resources.for_data / resources.threads
+        if self._source.stream is not None:
+            share = max(share - _TABLE_BLOCK_BYTES, share / 4)
         if self._per_task > share / 2:  # better a few threads than tiny tiles
             share = min(resources.for_data, 2 * self._per_task)
         fitting = min(share - self._per_task, 4 * _TILE_BYTES) / self._per_series
         most = max(1, min(math.ceil(wanted), _TILE_BYTES / self._series_bytes, fitting))
-        if not self._source.in_memory:
+        if self._chunk:
             unit = tuple(size for axis, size in enumerate(self._chunk) if axis != self._time_axis)
             aligned = fit_block(shape, most, unit)
             halved = tuple(-(-size // 2) if size == max(unit) else size for size in unit)
@@ -173,6 +181,8 @@ class Planner:
     def _reading(self, tile: Shape) -> str:
         if self._source.in_memory:
             return "memory"
+        if self._source.stream is not None:
+            return "staged"
         if self._is_direct(tile):
             return "direct"
         small = self._total + self._decoding <= min(_LOAD_BYTES, self._resources.for_data / 4)

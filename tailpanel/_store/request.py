@@ -33,12 +33,18 @@ class Request:
 
     @classmethod
     def of(
-        cls, source: Any, options: dict[str, Any], storage_options: dict[str, Any] | None
+        cls,
+        source: Any,
+        options: dict[str, Any],
+        storage_options: dict[str, Any] | None,
+        *,
+        stream: bool = False,
     ) -> "Request":
+        """With `stream`, for a store, large tables stay in their files."""
         options = dict(options)
         reading, shared = taken(ReadOptions, options), taken(Shared, options)
         preparing = checked(taken(PrepareOptions, options))
-        opened = open_source(source, reading, storage_options, shared.dim)
+        opened = open_source(source, reading, storage_options, shared.dim, stream)
         if opened.frame.size == 0:
             raise InputError(f"The input is empty: its sizes are {dict(opened.frame.sizes)}.")
         if preparing.labels is not None:
@@ -99,5 +105,7 @@ class Request:
             raise no_such_series(data, time_dim, given, "series")
         elif driver is None:
             driver = as_data_array(given).rename(getattr(given, "name", None))
+        elif self.source.stream is not None:  # each look at it would take a pass over the files
+            driver = driver.compute()
         dim = time_dim if time_dim in driver.dims else None
         return replace(options, given=prepared(driver, self.preparing, dim, self.shared.max_gap))

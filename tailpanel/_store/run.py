@@ -101,7 +101,9 @@ def run(
         raise ArgumentError("Give resume or overwrite, not both.")
     site = Site(_location("store", store, storage_options))
     options |= {"variable": variable, "log_returns": log_returns, "anomalies": anomalies}
-    return carry_out(Request.of(source, options, storage_options), analyses, site, running)
+    return carry_out(
+        Request.of(source, options, storage_options, stream=True), analyses, site, running
+    )
 
 
 def carry_out(

@@ -24,6 +24,7 @@ from .._readers.arrays.mosaic import Mosaic
 from .._readers.files import find_files
 from .._readers.options import ReadOptions
 from .._readers.panel import is_table, lazy_array, open_panel, open_table
+from .._readers.streams.stream import Stream
 from .._time.dimension import time_labels
 from .scheduling import compute
 
@@ -36,13 +37,17 @@ _LAZY_CHUNK_BYTES = 16e6
 @dataclass(frozen=True)
 class Source:
     frame: xr.DataArray
-    values: Any  # a NumPy array, a Mosaic or a Dask array, with the axes of `frame`
+    values: Any  # a NumPy array, a Mosaic, a Stream or a Dask array, with the axes of `frame`
     files: tuple[Location, ...] = ()
     facts: Mapping[str, str] = field(default_factory=dict)  # how the files were read
 
     @property
     def in_memory(self) -> bool:
         return isinstance(self.values, np.ndarray)
+
+    @property
+    def stream(self) -> Stream | None:
+        return self.values if isinstance(self.values, Stream) else None
 
     @cached_property
     def cuts(self) -> list[Array]:
@@ -55,6 +60,9 @@ class Source:
         if isinstance(self.values, Mosaic):
             described = (*self.values.reading, self.values.files.marks())
             return hashlib.sha256(repr(described).encode()).hexdigest()
+        if self.stream is not None:
+            described = (self.stream.options, self.stream.files.marks())
+            return hashlib.sha256(repr(described).encode()).hexdigest()
         if not self.in_memory:
             return _graph_fingerprint(self.values)
         digest = hashlib.sha256(f"{self.values.dtype}{self.values.shape}".encode())
@@ -65,7 +73,7 @@ class Source:
 
     def samples(self, client: Any) -> list[str]:
         """Digests of some values, since names, sizes and times of change can agree by accident."""
-        if isinstance(self.values, Mosaic):
+        if isinstance(self.values, Mosaic | Stream):
             return [self.values.files.sample()[:8]]
         if self.in_memory:
             return []
@@ -78,6 +86,14 @@ class Source:
 
     def labelled(self) -> xr.DataArray:
         """With its real values, which stay lazy."""
+        if self.stream is not None:
+            import dask.array
+
+            chunks = (-1, max(1, int(_LAZY_CHUNK_BYTES / 8 / self.frame.shape[0])))
+            lazy = dask.array.from_array(
+                self.stream, chunks, False, meta=np.empty((0, 0)), getitem=_of_stream, fancy=False
+            )
+            return self.frame.copy(deep=False, data=lazy)
         return (
             lazy_array(self.frame, self.values) if isinstance(self.values, Mosaic) else self.frame
         )
@@ -106,11 +122,12 @@ def open_source(
     reading: ReadOptions,
     storage_options: dict[str, Any] | None,
     dim: Hashable | None = None,
+    stream: bool = False,
 ) -> Source:
     if _names_files(source):
         files = find_files(source, storage_options)
-        frame, mosaic, facts = open_panel(files, reading)
-        return Source(frame, frame.values if mosaic is None else mosaic, tuple(files), facts)
+        frame, values, facts = open_panel(files, reading, stream=stream)
+        return Source(frame, frame.values if values is None else values, tuple(files), facts)
     if is_table(source) and (reading != ReadOptions() or not hasattr(source, "index")):
         frame, _, facts = open_table(source, reading)
         return Source(frame, frame.values, facts=facts)
@@ -130,6 +147,10 @@ def open_source(
         block = fit_block(frame.shape, _LAZY_CHUNK_BYTES / frame.dtype.itemsize, unit)
         frame = frame.chunk(dict(zip(frame.dims, block, strict=True)))
     return Source(frame, frame.values if frame.chunks is None else frame.data)
+
+
+def _of_stream(stream: Stream, region: tuple[slice, slice], *_: Any) -> Array:
+    return stream[region]
 
 
 def _names_files(source: Any) -> bool:

@@ -15,7 +15,10 @@ from .._files.locations import Location, file_errors
 from .._prepare.pipeline import Preparation
 from .._prepare.prices import PriceFindings
 from .._readers.arrays.mosaic import Mosaic
+from .._readers.streams.blocks import Block
+from .._readers.streams.stream import Stream
 from .site import Markers
+from .spill import Spill
 from .staging import Scratch
 
 
@@ -33,7 +36,7 @@ class Work:
 
     mosaic: Mosaic | None
     time_axis: int
-    scratch: Scratch | None
+    scratch: Scratch | Spill | None
     prepare: Preparation
     analyse: BlockFunction
     inputs: dict[str, Any]  # NumPy or Dask, with every panel axis; 1 long where they do not vary
@@ -75,13 +78,19 @@ class Work:
 
 
 def stage_block(work: Work, index: int, region: Region, values: Array | None) -> Findings:
-    assert work.scratch is not None
+    assert isinstance(work.scratch, Scratch)
     findings = Findings()
     values = work.read(region, findings) if values is None else np.asarray(values)
     with file_errors("write", work.scratch.location):
         if work.is_current:
             work.scratch.write(index, values)
     return findings
+
+
+def spill_block(spill: Spill, index: int, stream: Stream, block: Block) -> None:
+    cells = stream.cells(block)
+    with file_errors("write", spill.location):
+        spill.write(index, cells)
 
 
 def compute_tile(work: Work, index: int, tile: Region, values: Array | None) -> Findings:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import io
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -94,31 +95,40 @@ def object_table(table: Any, source: str = "table") -> Table:
         raise InputError(f"The table cannot be read: {str(error).splitlines()[0]}") from None
 
 
-def arrow_table(source: str, table: Any, first_line: int = 1) -> Table:
+def arrow_table(source: str, table: Any, first_line: int = 1, header: Table | None = None) -> Table:
+    """`header` gives the names, if they are known from other rows of the same file."""
     if len(table) == 0:
         raise InputError(f"{source} is empty: it has no rows.")
-    # pandas keeps a named index, periods and two-level headers in metadata of its own.
-    metadata = table.schema.pandas_metadata or {}
-    index = [name for name in metadata.get("index_columns", []) if name in table.column_names]
+    metadata, (index, order) = table.schema.pandas_metadata or {}, column_order(table.schema)
     types = {column["field_name"]: column["numpy_type"] for column in metadata.get("columns", [])}
-    order = [table.column_names.index(name) for name in index]
-    order += [i for i in range(table.num_columns) if i not in order]
-    columns = [_plain(table.column(i), types.get(table.column_names[i], "")) for i in order]
+    names = table.column_names
+    columns = [_plain(table.column(i), types.get(names[i], "")) for i in order]
+    lines = first_line + np.arange(len(table))
+    if header is not None:
+        return replace(header, names=header.names[: len(columns)], columns=columns, lines=lines)
     index_names = ["" if name.startswith("__index") else name for name in index]
-    header = pd.Index([table.column_names[i] for i in order[len(index) :]])
+    labels = pd.Index([names[i] for i in order[len(index) :]])
     if len(metadata.get("column_indexes", ())) > 1:
-        header = table.slice(0, 0).to_pandas().columns
+        labels = table.slice(0, 0).to_pandas().columns
     levels = [
-        index_names + [str(name).strip() for name in header.get_level_values(level)]
-        for level in range(header.nlevels)
+        index_names + [str(name).strip() for name in labels.get_level_values(level)]
+        for level in range(labels.nlevels)
     ]
     other = levels[-1] if len(levels) > 1 else None
-    return Table(source, levels[0], columns, first_line + np.arange(len(table)), other_names=other)
+    return Table(source, levels[0], columns, lines, other_names=other)
+
+
+def column_order(schema: Any) -> tuple[list[str], list[int]]:
+    """pandas keeps its index last, and names it in metadata. Here it comes first."""
+    names = schema.names
+    index = [n for n in (schema.pandas_metadata or {}).get("index_columns", []) if n in names]
+    first = [names.index(name) for name in index]
+    return index, first + [i for i in range(len(names)) if i not in first]
 
 
 def _plain(column: Any, pandas_type: str) -> Any:
     cells = column.combine_chunks()
-    if pandas_type.startswith("period["):
+    if pandas_type.startswith("period[") and not pa.types.is_null(cells.type):
         ordinals = getattr(cells, "storage", cells).fill_null(pd.NaT.value).to_numpy()
         return pa.array(
             pd.PeriodIndex.from_ordinals(ordinals, freq=pandas_type[7:-1]).to_timestamp()

@@ -42,6 +42,7 @@ class Description:
     selects: bool = False  # whether the option `columns` names series, after files are merged
     missing_words: tuple[str, ...] = ()  # of this publisher
     missing_codes: tuple[float, ...] = ()
+    decimal: str | None = None  # unless the values are to show it
     signed_prices: bool = False  # a minus marks the midpoint of bid and ask
     remark: str = ""  # a notice for the user
 

@@ -14,9 +14,13 @@ from .read import Records
 from .zones import on_one_calendar
 
 
+def normalised(names: list[str]) -> list[str]:
+    return [unicodedata.normalize("NFC", name) for name in names]
+
+
 def asset_index(parts: list[Records]) -> pd.Index:
     for part in parts:
-        part.assets = [unicodedata.normalize("NFC", name) for name in part.assets]
+        part.assets = normalised(part.assets)
     return pd.Index(dict.fromkeys(name for part in parts for name in part.assets), dtype=object)
 
 
@@ -43,16 +47,20 @@ def asset_coords(parts: list[Records], assets: pd.Index) -> dict[str, tuple[str,
     }
 
 
-def merge(parts: list[Records]) -> xr.DataArray:
-    stamps = [np.arange(len(p.lines)) if p.times is None else p.times for p in parts]
-    dated = [times.dtype.kind == "M" for times in stamps]
+def require_all_dated(parts: list[Records]) -> None:
+    dated = [part.times is not None and part.times.dtype.kind == "M" for part in parts]
     if any(dated) and not all(dated):
         with_dates, without = parts[dated.index(True)], parts[dated.index(False)]
         raise InputError(f"{with_dates.source} has dates, but {without.source} has none.")
+
+
+def merge(parts: list[Records], most_cells: int | None = None) -> xr.DataArray:
+    require_all_dated(parts)
+    stamps = [part.stamps for part in parts]
     times = np.sort(pd.unique(np.concatenate(stamps)))
     assets = asset_index(parts)
     notice_twins(assets)
-    check_cells(parts[0].source, len(times), len(assets))
+    check_cells(parts[0].source, len(times), len(assets), most_cells)
     if (
         len(parts) == 1
         and parts[0].offsets is None
@@ -110,8 +118,13 @@ def _conflict(
             for row in np.flatnonzero((target == cell) & ~np.isnan(part.values[column]))[:100]:
                 place = f"{part.source}, line {part.lines[row]}, column {part.columns[column] + 1}"
                 claims.setdefault(float(part.values[column, row]), place)
-    (first, there), (second, here), *_ = claims.items()
-    when = str(pd.Index(times)[cell % len(times)]).removesuffix(" 00:00:00")
+    return conflict(asset, times[cell % len(times)], list(claims.items()))
+
+
+def conflict(asset: str, time: object, claims: list[tuple[float, str]]) -> InputError:
+    """`claims` are values, each with its place."""
+    (first, there), (second, here), *_ = claims
+    when = str(pd.Index([time])[0]).removesuffix(" 00:00:00")
     return InputError(
         f"{here}: {asset!r} at {when} is {second:.10g}, which conflicts with {first:.10g} in "
         f"{there}. Remove one, or name the columns that tell them apart with {option('asset')}."

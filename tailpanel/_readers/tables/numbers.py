@@ -72,6 +72,17 @@ def read_numbers(
     return out
 
 
+def decimal_marks(table: Table, columns: Sequence[int]) -> set[str]:
+    """The marks that some cell can only have as its decimal one."""
+    texts = [table.columns[i] for i in columns if is_text(table.columns[i])]
+    if not texts:
+        return set()
+    joined = pa.concat_arrays(texts)
+    cells, _ = _tidy(Table(table.source, [""], [joined], np.arange(len(joined))), 0, {""})
+    fits = {mark: _fits(cells, mark) for mark in _OTHER_MARK}
+    return {mark for mark, other in _OTHER_MARK.items() if (fits[mark] & ~fits[other]).any()}
+
+
 def _as_they_stand(cells: Any) -> Array | None:
     try:
         cells.slice(0, 20).cast(pa.float64(), safe=False)  # a failure is slow, so fail on little

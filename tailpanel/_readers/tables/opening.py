@@ -27,7 +27,7 @@ def tables_in(source: str, content: bytes, options: ReadOptions) -> Iterator[Tab
         raise InputError(f"{source} is a packed NetCDF or GRIB file. Unpack it first.")
     if kind in binary.COLUMNAR:
         tables = [binary.columnar_table(source, content, kind)]
-    elif _DLY_LINE.match(content[:300] + b"\n"):
+    elif is_ghcn_daily(content):
         tables = [_ghcn_daily(source, content)]
     else:
         grid = (binary.sheet_grid if kind == "zip" else text_grid)(source, content, options)
@@ -52,6 +52,10 @@ def with_partitions(table: Table) -> Table:
             column = pa.repeat(unquote(text), len(table.lines))
             table = replace(table, names=[*table.names, name], columns=[*table.columns, column])
     return table
+
+
+def is_ghcn_daily(content: bytes) -> bool:
+    return _DLY_LINE.match(content[:300] + b"\n") is not None
 
 
 def _ghcn_daily(source: str, content: bytes) -> Table:

@@ -66,9 +66,9 @@ class Account:
 
 
 def read_files(
-    locations: list[Location], options: ReadOptions
+    locations: list[Location], options: ReadOptions, most_cells: int | None = None
 ) -> tuple[xr.DataArray, dict[str, str]]:
-    return _panel(_described(locations, options), options)
+    return _panel(described(locations, options, len(locations) > 1), options, most_cells)
 
 
 def read_object(table: Any, options: ReadOptions) -> tuple[xr.DataArray, dict[str, str]]:
@@ -76,12 +76,12 @@ def read_object(table: Any, options: ReadOptions) -> tuple[xr.DataArray, dict[st
     return _panel((sniff(block, options, one_of_many=False) for block in blocks), options)
 
 
-def _described(
-    locations: list[Location], options: ReadOptions
+def described(
+    locations: list[Location], options: ReadOptions, among_others: bool
 ) -> Iterator[tuple[Table, Description]]:
     for location in locations:
         members = list(unpack(location))
-        many = len(locations) > 1 or len(members) > 1
+        many = among_others or len(members) > 1
         while members:
             source = members[0][0]
             found = (
@@ -111,7 +111,7 @@ def _unless_listing(
 
 
 def _panel(
-    tables: Iterable[tuple[Table, Description]], options: ReadOptions
+    tables: Iterable[tuple[Table, Description]], options: ReadOptions, most_cells: int | None = None
 ) -> tuple[xr.DataArray, dict[str, str]]:
     account, survey = Account(), CodeSurvey()
     parts: list[Records] = []
@@ -125,7 +125,7 @@ def _panel(
     far_out = survey.codes()
     codes = set().union(*(part.codes | blank_codes(part.values, far_out) for part in parts))
     name_after_files(parts)
-    panel = merge(parts)
+    panel = merge(parts, most_cells)
     if (places := account.selected(panel["asset"].values.tolist(), options)) is not None:
         panel = panel.isel(asset=places).dropna("time", how="all")
     return panel, account.finish(panel, codes, options)

@@ -31,6 +31,10 @@ class Records:
     coords: dict[str, Array] = field(default_factory=dict)  # for each asset
     codes: set[float] = field(default_factory=set)  # those that were blanked
 
+    @property
+    def stamps(self) -> Array:
+        return np.arange(len(self.lines)) if self.times is None else self.times
+
 
 def read(table: Table, how: Description, options: ReadOptions) -> list[Records]:
     times = read_times(table, how.when, options)
@@ -40,7 +44,8 @@ def read(table: Table, how: Description, options: ReadOptions) -> list[Records]:
         table, times = table.rows(rows), None if times is None else times[rows]
         if len(rows) == 0:
             return []
-    values = read_numbers(table, how.values, options, how.missing_words)
+    spelling = replace(options, decimal=how.decimal) if how.decimal else options
+    values = read_numbers(table, how.values, spelling, how.missing_words)
     codes_known = options.missing_codes + how.missing_codes * options.default_codes
     columns = [table.first_column + i for i in how.values]
     records = Records(table.source, table.lines, columns, times, list(how.names) or [""], values)

@@ -27,8 +27,14 @@ _PADDING = b"\x1a\x00 \n"
 _BLOCK_BYTES = 2**21
 
 
-def text_grid(source: str, content: bytes, options: ReadOptions) -> Grid:
-    content = _as_utf8(source, content, options.encoding)
+def text_grid(
+    source: str,
+    content: bytes,
+    options: ReadOptions,
+    delimiter: str | None = None,
+    first_line: int = 1,
+) -> Grid:
+    content = as_utf8(source, content, options.encoding, first_line)
     if b"\r" in content:
         content = re.sub(rb"\r+\n|\r", b"\n", content)
     if content[-1:] != b"\n" or content[-2:-1] in _PADDING:
@@ -43,36 +49,34 @@ def text_grid(source: str, content: bytes, options: ReadOptions) -> Grid:
     stated = re.match(rb'"?sep=(.)"?[ ,;]*(?=\n)', content, re.IGNORECASE)
     if stated:
         content, delimiter = content[stated.end() :], stated[1].decode()
-    else:
+    elif delimiter is None:
         delimiter = _choose_delimiter(source, sample, options)
     width = Counter(len(_split(line, delimiter)) for line in sample).most_common(1)[0][0]
     check_cells(source, content.count(b"\n"), width)
     if delimiter in ("", " ", "  "):
         rows = (_split(line, delimiter) for line in content.decode().split("\n"))
         content = "\n".join("\x1f".join(row) for row in rows).encode()
-    elif (
-        b'"' in content and b' "' in content
-    ):  # the parser sees a quote only straight after the delimiter
+    elif b'"' in content and b' "' in content:  # the parser wants it straight after the delimiter
         escaped = re.escape(delimiter.encode())
         content = re.sub(rb"(^|" + escaped + rb') +"', rb'\1"', content, flags=re.MULTILINE)
-    return _parse(source, content, delimiter, width)
+    return _parse(source, content, delimiter, width, first_line)
 
 
-def _as_utf8(source: str, content: bytes, encoding: str | None) -> bytes:
+def as_utf8(source: str, content: bytes, encoding: str | None, first_line: int) -> bytes:
     if encoding is None:
         if content.isascii() and b"\x00" not in content[:200]:
             return content
-        encoding = _guess_encoding(source, content)
+        encoding = guess_encoding(source, content)
     try:
         return content.decode(encoding).lstrip("\ufeff").encode()
     except UnicodeError as error:
-        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        line = content.count(b"\n", 0, getattr(error, "start", 0)) + first_line
         raise InputError(
             f"{source}, line {line}: this is not {encoding} text. Set {option('encoding')}."
         ) from None
 
 
-def _guess_encoding(source: str, content: bytes) -> str:
+def guess_encoding(source: str, content: bytes) -> str:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
@@ -174,7 +178,7 @@ def _comma_or_one_column(source: str, sample: list[str], options: ReadOptions) -
     return "" if options.decimal == "," else ","
 
 
-def _parse(source: str, content: bytes, delimiter: str, width: int) -> Grid:
+def _parse(source: str, content: bytes, delimiter: str, width: int, first_line: int) -> Grid:
     """Arrow reads the rows of the usual width; the others are put back in their places."""
     quoted = delimiter not in ("", " ", "  ")
     separator = delimiter if quoted else "\x1f"
@@ -210,7 +214,8 @@ def _parse(source: str, content: bytes, delimiter: str, width: int) -> Grid:
         raise InputError(f"{source} is not a readable table: {error}") from None
     n_rows = len(table) + len(ragged)
     if has_quotes and content.count(b'"') % 2 and n_rows < content.count(b"\n") - 1:
-        raise InputError(f"{source}, line {n_rows}: a quotation mark is never closed.")
+        last = first_line + n_rows - 1
+        raise InputError(f"{source}, line {last}: a quotation mark is never closed.")
     columns = [column.combine_chunks() for column in table.columns]
     lines, widths = np.arange(1, n_rows + 1), np.full(n_rows, width)
     if ragged:
@@ -222,4 +227,4 @@ def _parse(source: str, content: bytes, delimiter: str, width: int) -> Grid:
         for i, column in enumerate(columns):
             cells = [row[i] or None if i < len(row) else None for row in ragged.values()]
             columns[i] = pa.concat_arrays([column, pa.array(cells, pa.string())]).take(order)
-    return Grid(source, columns, lines, widths, delimiter)
+    return Grid(source, columns, lines + (first_line - 1), widths, delimiter)

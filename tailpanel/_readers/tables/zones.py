@@ -9,9 +9,20 @@ _NEARLY_A_DAY = np.timedelta64(22, "h")
 _FEWEST_VALUES = 5
 
 
+def is_finer_than_daily(times: Array) -> bool:
+    return times.dtype.kind == "M" and len(times) > 2 and np.median(np.diff(times)) < _NEARLY_A_DAY
+
+
+def twice_in_a_day(series: Array, times: Array) -> bool:
+    """Whether any series has two values too close for `on_one_calendar` to apply."""
+    order = np.lexsort((times, series))
+    steps = np.diff(times[order])[np.diff(series[order]) == 0]
+    return bool(((steps > np.timedelta64(0)) & (steps < _NEARLY_A_DAY)).any())
+
+
 def on_one_calendar(values: Array, times: Array) -> tuple[Array, Array]:
     """`values` is (asset, time). Joined downloads hold each market's midnight in UTC."""
-    if times.dtype.kind != "M" or len(times) < 3 or np.median(np.diff(times)) >= _NEARLY_A_DAY:
+    if not is_finer_than_daily(times):
         return values, times
     dates = []
     for series in values:

@@ -1,0 +1,1 @@
+"""Tables that are too large to hold: cut into blocks, surveyed once, and read again to stage."""

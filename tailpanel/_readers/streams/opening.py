@@ -1,0 +1,95 @@
+"""Decide whether tables are read whole or as a stream, and how each file is cut."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import xarray as xr
+
+from ..._base.errors import held_notices, notice, size_text
+from ..._files.identity import Files
+from ..._files.locations import Location, file_errors
+from ..files import CODECS
+from ..options import ReadOptions, TooManyCellsError
+from ..tables.panel import read_files
+from . import parquet, text
+from .blocks import Cut, IrregularError, WholeFiles
+from .stream import Stream
+from .survey import survey
+
+# Neither depends on the budget, so that a run can resume under another.
+WHOLE_BYTES = 32e6
+WHOLE_CELLS = 20_000_000
+_PACKED_RATIO = 4
+_LOG = logging.getLogger("tailpanel")
+
+
+def open_tables(
+    locations: list[Location], formats: list[str], options: ReadOptions
+) -> tuple[xr.DataArray, Stream | None, dict[str, str]]:
+    sizes = [_size(*file) for file in zip(locations, formats, strict=True)]
+    if sum(sizes) <= WHOLE_BYTES:
+        with suppress(TooManyCellsError), _unless_it_fails():
+            frame, facts = read_files(locations, options, WHOLE_CELLS)
+            return frame, None, facts
+    _LOG.info("Looking through about %s of tables.", size_text(sum(sizes)))
+    files = list(zip(locations, formats, sizes, strict=True))
+    irregular: set[str] = set()
+    while True:
+        try:
+            with _unless_it_fails():
+                found = survey(list(_cuts(files, options, irregular)), options, Files(locations))
+                if found is not None:
+                    return found
+                raise IrregularError
+        except IrregularError as error:
+            if not error.args:
+                break
+            irregular.add(error.args[0].url)
+    frame, facts = read_files(locations, options)
+    return frame, None, facts
+
+
+@contextmanager
+def _unless_it_fails() -> Iterator[None]:
+    """Give the notices of an attempt, each once."""
+    with held_notices() as held:
+        yield
+    for message in held:
+        notice(message)
+
+
+def _size(location: Location, kind: str) -> float:
+    """About what it would take as text."""
+    if kind == "parquet":
+        return 8 * parquet.n_cells(location)
+    with file_errors("read", location):
+        size: int = location.fs.size(location.path) or 0
+    return size * (_PACKED_RATIO if kind in (*CODECS, "zip") else 1)
+
+
+def _cuts(
+    files: list[tuple[Location, str, float]], options: ReadOptions, irregular: set[str]
+) -> Iterator[Cut]:
+    """Small files are gathered into blocks."""
+    many, held = len(files) > 1, 0.0
+    small: list[Location] = []
+    for location, kind, size in files:
+        cut: Cut | None = None
+        if size > text.BLOCK_BYTES and location.url not in irregular:
+            with suppress(IrregularError), _unless_it_fails():
+                if kind == "parquet":
+                    cut = parquet.ParquetFile.of(location, options, many)
+                elif kind in ("text", "zip", *CODECS):
+                    cut = text.TextFile.of(location, options, many)
+        if small and (cut is not None or held + size > text.BLOCK_BYTES):
+            yield WholeFiles(small, options, many)
+            small, held = [], 0.0
+        if cut is not None:
+            yield cut
+            continue
+        if size > 4 * WHOLE_BYTES:
+            notice(f"{location} cannot be read in parts, so the run may exceed its memory budget.")
+        small, held = [*small, location], held + size
+    if small:
+        yield WholeFiles(small, options, many)

@@ -1,0 +1,110 @@
+"""Cut a Parquet file into blocks: of rows, and if it is wide, of columns too."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet
+
+from ..._files.locations import Location, file_errors
+from ..options import ReadOptions
+from ..tables.binary import arrow_table, column_order
+from ..tables.description import Description
+from ..tables.opening import with_partitions
+from .blocks import Block, Described, describe_sample
+
+BLOCK_CELLS = 2**21
+_COLUMNS_AT_ONCE = 64  # each open column holds a page or two, of about 1 MB
+_SAMPLED_GROUPS = 16
+_SAMPLE_CELLS = 2**20
+_RUNS_IN_SAMPLE = 64
+
+
+@dataclass(frozen=True)
+class ParquetFile:
+    location: Location
+    summary: Described
+
+    @classmethod
+    def of(cls, location: Location, options: ReadOptions, among_others: bool) -> "ParquetFile":
+        with _open(location) as file:
+            rows, columns = _sample(file)
+            sample = pa.table(columns, schema=file.schema_arrow)
+        table = replace(arrow_table(str(location), sample), lines=rows + 1)
+        return cls(location, describe_sample(location, table, options, among_others))
+
+    def blocks(self) -> Iterator[Block]:
+        with _open(self.location) as file:
+            schema = file.schema_arrow
+            names = np.array(schema.names, object)[column_order(schema)[1]]
+            for how in _by_columns(self.summary[1]):
+                used = [names[i] for i in _used(how) if i < len(names)]  # else a folder's name
+                first = 1
+                for batch in _batches(file, used):
+                    yield partial(self._read, batch, schema, first, how)
+                    first += len(batch)
+
+    def _read(self, batch: Any, schema: Any, first: int, how: Description) -> list[Described]:
+        header, unused = self.summary[0], pa.nulls(len(batch))
+        columns = dict(zip(batch.schema.names, batch.columns, strict=True))
+        whole = pa.table(
+            {n: columns.get(n, unused) for n in schema.names}, metadata=schema.metadata
+        )
+        table = arrow_table(header.source, whole, first, header)
+        return [(replace(with_partitions(table), names=header.names), how)]
+
+
+def n_cells(location: Location) -> int:
+    with _open(location) as file:
+        return int(file.metadata.num_rows * file.metadata.num_columns)
+
+
+@contextmanager
+def _open(location: Location) -> Iterator[Any]:
+    with (
+        file_errors("read", location, (OSError, pa.ArrowException)),
+        location.fs.open(location.path, "rb") as file,
+    ):
+        yield pyarrow.parquet.ParquetFile(file, buffer_size=2**18, pre_buffer=False)
+
+
+def _batches(file: Any, names: Sequence[str], groups: list[int] | None = None) -> Iterator[Any]:
+    rows = max(1, BLOCK_CELLS // max(4, len(names)))
+    return filter(len, file.iter_batches(rows, groups, names, use_threads=False))
+
+
+def _used(how: Description) -> list[int]:
+    named = (column for _, column in (*how.when.roles, *how.carried))
+    return sorted({*named, *how.values, *how.labels, *([how.where[0]] if how.where else [])})
+
+
+def _by_columns(how: Description) -> Iterator[Description]:
+    for start in range(0, len(how.values), _COLUMNS_AT_ONCE):
+        some = slice(start, start + _COLUMNS_AT_ONCE)
+        names = how.names[some] if len(how.names) == len(how.values) else how.names
+        yield replace(how, values=how.values[some], names=names, offsets=how.offsets[some])
+
+
+def _sample(file: Any) -> tuple[Any, list[Any]]:
+    """The numbers of some runs of rows from all over the file, and their columns."""
+    metadata, names = file.metadata, file.schema_arrow.names
+    sizes = np.array([metadata.row_group(i).num_rows for i in range(metadata.num_row_groups)])
+    groups = np.unique(np.linspace(0, len(sizes) - 1, _SAMPLED_GROUPS).round().astype(int))
+    total = int(sizes[groups].sum())
+    run = max(2, min(_SAMPLE_CELLS // len(names), 2**16) // _RUNS_IN_SAMPLE)
+    starts = np.linspace(0, total, _RUNS_IN_SAMPLE, endpoint=False).astype(int)
+    kept = np.unique(np.minimum(starts[:, None] + np.arange(run), total - 1))
+    columns = []
+    for start in range(0, len(names), _COLUMNS_AT_ONCE):
+        some, done, taken = names[start : start + _COLUMNS_AT_ONCE], 0, []
+        for batch in _batches(file, some, groups.tolist()):
+            taken.append(batch.take(kept[(kept >= done) & (kept < done + len(batch))] - done))
+            done += len(batch)
+        columns += pa.Table.from_batches(taken).select(some).columns
+    ends = np.cumsum(sizes[groups])
+    skipped = np.cumsum(sizes)[groups] - ends
+    return kept + skipped[np.searchsorted(ends, kept, "right")], columns
