@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from hypothesis import HealthCheck, settings
+from series import daily, lopsided
 
 from tailpanel._cli import execute
 
@@ -60,6 +61,15 @@ def rain():
     return xr.DataArray(
         values.astype(np.float32), coords, ("time", "y", "x"), "pr", {"units": "mm"}
     )
+
+
+@pytest.fixture
+def stocks():
+    """Returns in which tails, directions and series all differ, with gaps and ties."""
+    values = lopsided(3000, 6).round(2)
+    values[np.random.default_rng(3).random(values.shape) < 0.02] = np.nan
+    values[4, :700] = np.nan
+    return daily(values).assign_coords(asset=list("fbdace")).rename("change")
 
 
 @pytest.fixture

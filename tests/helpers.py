@@ -41,3 +41,8 @@ def paper_recurrence():
 
 def series(values, times=None):
     return xr.DataArray(np.asarray(values), None if times is None else {"time": times}, "time")
+
+
+def lazily(data, **chunks):
+    """With its labels in memory, as the readers give them."""
+    return data.copy(data=data.chunk(chunks).data)

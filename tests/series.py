@@ -60,3 +60,35 @@ def long_memory(n, size, hurst=0.8, seed=0):
 
 def wave(n):
     return np.cos(2 * np.pi * np.arange(n) / 365.25)
+
+
+def common_factor(n, size, seed=0, loading=1.0):
+    """All share a factor and its volatility, and none leads."""
+    factor = garch(n, 1, seed)
+    volatility = np.sqrt(lfilter([0.1], [1, -0.9], factor**2) + 0.1)
+    return loading * factor + volatility * np.random.default_rng(seed).standard_t(4, (size, n))
+
+
+def lopsided(n, size, seed=0):
+    """Losses are the larger, and rebound on the next step. Each series is heavier than the last."""
+    rng = np.random.default_rng(seed)
+    values = rng.standard_t(np.linspace(6, 2.5, size)[:, None], (size, n))
+    values = np.where(values < 0, 1.4 * values, values)
+    rebound = (values[:, :-1] < -3) * rng.random((size, n - 1)) * values[:, :-1]
+    values[:, 1:] -= 1.3 * rebound
+    return values
+
+
+def moving_field(n, east, north, seed=0):
+    """Smooth weather on 10 x 12 half degrees, which moves so many cells a day."""
+    from scipy.ndimage import gaussian_filter
+
+    fresh = gaussian_filter(noise(40 * 40, n, seed).reshape(n, 40, 40), (0, 1, 1), mode="wrap")
+    for t in range(1, n):
+        fresh[t] = 0.7 * (fresh[t] + np.roll(fresh[t - 1], (north, east), (0, 1)))
+    coords = {
+        "time": pd.date_range("1990-01-01", periods=n),
+        "lat": np.arange(10) / 2,
+        "lon": np.arange(12) / 2,
+    }
+    return xr.DataArray(np.exp(4 * fresh[:, :10, :12]), coords, tuple(coords), "pr")

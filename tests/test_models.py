@@ -194,3 +194,22 @@ def test_tail_index_methods():
     assert found["gpd"] == pytest.approx(
         1 / stats.genpareto.fit(sample[sample > u] - u, floc=0)[0], rel=1e-3
     )
+
+
+def test_a_model_of_ones_own():
+    class MovingMaximum(tp.models.MarkovModel):
+        alpha, p = 1.0, 1.0
+
+        def draw(self, n, rng):
+            z = 1 / rng.standard_exponential(n + 1)
+            return np.maximum(z[1:], 0.5 * z[:-1])
+
+        def beyond(self, upper, positive, sizes):
+            return positive * (sizes < 0.5) * 2 / 3
+
+    model = MovingMaximum()
+    np.testing.assert_array_equal(model.simulate(50, size=4, chunks=3), model.simulate(50, size=4))
+    study = tp.monte_carlo(model, n=20_000, size=5, threshold=0.995, x=[0.25, 1, 3])
+    assert abs(study.bias.sel(estimator="forward", increment=["A1", "A-1"])).max() < 0.06
+    other = np.random.default_rng(0).pareto(1, 5000)
+    assert tp.model_check(other, model, threshold=0.95).model_p < 0.02

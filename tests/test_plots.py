@@ -2,9 +2,12 @@
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
+import series
 import xarray as xr
-from helpers import paper_chain
+from counting import extreme, followed, outdone, table_of
+from helpers import paper_chain, paper_recurrence
 
 import tailpanel as tp
 
@@ -90,3 +93,91 @@ def test_the_model_is_drawn_at_the_lag_of_the_curves():
     }
     np.testing.assert_allclose(lines["Model (A1)"], lines["3 steps later (A1)"], atol=0.07)
     assert abs(lines["Model (A1)"] - model.cdf(cube.x.values)).max() > 0.2
+
+
+def line(ax, label):
+    return next(one for one in ax.lines if one.get_label() == label).get_xydata().T
+
+
+def band(collection):
+    """For each x in order, the lowest and the highest y."""
+    points = pd.DataFrame(collection.get_paths()[0].vertices)
+    return points.groupby(0)[1].agg(["min", "max"]).to_numpy().T
+
+
+def test_each_curve_and_interval_is_drawn_in_its_place(stocks):
+    cube = tp.estimate(stocks[2], interval="bootstrap", n_boot=20)
+    at, model = cube.sel(threshold=0.95), paper_recurrence()
+    for side, ax in zip("AB", tp.plot.curves(cube, model=model), strict=True):
+        steps = {f"{side}1": "The next day", f"{side}-1": "The day before"}
+        for (increment, when), drawn in zip(steps.items(), ax.collections, strict=False):
+            own = at.sel(increment=increment)
+            np.testing.assert_array_equal(line(ax, f"{when} ({increment})"), [own.x, own.cdf])
+            np.testing.assert_allclose(band(drawn), [own.cdf_lower, own.cdf_upper])
+            expected = model.cdf(own.x.values, increment=increment)
+            np.testing.assert_allclose(line(ax, f"Model ({increment})")[1], expected)
+        assert f"{int(at.n_upper if side == 'A' else at.n_lower)} extremes" in ax.get_title()
+
+
+def test_a_ranking_keeps_values_with_their_names(stocks):
+    ax = tp.plot.ranking(tp.estimate(stocks), "lower_then_upper")
+    values, rows = ax.lines[0].get_xydata().T
+    names = {tick.get_position()[1]: tick.get_text() for tick in ax.get_yticklabels()}
+    cases, hits = outdone(table_of(stocks), 0.95, -1, 1)
+    np.testing.assert_allclose(values, (hits / cases)[[names[row] for row in rows]], 1e-6)
+    assert (np.diff(values) >= 0).all()
+
+
+def test_maps_put_values_at_their_places(rain, stocks):
+    ax = tp.plot.map(tp.estimate(rain), "threshold_value")
+    corners = ax.collections[0].get_coordinates()
+    centres = (corners[:-1, :-1] + corners[1:, 1:]) / 2
+    np.testing.assert_allclose(centres, np.stack([rain.lon, rain.lat], -1), atol=1e-9)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Longitude", "Latitude")
+    lon, lat = [3, 9, 4, 1, 5, 2], [50, 52, 51, 55, 54, 53]
+    cube = tp.estimate(stocks.assign_coords(lon=("asset", lon), lat=("asset", lat)))
+    dots = tp.plot.map(cube, "n_obs").collections[1]
+    np.testing.assert_array_equal(dots.get_offsets().T, [lon, lat])
+    np.testing.assert_array_equal(dots.get_array(), stocks.count("time"))
+
+
+def test_arrows_point_where_the_field_moves():
+    field = series.moving_field(1500, east=1, north=0).isel(lat=slice(None, None, -1))
+    (arrows,) = tp.plot.drift(tp.network(field, radius="130km")).collections
+    assert arrows.U.mean() > 5 * abs(arrows.V.mean())
+    assert (arrows.X.max(), arrows.Y.max()) == (5.5, 4.5)
+
+
+@pytest.mark.parametrize("top", [None, 5])
+def test_the_matrix_has_leaders_in_its_rows(stocks, top):
+    stocks[1] = stocks[3].shift(time=1)
+    ax = tp.plot.network(tp.network(stocks, top=top))
+    names = [tick.get_text() for tick in ax.get_yticklabels()]
+    expected = tp.network(stocks).follows.squeeze().sel(asset=names, partner=names)
+    assert (names[0], names[-1]) == ("a", "b")
+    np.testing.assert_array_equal(
+        ax.images[0].get_array().filled(np.nan), np.where(np.eye(6), np.nan, expected)
+    )
+
+
+def test_the_limit_and_the_lines_that_lead_to_it(stocks):
+    found = tp.limit(stocks[2])
+    cube = xr.merge([tp.estimate(stocks[2]), found], compat="override")
+    drawn = line(tp.plot.curves(cube)[1], "Limit (B-1)")
+    np.testing.assert_allclose(drawn[1], found.limit_cdf.sel(increment="B-1"))
+    ax = tp.plot.stability(found, increment="B1")
+    fractions, points = line(ax, "x = -1")
+    direct = tp.estimate(stocks[2], threshold=1 - fractions, x=[-1]).mixture.sel(increment="B1")
+    np.testing.assert_allclose(points, direct.sel(threshold=1 - fractions)[:, 0], atol=1e-6)
+    intercept = found.limit_line.sel(increment="B1", term="intercept", path_x=-1).item()
+    np.testing.assert_allclose(ax.lines[2].get_xydata(), [[0, intercept]])
+
+
+def test_the_timeline_and_the_extremogram_are_counts(panel, tmp_path):
+    marks = extreme(table_of(panel), 0.95)
+    ax = tp.plot.timeline(tp.run(panel, tmp_path / "c.zarr", analyses="events"))
+    heights = [segment[1, 1] for segment in ax.collections[0].get_segments()]
+    assert heights == marks.sum(axis=1).tolist()
+    lags, chances = line(tp.plot.extremogram(tp.extremogram(panel, tail="upper")), "Observed")
+    cases, hits = followed(marks, marks, 1)
+    assert (lags[0], chances[0]) == (1, pytest.approx((hits / cases).mean()))

@@ -101,3 +101,16 @@ def test_the_case_study():
         > mass.sel(increment=["A1", "B-1"]).max("increment")
     ).all()
     assert (tp.reversibility_test(returns, threshold=0.95).reversibility_p < 0.05).all()
+
+
+def test_the_network_of_the_world_indices():
+    case, returns = world_indices()
+    found = tp.network(returns, threshold=case["threshold"], tail=case["tail"]).squeeze()
+    np.testing.assert_allclose(found.follows, case["follows"], atol=1e-6)
+    assert found.lead_z.sel(asset="SP500", partner="NIKKEI") > 3
+
+
+def test_iberian_rain_drifts_eastward():
+    rain = tp.read_panel(DATA / "rain" / "eobs_iberia_djf_1983-2002.nc")
+    bearing = tp.network(rain, radius="200km").drift_bearing.compute()
+    assert (bearing < 180).sum() / bearing.count() > 0.75

@@ -1,14 +1,21 @@
 """The report, as text and in a browser."""
 
+import base64
+import calendar
+import json
 import re
 import shutil
+import warnings
 
 import numpy as np
 import pytest
+import series
+from counting import extreme, followed, outdone, table_of
 
 import tailpanel as tp
 from tailpanel._report import rows
 
+NUMBER = r"([\d.,]+)"
 HOSTILE = "</script><img src=x onerror=console.error(1)> $\\oops$"
 QUIET = (
     "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
@@ -34,12 +41,108 @@ def test_the_sentences_come_from_the_cube(page_of):
         r"([\d.]+)% of cases; independence gives ([\d.]+)%",
         text,
     )
-    stated, chance = map(float, found.groups())
-    assert stated == pytest.approx(
+    share, chance = map(float, found.groups())
+    assert share == pytest.approx(
         100 * tp.pool(cube).forward.sel(increment="B1", threshold=0.95, x=-1).item(), abs=0.05
     )
-    assert stated == pytest.approx(chance, abs=0.25)
+    assert share == pytest.approx(chance, abs=0.25)
     assert not re.search(r"""(src|href)=["']?(?!data:)\w""", text)
+
+
+def stated(text, pattern):
+    return [
+        float(n.replace(",", "")) for n in re.search(pattern.replace("#", NUMBER), text).groups()
+    ]
+
+
+def shown(share):
+    return pytest.approx(100 * share, abs=0.051 if share < 0.0995 else 0.51)
+
+
+def data_of(text):
+    return json.loads(re.search(r'application/json">(.*?)</script>', text)[1])
+
+
+def test_from_prices_to_a_page_whose_sentences_are_counts(stocks, page_of):
+    stocks[1, 1:] = stocks[1, 1:] + stocks[3, :-1].fillna(0).values
+    prices = np.exp(stocks.fillna(0).cumsum("time") / 100).where(stocks.notnull())
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", tp.TailpanelWarning)  # the rebounds look like bad ticks
+        text, table = page_of(prices, log_returns=True), table_of(tp.log_returns(prices))
+    worst, bad = extreme(table, 0.99, "lower"), extreme(table, 0.95, "lower")
+    cases, hits = followed(worst, worst, 5)
+    days, ahead = followed(worst * 0 + 1, worst, 5)
+    level, chance, low, high, usual = stated(
+        text,
+        r"worst 1% \(typically a loss of more than #%\), another follows within five days #% of "
+        r"the time \(# to #%\); on any day the chance is #%",
+    )
+    assert level == pytest.approx(-100 * np.expm1(table.quantile(0.01).median()), abs=0.051)
+    assert (chance, usual) == (shown(hits.sum() / cases.sum()), shown(ahead.sum() / days.sum()))
+    assert low < chance < high
+    cases, hits = followed(bad.a, bad.b.where(bad.b.shift(1).notna()), 1)
+    assert stated(text, "a leads b most clearly.*the next day #%") == [shown(hits / cases)]
+    widest = bad.sum(axis=1).idxmax()
+    assert f"{widest.date()}, when {bad.loc[widest].sum():.0f} of {bad.loc[widest].count()}" in text
+    when, name = table.stack().idxmin()
+    assert re.search(rf"<tr><td>{when.date()}</td><td>−[\d.]+%</td><td>{name}\b", text)
+    for start, first, then, step in (
+        ("After an extreme loss, an even larger gain", -1, 1, 1),
+        ("After an extreme loss, an even larger loss", -1, -1, 1),
+        ("After an extreme gain, an even larger loss", 1, -1, 1),
+        ("Before an extreme gain, an even larger loss", 1, -1, -1),
+    ):
+        cases, hits = outdone(table, 0.95, first, then, step)
+        share = 100 * hits.sum() / cases.sum()
+        assert stated(text, start + r"[a-z ]+ in #%") == [pytest.approx(share, rel=0.05, abs=0.06)]
+    order = ["findings", "outlook", "network", "events", "pooled", "details"]
+    assert sorted(order, key=lambda name: text.index(f'id="{name}"')) == order
+
+
+def test_the_table_and_its_curves_are_those_of_the_named_series(stocks, page_of):
+    cube = tp.estimate(stocks)
+    data, table = data_of(page_of(cube)), table_of(stocks)
+    names, *columns, _ = data["columns"]
+    cells, names = {column["key"]: column["cells"] for column in columns}, names["cells"]
+    assert columns[0]["cells"] == sorted(columns[0]["cells"], reverse=True)
+    cases, hits = outdone(table, 0.95, -1, 1)
+    np.testing.assert_allclose(cells["lower_then_upper"], (hits / cases)[names], 1e-3)
+    np.testing.assert_allclose(cells["threshold_value"], table.abs().quantile(0.95)[names], 1e-3)
+    curves = np.frombuffer(base64.b64decode(data["curves"]["cdf"]), np.uint8) / 250
+    expected = cube.cdf.sel(asset=names, threshold=0.95).clip(0, 1)
+    np.testing.assert_allclose(curves, expected.values.ravel(), atol=0.0021)
+
+
+def test_rain_opens_on_cells_with_results_and_months_share_a_scale(rain, page_of, monkeypatch):
+    scales, draw = [], tp.plot.map
+
+    def recorded(*arguments, **options):
+        ax = draw(*arguments, **options)
+        scales.append((ax.get_title(), ax.collections[0].get_clim()))
+        return ax
+
+    monkeypatch.setattr(tp.plot, "map", recorded)
+    text = page_of(tp.estimate(rain, by="month", threshold=0.8))
+    assert [title for title, _ in scales] == calendar.month_name[1:]
+    assert len({scale for _, scale in scales}) == 1
+    status = data_of(text)["columns"][-1]["cells"]
+    assert status[0] == "ok"
+    assert "few_lower" not in status
+
+
+def test_the_drift_is_named(page_of):
+    assert "Extremes tend to travel north-west" in page_of(series.moving_field(1500, -1, 1))
+
+
+def test_tests_are_counted_by_their_q_values(stocks, tmp_path, page_of):
+    cube = tp.run(stocks, tmp_path / "c.zarr", analyses="reversibility")
+    rejected = int((cube.reversibility_q.sel(threshold=0.95) < 0.05).sum())
+    assert rejected > 3
+    assert f"{rejected} of the 6 series tested give evidence that the build-up" in page_of(cube)
+
+
+def test_a_cube_of_format_1(root, page_of):
+    assert "independence gives" in page_of(root / "tests" / "format-1.zarr")
 
 
 def test_rank_ratios_are_worded_as_rarity(rain, page_of):
@@ -71,14 +174,13 @@ def test_a_large_panel_is_summarised(panel, page_of, monkeypatch):
     assert "This shows 20 of 70 series" in page_of(tp.estimate(panel, threshold=0.9))
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="there is no chromium on PATH")
-def test_in_a_browser(panel, tmp_path):
+@pytest.fixture
+def browser_page():
+    if not shutil.which("chromium"):
+        pytest.skip("there is no chromium on PATH")
     from playwright.sync_api import sync_playwright
 
-    panel = panel.assign_coords(asset=[HOSTILE, *panel.asset.values[1:]])
-    cube = tp.run(panel, tmp_path / "cube.zarr", interval="bootstrap", n_boot=10)
-    tp.report(tmp_path / "cube.zarr", tmp_path / "report.html")
-    alpha, errors = cube.alpha.sel(threshold=0.95).to_series().sort_values(), []
+    errors = []
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=shutil.which("chromium"), args=QUIET.split()
@@ -86,19 +188,43 @@ def test_in_a_browser(panel, tmp_path):
         page = browser.new_page()
         page.on("console", lambda message: errors.append(message.text))
         page.on("pageerror", errors.append)
-        page.goto((tmp_path / "report.html").as_uri())
-        names = page.locator("#series tbody tr:visible td:first-child")
-        assert names.first.text_content() == HOSTILE
-        first_curve = page.locator("#curves polyline").first.get_attribute("points")
-        page.get_by_text("Alpha", exact=True).click()
-        assert names.all_text_contents()[:3] == alpha.index[:3].tolist()
-        names.nth(1).click()
-        assert page.text_content("#picked") == alpha.index[1]
-        assert page.locator("#curves polyline").count() == 4
-        assert page.locator("#curves polyline").first.get_attribute("points") != first_curve
-        page.fill("#filter", "alpha < 2.5")
-        assert names.count() == (alpha < 2.5).sum()
-        page.fill("#filter", "s69")
-        assert names.all_text_contents() == ["S69"]
+        yield page
         browser.close()
     assert errors == []
+
+
+def test_in_a_browser(panel, tmp_path, browser_page):
+    panel = panel.assign_coords(asset=[HOSTILE, *panel.asset.values[1:]])
+    cube = tp.run(panel, tmp_path / "cube.zarr", interval="bootstrap", n_boot=10)
+    tp.report(tmp_path / "cube.zarr", tmp_path / "report.html")
+    alpha, page = cube.alpha.sel(threshold=0.95).to_series().sort_values(), browser_page
+    page.goto((tmp_path / "report.html").as_uri())
+    names = page.locator("#series tbody tr:visible td:first-child")
+    assert HOSTILE in names.all_text_contents()
+    first_curve = page.locator("#curves polyline").first.get_attribute("points")
+    page.locator("#series").get_by_text("Alpha", exact=True).click()
+    assert names.all_text_contents()[:3] == alpha.index[:3].tolist()
+    names.nth(1).click()
+    assert page.text_content("#picked") == alpha.index[1]
+    assert page.locator("#curves polyline").count() == 4
+    assert page.locator("#curves polyline").first.get_attribute("points") != first_curve
+    page.fill("#filter", "alpha < 2.5")
+    assert names.count() == (alpha < 2.5).sum()
+    page.fill("#filter", "s69")
+    assert names.all_text_contents() == ["S69"]
+
+
+def test_on_a_phone_a_click_on_the_map_picks_the_series(page_of, tmp_path, browser_page):
+    page, field = browser_page, series.moving_field(400, east=1, north=0)
+    page_of(tp.estimate(field))
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.goto((tmp_path / "report.html").as_uri())
+    picture = page.locator("figure.map img").first
+    box = picture.bounding_box()
+    picture.click(position={"x": 0.02 * box["width"], "y": 0.98 * box["height"]})
+    assert page.text_content("#picked") == "lat 0, lon 0"
+    picture.click(position={"x": 0.98 * box["width"], "y": 0.98 * box["height"]})
+    assert page.text_content("#picked") == "lat 0, lon 5.5"
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    number = page.locator("#series tbody td:nth-child(2)").first.bounding_box()
+    assert number["x"] + number["width"] <= 390

@@ -20,6 +20,8 @@ from .extremes import NEXT, PREVIOUS, Extremes, from_the_top, new_extremes
 from .random import draw_uniform, series_stream
 from .tail_index import excess_base
 
+_SHARED_BLOCKS = 20
+
 
 @dataclass(frozen=True)
 class BootstrapOptions:
@@ -34,6 +36,10 @@ class BootstrapOptions:
 
     def block_for(self, n: int) -> int:
         return self.block or max(1, math.ceil(math.sqrt(n)))
+
+    def shared_block(self, n: int) -> int:
+        """Longer, since pooling averages away all but the slow moves that the series share."""
+        return self.block or max(self.block_for(n), n // _SHARED_BLOCKS + 1)
 
 
 class Replicates(NamedTuple):
@@ -90,7 +96,7 @@ def replicates(
     )
     curves = np.empty((4, len(thresholds), n_boot, len(options.x)), np.float32)
     scalars = np.empty((3, len(thresholds), n_boot))
-    length = settings.block_for(data.shape[-1])
+    length = settings.shared_block(data.shape[-1])
     shape = (n_boot, data.shape[-1] // length + 1)
     weights = np.random.default_rng(settings.seed).standard_exponential(shape if shared else 0)
     for rows, batch, response in paired_batches(data, given, clock, thresholds):

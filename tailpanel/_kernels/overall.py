@@ -60,7 +60,8 @@ def overall(sums: dict[str, Array], confidence: float) -> dict[str, Array]:
         variance = ((without - share[..., None]) ** 2).sum(axis=-1)
         worth = np.where(variance > 0, np.minimum(share * (1 - share) / variance, n), n)
         worth = np.where(np.isnan(variance), 1, worth)  # all the cases lie in one block
-        blocks = n**2 / (cases**2).sum(axis=-1)
+        # The spread is known only as well as the cases, and the hits, spread over the blocks.
+        blocks = np.sqrt(n**2 / (cases**2).sum(axis=-1) * k**2 / (hits**2).sum(axis=-1))
         pull = stdtrit(np.fmax(blocks - 1, 2), (1 + confidence) / 2) ** 2 / worth
         half = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
     lower, upper = ((share + pull / 2 + sign * half) / (1 + pull) for sign in (-1, 1))

@@ -103,7 +103,8 @@ class Pooling:
         lower = upper = np.full_like(cdf, np.nan)
         if self.settings is not None and f"{label}.curves" in sums:
             sd = spread(monotonise(sums[f"{label}.curves"] / sums[f"{label}.weights"], x), axis=2)
-            lower, upper = limits(
-                cdf, sd, freedom(sums[f"{label}.blocks"]), weight, x, self.settings
-            )
+            free = np.fmax(freedom(sums[f"{label}.blocks"]), 1)
+            # Over m blocks, such weights give (m - 1) / (m + 1) of the variance of a mean.
+            sd = sd * np.sqrt((free + 2) / free)
+            lower, upper = limits(cdf, sd, free, weight, x, self.settings)
         return results | {"pooled_lower": lower, "pooled_upper": upper}

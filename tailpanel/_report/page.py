@@ -152,9 +152,14 @@ def _render(cube: xr.Dataset, threshold: float | None, notices: list[str]) -> st
         },
         options={
             "threshold": ", ".join(f"{value:g}" for value in cube["threshold"].values),
-            **{key: value for key, value in cube.attrs.items() if key not in _NOT_OPTIONS},
+            **{key: value for key, value in cube.attrs.items() if _is_option(key)},
         },
     )
+
+
+def _is_option(key: object) -> bool:
+    is_digest = str(key).startswith("tailpanel_") and key != "tailpanel_version"
+    return key not in _NOT_OPTIONS and not is_digest
 
 
 def _span(cube: xr.Dataset) -> list[str]:

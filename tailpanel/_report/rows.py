@@ -99,6 +99,9 @@ def _column(measure: xr.DataArray, cells: Array, words: Words) -> dict[str, Any]
             meaning += ", as a gain" if name == "threshold_value" else ""
         elif words.units not in ("", "1"):
             heading += f" ({words.units})"
+    if name == "drift_bearing":
+        kind, cells = "amount", cells.round()
+    meaning += ", by a fitted model" * name.startswith("outlook_")
     kind = "count" if cells.dtype.kind in "iu" else kind
     return {
         "name": capital(heading),

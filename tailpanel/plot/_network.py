@@ -29,7 +29,7 @@ def network(
     """
     result = completed(result)
     one_of("variable", variable, ("follows", "same_step", "lead_z"))
-    if not has_partners(result) or result.attrs.get("by") in result.dims:
+    if not (has_partners(result) and "n_leads" in result) or result.attrs.get("by") in result.dims:
         raise ArgumentError("This plot needs a whole result of network; of groups, select one.")
     level, dims = choose_threshold(result, threshold), series_dims(result)
     result = squared(result).sel(threshold=level)
@@ -41,7 +41,9 @@ def network(
     known = np.flatnonzero(~np.isnan(z).all(axis=1))
     if not len(known):
         raise InputError("No pair has enough extremes at this threshold.")
-    order, n = known[np.argsort(-np.nanmean(z[known], axis=1))], whole_number("n", n, 2)
+    net = (result["n_leads"] - result["n_trails"]).transpose(*dims).values.ravel()
+    order = known[np.lexsort((-np.nanmean(z[known], axis=1), -net[known]))]
+    n = whole_number("n", n, 2)
     shown = np.delete(order, np.s_[n // 2 : n // 2 + max(0, len(order) - n)])
     values = rows(variable)[shown]
     if "partner_index" in result:

@@ -1,6 +1,5 @@
 """The chance of another extreme, against today's level."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ import xarray as xr
 
 from .._analyses.outlook import headline
 from .._base.errors import ArgumentError, InputError, listing
-from .._summary.measures import completed, series_dims
+from .._summary.measures import completed
 from .._summary.outlooks import pooled_outlook
 from .._summary.words import Words
 from ._style import BLUE, GREY, ORANGE, axes_for, literal, wrapped
@@ -31,13 +30,16 @@ def outlook(
         if asked is not None and asked not in result[dim].values:
             raise ArgumentError(f"There is no {dim} {asked}, only {listing(result[dim].values)}.")
         cell[dim] = cell[dim] if asked is None else asked
-    count = math.prod(result.sizes[dim] for dim in series_dims(result))
+    count = int(result["outlook"].notnull().any(["today", "beyond", "within"]).sum())
     shown = pooled_outlook(result).sel(beyond=cell["beyond"], within=cell["within"])
     shown = shown.sortby("today_value").dropna("today", subset=["outlook"])
     if not shown.sizes["today"]:
         raise InputError("There is no outlook to draw; `outlook_status` says why.")
     (ax,) = axes_for(ax, 1, 1, (6.4, 4.2))[:1]
     words, levels = Words(result.attrs), shown["today_value"].values
+    if words.in_percent:
+        levels = np.expm1(levels)
+        ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%".replace("-", "−"))
     ax.plot(levels, shown["outlook"], "-", marker="_", color=BLUE, label="Outlook")
     if "outlook_lower" in shown:
         label = f"{100 * result.attrs.get('confidence', 0.95):g}% interval"
@@ -47,7 +49,7 @@ def outlook(
     ax.plot(levels, counted, "o", color=ORANGE, label="Counted (cases)", clip_on=False)
     for level, share, cases in zip(levels, counted, shown["outlook_cases"].values, strict=True):
         if cases and len(levels) <= 12:
-            at = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center"}
+            at = {"xytext": (0, 7), "textcoords": "offset points", "ha": "center"}
             ax.annotate(f"{cases:,}", (level, share), fontsize=8, color=GREY, **at)
     usual = float(np.nanmean(shown["outlook_usual"]))
     ax.axhline(usual, color=GREY, ls=":", lw=1, label=f"After any {words.step}")

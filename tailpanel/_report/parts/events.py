@@ -80,6 +80,7 @@ def section(view: View) -> Section | None:
         pictures=pictures,
         note=f"Of spells that peak on the same {words.step}, the largest is listed. "
         * (view.n_series > 1)
+        + f"The {words.step}s before and after are those next to the spell. "
         + "The command “tailpanel events” lists them all.",
     )
 

@@ -113,13 +113,13 @@ class _Wording:
         self._kind, self._driver = attrs.get("level_kind", "quantile"), attrs.get("outlook_given")
         self._tail = attrs.get("outlook_tail", "upper")
         self._next_tail = attrs.get("outlook_next_tail", self._tail)
+        self._explained: set[str] = set()
 
     def sentence(self, one: xr.Dataset) -> str:
         words, driver = self._words, self._driver
         first = self._level(one, "today", self._tail, self._many and not driver)
-        then = self._level(one, "beyond", self._next_tail, self._many)
-        if one["today"] == one["beyond"] and self._tail == self._next_tail and not driver:
-            then = "another"
+        is_same = one["today"] == one["beyond"] and self._tail == self._next_tail and not driver
+        then = "another" if is_same else self._level(one, "beyond", self._next_tail, self._many)
         sure = _range(one) or f"of {int(one['cases']):,} cases"
         about = "about " * bool(one.attrs.get("fitted"))
         return (
@@ -144,5 +144,9 @@ class _Wording:
         if not many:
             return f"{passing} (the {name})"
         where = "among" if self._kind == "quantile" else "beyond"
-        typically = passing.removeprefix(words.a_step).strip()
-        return f"{words.a_step} {where} a series’ {name} (typically {typically})"
+        short = f"{words.a_step} {where} a series’ {name}"
+        full = f"{short} (typically {passing.removeprefix(words.a_step).strip()})"
+        if full in self._explained:
+            return short
+        self._explained.add(full)
+        return full
