@@ -57,7 +57,7 @@ def test_the_overall_outlook_is_a_count(stocks):
 
 def test_its_interval_covers_where_series_move_together():
     options = {"overall": True, "today": 0.99, "beyond": 0.99, "within": 5}
-    found = [tp.outlook(series.common_factor(4000, 15, seed), **options) for seed in range(60)]
+    found = [tp.outlook(series.common_factor(4000, 15, seed), **options) for seed in range(150)]
     truth = np.mean([one.overall_outlook for one in found])
     assert np.mean([one.overall_lower <= truth <= one.overall_upper for one in found]) > 0.85
     assert np.mean([one.overall_upper - one.overall_lower for one in found]) < 0.4
