@@ -96,11 +96,15 @@ def batches(
     sign = -1 if "lower" in (tail, side) else 1
     spare: tuple[Array, ...] = ()
     for rows, values in row_batches(data, double=side != "both"):
-        spare = spare or (*np.empty((2, *values.shape), np.int32), np.empty_like(values))
-        runs, times, ordered = (buffer[: len(values)] for buffer in spare)
+        spare = spare or (
+            *np.empty((2, *values.shape), np.int32),
+            np.empty_like(values),
+            np.zeros(len(values), bool),
+        )
+        runs, times, ordered, complete = (buffer[: len(values)] for buffer in spare)
         if sign < 0:
             np.negative(values, out=values)
-        sizes, had_infinite = _squeeze(values, runs, times, clock)
+        sizes, had_infinite = _squeeze(values, runs, times, complete, clock)
         (np.abs if (tail, side) == ("abs", "both") else np.positive)(values, out=ordered)
         ordered.sort()
         given = np.array(wanted[rows], dtype=np.float64, order="C")
@@ -162,26 +166,34 @@ def reach_for(series: Array, clock: Clock) -> Array:
 
 
 @kernel
-def _squeeze(values: Array, runs: Array, times: Array, clock: Clock) -> tuple[Array, Array]:
-    """Move each row's valid values to its front, pad with inf, and number the runs."""
+def _squeeze(
+    values: Array, runs: Array, times: Array, complete: Array, clock: Clock
+) -> tuple[Array, Array]:
+    """Move each row's valid values to its front, pad with inf, and number the runs.
+
+    `complete` says which rows of `runs` and `times` are those of a series without missing values.
+    """
     length = values.shape[1]
     sizes = np.empty(len(values), np.int64)
     had_infinite = np.zeros(len(values), np.bool_)
     complete_row = -1
     for i in range(len(values)):
         series, run_of, time_of = values[i], runs[i], times[i]
-        n_valid, n_infinite = 0, 0
+        all_valid = True
         for t in range(length):
-            n_valid += np.isfinite(series[t])
-            n_infinite += np.isinf(series[t])
-        sizes[i], had_infinite[i] = n_valid, n_infinite > 0
-        if n_valid == length:
-            if complete_row >= 0:  # complete series share their runs
-                shared = runs[complete_row]
-                for t in range(length):
-                    run_of[t], time_of[t] = shared[t], t
-                continue
-            complete_row = i
+            all_valid &= np.isfinite(series[t])
+        sizes[i], was_complete, complete[i] = length, complete[i], all_valid
+        if all_valid and was_complete:
+            continue
+        if all_valid and complete_row >= 0:  # complete series share their runs
+            shared = runs[complete_row]
+            for t in range(length):
+                run_of[t], time_of[t] = shared[t], t
+            continue
+        complete_row = i if all_valid else complete_row
+        infinite = False
+        for t in range(length):
+            infinite |= np.isinf(series[t])
         limits = reach_for(series, clock)
         kept, run, limit = np.uint64(0), -1, -1
         # No branch on validity: scattered gaps would defeat the branch predictor.
@@ -192,7 +204,8 @@ def _squeeze(values: Array, runs: Array, times: Array, clock: Clock) -> tuple[Ar
             limit = max(limit, limits[t] | (valid - 1))
             series[kept], run_of[kept], time_of[kept] = value, run, t
             kept += np.uint64(valid)
-        series[n_valid:] = np.inf
+        sizes[i], had_infinite[i] = kept, infinite
+        series[sizes[i] :] = np.inf
     return sizes, had_infinite
 
 

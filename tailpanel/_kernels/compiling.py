@@ -4,6 +4,7 @@ Kernels are serial loops that release the GIL, and Dask's threads supply the par
 numba's own gufuncs and `parallel=True` can crash a Dask worker.
 """
 
+import gc
 import hashlib
 import re
 from collections.abc import Callable
@@ -14,16 +15,26 @@ from typing import Any, TypeVar, cast
 
 import numba
 from filelock import FileLock
+from numba.types import unliteral
 
 from .._files.locks import has_locks
 
 _F = TypeVar("_F", bound=Callable[..., Any])
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def helper(function: _F) -> _F:
+def helper(function: _F, **options: Any) -> _F:
     """Compile a function that only compiled code calls."""
-    return cast(_F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    dispatcher = numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
+    # Else each constant that is passed, such as a count that starts at 0, compiles it anew.
+    if template := getattr(dispatcher, "get_call_template", None):
+        dispatcher.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
+    return cast(_F, dispatcher)
+
+
+def lean(function: _F) -> _F:
+    """Compile a helper that makes and returns no array, and so need not count references."""
+    return helper(function, _nrt=False)
 
 
 def inlined(function: _F) -> _F:
@@ -63,6 +74,9 @@ def _compile_in_turn(dispatcher: Any) -> None:
 
     def compile_locked(signature: Any) -> Any:
         with ExitStack() as stack:
+            if gc.isenabled():  # it would take a tenth of the time
+                gc.disable()
+                stack.callback(gc.enable)
             if has_locks(lock_path.parent):
                 with suppress(OSError):
                     # One re-entrant lock: compiling a kernel compiles those that it calls.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Array
-from .compiling import helper, inlined
+from .compiling import helper, inlined, lean
 from .extremes import LOWER, NEXT, PREVIOUS, UPPER, Extremes
 
 RANK, RAW, RESCALED = range(3)
@@ -19,6 +19,7 @@ FORWARD, BACKWARD, MIXTURE, CDF = range(4)
 _JUST_BELOW_ZERO = -1e-300
 _LARGEST_WEIGHT = 1e290  # finite, so that a weight of 0 in the mixture still cancels it
 _BUCKETS = 4096
+_FIRST_JUMPS = 3
 
 
 @inlined
@@ -147,7 +148,7 @@ def advance(
     return grid
 
 
-@helper
+@lean
 def _add_extremes(
     tally: Tally,
     grid: Grid,
@@ -198,7 +199,7 @@ def _mix(x: float, forward: float, backward: float) -> float:
     return (1 - share) * forward + share * backward
 
 
-@helper
+@lean
 def read_curves(tally: Tally, grid: Grid, increment: int, monotonise: bool) -> None:
     """Fill `tally.curves` for one increment, whose denominators must be positive."""
     edges, zero, curves, mass = grid.edges, grid.zero, tally.curves, tally.mass
@@ -213,67 +214,82 @@ def read_curves(tally: Tally, grid: Grid, increment: int, monotonise: bool) -> N
     total = 0.0
     for g in range(len(edges)):
         total += forward_mass[g]
-        forward[g] = total / pairs
+        forward[g] = total
     # Sum from the outside in: the weights next to 0 can be large enough to swamp the rest.
     total = 0.0
     for g in range(zero):
         total += backward_mass[g]
-        backward[g] = total / reversed_pairs
+        backward[g] = total
     total = 0.0
     for g in range(np.uint64(len(edges) - zero)):
         at = np.uint64(len(edges) - 1) - np.uint64(g)
         total += backward_mass[at + np.uint64(1)]
-        backward[at] = 1 - total / reversed_pairs
-    for g in range(len(edges)):
-        mixture[g] = _mix(edges[g], forward[g], backward[g])
+        backward[at] = total
+    for g in range(len(edges)):  # apart from the sums, so that several divisions go at once
+        below, share = forward[g] / pairs, backward[g] / reversed_pairs
+        share = 1 - share if g >= zero else share
+        forward[g], backward[g], mixture[g] = below, share, _mix(edges[g], below, share)
     if not monotonise:
         return
-    last_jump = tally.last_jump[increment]
-    highest = cdf[zero] = mixture[zero]
-    for g in range(zero + 1, len(edges)):
-        highest = max(highest, mixture[g])
-        if last_jump[g] >= 0 and _mix(edges[g - 1], forward[g], backward[g]) > highest:
-            highest = max(highest, _peak_in_cell(tally, increment, g, g, 1.0))
-        cdf[g] = highest
-    lowest = cdf[zero - 1] = forward[zero - 1]
-    for g in range(zero - 2, -1, -1):
-        lowest = min(lowest, mixture[g])
-        if last_jump[g + 1] >= 0 and _mix(edges[g + 1], forward[g], backward[g]) < lowest:
-            lowest = min(lowest, -_peak_in_cell(tally, increment, g + 1, g, -1.0))
-        cdf[g] = lowest
+    last_jump, queue, jump_at = tally.last_jump[increment], tally.queue, tally.jump_at
+    # Left of 0 all is mirrored: the running minimum is the running maximum of -mixture.
+    for sign, start, stop in ((1, zero, len(edges)), (-1, zero - 1, -1)):
+        cdf[start] = mixture[start] if sign > 0 else forward[start]
+        highest = sign * cdf[start]
+        for step in range(1, sign * (stop - start)):
+            g, inner = np.uint64(start + sign * step), edges[np.uint64(start + sign * (step - 1))]
+            jump, below, share = last_jump[g + np.uint64(sign < 0)], forward[g], backward[g]
+            highest = max(highest, sign * mixture[g])
+            # Both estimators only jump upwards and the mixture is linear in between. So it can
+            # peak only at a jump, and only while this bound leaves room.
+            if jump >= 0 and sign * _mix(inner, below, share) > highest:
+                count = 0
+                while jump >= 0:
+                    queue[count] = jump
+                    count, jump = count + 1, tally.earlier_jump[np.uint64(jump)]
+                in_order, part = 0, _FIRST_JUMPS / count
+                for i in range(count):
+                    if i == in_order:
+                        in_order, part = _outermost_first(
+                            queue, jump_at, i, count, inner, edges[g], part
+                        )
+                    at, mass_at = jump_at[queue[i]], tally.jump_mass[queue[i]]
+                    highest = max(highest, sign * _mix(at, below, share))
+                    if queue[i] % 2 == BACKWARD:
+                        share -= sign * mass_at / reversed_pairs
+                    else:
+                        below -= sign * mass_at / pairs
+                    if sign * _mix(inner, below, share) <= highest:
+                        break
+            cdf[g] = sign * highest
 
 
-@inlined
-def _peak_in_cell(tally: Tally, increment: int, cell: int, outer_edge: int, sign: float) -> float:
-    """The largest sign * mixture at a cell's jumps, each taken on its side nearer to infinity.
+@lean
+def _outermost_first(
+    queue: Array, jump_at: Array, start: int, count: int, inner: float, outer: float, part: float
+) -> tuple[int, float]:
+    """Sort to the front the jumps in the outer `part` of a cell, which nearly always suffice.
 
-    Both estimators only jump upwards and the mixture is linear in between, so these are the
-    only candidates: the value at a jump for x > 0, and its left limit for x < 0.
+    It returns where they end, and a larger part for the next call.
     """
-    queue, jump_at = tally.queue, tally.jump_at
-    count, jump = 0, tally.last_jump[increment, cell]
-    while jump >= 0:
-        queue[count] = jump
-        count, jump = count + 1, tally.earlier_jump[jump]
-    # Shell's sort: most cells hold a handful of jumps, and it needs no allocation.
+    stop = start
+    while stop == start:
+        cut = abs(outer + part * (inner - outer)) if part < 1 else 0.0
+        for i in range(start, count):
+            jump = queue[i]
+            if abs(jump_at[jump]) >= cut:
+                queue[i], queue[stop], stop = queue[stop], jump, stop + 1
+        part *= 4
+    # Shell's sort needs no allocation.
     stride = 1
-    while stride < count // 9:
+    while stride < (stop - start) // 9:
         stride = 3 * stride + 1
     while stride > 0:
-        for i in range(stride, count):
+        for i in range(start + stride, stop):
             jump, j = queue[i], i
-            while j >= stride and abs(jump_at[queue[j - stride]]) < abs(jump_at[jump]):
+            while j >= start + stride and abs(jump_at[queue[j - stride]]) < abs(jump_at[jump]):
                 queue[j] = queue[j - stride]
                 j -= stride
             queue[j] = jump
         stride //= 3
-    forward, backward = tally.curves[FORWARD, outer_edge], tally.curves[BACKWARD, outer_edge]
-    peak = -np.inf
-    for i in range(count):
-        jump = queue[i]
-        peak = max(peak, sign * _mix(jump_at[jump], forward, backward))
-        if jump % 2 == BACKWARD:
-            backward -= sign * tally.jump_mass[jump] / tally.pairs[time_reversed(increment)]
-        else:
-            forward -= sign * tally.jump_mass[jump] / tally.pairs[increment]
-    return peak
+    return stop, part

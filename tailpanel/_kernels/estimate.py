@@ -29,7 +29,7 @@ from .curves import (
     side_of,
 )
 from .extremes import LOWER, NEXT, PREVIOUS, UPPER, Extremes, find_extremes, from_the_top
-from .suspicion import suspect_flags
+from .suspicion import new_signs, read_signs, suspect_flags
 from .tail_index import hill
 
 SAME, OPPOSITE = range(2)
@@ -93,7 +93,7 @@ def estimate(
         *np.full((2, size, 2, 4, n_thresholds), np.nan, np.float32),
     )
     n_extremes, n_obs = np.zeros(shape, np.int32), np.zeros(size, np.int32)
-    had_infinite, suspect = np.zeros(size, bool), np.zeros(size, np.uint16)
+    had_infinite, signs = np.zeros(size, bool), new_signs(size * screen)
     levels, data_levels, alphas = np.empty((3, *shape))
     known = None if alpha is None else per_series(alpha, data, n_thresholds)
     wanted = np.array([ESTIMATORS.index(name) for name in estimators], np.int64)
@@ -118,7 +118,7 @@ def estimate(
         )
         n_obs[rows], had_infinite[rows] = batch.sizes, batch.had_infinite
         if screen:
-            suspect[rows] = suspect_flags(response, clock, thresholds.side)
+            read_signs(response, clock, signs, rows)
     if given is not None and "cdf" in estimators:  # across series, the weights need not sum to 1
         np.clip(curves[-1], 0, 1, out=curves[-1])
     n_upper, n_lower = counts.n_upper, n_extremes - counts.n_upper
@@ -151,8 +151,9 @@ def estimate(
         "larger_opposite": counts.larger[:, OPPOSITE],
         "larger_same_independent": counts.larger_by_chance[:, SAME],
         "larger_opposite_independent": counts.larger_by_chance[:, OPPOSITE],
-        "suspect": suspect,
     }
+    if screen:
+        results["suspect"] = suspect_flags(signs, thresholds.side)
     return shaped_like(data, results)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from .._base.types import Array
 from .._time.clock import Clock
 from .batches import Batch, Thresholds, as_rows, batches, count_at_most, per_series, shaped_like
-from .compiling import helper, kernel
+from .compiling import helper, kernel, lean
 from .extremes import NEXT, PREVIOUS, Extremes, find_extremes
 from .persistence import memory_steps
 from .random import draw_below, draw_bits, series_stream
@@ -88,7 +88,11 @@ def monte_carlo_p(observed: float, draws: Array) -> float:
     m = min(100, len(draws) // 10)
     if hits > 0 or m < 10:
         return p
-    top = np.sort(draws)[-m - 1 :]
+    top = np.full(m + 1, -np.inf)  # ascending; numba's own sort takes seconds to compile
+    for draw in draws:
+        place = 0
+        while place <= m and draw > top[place]:
+            top[max(place - 1, 0)], top[place], place = top[place], draw, place + 1
     excess = 0.0
     for draw in top:
         excess += draw - top[0]
@@ -147,8 +151,12 @@ def _flip_clusters(
     # Clusters are taken four at a time, so the last group may need rows of zeros.
     sums = np.zeros((k + 4, 2 * _POINTS), np.int32)
     cluster, last, usable = -1, -1, 0
-    for e in np.argsort(extremes.position[:k]):
-        t = extremes.position[e]
+    extreme_at = np.full(len(runs), -1)
+    for e in range(k):
+        extreme_at[extremes.position[e]] = e
+    for t, e in enumerate(extreme_at):
+        if e < 0:
+            continue
         if cluster < 0 or t - last > _CLUSTER_GAP or runs[t] != runs[last]:
             cluster += 1
         last = t
@@ -230,7 +238,7 @@ def _permute_sides(
     return observed, len(draws)
 
 
-@helper
+@lean
 def _curve_distance(dealt: Array, both: Array, n_dealt: int, size: int) -> float:
     """The squared distance between the two sides' curves, scaled to stay in whole numbers."""
     distance, gap = 0.0, 0

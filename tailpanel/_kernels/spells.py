@@ -7,7 +7,7 @@ import numpy as np
 from .._base.terms import EXTREMAL_INDEX_METHODS
 from .._base.types import Array
 from .._time.clock import Clock
-from .batches import Batch, Thresholds, as_rows, batches, paired_batches, shaped_like
+from .batches import Batch, Thresholds, as_rows, batches, count_at_most, paired_batches, shaped_like
 from .compiling import helper, kernel
 from .extremes import exceedances
 
@@ -249,11 +249,11 @@ def _kgaps(positions: Array, runs: Array, n: int, run_length: int) -> tuple[floa
             zeros, positives, waits = zeros + (excess == 0), positives + (excess > 0), waits + 1
             total += excess
         else:
-            quiet = t - np.searchsorted(runs[:n], runs[t])
+            quiet = t - count_at_most(runs, n, runs[t] - 1)
             positives += _is_censored_wait(quiet, run_length, runs[t] > 0) / 2
             total += max(quiet - run_length, 0)
         if e == k - 1 or runs[positions[e + 1]] != runs[t]:
-            quiet = np.searchsorted(runs[:n], runs[t] + 1) - 1 - t
+            quiet = count_at_most(runs, n, runs[t]) - 1 - t
             positives += _is_censored_wait(quiet, run_length, runs[t] < runs[n - 1]) / 2
             total += max(quiet - run_length, 0)
     total += _quiet_runs(positions, runs, n, run_length)

@@ -45,30 +45,30 @@ class Signs(NamedTuple):
     level_trend: Array  # the correlation of a sample's signs with time
     wandering: Array  # the squared ratio of a typical step to the typical spread
     relative_step: Array  # NaN unless the values are positive
+    n_obs: Array
     has_code: Array
 
 
 def screen(data: Array, clock: Clock, side: str) -> Array:
     """`suspect` alone."""
-    flags = np.zeros(len(as_rows(data)), np.uint16)
+    signs = new_signs(len(as_rows(data)))
     for rows, batch in batches(data, clock, Thresholds(np.array([1 - _TAIL]), side=side)):
-        flags[rows] = suspect_flags(batch, clock, side)
-    return flags
+        read_signs(batch, clock, signs, rows)
+    return suspect_flags(signs, side)
 
 
-def read_signs(batch: Batch, clock: Clock) -> Signs:
-    size = len(batch.values)
-    signs = Signs._make(
-        [*np.zeros((4, size, 2)), *np.full((3, size), np.nan), np.zeros(size, bool)]
-    )
-    _read_signs(batch, clock.month_starts, signs)
-    return signs
+def new_signs(size: int) -> Signs:
+    return Signs._make([*np.zeros((4, size, 2)), *np.full((4, size), np.nan), np.zeros(size, bool)])
 
 
-def suspect_flags(batch: Batch, clock: Clock, side: str) -> Array:
-    signs = read_signs(batch, clock)
+def read_signs(batch: Batch, clock: Clock, signs: Signs, rows: slice) -> None:
+    signs.n_obs[rows] = batch.sizes
+    _read_signs(batch, clock.month_starts, Signs._make(sign[rows] for sign in signs))
+
+
+def suspect_flags(signs: Signs, side: str) -> Array:
     # A random walk of n steps has a ratio of about 10 / n.
-    levels = (signs.wandering < 0.1) & (signs.wandering * batch.sizes < 45)
+    levels = (signs.wandering < 0.1) & (signs.wandering * signs.n_obs < 45)
     if side == "both":  # then a stationary level far from zero misleads too
         levels |= (signs.wandering < 0.25) & (signs.relative_step < 0.1)
     trend = np.abs(signs.level_trend[:, None])
@@ -117,7 +117,8 @@ def _level_signs(values: Array, n: int) -> tuple[float, float, float]:
     total = steps = relative = positive = 0.0
     for s in range(size):
         # The golden ratio keeps the sample out of step with any cycle.
-        t = int((s + s * 0.6180339887 % 1) * (n - 1) / size)
+        turn = s * 0.6180339887
+        t = int((s + (turn - int(turn))) * (n - 1) / size)
         sample[s], step = values[t], abs(np.float64(values[t + 1]) - values[t])
         total, steps = total + sample[s], steps + step
         if sample[s] > BELOW_MEDIAN:
