@@ -11,6 +11,7 @@ import dask.array
 import numpy as np
 import pandas as pd
 import xarray as xr
+import zarr
 from common import COMMAND, THRESHOLDS, X, baseline, heavy_tailed, measure_process, row
 
 import tailpanel as tp
@@ -58,6 +59,13 @@ def timed_baseline(source: str, store: str, _workers: str) -> None:
     print(time.perf_counter() - start)
 
 
+def timed_read_and_sort(source: str, _store: str, _workers: str) -> None:
+    start, values = time.perf_counter(), zarr.open_array(source, path="v")
+    for first in range(0, values.shape[1], values.chunks[1]):
+        np.sort(np.abs(values[:, first : first + values.chunks[1]].T))
+    print(time.perf_counter() - start)
+
+
 def timed_sort(_source: str, _store: str, workers: str) -> None:
     """What the machine gives threads that share nothing."""
     rows, start = heavy_tailed(16, N_TIME), time.perf_counter()
@@ -91,6 +99,9 @@ def main(folder: Path) -> None:
     contiguous, time_chunked = np.transpose(rounds)
     row("8,000 series, series-contiguous", f"{np.median(contiguous):.2f} s")
     row("Time-chunked over series-contiguous", spread(time_chunked / contiguous))
+    roles = ("timed_run", "timed_read_and_sort")
+    pairs = np.array([[seconds(role, by_series, [0]) for role in roles] for _ in range(5)])
+    row("On one core, over reading and sorting", spread(pairs[:, 0] / pairs[:, 1]))
     wider = write_panel(folder / "wider.zarr", 24_000, (N_TIME, 500))
     for role in ("timed_run", "timed_sort"):
         pairs = np.array([[seconds(role, wider, cores) for cores in ([0], BOTH)] for _ in range(7)])

@@ -1,14 +1,26 @@
 """In-memory speed on one thread, as ratios to baselines in the same run."""
 
+import os
 import subprocess
+import sys
 import tempfile
+import time
+import warnings
 from functools import partial
 
 import numpy as np
-from common import COMMAND, ECB, Array, baseline, best_times, heavy_tailed, row
+from common import COMMAND, ECB, Array, baseline, best_times, heavy_tailed, row, series
 from scipy.stats import norm
 
 import tailpanel as tp
+
+COMPILED = {
+    "estimate": "",
+    "The tests and the measures of clustering": "--with reversibility,symmetry,independence,"
+    "clustering,extremogram,extremal_index,tail_index",
+    "The bootstrap": "--interval bootstrap",
+    "The outlook, events, network and limit": "--with outlook,events,network,limit",
+}
 
 
 def sort(data: Array) -> Array:
@@ -67,6 +79,27 @@ def bootstrap() -> None:
         )
 
 
+def other_analyses() -> None:
+    from arch import arch_model
+
+    for shape in ((500, 15_000), (2000, 2500)):
+        data = heavy_tailed(*shape)
+        calls = (partial(f, data) for f in (tp.estimate, tp.outlook, tp.limit))
+        point, *others = best_times(*calls, repeats=3)
+        row(
+            f"outlook and limit at n = {shape[1]:,}",
+            *(f"{t / point:.2f} estimates" for t in others),
+        )
+    returns = series.garch(5000, 40)
+
+    def by_arch() -> None:
+        for values in returns:
+            arch_model(values, mean="Zero", rescale=False).fit(disp="off")
+
+    ours, theirs = best_times(partial(tp.devolatilize, returns), by_arch, repeats=3)
+    row("devolatilize at n = 5,000", f"{theirs / ours:.1f} times as fast as arch")
+
+
 def paper_study() -> None:
     def study() -> None:
         chain = tp.models.CopulaChain(tp.models.TCopula(2.5, 0.2))
@@ -78,13 +111,28 @@ def paper_study() -> None:
 
 def start_up() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        estimate = ["estimate", str(ECB), "--log-returns", "-o", f"{folder}/c.zarr", "--overwrite"]
-        for arguments in (["--help"], estimate):
-            call = partial(subprocess.run, COMMAND + arguments, check=True, capture_output=True)
-            row(f"tailpanel {arguments[0]}", f"{best_times(call, repeats=3)[0]:.2f} s")
+        cold = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/cache"}
+
+        def seconds(*arguments: str) -> float:
+            start = time.perf_counter()
+            subprocess.run([*COMMAND, *arguments], check=True, capture_output=True, env=cold)
+            return time.perf_counter() - start
+
+        row("tailpanel --help", f"{min(seconds('--help') for _ in range(3)):.2f} s")
+        plain = ["estimate", str(ECB), "--log-returns", "-o", f"{folder}/c.zarr", "--overwrite"]
+        for name, flags in COMPILED.items():
+            first, *later = (seconds(*plain, *flags.split()) for _ in range(3))
+            row(
+                name,
+                f"first {first:.1f} s",
+                f"then {min(later):.1f} s",
+                f"{first / min(later):.1f}",
+            )
 
 
 if __name__ == "__main__":
-    for benchmark in (point_estimates, cluster_measures, bootstrap, paper_study, start_up):
+    warnings.simplefilter("ignore", tp.TailpanelWarning)
+    every = (point_estimates, cluster_measures, bootstrap, other_analyses, paper_study, start_up)
+    for benchmark in [globals()[name] for name in sys.argv[1:]] or every:
         benchmark()
         print()
