@@ -4,8 +4,8 @@ BIN := .venv/bin
 .PHONY: demo test test-lowest lint
 
 demo: .venv/.base
-	$(BIN)/tailpanel estimate data/ecb-reference-rates.csv.gz --log-returns -o demo/ecb.zarr --overwrite
-	@$(BIN)/tailpanel report demo/ecb.zarr -o demo/report.html
+	@mkdir -p demo
+	$(BIN)/tailpanel report data/ecb-reference-rates.csv.gz --log-returns -o demo/report.html
 
 test: .venv/.test
 	$(BIN)/pytest -n 2 --dist worksteal

@@ -17,6 +17,7 @@ from tailpanel._engine import catalogue
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+UNEXPECTED = re.compile("(?<!Tailpanel)Warning")
 BLOCK = re.compile(r"(<!-- not run.*?-->\n)?```(python|sh)\n(.*?)```", re.DOTALL)
 
 
@@ -35,6 +36,7 @@ def test_docstrings():
     assert not any(result.failed for result in results)
 
 
+@pytest.mark.filterwarnings("ignore::tailpanel.TailpanelWarning")  # the sample has pegged rates
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_pages(page, command):
     text, names = page.read_text(), {}
@@ -64,4 +66,4 @@ def test_notebooks(path, monkeypatch):
     nbclient.execute(notebook, cwd=str(path.parent), timeout=240)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)
-    assert not [output.text for output in outputs if "Warning" in output.get("text", "")]
+    assert not [output.text for output in outputs if UNEXPECTED.search(output.get("text", ""))]
