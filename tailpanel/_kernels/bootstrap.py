@@ -13,8 +13,20 @@ from .._base.terms import MARGINS, THRESHOLD_KINDS
 from .._base.types import Array
 from .._time.clock import Clock
 from .batches import LEVEL, QUANTILE, Batch, count_at_most, paired_batches, per_series
-from .compiling import helper, kernel
-from .curves import CDF, RANK, RAW, Grid, Progress, advance, has_pairs, new_tally, read_curves
+from .compiling import helper, kernel, lean
+from .curves import (
+    CDF,
+    RANK,
+    RAW,
+    Grid,
+    Progress,
+    Tally,
+    advance,
+    copy_curve,
+    has_pairs,
+    new_tally,
+    read_curves,
+)
 from .estimate import CurveOptions
 from .extremes import NEXT, PREVIOUS, Extremes, from_the_top, new_extremes
 from .random import draw_uniform, series_stream
@@ -144,7 +156,7 @@ def _replicate(
     out: Replicates,
 ) -> None:
     kind, margins, lag, estimator, paired = settings
-    n, levels, x_edge = batch.sizes[i], batch.levels[i], grid.x_edge
+    n, levels = batch.sizes[i], batch.levels[i]
     own = _ranked(batch.values[i], orders[0][i], blocks)
     theirs = _ranked(others.values[i], orders[1][i], blocks) if paired else own
     beside = _beside(own, theirs, batch.runs[i], lag)
@@ -167,8 +179,8 @@ def _replicate(
         for j in descending:
             if not (levels[j] > 0 and others.levels[i, j] > 0):
                 continue
-            k, _ = _cut(own, batch, i, j, kind)
-            their_k, level = _cut(theirs, others, i, j, kind)
+            k, level = _cut(own, batch, i, j, kind)
+            their_k, level = _cut(theirs, others, i, j, kind) if paired else (k, level)
             if k == 0:
                 continue
             _reweigh(extremes, done, k, own, theirs, beside, weights[b], margins)
@@ -191,12 +203,16 @@ def _replicate(
             exponent = exponent if known else 1.0
             on_grid = advance(tally, grid, ours, other, paired, margins, exponent, 1.0)
             done, their_done = k, their_k
-            for increment in range(4 if known or margins == RANK else 0):
-                if has_pairs(tally, increment):
-                    read_curves(tally, on_grid, increment, estimator == CDF)
-                    curve, row = tally.curves[estimator], out.curves[increment, j, b]
-                    for g in range(len(row)):
-                        row[g] = curve[x_edge[g]]
+            if known or margins == RANK:
+                _write_curves(tally, on_grid, estimator, out.curves, j, b)
+
+
+@lean
+def _write_curves(tally: Tally, grid: Grid, estimator: int, curves: Array, j: int, b: int) -> None:
+    for increment in range(4):
+        if has_pairs(tally, increment):
+            read_curves(tally, grid, increment, estimator == CDF)
+            copy_curve(tally, grid, estimator, curves[increment, j, b])
 
 
 @helper
@@ -228,7 +244,7 @@ def _beside(own: _Ranked, others: _Ranked, runs: Array, lag: int) -> Array:
     return beside
 
 
-@helper
+@lean
 def _accumulate(series: _Ranked, weights: Array) -> None:
     block, cumulated = series.block, series.above[1:]
     series.above[0] = total = 0.0
@@ -237,7 +253,7 @@ def _accumulate(series: _Ranked, weights: Array) -> None:
         cumulated[rank] = total
 
 
-@helper
+@lean
 def _cut(series: _Ranked, batch: Batch, i: int, j: int, kind: int) -> tuple[int, float]:
     """The number of extremes, and the level that they exceed, under the weights."""
     if kind == LEVEL:
@@ -248,7 +264,7 @@ def _cut(series: _Ranked, batch: Batch, i: int, j: int, kind: int) -> tuple[int,
     return int(series.greater[rank]), abs(series.value[rank])
 
 
-@helper
+@lean
 def _reweigh(
     extremes: Extremes,
     start: int,

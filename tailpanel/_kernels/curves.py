@@ -39,7 +39,7 @@ def time_reversed(increment: int) -> int:
     return (increment + 2) % 4
 
 
-@inlined
+@lean
 def has_pairs(tally: "Tally", increment: int) -> bool:
     return bool(min(tally.pairs[increment], tally.pairs[time_reversed(increment)]) > 0)
 
@@ -49,7 +49,7 @@ class Grid(NamedTuple):
 
     edges: Array
     first_edge: Array  # for each bucket of the real line, the first edge not before it
-    x_edge: Array  # where each requested x stands among the edges
+    x_runs: Array  # the requested x, as runs of successive edges: (run, first edge or length)
     zero: int  # where 0 stands
 
 
@@ -71,8 +71,10 @@ def make_grid(x: Array) -> Grid:
     edges = np.unique(np.concatenate([x, np.arange(-20, 21) / 20, [_JUST_BELOW_ZERO]]))
     buckets = (np.clip(edges, -4, 4) * 511 + 2048).astype(np.int64)
     first_edge = np.searchsorted(buckets, np.arange(_BUCKETS + 1)).astype(np.uint32)
-    x_edge = np.searchsorted(edges, x).astype(np.uint32)
-    return Grid(edges, first_edge, x_edge, int(np.searchsorted(edges, 0)))
+    places = np.searchsorted(edges, x)
+    starts = np.flatnonzero(np.diff(places, prepend=-2) != 1)
+    x_runs = np.column_stack([places[starts], np.diff(starts, append=len(x))]).astype(np.uint32)
+    return Grid(edges, first_edge, x_runs, int(np.searchsorted(edges, 0)))
 
 
 @inlined
@@ -90,7 +92,7 @@ def _rescaled_grid(grid: Grid, alpha: float) -> Grid:
         first_edge[_bucket(edges[g]) + 1] += 1
     for bucket in range(_BUCKETS):
         first_edge[bucket + 1] += first_edge[bucket]
-    return Grid(edges, first_edge, grid.x_edge, grid.zero)
+    return Grid(edges, first_edge, grid.x_runs, grid.zero)
 
 
 @helper
@@ -135,9 +137,7 @@ def advance(
     afresh = own.done == 0 or margins != RANK or own.wanted < own.done
     afresh |= paired and response.wanted < response.done
     if afresh:
-        tally.mass[:] = 0
-        tally.pairs[:] = 0
-        tally.last_jump[:] = -1
+        _clear(tally)
     if margins == RESCALED:
         grid = _rescaled_grid(grid, alpha)
     exponent = power * alpha if margins == RAW else power
@@ -146,6 +146,15 @@ def advance(
         kinds = (turn == 0, turn == 1 or not paired)
         _add_extremes(tally, grid, extremes, 0 if afresh else done, wanted, exponent, kinds)
     return grid
+
+
+@lean
+def _clear(tally: Tally) -> None:
+    for increment in range(4):
+        tally.pairs[increment] = 0
+        for cell in range(tally.last_jump.shape[1]):
+            tally.mass[increment, FORWARD, cell] = tally.mass[increment, BACKWARD, cell] = 0
+            tally.last_jump[increment, cell] = -1
 
 
 @lean
@@ -231,37 +240,57 @@ def read_curves(tally: Tally, grid: Grid, increment: int, monotonise: bool) -> N
         forward[g], backward[g], mixture[g] = below, share, _mix(edges[g], below, share)
     if not monotonise:
         return
-    last_jump, queue, jump_at = tally.last_jump[increment], tally.queue, tally.jump_at
+    last_jump = tally.last_jump[increment]
     # Left of 0 all is mirrored: the running minimum is the running maximum of -mixture.
     for sign, start, stop in ((1, zero, len(edges)), (-1, zero - 1, -1)):
         cdf[start] = mixture[start] if sign > 0 else forward[start]
         highest = sign * cdf[start]
         for step in range(1, sign * (stop - start)):
-            g, inner = np.uint64(start + sign * step), edges[np.uint64(start + sign * (step - 1))]
-            jump, below, share = last_jump[g + np.uint64(sign < 0)], forward[g], backward[g]
+            g = np.uint64(start + sign * step)
+            cell, inner = g + np.uint64(sign < 0), edges[np.uint64(start + sign * (step - 1))]
             highest = max(highest, sign * mixture[g])
-            # Both estimators only jump upwards and the mixture is linear in between. So it can
-            # peak only at a jump, and only while this bound leaves room.
-            if jump >= 0 and sign * _mix(inner, below, share) > highest:
-                count = 0
-                while jump >= 0:
-                    queue[count] = jump
-                    count, jump = count + 1, tally.earlier_jump[np.uint64(jump)]
-                in_order, part = 0, _FIRST_JUMPS / count
-                for i in range(count):
-                    if i == in_order:
-                        in_order, part = _outermost_first(
-                            queue, jump_at, i, count, inner, edges[g], part
-                        )
-                    at, mass_at = jump_at[queue[i]], tally.jump_mass[queue[i]]
-                    highest = max(highest, sign * _mix(at, below, share))
-                    if queue[i] % 2 == BACKWARD:
-                        share -= sign * mass_at / reversed_pairs
-                    else:
-                        below -= sign * mass_at / pairs
-                    if sign * _mix(inner, below, share) <= highest:
-                        break
+            if last_jump[cell] >= 0 and sign * _mix(inner, forward[g], backward[g]) > highest:
+                highest = _peak(tally, increment, cell, inner, edges[g], sign, highest)
             cdf[g] = sign * highest
+
+
+@lean
+def _peak(
+    tally: Tally, increment: int, cell: int, inner: float, outer: float, sign: int, highest: float
+) -> float:
+    """The largest sign * mixture in a cell, or `highest`.
+
+    Both estimators only jump upwards and the mixture is linear in between. So it can peak only at
+    a jump, and only while its value at the inner edge, without the further jumps, leaves room.
+    """
+    queue, jump_at, g = tally.queue, tally.jump_at, np.int64(cell) - (sign < 0)
+    forward, backward = tally.curves[FORWARD, g], tally.curves[BACKWARD, g]
+    count, jump = 0, tally.last_jump[increment, cell]
+    while jump >= 0:
+        queue[count] = jump
+        count, jump = count + 1, tally.earlier_jump[np.uint64(jump)]
+    in_order, part = 0, _FIRST_JUMPS / count
+    for i in range(count):
+        if i == in_order:
+            in_order, part = _outermost_first(queue, jump_at, i, count, inner, outer, part)
+        highest = max(highest, sign * _mix(jump_at[queue[i]], forward, backward))
+        kind = queue[i] % 2
+        size = sign * tally.jump_mass[queue[i]] / tally.pairs[(increment + 2 * kind) % 4]
+        forward, backward = forward - size * (1 - kind), backward - size * kind
+        if sign * _mix(inner, forward, backward) <= highest:
+            break
+    return highest
+
+
+@lean
+def copy_curve(tally: Tally, grid: Grid, estimator: int, row: Array) -> None:
+    """The curve that was read last, at the requested x."""
+    curve, done = tally.curves[estimator], np.uint64(0)
+    for run in range(len(grid.x_runs)):
+        first, length = np.uint64(grid.x_runs[run, 0]), np.uint64(grid.x_runs[run, 1])
+        for g in range(length):
+            row[done + g] = curve[first + g]
+        done += length
 
 
 @lean

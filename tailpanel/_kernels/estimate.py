@@ -12,7 +12,7 @@ from .._base.types import Array
 from .._base.vectors import x_grid
 from .._time.clock import Clock
 from .batches import Batch, Thresholds, as_rows, paired_batches, per_series, shaped_like
-from .compiling import helper, kernel
+from .compiling import kernel, lean
 from .curves import (
     CDF,
     FORWARD,
@@ -20,7 +20,9 @@ from .curves import (
     RAW,
     Grid,
     Progress,
+    Tally,
     advance,
+    copy_curve,
     has_pairs,
     increment_of,
     make_grid,
@@ -28,7 +30,7 @@ from .curves import (
     read_curves,
     side_of,
 )
-from .extremes import LOWER, NEXT, PREVIOUS, UPPER, Extremes, find_extremes, from_the_top
+from .extremes import LOWER, UPPER, Extremes, find_extremes, from_the_top
 from .suspicion import new_signs, read_signs, suspect_flags
 from .tail_index import hill
 
@@ -165,12 +167,12 @@ class _Larger(NamedTuple):
     """Running counts over the extremes, from the largest down."""
 
     neighbours: Array  # (SAME or OPPOSITE, increment): neighbours that outdo their extreme
-    values: Array  # (SAME or OPPOSITE, side): for each extreme, all the values that outdo it
+    values: Array  # (side, their side): for each extreme, all the values that outdo it
     seen: Array  # (side): the extremes so far
     ahead: Array  # (side): the response's values that are rarer than the latest
 
 
-@helper
+@lean
 def _count_larger(
     counts: _Larger, extremes: Extremes, response: Extremes, start: int, stop: int
 ) -> None:
@@ -178,20 +180,20 @@ def _count_larger(
     neighbours, outdoing, seen, ahead = counts
     _, ranks, sides, numerators, denominators, _ = extremes
     their_ranks, their_sides = response.rank, response.side
-    passed = int(ahead[UPPER] + ahead[LOWER])
-    for e in range(start, stop):
+    passed, lower_ahead = ahead[UPPER] + ahead[LOWER], ahead[LOWER]
+    for e in range(np.uint64(start), np.uint64(stop)):
         side = sides[e]
-        while passed < len(their_ranks) and their_ranks[passed] < ranks[e]:
-            ahead[their_sides[passed]] += 1
-            passed += 1
+        while passed < len(their_ranks) and their_ranks[np.uint64(passed)] < ranks[e]:
+            passed, lower_ahead = passed + 1, lower_ahead + their_sides[np.uint64(passed)]
         seen[side] += 1
-        outdoing[SAME, side] += ahead[side]
-        outdoing[OPPOSITE, side] += ahead[UPPER] + ahead[LOWER] - ahead[side]
-        for direction in (NEXT, PREVIOUS):
+        outdoing[side, UPPER] += passed - lower_ahead
+        outdoing[side, LOWER] += lower_ahead
+        for direction in range(2):
             top, bottom = numerators[e, direction], denominators[e, direction]
             if abs(top) > abs(bottom):
                 kind = SAME if (top > 0) == (bottom > 0) else OPPOSITE
                 neighbours[kind, increment_of(direction, side)] += 1
+    ahead[UPPER], ahead[LOWER] = passed - lower_ahead, lower_ahead
 
 
 @kernel
@@ -205,16 +207,15 @@ def _estimate_batch(
     first_row: int,
     out: _Counts,
 ) -> None:
-    estimators, margins, lag, min_extremes, power, paired = settings
-    monotonise = len(estimators) > 0 and estimators[-1] == CDF
-    x_edge = grid.x_edge
+    _, margins, lag, min_extremes, power, paired = settings
     for i in range(len(batch.values)):
         values, n, counts = batch.values[i], batch.sizes[i], batch.counts[i]
         out.n_gaps[i] = batch.runs[i, n - 1] if n else 0
         extremes = find_extremes(batch, others, i, lag, margins != RAW)
         response = find_extremes(others, batch, i, lag, margins != RAW) if paired else extremes
         tally = new_tally(len(grid.edges), max(len(extremes.rank), len(response.rank)))
-        larger = _Larger(np.zeros((2, 4)), np.zeros((2, 2)), np.zeros(2), np.zeros(2))
+        sums = np.zeros((6, 4), np.int64)
+        larger = _Larger(sums[:2], sums[2:4], sums[4], sums[5])
         done = theirs_done = 0
         for j in from_the_top(batch.levels[i]):
             k, known = counts[j], margins == RANK or not np.isnan(alpha[i, j])
@@ -229,25 +230,45 @@ def _estimate_batch(
             elif k > 0:
                 for t in range(n):
                     out.n_upper[i, j] += values[t] > batch.levels[i, j]
-            for increment in range(4):
-                side, pairs = side_of(increment), tally.pairs[increment]
-                out.n_pairs[i, increment, j] = pairs if usable else 0
-                enough = (
-                    usable and larger.seen[side] >= min_extremes and has_pairs(tally, increment)
-                )
-                if enough:
-                    read_curves(tally, on_grid, increment, monotonise)
-                    for kind in (SAME, OPPOSITE):
-                        by_chance = larger.values[kind, side] / larger.seen[side] / (n - 1)
-                        out.larger[i, kind, increment, j] = (
-                            larger.neighbours[kind, increment] / pairs
-                        )
-                        out.larger_by_chance[i, kind, increment, j] = by_chance
-                for slot, estimator in enumerate(estimators):
-                    row = curves[slot, first_row + i, increment, j]
-                    if enough and (known or (margins == RAW and estimator == FORWARD)):
-                        curve = tally.curves[estimator]
-                        for g in range(len(row)):
-                            row[g] = curve[x_edge[g]]
-                    else:
-                        row[:] = np.nan
+            _write_counts(tally, larger, usable, min_extremes, n, out, i, j)
+            _write_curves(
+                tally, on_grid, settings, known, out.larger[i, SAME, :, j], curves, first_row + i, j
+            )
+
+
+@lean
+def _write_counts(
+    tally: Tally, larger: _Larger, usable: bool, fewest: int, n: int, out: _Counts, i: int, j: int
+) -> None:
+    for increment in range(4 * usable):
+        side, pairs = side_of(increment), tally.pairs[increment]
+        out.n_pairs[i, increment, j] = pairs
+        for kind in range(2 * (larger.seen[side] >= fewest and has_pairs(tally, increment))):
+            by_chance = larger.values[side, side ^ kind] / larger.seen[side] / (n - 1)
+            out.larger[i, kind, increment, j] = larger.neighbours[kind, increment] / pairs
+            out.larger_by_chance[i, kind, increment, j] = by_chance
+
+
+@lean
+def _write_curves(
+    tally: Tally,
+    grid: Grid,
+    settings: _Settings,
+    has_alpha: bool,
+    shares: Array,
+    curves: Array,
+    i: int,
+    j: int,
+) -> None:
+    """`shares` is NaN for the increments that have too few extremes."""
+    estimators = settings.estimators
+    for increment in range(4):
+        enough = not np.isnan(shares[increment])
+        if enough and len(estimators):
+            read_curves(tally, grid, increment, estimators[-1] == CDF)
+        for slot in range(len(estimators)):
+            estimator, row = estimators[slot], curves[slot, i, increment, j]
+            if enough and (has_alpha or (settings.margins == RAW and estimator == FORWARD)):
+                copy_curve(tally, grid, estimator, row)
+            else:
+                row[:] = np.nan

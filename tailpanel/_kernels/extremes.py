@@ -120,11 +120,14 @@ def find_extremes(batch: Batch, others: Batch, i: int, lag: int, ranked: bool) -
     neighbours, k = others.values[i], most_extremes(batch.levels[i], batch.counts[i])
     positions, ranks = largest(batch, i, k, True)
     beside, sizes = np.empty(2 * k, values.dtype), np.empty(2 * k, values.dtype)
+    has_gaps = n > 0 and runs[n - 1] > 0
     for e in range(k):
         t = positions[e]
-        after, before = min(t + lag, n - 1), max(t - lag, 0)
-        has_next = (t + lag < n) & (runs[after] == runs[t])
-        has_previous = (t >= lag) & (runs[before] == runs[t])
+        after, before = np.uint64(min(t + lag, n - 1)), np.uint64(max(t - lag, 0))
+        has_next, has_previous = t + lag < n, t >= lag
+        if has_gaps:
+            has_next &= runs[after] == runs[t]
+            has_previous &= runs[before] == runs[t]
         beside[2 * e + NEXT] = neighbours[after] if has_next else np.nan
         beside[2 * e + PREVIOUS] = neighbours[before] if has_previous else np.nan
     for e in range(2 * k):

@@ -5,7 +5,7 @@ import numpy as np
 from .._base.types import Array
 from .._time.clock import Clock
 from .batches import BELOW_MEDIAN, Batch, Thresholds, as_rows, batches, count_at_most, shaped_like
-from .compiling import helper, kernel
+from .compiling import helper, kernel, lean
 
 _COARSE = 0.02  # a base that is off by this share moves a tail index of 3 by 6%
 
@@ -19,7 +19,7 @@ def tail_index(data: Array, clock: Clock, thresholds: Thresholds, method: str) -
     return shaped_like(data, {"tail_index": alpha, "extreme_value_index": gamma})
 
 
-@helper
+@lean
 def excess_base(ordered: Array, n: int, k: int, level: float) -> float:
     """What the k extremes are measured from: the threshold, unless the data are rounded there.
 
