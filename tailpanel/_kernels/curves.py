@@ -246,12 +246,12 @@ def read_curves(tally: Tally, grid: Grid, increment: int, monotonise: bool) -> N
         cdf[start] = mixture[start] if sign > 0 else forward[start]
         highest = sign * cdf[start]
         for step in range(1, sign * (stop - start)):
-            g = np.uint64(start + sign * step)
-            cell, inner = g + np.uint64(sign < 0), edges[np.uint64(start + sign * (step - 1))]
-            highest = max(highest, sign * mixture[g])
-            if last_jump[cell] >= 0 and sign * _mix(inner, forward[g], backward[g]) > highest:
-                highest = _peak(tally, increment, cell, inner, edges[g], sign, highest)
-            cdf[g] = sign * highest
+            at = np.uint64(start + sign * step)
+            cell, inner = at + np.uint64(sign < 0), edges[np.uint64(start + sign * (step - 1))]
+            highest = max(highest, sign * mixture[at])
+            if last_jump[cell] >= 0 and sign * _mix(inner, forward[at], backward[at]) > highest:
+                highest = _peak(tally, increment, int(cell), inner, edges[at], sign, highest)
+            cdf[at] = sign * highest
 
 
 @lean

@@ -10,7 +10,7 @@ from .batches import Batch
 from .events import valid_beyond
 from .outlook import OutlookOptions, with_levels
 
-_MOST_BLOCKS = 40  # few and long, since a crisis or a wet winter lasts
+_MOST_BLOCKS = 20  # few and long, since a crisis or a wet winter lasts
 
 
 def block_counts(

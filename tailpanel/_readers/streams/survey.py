@@ -40,14 +40,14 @@ class _Survey:
         if cut.summary is not None:
             self.account.add(*cut.summary)
         for block in cut.blocks():
-            sources = {}
+            sources: set[str] = set()
             for table, how in block():
-                parts, sources[table.source] = read(table, how, self.options), None
-                if parts:
+                sources.add(table.source)
+                if parts := read(table, how, self.options):
                     self._add(parts)
                 if cut.summary is None:
                     self.account.add(table, how)
-            self.sources.append(next(iter(sources)) if len(sources) == 1 else "The input")
+            self.sources.append(sources.pop() if len(sources) == 1 else "The input")
 
     def _add(self, parts: list[Records]) -> None:
         """The parts of one table."""
@@ -66,7 +66,7 @@ class _Survey:
         filled = [~np.isnan(part.values) for part in parts]
         has_value = np.concatenate([cells.any(axis=0) for cells in filled])
         self.times = _with_times(self.times, stamps[has_value])
-        self.n_values += sum(np.count_nonzero(cells) for cells in filled)
+        self.n_values += sum(int(np.count_nonzero(cells)) for cells in filled)
         for part in parts:
             self.codes |= part.codes
             if self.options.default_codes:
