@@ -21,18 +21,17 @@ from .batches import (
     count_at_most,
     paired_batches,
     per_series,
-    quantile,
     shaped_like,
 )
 from .bootstrap import BootstrapOptions
 from .compiling import helper, kernel
 from .conditional import Pairs, fit, new_pairs, predict
+from .eta import eta_of
 from .extremes import descending_ranks, exceedances, largest
 from .levels import BY_LEVEL, BY_PERIOD, Levels, resolve_levels, steps_in_year
 from .random import draw_uniform, series_stream
 
 _FEWEST_PAIRS = 20
-_ETA_QUANTILE = 0.95
 _FULL_REACH = 4.3  # the limit has its weight at a level e^4.3 times as rare as the fitted ones
 _LOW, _BEST, _HIGH = range(3)
 
@@ -108,8 +107,10 @@ def outlook(
         own["today_value"][:] = _sign(options.tail) * levels[0].values + 0.0
         own["beyond_value"][:] = _sign(options.next_tail) * levels[1].values + 0.0
         # With a rebound, eta still describes the series' own tail.
-        own["eta"][:] = _eta(driver, driver if given is None else response)
-        lasting = own["eta"] if given is not None or response is driver else _eta(driver, response)
+        own["eta"][:] = eta_of(driver, driver if given is None else response)
+        lasting = (
+            own["eta"] if given is not None or response is driver else eta_of(driver, response)
+        )
         _fill(own, driver, response, *levels, lasting=lasting, options=options)
     return shaped_like(data, results)
 
@@ -206,49 +207,6 @@ def _in_order(chances: Array, within: Array, beyond: Levels) -> Array:
         raised = np.fmax.accumulate(ascending, axis) + 0 * ascending
         np.put_along_axis(chances, order, raised, axis)
     return chances
-
-
-def _eta(driver: Batch, response: Batch) -> Array:
-    """Ledford and Tawn (1996): the mean excess of min(E[t], E[t + 1]) over its 0.95 quantile."""
-    smaller = _smaller_of_pairs(driver, response, driver is not response)
-    smaller.sort()
-    return _mean_excess(driver, smaller)
-
-
-@kernel
-def _smaller_of_pairs(driver: Batch, response: Batch, rescale: bool) -> Array:
-    """On the driver's scale; infinite where there is no pair."""
-    smaller = np.full(driver.values.shape, np.inf, driver.values.dtype)
-    for i in range(len(smaller)):
-        values, runs, n, later = (
-            driver.values[i],
-            driver.runs[i],
-            driver.sizes[i],
-            response.values[i],
-        )
-        if rescale:
-            ranks, later = descending_ranks(response.ordered[i, :n], later[:n]), later.copy()
-            for t in range(n):
-                later[t] = driver.ordered[i, n - ranks[t]]
-        for t in range(n - 1):
-            smaller[i, t] = min(values[t], later[t + 1]) if runs[t] == runs[t + 1] else np.inf
-    return smaller
-
-
-@kernel
-def _mean_excess(batch: Batch, smaller: Array) -> Array:
-    eta = np.full(len(smaller), np.nan)
-    for i in range(len(smaller)):
-        pairs, n = smaller[i], batch.sizes[i]
-        count = count_at_most(pairs, len(pairs), batch.ordered[i, n - 1]) if n else 0
-        below = count_at_most(pairs, count, quantile(pairs, count, _ETA_QUANTILE)) if count else 0
-        if count - below >= _FEWEST_PAIRS // 2:
-            ranks = descending_ranks(batch.ordered[i, :n], pairs[below - 1 : count])
-            total = 0.0
-            for rank in ranks[1:]:
-                total += np.log(ranks[0] / rank)
-            eta[i] = total / (count - below)
-    return eta
 
 
 @helper
