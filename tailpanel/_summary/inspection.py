@@ -58,8 +58,10 @@ class Inspection:
                 f"Only the first {len(names):,} of {whole.n_series:,} series were looked at."
             )
         filled = np.flatnonzero(np.isfinite(values).any(axis=1))[:_COLUMNS]
-        first_rows = pd.DataFrame(values[filled, :_ROWS].T, columns=names[filled])
-        first_rows.insert(0, str(whole.time_dim), list(map(stamp_text, times[:_ROWS])), True)
+        start = int(np.isfinite(values[filled]).any(axis=0).argmax())
+        rows = slice(start, start + _ROWS)
+        first_rows = pd.DataFrame(values[filled, rows].T, columns=names[filled])
+        first_rows.insert(0, str(whole.time_dim), list(map(stamp_text, times[rows])), True)
         rule = {"step": whole.rule.attrs["time_step"], "--max-gap": whole.rule.attrs["max_gap"]}
         if trading := whole.rule.attrs.get("max_gap_trading_days"):
             rule["--max-gap"] += f", or {trading} for a series without weekends"
