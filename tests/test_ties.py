@@ -43,3 +43,19 @@ def test_the_true_model_is_not_rejected_for_rounding():
     data = paper_chain().simulate(1500, size=40).round()
     p = tp.model_check(data, paper_chain(), threshold=0.95, x=[1], n_sim=39).model_p
     assert (p <= 0.05).mean() <= 0.125
+
+
+@pytest.mark.parametrize("level", [0.3, 2.3, 7.9])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_value_that_equals_a_typed_level_is_not_beyond_it(level, sign):
+    tenths = np.random.default_rng(0).geometric(0.03, 3000).astype(np.int16)
+    beyond, side = tenths > round(10 * level), {1: "upper", -1: "lower"}[sign]
+    for stored in ((tenths / 10).astype(np.float32), tenths * np.float32(0.1), tenths * 0.1):
+        values, options = sign * stored, {"threshold": sign * level, "threshold_kind": "level"}
+        cube = tp.estimate(values, side=side, **options)
+        assert (cube.n_upper + cube.n_lower, cube.threshold_value) == (beyond.sum(), sign * level)
+        assert tp.events(values, side=side, tail="abs", **options)["size"].sum() == beyond.sum()
+        levels = {"today": sign * level, "beyond": sign * level, "level_kind": "level"}
+        found = tp.outlook(values, tail=side, within=1, **levels)
+        assert found.outlook_observed.item() == pytest.approx(beyond[1:][beyond[:-1]].mean())
+        assert found.today_value == sign * level

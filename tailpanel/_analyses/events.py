@@ -52,6 +52,7 @@ class Spells:
         from .._kernels.events import EventOptions
 
         tail = self.tail or ("lower" if thresholds.side == "lower" else "upper")
+        tail = thresholds.side if tail == "abs" and thresholds.side != "both" else tail
         return EventOptions(thresholds, tail, self.run_length, top)
 
 
@@ -118,6 +119,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
             "events_tail": settings.tail,
             "events_run_length": options.run_length,
             "n_events": options.n_events,
+            "events_steps": panel.n_time,
         },
         inputs={"steps": xr.Variable(STEPS, np.arange(panel.n_time))},
         workspace=30_000_000,

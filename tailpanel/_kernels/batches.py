@@ -110,9 +110,8 @@ def batches(
         given = np.array(wanted[rows], dtype=np.float64, order="C")
         given *= sign if side != "both" and kind == LEVEL else 1
         levels, counts = find_levels(ordered, sizes, given, kind)
-        batch = Batch(
-            values, runs, times, ordered, sizes, had_infinite, given, levels, counts, sign * levels
-        )
+        own = sign * (given + 0 * levels if kind == LEVEL else levels)
+        batch = Batch(values, runs, times, ordered, sizes, had_infinite, given, levels, counts, own)
         if side != "both":
             _to_one_side(batch, sign)
         yield rows, batch
@@ -220,7 +219,7 @@ def find_levels(ordered: Array, sizes: Array, thresholds: Array, kind: int) -> t
             if kind == QUANTILE:
                 level = quantile(ordered[i], n, threshold)
             elif kind == LEVEL:
-                level = threshold
+                level = with_equal_values(ordered[i], n, threshold)
             elif threshold < n:
                 level = ordered[i, n - 1 - int(threshold)]
             else:
@@ -228,6 +227,22 @@ def find_levels(ordered: Array, sizes: Array, thresholds: Array, kind: int) -> t
             levels[i, j] = level
             counts[i, j] = n - count_at_most(ordered[i], n, level)
     return levels, counts
+
+
+@helper
+def with_equal_values(ordered: Array, n: int, level: float) -> float:
+    """A level that the user typed, raised to any stored value that stands for the same number.
+
+    In float32, or unpacked from integers, 7.9 can be a little more than 7.9.
+    """
+    above = count_at_most(ordered, n, level)
+    if above == n:
+        return level
+    value = np.float64(ordered[above])
+    is_rounded = np.float32(value) == value and np.float32(level) != level
+    return (
+        float(value) if value - level <= (1.8e-7 if is_rounded else 4e-16) * abs(level) else level
+    )
 
 
 @helper

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.types import Array
 from .._time.clock import Clock
-from .batches import Batch, count_at_most, quantile
+from .batches import Batch, count_at_most, quantile, with_equal_values
 from .compiling import helper, kernel
 from .tail_index import pareto_fit
 
@@ -81,7 +81,8 @@ def _resolve(batch: Batch, wanted: Array, kind: int, tails: Array, out: Levels) 
         tail = _Tail(tails[i, 0], tails[i, 1], tails[i, 2], tails[i, 3])
         for j in range(wanted.shape[1] if n else 0):
             if kind == BY_LEVEL:
-                value, chance = wanted[i, j], _chance_above(ordered, n, tail, wanted[i, j])
+                value = with_equal_values(ordered, n, wanted[i, j])
+                chance = _chance_above(ordered, n, tail, value)
             else:
                 value, chance = _value_at(ordered, n, tail, wanted[i, j], kind == BY_QUANTILE)
             supported = n * chance >= _LEAST_EXPECTED

@@ -112,6 +112,9 @@ def outlook(
             own["eta"] if given is not None or response is driver else eta_of(driver, response)
         )
         _fill(own, driver, response, *levels, lasting=lasting, options=options)
+    for name, asked in (("today_value", today), ("beyond_value", beyond)):
+        if options.level_kind == "level":  # as typed, not as the data store it
+            results[name] = per_series(asked, data, asked.shape[-1]) + 0 * results[name]
     return shaped_like(data, results)
 
 
