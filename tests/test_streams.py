@@ -204,3 +204,11 @@ def test_a_resumed_run_stages_only_what_is_left(long, monkeypatch):
     cube = tp.run("long.csv", "c.zarr", resume=True, workers=1, memory="1GB")
     assert staged[:5] == [0, 1, 2, 2, 3]
     assert_same_results(cube.compute(), tp.estimate(tp.read_panel("long.csv")))
+
+
+def test_a_column_of_rare_remarks_is_left_out(wide):
+    wide = pd.concat([wide.set_axis(wide.index + pd.Timedelta(days=400 * i)) for i in range(3)])
+    wide.assign(note=pd.Series({wide.index[777]: "halt"})).to_csv("notes.csv")
+    cube, notices = with_notices(lambda: tp.run("notes.csv", "c.zarr"))
+    assert cube.sizes["asset"] == 12
+    assert any("holds no numbers: note" in text for text in notices)

@@ -8,7 +8,7 @@ from typing import Protocol
 from ..._files.locations import Location
 from ..options import ReadOptions
 from ..tables.description import Description
-from ..tables.grid import Table
+from ..tables.grid import Kind, Table
 from ..tables.numbers import decimal_marks
 from ..tables.opening import blocks_of, with_partitions
 from ..tables.panel import described
@@ -57,4 +57,11 @@ def describe_sample(
     if reshaped or not timed or len(marks) > 1:
         raise IrregularError(location)
     header = replace(table, columns=[], lines=table.lines[:0])
-    return header, replace(how, decimal=next(iter(marks), None))
+    blank = (i for i in how.values if table.columns[i].null_count == len(table.lines))
+    return header, replace(how, decimal=next(iter(marks), None), unseen=frozenset(blank))
+
+
+def require_numbers(location: Location, table: Table, how: Description) -> None:
+    """A column that the sample took for empty may turn out to hold remarks."""
+    if any(table.kind(i) is Kind.TEXT for i in how.unseen.intersection(how.values)):
+        raise IrregularError(location)

@@ -15,7 +15,7 @@ from ..options import ReadOptions
 from ..tables.binary import arrow_table, column_order
 from ..tables.description import Description
 from ..tables.opening import with_partitions
-from .blocks import Block, Described, describe_sample
+from .blocks import Block, Described, describe_sample, require_numbers
 
 BLOCK_CELLS = 2**21
 _COLUMNS_AT_ONCE = 64  # each open column holds a page or two, of about 1 MB
@@ -54,8 +54,9 @@ class ParquetFile:
         whole = pa.table(
             {n: columns.get(n, unused) for n in schema.names}, metadata=schema.metadata
         )
-        table = arrow_table(header.source, whole, first, header)
-        return [(replace(with_partitions(table), names=header.names), how)]
+        table = with_partitions(arrow_table(header.source, whole, first, header))
+        require_numbers(self.location, table, how)
+        return [(replace(table, names=header.names), how)]
 
 
 def n_cells(location: Location) -> int:

@@ -25,7 +25,7 @@ from ..tables.opening import is_ghcn_daily, with_partitions
 from ..tables.reshaping import repeated_blocks
 from ..tables.structure import find_table
 from ..tables.text import as_utf8, guess_encoding, text_grid
-from .blocks import Block, Described, IrregularError, describe_sample
+from .blocks import Block, Described, IrregularError, describe_sample, require_numbers
 
 BLOCK_BYTES = 2**23
 _KNOWN_ROWS = 6
@@ -90,6 +90,7 @@ class TextFile:
         )
         columns = [column.slice(start, stop - start) for column in table.columns]
         table = with_partitions(replace(table, columns=columns, lines=table.lines[start:stop]))
+        require_numbers(self.location, table, how)
         return [(replace(table, names=header.names), how)] if stop > start else []
 
 

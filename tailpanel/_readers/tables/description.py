@@ -43,6 +43,7 @@ class Description:
     missing_words: tuple[str, ...] = ()  # of this publisher
     missing_codes: tuple[float, ...] = ()
     decimal: str | None = None  # unless the values are to show it
+    unseen: frozenset[int] = frozenset()  # values that were blank in the rows that were sniffed
     signed_prices: bool = False  # a minus marks the midpoint of bid and ask
     remark: str = ""  # a notice for the user
 
