@@ -65,7 +65,8 @@ def test_a_driver_for_each_cell_lazy_and_by_groups(rain, analysis):
 def test_times_are_aligned_by_their_labels(stocks):
     driver = stocks.sel(asset="f", drop=True)
     expected = tp.estimate(stocks, given=driver.where(driver.time >= driver.time[500]))
-    assert_same_results(tp.estimate(stocks, given=driver[500:][::-1]), expected)
+    with pytest.warns(tp.TailpanelWarning, match="only 2,500 of 3,000"):
+        assert_same_results(tp.estimate(stocks, given=driver[500:][::-1]), expected)
     later = driver.assign_coords(time=driver.time + pd.Timedelta(days=4000))
     with pytest.raises(tp.TailpanelError, match="1998"):
         tp.estimate(stocks, given=later)
@@ -81,3 +82,18 @@ def test_the_command_takes_a_name_or_a_file(stocks, tmp_path, command, monkeypat
     for given in ("f", "index.csv"):
         assert command("estimate", "in.csv", "--given", given, "-o", "c", "--overwrite").status == 0
         np.testing.assert_array_equal(tp.open_cube("c").cdf, expected.cdf)
+
+
+def test_a_driver_that_does_not_suit_the_data(stocks, tmp_path):
+    driver = stocks.sel(asset="f", drop=True)
+    prices = np.exp(driver.clip(-2, 2).cumsum("time") / 100)
+    with pytest.warns(tp.TailpanelWarning, match="about 7 steps to each"):
+        tp.estimate(stocks[:, ::7], given=driver)
+    with pytest.raises(tp.InputError, match="returns cover shorter periods"):
+        tp.run(prices[::7], tmp_path / "c.zarr", log_returns=True, given=prices)
+    with pytest.warns(tp.TailpanelWarning, match="In the driver, the values look like prices"):
+        tp.outlook(stocks, given=prices)
+    table_of(stocks).to_csv(tmp_path / "many.csv")
+    with pytest.raises(tp.ArgumentError, match="given_variable"):
+        tp.run(driver, tmp_path / "c.zarr", given=tmp_path / "many.csv")
+    tp.run(driver, tmp_path / "c.zarr", given=tmp_path / "many.csv", given_variable="b")

@@ -17,14 +17,16 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, kw_only=True)
 class Driven:
     given: Data | Hashable | None = declare(
-        None, Kind("NAME|FILE"), "Take the extremes from this series, such as an index."
+        None, Kind("NAME|FILE"), "Take the extremes from this series, prepared as the input is."
     )
 
-    def driver(self, panel: Panel, attr: str) -> tuple[dict[str, xr.Variable], dict[str, str]]:
+    def driver(
+        self, panel: Panel, attr: str, side: str
+    ) -> tuple[dict[str, xr.Variable], dict[str, str]]:
         """What a step needs among its inputs, and among its attributes as `attr`."""
         from .._engine.drivers import aligned_driver
 
         if self.given is None:
             return {}, {}
-        values, name = aligned_driver(panel, self.given)
+        values, name = aligned_driver(panel, self.given, side)
         return {"given": values}, {attr: name}

@@ -251,7 +251,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
             f"{option('given')} compares ranks, since the units may differ. "
             f"Leave out {option('margins')}."
         )
-    inputs, driver = options.driver(panel, "given")
+    inputs, driver = options.driver(panel, "given", thresholds.side)
     if options.alpha is not None:
         inputs["alpha"] = _alpha_input(panel, thresholds, options.alpha)
     workspace = 0

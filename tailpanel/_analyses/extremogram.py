@@ -78,7 +78,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     from .._kernels import spells
 
     lags, tail, confidence = lag_list(options.lags), options.tail, options.confidence
-    inputs, attrs = options.driver(panel, "extremogram_given")
+    inputs, attrs = options.driver(panel, "extremogram_given", thresholds.side)
     return Step(
         partial(
             spells.extremogram, thresholds=thresholds, tail=tail, lags=lags, confidence=confidence

@@ -171,7 +171,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         raise ArgumentError("Return periods are in years, but the time axis holds no dates.")
     steps = finite_vector("within", options.within, _MOST_LEVELS).tolist()
     within = np.array([*dict.fromkeys(whole_number("within", h, 1, MAX_LAG) for h in steps)])
-    inputs, attrs = options.driver(panel, "outlook_given")
+    inputs, attrs = options.driver(panel, "outlook_given", thresholds.side)
     coords: dict[str, ArrayLike] = {"within": within}
     for name, levels in _asked(options, same_scale=tail == next_tail and not inputs).items():
         inputs[name], coords[name] = _levels(panel, name, levels, kind)

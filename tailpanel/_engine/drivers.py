@@ -8,12 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from .._base.errors import ArgumentError, InputError, listing, notice, option
+from .._base.suspects import SUSPICIONS
 from .._base.types import Array
+from .._kernels.suspicion import screen
 from .._time.dimension import time_labels
 from .panel import Data, Panel, as_data_array
 
 STEPS = "__time"  # an input with this dimension follows the panel's sorted time axis
 _FEWEST_SHARED = 20
+_ENOUGH_SHARED = 0.85  # other holidays cost less
 
 
 def is_name(given: object) -> bool:
@@ -48,7 +51,7 @@ def no_such_series(
     )
 
 
-def aligned_driver(panel: Panel, given: Data | Hashable) -> tuple[xr.Variable, str]:
+def aligned_driver(panel: Panel, given: Data | Hashable, side: str) -> tuple[xr.Variable, str]:
     """The driver's values, with `STEPS` last, and its name."""
     driver: Any = given
     if is_name(given):
@@ -62,6 +65,8 @@ def aligned_driver(panel: Panel, given: Data | Hashable) -> tuple[xr.Variable, s
     if lone and array[lone[0]].dtype.kind in "OUT":
         name = array[lone[0]].values[0]
     places = _places(panel, own)
+    if not is_name(given):
+        _notice_levels(own, side)
     places = places if panel.order is None else places[panel.order]
     array = array.squeeze(lone, drop=True).drop_vars(
         [k for k, c in array.coords.items() if own.time_dim in c.dims]
@@ -97,12 +102,35 @@ def _places(panel: Panel, driver: Panel) -> Array:
         raise InputError(
             f"{spans}: they overlap in {shared or 'no'} time stamps, which is too few."
         )
-    if 2 * shared < panel.n_time:
+    if shared < _ENOUGH_SHARED * panel.n_time:
         notice(
             f"{spans}: they overlap in only {shared:,} of {panel.n_time:,} time stamps, "
             "and the rest is left out."
         )
+    _check_step(driver, places[places >= 0])
     return np.asarray(places)
+
+
+def _check_step(driver: Panel, used: Array) -> None:
+    used = used if driver.order is None else np.argsort(driver.order)[used]
+    stride = np.median(np.diff(np.sort(used))) if len(used) > 1 else 1
+    if stride < 2:
+        return
+    finer = f"The driver has about {stride:.0f} steps to each of the data's"
+    if "log_returns" in str(driver.data.attrs.get("tailpanel_transform")):
+        raise InputError(
+            f"{finer}, so its returns cover shorter periods. Give its prices at the data's times."
+        )
+    notice(f"{finer}, and only its values at the data's times are used. Resample it if need be.")
+
+
+def _notice_levels(driver: Panel, side: str) -> None:
+    """The flags of a result are about the responses. Of many drivers, the first is looked at."""
+    first = driver.data.isel(dict.fromkeys(driver.dims, 0))
+    if first.chunks is None:
+        values = first.values if driver.order is None else first.values[driver.order]
+        if screen(values, driver.clock, side)[0] & (levels := SUSPICIONS["levels"]).mask:
+            notice(f"In the driver, {levels.finding}. {levels.fix}")
 
 
 def _days(panel: Panel) -> pd.Index:

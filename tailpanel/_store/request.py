@@ -4,9 +4,18 @@ import os
 from dataclasses import dataclass, replace
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
-from .._base.errors import FileError, InputError
+from .._base.errors import (
+    ArgumentError,
+    FileError,
+    InputError,
+    held_notices,
+    listing,
+    notice,
+    option,
+)
 from .._base.options import checked, taken
 from .._engine.drivers import is_name, named_series, no_such_series
 from .._engine.job import Job
@@ -80,6 +89,16 @@ class Request:
     def announce(self) -> None:
         self.source.announce(find_time_dim(self.source.frame, self.shared.dim))
 
+    @staticmethod
+    def _require_one(drivers: xr.DataArray, data: xr.DataArray) -> None:
+        """A table of several series has one for each of the data's, or is to be chosen from."""
+        names = drivers.indexes.get("asset", ())
+        if len(names) > 1 and not data.indexes.get("asset", pd.Index([None])).isin(names).any():
+            raise ArgumentError(
+                f"{option('given')} holds several series. Set {option('given_variable')} to one "
+                f"of: {listing(names)}."
+            )
+
     def _with_driver(self, options: Any) -> Any:
         """A driver is prepared as the data are, on its own time axis."""
         given = getattr(options, "given", None)
@@ -88,6 +107,7 @@ class Request:
         data = self.source.labelled()
         time_dim = find_time_dim(data, self.shared.dim)
         driver = named_series(data, time_dim, given) if is_name(given) else None
+        is_own = driver is not None
         if driver is None and isinstance(given, str | os.PathLike):
             try:
                 driver = read_panel(
@@ -101,6 +121,7 @@ class Request:
                 raise no_such_series(
                     data, time_dim, os.fspath(given), "series and no file"
                 ) from None
+            self._require_one(driver, data)
         elif driver is None and is_name(given):
             raise no_such_series(data, time_dim, given, "series")
         elif driver is None:
@@ -108,4 +129,8 @@ class Request:
         elif self.source.stream is not None:  # each look at it would take a pass over the files
             driver = driver.compute()
         dim = time_dim if time_dim in driver.dims else None
-        return replace(options, given=prepared(driver, self.preparing, dim, self.shared.max_gap))
+        with held_notices() as held:
+            driver = prepared(driver, self.preparing, dim, self.shared.max_gap)
+        for message in () if is_own else held:
+            notice(f"In the driver: {message}")
+        return replace(options, given=driver)
