@@ -125,3 +125,8 @@ def test_the_command_lists_the_clearest_lead_first(chain, tmp_path, command):
     assert len(table) == 15
     for name in ("follows", "same_step", "lead_z"):
         np.testing.assert_allclose(table[name], expected[name], 1e-5)
+
+
+def test_a_table_names_the_partners_that_top_keeps(chain):
+    table = tp.summary(tp.network(chain, top=1), variable="follows")
+    assert table.partner[:2].tolist() == ["b", "d"]

@@ -181,3 +181,13 @@ def test_the_timeline_and_the_extremogram_are_counts(panel, tmp_path):
     lags, chances = line(tp.plot.extremogram(tp.extremogram(panel, tail="upper")), "Observed")
     cases, hits = followed(marks, marks, 1)
     assert (lags[0], chances[0]) == (1, pytest.approx((hits / cases).mean()))
+
+
+def test_one_point_of_a_result_can_be_ranked_and_one_side_drawn(stocks):
+    point = tp.estimate(stocks).sel(x=1, increment="B1", threshold=0.9)
+    np.testing.assert_array_equal(
+        tp.plot.ranking(point, "cdf").lines[0].get_xdata(), sorted(point.cdf)
+    )
+    one = tp.outlook(stocks[0]).sel(today=0.99)
+    assert line(tp.plot.outlook(one), "Outlook")[1][0] == one.outlook.sel(beyond=0.99, within=5)
+    assert tp.plot.stability(tp.limit(stocks, side="lower")).get_title().startswith("B1")

@@ -67,4 +67,5 @@ def test_labels_from_a_file_are_matched_by_name(stocks, tmp_path, command, monke
     assert done.status == 0
     expected = tp.estimate(stocks.assign_coords(sector=("asset", SECTORS)), pool="sector")
     np.testing.assert_allclose(tp.open_cube("c.zarr").pooled_cdf, expected.pooled_cdf, atol=1e-6)
-    assert command("show", "c.zarr").status == command("report", "c.zarr").status == 0
+    assert command("show", "c.zarr", "--where", "sector=oil").out.count("oil") == 9
+    assert command("report", "c.zarr").status == 0

@@ -228,3 +228,34 @@ def test_on_a_phone_a_click_on_the_map_picks_the_series(page_of, tmp_path, brows
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
     number = page.locator("#series tbody td:nth-child(2)").first.bounding_box()
     assert number["x"] + number["width"] <= 390
+
+
+def test_the_usual_chance_is_counted(page_of):
+    data = series.daily(series.max_autoregression(5000, 1))
+    marks = extreme(table_of(data), 0.99)
+    days, hits = followed(marks * 0 + 1, marks, 5)
+    found = stated(page_of(data), "within five days.*?on any day the chance is #%")
+    assert found == [shown(hits.sum() / days.sum())]
+
+
+def test_a_page_about_lows_defines_its_extremes_as_lows(stocks, page_of):
+    text = page_of(stocks + 10, tail="lower")
+    assert "the extremes are the lowest 5%: typically a day below" in text
+    assert "Here the extremes are the lowest 5%." in text
+
+
+def test_a_cube_with_everything_and_its_selections(stocks, tmp_path, page_of):
+    stocks[1] = stocks[3].shift(time=1)
+    analyses = {"limit": {}, "outlook": {}, "events": {}, "network": {"top": 2}}
+    cube = tp.run(stocks, tmp_path / "c.zarr", analyses=analyses, pool=True).compute()
+    assert "When did the largest happen?" in page_of(cube)
+    for chosen in ({"threshold": 0.95}, {"x": 1}, {"today": 0.99, "within": 5}):
+        assert "another follows within five days" in page_of(cube.sel(chosen))
+    assert "a leads b most clearly" in page_of(cube.isel(asset=slice(None, None, -1)))
+    assert "leads" not in page_of(cube.isel(asset=[0, 1, 3])).split('id="pooled"')[0]
+    assert "When did the largest" not in page_of(cube.sel(timeline=slice("1991", None)))
+
+
+def test_a_loss_without_its_minus_is_pointed_out(stocks, page_of):
+    text = page_of(stocks, tail="lower", today=5, beyond=3, level_kind="level")
+    assert text.index("A loss of 5% is") < text.index('id="findings"')

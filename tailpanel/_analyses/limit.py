@@ -71,8 +71,9 @@ def limit(
     fraction; `limit_cdf` is the intercept, made a cdf. It needs about 350 values. With
     `interval="bootstrap"`, `limit_lower` and `limit_upper` also allow for a slower approach.
 
-    `limit_status` is `too_short` where the curve is NaN, and `out_of_reach` where the curves still
-    move quickly at the highest thresholds. The interval then reaches to what independence gives.
+    `limit_status` is `too_short` where a tail has too few extremes, and the curve is NaN. It is
+    `out_of_reach` where the curves still move quickly at the highest thresholds; the interval then
+    reaches to what independence gives.
 
     >>> import tailpanel as tp
     >>> model = tp.models.CopulaChain(tp.models.TCopula(2.5, 0.2))

@@ -39,7 +39,10 @@ _ALWAYS = {
     "n_leads": Variable("number of series that it leads", dtype="int32"),
     "n_trails": Variable("number of series that lead it", dtype="int32"),
 }
-_INDEX = {"partner_index": _of_pairs("the partner's place in the flattened panel, or -1", "int32")}
+_INDEX = {
+    "partner_index": _of_pairs("the partner's place in the flattened panel, or -1", "int32"),
+    "series_index": Variable("its own place in the flattened panel", dtype="int32", detail=True),
+}
 _DRIFT = {
     "drift_bearing": Variable(
         "direction in which extremes travel, clockwise from north", units="degree"

@@ -34,6 +34,7 @@ def outlook(inputs: tuple[str, ...], out: printing.Out, storage_options: Any, **
     independent, and `usual` the count after any step.
     """
     from .._store.request import Request
+    from .._summary.outlooks import doubts
     from .._summary.table import flat_table
 
     result = Request.of(list(inputs), flags.given(given), storage_options).result(ANALYSIS)
@@ -41,11 +42,8 @@ def outlook(inputs: tuple[str, ...], out: printing.Out, storage_options: Any, **
         result, result["outlook"].dims, [name for name in _COLUMNS if name in result]
     )
     keys, status = table.attrs["keys"], table["outlook_status"]
-    if status.str.contains("not_extreme").any():
-        notice(
-            "More than half of the values pass one of the levels. "
-            "A loss of 5% is --tail lower with -0.05."
-        )
+    for doubt in doubts(result):
+        notice(doubt)
     if not out.is_whole:
         repeated = ["today_value", "beyond_value"] * (result.attrs["level_kind"] == "level")
         table = table[(status != "no_data") | (status == "no_data").all()].drop(columns=repeated)

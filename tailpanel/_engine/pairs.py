@@ -143,6 +143,8 @@ class Pairs:
             if self.top:
                 kept = [_strongest(_joined(kept), series, self.top)]
         results = _joined(kept)
+        if "series_index" in self.names:
+            results["series_index"] = np.repeat(series[:, None].astype(np.int32), self.n_layers, 1)
         if self.places is not None:
             with np.errstate(invalid="ignore"):
                 results["drift_strength"] = np.abs(pull) / pulling

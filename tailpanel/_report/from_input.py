@@ -33,6 +33,9 @@ def cube_for(
 ) -> Iterator[tuple[xr.Dataset, list[str]]]:
     """A temporary cube, and the notices that making it gave."""
     running = taken(RunOptions, options)
+    lows_alone = options.get("tail") == "lower" and options.get("next_tail") in (None, "lower")
+    if lows_alone and not options.get("log_returns") and "threshold_kind" not in options:
+        options.setdefault("side", "lower")  # else the curves would be those of the largest sizes
     if threshold is not None:
         by_quantile = options.get("threshold_kind", "quantile") == "quantile"
         options["threshold"] = sorted({threshold, *DEFAULT_THRESHOLDS[: 3 * by_quantile]})

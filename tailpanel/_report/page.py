@@ -24,6 +24,7 @@ from .._summary.measures import (
     measures,
     series_dims,
 )
+from .._summary.outlooks import doubts
 from .._summary.quality import Quality, why_none
 from .._summary.words import Words
 from .._version import __version__
@@ -133,7 +134,7 @@ def _render(cube: xr.Dataset, threshold: float | None, notices: list[str]) -> st
         subject=cube.attrs.get("variable_long_name") or cube.attrs.get("variable"),
         span=_span(cube),
         extremes=findings.extremes_sentence(view),
-        warnings=_warnings(values, notices),
+        warnings=_warnings(values, notices + doubts(cube)),
         why_none="" if quality.done else flags_only(why_none(values)),
         findings=leading if has_outlook else steps + leading,
         sections=sections,

@@ -21,16 +21,33 @@ def has_partners(cube: xr.Dataset) -> bool:
     if "lead_z" not in cube or "partner" not in cube.dims or not (panel := panel_dims(cube)):
         return False
     if "partner_index" in cube:
-        return math.prod(cube.sizes[dim] for dim in panel) == cube.attrs.get("network_series")
+        places = _first_places(cube) if "series_index" in cube else ()
+        return np.array_equal(np.sort(places), np.arange(cube.attrs.get("network_series", -1)))
     return len(panel) == 1 and bool(np.isin(cube[panel[0]], cube["partner"]).all())
 
 
+def _first_places(cube: xr.Dataset) -> Array:
+    """Where each series stood when the pairs were counted."""
+    places, panel = cube["series_index"], panel_dims(cube)
+    places = places.isel({dim: 0 for dim in places.dims if dim not in panel})
+    return np.asarray(places.transpose(*panel).values.ravel())
+
+
 def squared(cube: xr.Dataset) -> xr.Dataset:
-    """With all pairs, the partners are then the series, in their order."""
+    """Make the partners, or their indexes, follow the present order of the series."""
     if "partner_index" in cube:
-        return cube
+        now = np.append(np.argsort(_first_places(cube)), -1)
+        index = xr.apply_ufunc(now.take, cube["partner_index"], dask="parallelized")
+        return cube.assign(partner_index=index)
     labels = cube[panel_dims(cube)[0]].values
     return cube if np.array_equal(labels, cube["partner"]) else cube.sel(partner=labels)
+
+
+def partner_names(cube: xr.Dataset, dims: tuple[Hashable, ...]) -> Array:
+    """Flat, in the order of `dims`; empty where there is no partner."""
+    panel, places = panel_dims(cube), squared(cube)["partner_index"].transpose(*dims).values
+    names = series_names(cube, panel, np.arange(cube.attrs["network_series"]))
+    return np.asarray(np.array([*names, ""], object)[places.ravel()])
 
 
 def lead_table(cube: xr.Dataset, most: int | None) -> pd.DataFrame:

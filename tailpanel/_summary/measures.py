@@ -26,7 +26,8 @@ def series_dims(cube: xr.Dataset) -> tuple[Hashable, ...]:
 
 
 def best_curve(cube: xr.Dataset) -> str | None:
-    return next((name for name in ("cdf", "mixture", "forward", "backward") if name in cube), None)
+    names = ("cdf", "mixture", "forward", "backward") if "x" in cube.dims else ()
+    return next((name for name in names if name in cube), None)
 
 
 def completed(cube: Any) -> xr.Dataset:
@@ -47,14 +48,25 @@ def completed(cube: Any) -> xr.Dataset:
         cube = cube.assign(
             {k: cube[k].fillna(v).astype(int) for k, v in fills.items() if k in cube}
         )
-    selected = "threshold" in cube.coords and "threshold" not in cube.dims
-    whole: xr.Dataset = cube.expand_dims("threshold") if selected else cube
-    return whole
+    return with_dims(cube, "threshold")
+
+
+def with_dims(cube: xr.Dataset, *dims: str) -> xr.Dataset:
+    """Where one label was selected, give the dimension back to the variables that had it."""
+    declared = catalogue.variables()
+    for dim in (dim for dim in dims if dim in cube.coords and dim not in cube.dims):
+        label = cube[dim].variable.set_dims(dim)
+        names = [name for name in cube if name not in declared or dim in declared[name].dims]
+        restored = {name: cube[name].variable.set_dims((dim, *cube[name].dims)) for name in names}
+        cube = cube.drop_vars(dim).assign(restored).assign_coords({dim: label})
+    return cube
 
 
 def _per_increment(name: Hashable, variable: xr.DataArray) -> bool:
+    """One point of one curve is a plain number for each series."""
     declared = catalogue.variables().get(name)
-    return "x" in variable.dims or (declared is not None and "increment" in declared.dims)
+    dims = () if declared is None else declared.dims
+    return "x" in variable.dims or ("increment" in dims and "x" not in dims)
 
 
 def choose_threshold(cube: xr.Dataset, threshold: float | None) -> float:

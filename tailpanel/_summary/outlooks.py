@@ -5,6 +5,7 @@ import warnings
 
 import xarray as xr
 
+from .._base.terms import OUTLOOK_FLAGS
 from .._engine.pooling import panel_dims
 from .measures import series_dims
 
@@ -69,3 +70,15 @@ def counted_outlook(cube: xr.Dataset) -> xr.Dataset:
             chance=one["outlook"], lower=one["outlook_lower"], upper=one["outlook_upper"]
         )
     return counted
+
+
+def doubts(cube: xr.Dataset) -> list[str]:
+    """Of a level that is no extreme, as when a loss is given without its minus."""
+    if "outlook_status" not in cube:
+        return []
+    status = cube["outlook_status"].fillna(0).astype(int)
+    advice = (
+        "More than half of the values pass one of the outlook's levels. A loss of 5% is "
+        "--tail lower with -0.05."
+    )
+    return [advice] * bool((status & OUTLOOK_FLAGS["not_extreme"]).any())

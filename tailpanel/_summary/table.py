@@ -16,6 +16,7 @@ from .._engine import catalogue
 from .._engine.notices import alerts
 from .._files.locations import Location, file_errors
 from .._store.cube import read_cube
+from .leads import has_partners, partner_names
 from .measures import choose_threshold, completed, label_coords, left_out, measures, series_dims
 from .quality import flag_words, status_words
 
@@ -66,7 +67,10 @@ def summary(
     if variable is not None:
         if variable not in cube.data_vars:
             raise ArgumentError(f"There is no variable {variable!r}, only {listing(cube, 80)}.")
-        return flat_table(cube[[variable]].compute(), cube[variable].dims, [variable])
+        table = flat_table(cube[[variable]].compute(), cube[variable].dims, [variable])
+        if "partner" in table and "partner_index" in cube and has_partners(cube):
+            table["partner"] = partner_names(cube, cube[variable].dims)
+        return table
     values = measures(cube).compute()
     dims = [dim for dim in (*series_dims(cube), "threshold") if dim in values.dims]
     table = flat_table(values, dims, result_names(values))
@@ -87,7 +91,10 @@ def flat_table(values: xr.Dataset, dims: Sequence[Hashable], names: list[str]) -
     else:
         table = values.expand_dims("row").to_dataframe()[names].reset_index(drop=True)
     _put_in_words(table)
-    table.attrs = {"keys": keys}
+    label = values.attrs.get("pool")  # it gave way to the dimension of the pooled curves
+    names_back = {} if label in table else {f"panel_{label}": label}
+    table = table.rename(columns=names_back)
+    table.attrs = {"keys": [names_back.get(str(key), key) for key in keys]}
     return table
 
 

@@ -108,15 +108,22 @@ class Words:
             return "x: rarity of the neighbour ÷ rarity of the extreme"
         return "x: neighbour ÷ extreme"
 
-    def threshold(self, value: float) -> str:
+    def threshold(self, value: float, side: str | None = None) -> str:
         most, size, beyond = {
             "both": ("largest", " in size", "sizes above"),
             "upper": ("highest", "", "values above"),
             "lower": ("lowest", "", "values below"),
-        }[self.side]
+        }[side or self.side]
         if self.kind == "quantile":
             return f"the {most} {100 * (1 - value):.6g}%{size}"
         return f"the {value:,.0f} {most}{size}" if self.kind == "count" else f"{beyond} {value:g}"
+
+    def extremes_here(self, value: float, tail: str) -> str:
+        """For an analysis that has a tail of its own."""
+        if tail == "abs" or tail == self.side:
+            return f"Here the extremes are {self.threshold(value)}."
+        level = -value if self.kind == "level" and tail == "lower" else value
+        return f"Here the extremes are {self.threshold(level, tail)}."
 
     def meaning(self, measure: xr.DataArray) -> str:
         """Of one of `measures`."""

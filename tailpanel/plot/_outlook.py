@@ -7,7 +7,7 @@ import xarray as xr
 
 from .._analyses.outlook import headline
 from .._base.errors import ArgumentError, InputError, listing
-from .._summary.measures import completed
+from .._summary.measures import completed, with_dims
 from .._summary.outlooks import pooled_outlook
 from .._summary.words import Words
 from ._style import BLUE, GREY, ORANGE, axes_for, literal, wrapped
@@ -24,7 +24,7 @@ def outlook(
     result = completed(result)
     if "outlook" not in result:
         raise ArgumentError("This plot needs the result of tailpanel.outlook.")
-    result = result.expand_dims([d for d in ("today", "beyond", "within") if d not in result.dims])
+    result = with_dims(result, "today", "beyond", "within")
     cell = headline(result)
     for dim, asked in (("beyond", beyond), ("within", within)):
         if asked is not None and asked not in result[dim].values:

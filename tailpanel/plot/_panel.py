@@ -56,18 +56,21 @@ def ranking(
 
 
 def stability(
-    cube: xr.Dataset, variable: str = "alpha", *, increment: str = "A1", ax: Any = None
+    cube: xr.Dataset, variable: str = "alpha", *, increment: str | None = None, ax: Any = None
 ) -> Any:
     """A result over the thresholds: trust the range in which it is level.
 
     For a panel, the median and the middle half of the series. For the result of `limit`, or with
-    the variable "limit": points of the curve `increment`, the lines through them, and the limit.
+    the variable "limit": points of the curve `increment` (A1, or B1 for the lower side), the
+    lines through them, and the limit.
     """
     cube = completed(cube)
     if variable in ("limit", "limit_cdf") or (
         "limit_path" in cube and "threshold" not in cube.dims
     ):
-        return limit_lines(cube, increment, ax)
+        return limit_lines(
+            cube, increment or ("B1" if cube.attrs.get("side") == "lower" else "A1"), ax
+        )
     cube = cube.sortby("threshold")
     thresholds, words = cube["threshold"].values, Words(cube.attrs)
     values = measure(cube, variable)

@@ -23,12 +23,15 @@ def section(view: View) -> Section | None:
     cube, words = view.cube.sel(threshold=view.level), view.words
     if not set(cube) >= _NEEDED or not {"event", "timeline"} <= set(cube.dims):
         return None
+    stamps = cube.indexes["timeline"]
+    if len(stamps) != cube.attrs.get("events_steps") or not stamps.is_monotonic_increasing:
+        return None  # a selection has lost what the spells' places count
     tail, dims = cube.attrs.get("events_tail", "upper"), series_dims(cube)
     peaks, times = _flat(cube, "event_peak"), _flat(cube, "event_time")
     chosen = _largest({"upper": peaks, "lower": -peaks, "abs": abs(peaks)}[tail], times)
     if not len(chosen):
         return None
-    stamps, series = cube.indexes["timeline"], chosen // peaks.shape[1]
+    series = chosen // peaks.shape[1]
     spell = {name: _flat(cube, name).ravel()[chosen] for name in _NEEDED}
     places = {name: spell[f"event_{name}"].astype(int) for name in ("start", "time", "end")}
     doubted = np.zeros(len(chosen), bool)
@@ -78,7 +81,8 @@ def section(view: View) -> Section | None:
         sentences=sentences,
         table=[list(columns), *map(list, zip(*columns.values(), strict=True))],
         pictures=pictures,
-        note=f"Of spells that peak on the same {words.step}, the largest is listed. "
+        note=f"{words.extremes_here(view.level, tail)} "
+        + f"Of spells that peak on the same {words.step}, the largest is listed. "
         * (view.n_series > 1)
         + f"The {words.step}s before and after are those next to the spell. "
         + "The command “tailpanel events” lists them all.",

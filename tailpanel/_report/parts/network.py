@@ -58,9 +58,10 @@ def section(view: View) -> Section | None:
         ],
         table,
         pictures,
-        "A lead is not a cause. Markets that close at different hours, and gauges that are read at "
-        f"different hours, lead each other by the clock. About {FALSE_DISCOVERY_RATE:.0%} of these "
-        "leads may be chance.",
+        words.extremes_here(view.level, cube.attrs.get("network_tail", "upper"))
+        + " A lead is not a cause. Markets that close at different hours, and gauges that are read "
+        f"at different hours, lead each other by the clock. About {FALSE_DISCOVERY_RATE:.0%} of "
+        "these leads may be chance.",
     )
 
 
@@ -86,14 +87,16 @@ def _leads(at: xr.Dataset, view: View, words: Words) -> tuple[list[str], list[li
     if view.group:
         when = [f" in {group_name(view.group, label)}" for label in pairs[view.group]]
     first = pairs.iloc[0]
-    extreme = words.extreme_in(at.attrs.get("network_tail", "upper"))
-    usual = ""
+    tail, leader = at.attrs.get("network_tail", "upper"), first["series"]
+    extreme, usual = f"an {words.extreme_in(tail)} of {leader}", ""
     if words.kind == "quantile":
         usual = f"; on any {words.step} the chance is about {100 * (1 - view.level):.6g}%"
+        if tail != "abs":
+            extreme = f"{words.a_step} among {leader}’s {words.outermost(view.level, tail)}"
     finding = (
-        f"{first['series']} leads {first['partner']} most clearly{when[0]}: after an {extreme} of "
-        f"{first['series']}, {first['partner']} has one {words.later} {percent(first['follows'])} "
-        f"of the time{usual}."
+        f"{leader} leads {first['partner']} most clearly{when[0]}: after {extreme}, "
+        f"{first['partner']} has one of its own {words.later} {percent(first['follows'])} of the "
+        f"time{usual}."
     )
     table = [["Leader", "Follower", f"Follows {words.later}", f"Extreme the same {words.step}"]]
     table += [

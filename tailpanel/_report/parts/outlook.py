@@ -7,6 +7,7 @@ import xarray as xr
 
 from ... import plot
 from ..._analyses.outlook import headline
+from ..._summary.measures import with_dims
 from ..._summary.outlooks import counted_outlook
 from ..._summary.words import Words, capital, group_name, percent
 from ..figures import drawn
@@ -18,7 +19,7 @@ _GRID = ("today", "beyond", "within")
 
 
 def section(view: View) -> Section | None:
-    cube, group = view.cube, view.group
+    cube, group = with_dims(view.cube, *_GRID), view.group
     if not {"outlook", "outlook_cases", "today_value"} <= set(cube) or not set(_GRID) <= set(
         cube.dims
     ):
