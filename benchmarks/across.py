@@ -21,14 +21,19 @@ def all_pairs() -> None:
 
     data = heavy_tailed(3000, 15_000)
     transposed = data.T.copy()
-    events = (data[:20] > np.quantile(data[:20], 0.95, axis=1, keepdims=True)).T.astype(int)
-    theirs = partial(EventSeries(events, taumax=1).event_series_analysis, method="ECA")
-    ours, product, coincidences = best_times(
-        partial(tp.network, data), partial(np.matmul, data, transposed), theirs, repeats=3
+    events = (data[:1000] > np.quantile(data[:1000], 0.95, axis=1, keepdims=True)).T.astype(int)
+    theirs = EventSeries(events, taumax=1)
+    ours, product, one_pair, matrix = best_times(
+        partial(tp.network, data),
+        partial(np.matmul, data, transposed),
+        partial(theirs.event_coincidence_analysis, events[:, 0], events[:, 1], 1),
+        partial(theirs.event_series_analysis, method="ECA"),
+        repeats=3,
     )
     row("All pairs of 3,000 x 15,000", f"{ours:.2f} s", f"{ours / product:.2f} matrix products")
-    per_pair = (coincidences / (20 * 19)) / (ours / (3000 * 2999))
-    row("For each pair", f"{per_pair:,.0f} times as fast as pyunicorn")
+    each = ours / (3000 * 2999 / 2)
+    row("For each pair, over pyunicorn's function for a pair", f"{one_pair / each:,.0f} times")
+    row("Over its matrix of 1,000 series", f"{matrix / (1000 * 999 / 2) / each:.1f} times")
 
 
 def timed_grid(columns: str, store: str) -> None:

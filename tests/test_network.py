@@ -24,8 +24,10 @@ def chain(stocks):
     return stocks.copy(data=values).where(stocks.notnull())
 
 
+@pytest.mark.parametrize("gaps_until", [3000, 1000])
 @pytest.mark.parametrize(("tail", "lag"), [("upper", 1), ("lower", 2), ("abs", 1)])
-def test_counts_with_gaps_ties_and_a_late_listing(chain, tail, lag):
+def test_counts_with_gaps_ties_and_a_late_listing(chain, tail, lag, gaps_until):
+    chain[:, gaps_until:] = chain[:, gaps_until:].fillna(0)
     found = tp.network(chain, tail=tail, lag=lag).squeeze("threshold")
     now = extreme(table_of(chain), 0.95, tail)
     later = now.shift(-lag).where(now.rolling(lag + 1).count().shift(-lag) == lag + 1)

@@ -8,7 +8,7 @@ from numba.extending import intrinsic
 from .._base.types import Array
 from .._time.clock import Clock
 from .batches import Batch, Thresholds, as_rows, batches
-from .compiling import helper, kernel
+from .compiling import helper, inlined, kernel, lean
 from .spells import is_usable
 
 # The rows of bits along time. FOLLOWED: the neighbour `lag` steps on is extreme.
@@ -84,7 +84,11 @@ def count_pairs(
     own: Array, others: Array, places: Array, fewest: int, both_ways: bool, out: Counts
 ) -> None:
     """`places[i, p]` says which of `others` is the partner p of series i, or is -1."""
-    words = own.shape[2]
+    words, own_whole, their_whole = own.shape[2], _whole_words(own), _whole_words(others)
+    before = np.zeros((len(own), words + 1), np.int64)  # the extremes before each word
+    for i in range(len(own)):
+        for w in range(words):
+            before[i, w + 1] = before[i, w] + _popcount(own[i, EXTREME, w])
     # A partner's bits stay in the cache while it meets a few series.
     for first in range(0, len(own), 8):
         for p in range(places.shape[1]):
@@ -92,27 +96,60 @@ def count_pairs(
                 j = places[i, p]
                 if j < 0:
                     continue
-                followed = cases = together = overlap = lead = squares = 0
-                for w in range(words):
+                # Where neither lacks a step, half of the counts are known.
+                start = max(own_whole[i, 0], their_whole[j, 0])
+                stop = max(start, min(own_whole[i, 1], their_whole[j, 1]))
+                followed = together = lead = squares = 0
+                for w in range(np.uint64(start), np.uint64(stop)):
                     extreme, theirs = own[i, EXTREME, w], others[j, EXTREME, w]
-                    then, their_next = extreme & others[j, FOLLOWED, w], others[j, HAS_NEXT, w]
-                    followed += _popcount(then)
-                    cases += _popcount(extreme & their_next)
-                    together += _popcount(extreme & theirs)
-                    overlap += _popcount(extreme & others[j, VALID, w])
-                    ahead = _popcount(then & own[i, HAS_NEXT, w])
-                    ahead -= _popcount(theirs & their_next & own[i, FOLLOWED, w])
-                    lead += ahead
-                    squares += np.int32(ahead) * np.int32(ahead)  # type: ignore[assignment]
+                    then = _popcount(extreme & others[j, FOLLOWED, w])
+                    ahead = then - _popcount(theirs & own[i, FOLLOWED, w])
+                    followed, together = followed + then, together + _popcount(extreme & theirs)
+                    lead, squares = lead + ahead, squares + _squared(ahead)
+                cases = overlap = before[i, stop] - before[i, start]
+                for low, high in ((np.int64(0), start), (stop, words)):
+                    for w in range(np.uint64(low), np.uint64(high)):
+                        extreme, theirs = own[i, EXTREME, w], others[j, EXTREME, w]
+                        both, their_next = extreme & others[j, FOLLOWED, w], others[j, HAS_NEXT, w]
+                        followed += _popcount(both)
+                        cases += _popcount(extreme & their_next)
+                        together += _popcount(extreme & theirs)
+                        overlap += _popcount(extreme & others[j, VALID, w])
+                        ahead = _popcount(both & own[i, HAS_NEXT, w])
+                        ahead -= _popcount(theirs & their_next & own[i, FOLLOWED, w])
+                        lead, squares = lead + ahead, squares + _squared(ahead)
                 # A few shared extremes, as where two records barely meet, make no chance.
                 if overlap >= fewest:
                     out.follows[i, p], out.same_step[i, p] = followed / cases, together / overlap
                 out.lead_z[i, p] = lead / np.sqrt(squares)
                 if both_ways:
-                    followed = cases = overlap = 0
-                    for w in range(words):
-                        theirs = others[j, EXTREME, w]
-                        followed += _popcount(theirs & own[i, FOLLOWED, w])
-                        cases += _popcount(theirs & own[i, HAS_NEXT, w])
-                        overlap += _popcount(theirs & own[i, VALID, w])
-                    out.followed[i, p] = followed / cases if overlap >= fewest else np.nan
+                    out.followed[i, p] = _follows(others[j], own[i], fewest)
+
+
+@inlined
+def _squared(count: int) -> Any:
+    return np.int32(count) * np.int32(count)
+
+
+@lean
+def _follows(first: Array, second: Array, fewest: int) -> float:
+    followed = cases = overlap = 0
+    for w in range(first.shape[1]):
+        followed += _popcount(first[EXTREME, w] & second[FOLLOWED, w])
+        cases += _popcount(first[EXTREME, w] & second[HAS_NEXT, w])
+        overlap += _popcount(first[EXTREME, w] & second[VALID, w])
+    return followed / cases if overlap >= fewest else np.nan
+
+
+@helper
+def _whole_words(bits: Array) -> Array:
+    """For each series, the longest stretch of words in which every step has its neighbour."""
+    spans = np.zeros((len(bits), 2), np.int64)
+    for i in range(len(bits)):
+        start = 0
+        for w in range(bits.shape[2]):
+            if ~bits[i, HAS_NEXT, w]:
+                start = w + 1
+            elif w + 1 - start > spans[i, 1] - spans[i, 0]:
+                spans[i, 0], spans[i, 1] = start, w + 1
+    return spans
