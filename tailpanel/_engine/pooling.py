@@ -141,11 +141,18 @@ def pool_any(cube: xr.Dataset) -> xr.Dataset:
     unit = tuple(max(chunks.get(dim, (1,))) for dim in dims)
     slab = fit_block(shape, _SLAB_POINTS / kept.sizes["x"] / kept["threshold"].size, unit)
     # Slab by slab: in one graph, Dask reads far ahead of its sums and fills the memory.
-    sums = (
-        _terms(kept.isel(dict(zip(dims, region, strict=True))).compute(), curves).sum(dims)
-        for region in split(whole(shape), slab)
+    slabs = (
+        kept.isel(dict(zip(dims, region, strict=True))) for region in split(whole(shape), slab)
     )
+    sums = (_summed(slab.compute(), curves, dims) for slab in slabs)
     return _averages(kept, reduce(operator.add, sums), curves)
+
+
+def _summed(cube: xr.Dataset, curves: list[str], dims: tuple[Hashable, ...]) -> xr.Dataset:
+    """As `_terms(...).sum(dims)`, without a term for each point of each curve."""
+    sums = _terms(cube.isel(x=0, drop=True), curves).sum(dims)
+    counts = side_counts(cube).astype(np.float64).fillna(0)
+    return sums.assign({k: xr.dot(cube[k].fillna(0), counts, dim=dims) for k in curves})
 
 
 def _terms(cube: xr.Dataset, curves: list[str]) -> xr.Dataset:

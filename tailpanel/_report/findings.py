@@ -11,6 +11,7 @@ from .._summary.words import Words, capital, group_name, percent
 from .view import View
 
 MOST_GROUPS = 200
+_SIZES = ("n_upper", "n_lower", "n_obs")
 _STEPS = (("B1", -1), ("B1", 1), ("A1", 1), ("A1", -1), ("A-1", -1), ("B-1", -1), ("A-1", 1))
 
 
@@ -35,11 +36,19 @@ def counted_share(cube: xr.Dataset, increment: str, x: float, basis: str = "") -
     return total / weight if weight else None
 
 
-def step_sentences(cube: xr.Dataset, words: Words) -> list[str]:
+def _counts_alone(cube: xr.Dataset) -> xr.Dataset:
+    """In memory, since a large cube takes seconds to read."""
+    return cube[[k for k in cube if str(k).startswith("larger_") or k in _SIZES]].compute()
+
+
+def step_sentences(cube: xr.Dataset, pooled: xr.Dataset, words: Words) -> list[str]:
     """At x = 1 and -1 alone, rarer means larger. Elsewhere a rank ratio is about rarity only."""
     sentences: list[str] = []
+    cube = _counts_alone(cube)
     for increment, x in _STEPS:
         chance, baseline = (counted_share(cube, increment, x, b) for b in ("", "_independent"))
+        if COUNTED[x] not in cube and "forward" in pooled:  # an older cube
+            chance = chance_beyond(pooled, increment, x)
         if not chance:
             continue
         larger, extreme = words.larger(increment, x), words.extreme(increment)
@@ -95,9 +104,8 @@ def group_table(view: View) -> list[list[str]]:
         return []
     steps = {name: step for name, step in STEPS.items() if name in values}
     table = [[group.capitalize(), *(capital(view.words.meaning(values[name])) for name in steps)]]
-    used = [*COUNTED.values(), "n_upper", "n_lower", "n_obs"]
     cube = cube.sel(threshold=view.level)
-    cube = cube[used].compute() if set(used) <= set(cube.data_vars) else cube
+    cube = _counts_alone(cube) if COUNTED[1] in cube else cube
     for label in cube[group].values[:MOST_GROUPS].tolist():
         chances = (counted_share(cube.sel({group: label}), *step) for step in steps.values())
         table.append(

@@ -113,7 +113,7 @@ def _render(cube: xr.Dataset, threshold: float | None, notices: list[str]) -> st
     curves = curves_to_draw(cube, level) if best_curve(cube) else None
     sections = parts.sections(view)
     leading = [finding for section in sections for finding in section.findings]
-    steps = findings.step_sentences(at, words) if curves is not None else []
+    steps = findings.step_sentences(at, curves, words) if curves is not None else []
     has_outlook = any(section.name == "outlook" for section in sections)
     curve_pictures = [] if curves is None else figures.curve_pictures(curves)
     if "extremogram" in cube or "cluster_extremogram" in cube:
