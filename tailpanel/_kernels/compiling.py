@@ -42,18 +42,23 @@ def inlined(function: _F) -> _F:
     return cast(_F, numba.njit(inline="always", **_OPTIONS)(function))
 
 
-def kernel(function: _F) -> _F:
+def kernel(function: _F, **options: Any) -> _F:
     """Compile a function that Python calls, and keep the machine code on disk."""
     # Numba notices a change to the function's own file only, not to the helpers it calls.
     function.__qualname__ += "_" + _source_digest(Path(function.__code__.co_filename))
     try:
-        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+        dispatcher = numba.njit(cache=True, **_OPTIONS, **options)(function)
     except RuntimeError:  # no cache folder is writable
-        return cast(_F, numba.njit(**_OPTIONS)(function))
+        return cast(_F, numba.njit(**_OPTIONS, **options)(function))
     if hasattr(dispatcher, "compile"):  # absent under NUMBA_DISABLE_JIT
         _compile_in_turn(dispatcher)
         _save_if_possible(dispatcher._cache)
     return cast(_F, dispatcher)
+
+
+def lean_kernel(function: _F) -> _F:
+    """Compile a kernel that is handed all its arrays, which halves the work of compiling it."""
+    return kernel(function, _nrt=False)
 
 
 def _save_if_possible(cache: Any) -> None:
