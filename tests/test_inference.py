@@ -130,3 +130,15 @@ def test_series_do_not_share_their_random_draws():
 def test_a_law_with_a_negative_scale_is_refused():
     with pytest.raises(tp.ArgumentError, match="parameters of d"):
         models.Recurrence(stats.norm(1 / 3, 0.9), stats.norm(0, -1))
+
+
+@pytest.mark.parametrize("margins", ["rank", "raw"])
+def test_thresholds_on_one_tie_get_the_errors_that_each_has_alone(margins):
+    rounded = np.round(NOISE[:40, :300])
+    options = {"interval": "bootstrap", "n_boot": 50, "x": X, "margins": margins}
+    together = tp.estimate(rounded, threshold=[0.95, 0.96, 0.975], **options)
+    assert (together.threshold_value.diff("threshold") == 0).sum() > 10
+    for q in together.threshold.values:
+        alone = tp.estimate(rounded, threshold=[q], **options)
+        for name in ("alpha_se", "p_se", "cdf_lower", "band_upper"):
+            np.testing.assert_allclose(together[name].sel(threshold=[q]), alone[name], atol=1e-5)

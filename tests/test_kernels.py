@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from scipy.stats import rankdata
 
 import tailpanel as tp
 
@@ -39,6 +40,32 @@ def test_curves_match_the_literal_version(values, q, margins, lag):
         for estimator, curves in zip(ESTIMATORS, found, strict=True):
             expected = [slow.at(estimator, x) if slow.exists else np.nan for x in X]
             np.testing.assert_allclose(curves[i, 1], expected, 1e-5, 1e-6, err_msg=estimator)
+
+
+@pytest.mark.parametrize("margins", ["rank", "raw"])
+@pytest.mark.parametrize("decimals", [1, 6])
+def test_many_jumps_in_a_cell_are_monotonised_exactly(margins, decimals):
+    values = np.round(np.random.default_rng(3).standard_t(3, 1200), decimals)
+    u = literal.level(values, 0.5)
+    cdf = tp.ufuncs.curves(values, [0.9, 0.5], X, margins=margins)[3]
+    slow = literal.Curves(values, u, "A1", margins, literal.hill(values, u), 1)
+    np.testing.assert_allclose(cdf[0, 1], [slow.at("cdf", x) for x in X], 1e-5, 1e-6)
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("n", [1, 15, 16, 17, 255, 256, 257, 4095, 4096, 4111, 70_000])
+def test_ranks_at_the_lengths_where_the_search_gains_a_step(n, dtype):
+    values = np.round(np.random.default_rng(n).standard_t(3, n), 3).astype(dtype)
+    expected = np.sign(values) * (n + 1.0) / rankdata(-np.abs(values), "min")
+    np.testing.assert_allclose(tp.ufuncs.signed_rank(values), expected, 1e-6)
+
+
+def test_a_fine_grid_with_gaps_gives_the_points_of_a_coarse_one():
+    rng = np.random.default_rng(4)
+    values = np.where(rng.random((8, 2000)) < 0.3, np.nan, rng.standard_t(3, (8, 2000)))
+    fine = np.union1d(X, np.linspace(-1, 1, 1501))
+    coarse, found = (tp.ufuncs.curves(values, [0.8], x)[3] for x in (X, fine))
+    np.testing.assert_allclose(found[..., np.searchsorted(fine, X)], coarse, atol=1e-6)
 
 
 @given(some_series, st.sampled_from([("quantile", 0.6), ("count", 3), ("level", 2.0)]))

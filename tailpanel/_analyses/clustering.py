@@ -108,13 +108,13 @@ def clustering(
 
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
-    from .._kernels import chain
+    from .._kernels import chain, paths
 
     return Step(
         partial(chain.clustering, thresholds=thresholds, **vars(options)),
         coords={
             "horizon": range(1, options.horizon + 1),
-            "cluster_size": range(1, chain.CLUSTER_SIZES + 1),
+            "cluster_size": range(1, paths.CLUSTER_SIZES + 1),
             "from_tail": TAILS[1:],
             "to_tail": TAILS[1:],
         },

@@ -12,27 +12,17 @@ import numpy as np
 from .._base.terms import MARGINS, THRESHOLD_KINDS
 from .._base.types import Array
 from .._time.clock import Clock
-from .batches import LEVEL, QUANTILE, Batch, count_at_most, paired_batches, per_series
-from .compiling import helper, kernel, lean
-from .curves import (
-    CDF,
-    RANK,
-    RAW,
-    Grid,
-    Progress,
-    Tally,
-    advance,
-    copy_curve,
-    has_pairs,
-    new_tally,
-    read_curves,
-)
+from .batches import LEVEL, QUANTILE, Batch, paired_batches, per_series
+from .compiling import lean_kernel
+from .curves import RANK, RAW, Sample, fill_curves
 from .estimate import CurveOptions
-from .extremes import NEXT, PREVIOUS, Extremes, from_the_top, new_extremes
-from .random import draw_uniform, series_stream
+from .extremes import Extremes, find_extremes
+from .random import draw_uniform, series_seeds
+from .searching import count_at_most
 from .tail_index import excess_base
 
 _SHARED_BLOCKS = 20
+_VALUES_AT_ONCE = 2**18  # over the replicates of one call
 
 
 @dataclass(frozen=True)
@@ -63,23 +53,16 @@ class Replicates(NamedTuple):
     in_blocks: Array  # (side, threshold, block): the series' own extremes
 
 
-class _Settings(NamedTuple):
-    kind: int
-    margins: int
-    lag: int
-    estimator: int
-    paired: bool
-
-
 class _Ranked(NamedTuple):
-    """A series from its largest magnitude down."""
+    """A series from its largest magnitude down, with what the weights do not change."""
 
-    value: Array
-    greater: Array  # how many are larger
-    position: Array  # among the valid values
-    place: Array  # the inverse of `position`
+    magnitudes: Array  # ascending
+    rank: Array
+    side: Array
     block: Array
-    above: Array  # `above[r]` is the weight of the r largest
+    logs: Array
+    beside: Array  # (direction, value): how many values are larger than the neighbour
+    signs: Array  # likewise: of the ratio, which may be 0 or NaN
 
 
 def replicates(
@@ -99,21 +82,16 @@ def replicates(
     """
     thresholds, n_boot = options.thresholds, settings.n_boot
     alphas = per_series(np.nan if alpha is None else alpha, data, len(thresholds))
-    fixed = _Settings(
-        THRESHOLD_KINDS.index(thresholds.kind),
-        MARGINS.index(options.margins),
-        options.lag,
-        estimator,
-        given is not None,
-    )
-    curves = np.empty((4, len(thresholds), n_boot, len(options.x)), np.float32)
-    scalars = np.empty((3, len(thresholds), n_boot))
+    kind, margins = THRESHOLD_KINDS.index(thresholds.kind), MARGINS.index(options.margins)
+    curves = np.empty((1, n_boot, 4, len(thresholds), len(options.x)), np.float32)
+    sums, wanted = np.empty((3, n_boot, len(thresholds))), np.array([estimator])
     length = settings.shared_block(data.shape[-1])
     shape = (n_boot, data.shape[-1] // length + 1)
     weights = np.random.default_rng(settings.seed).standard_exponential(shape if shared else 0)
+    # Reused, since fresh memory would cost more than the arithmetic.
+    room = np.empty((1 if given is None else 2, 5 * max(_VALUES_AT_ONCE, data.shape[-1])))
     for rows, batch, response in paired_batches(data, given, clock, thresholds):
-        order = np.argsort(np.abs(batch.values))
-        orders = (order, order if given is None else np.argsort(np.abs(response.values)))
+        seeds = series_seeds(settings.seed, batch)
         for i, n in enumerate(batch.sizes.tolist()):
             if n == 0:
                 continue
@@ -121,181 +99,145 @@ def replicates(
                 blocks = (batch.times[i, :n] // length).astype(np.uint32)
             else:
                 blocks = np.arange(n, dtype=np.uint32) // np.uint32(min(settings.block_for(n), n))
-                weights = _own_weights(settings.seed, batch, i, n_boot, int(blocks[-1]) + 1)
-            curves[:] = scalars[:] = np.nan
-            out = Replicates(
-                curves, scalars[0], scalars[1:], np.zeros((2, len(thresholds), weights.shape[1]))
-            )
+                weights = np.empty((n_boot, int(blocks[-1]) + 1))
+                _draw_weights(seeds[i : i + 1], weights.ravel())
             sizes = np.bincount(blocks, minlength=weights.shape[1])
             scaled = weights * (n / (weights * sizes).sum(axis=1))[:, None]
-            known = np.array(alphas[rows.start + i], np.float64)
-            _replicate(batch, response, i, orders, options.grid, fixed, known, blocks, scaled, out)
-            yield rows.start + i, out
-
-
-@kernel
-def _own_weights(seed: int, batch: Batch, i: int, n_boot: int, n_blocks: int) -> Array:
-    stream, weights = series_stream(seed, batch, i), np.empty((n_boot, n_blocks))
-    for b in range(n_boot):
-        for block in range(n_blocks):
-            weights[b, block] = -np.log(draw_uniform(stream))
-    return weights
-
-
-@kernel
-def _replicate(
-    batch: Batch,
-    others: Batch,
-    i: int,
-    orders: tuple[Array, Array],
-    grid: Grid,
-    settings: _Settings,
-    alpha: Array,
-    blocks: Array,
-    weights: Array,
-    out: Replicates,
-) -> None:
-    kind, margins, lag, estimator, paired = settings
-    n, levels = batch.sizes[i], batch.levels[i]
-    own = _ranked(batch.values[i], orders[0][i], blocks)
-    theirs = _ranked(others.values[i], orders[1][i], blocks) if paired else own
-    beside = _beside(own, theirs, batch.runs[i], lag)
-    their_beside = _beside(theirs, own, batch.runs[i], lag) if paired else beside
-    logs = np.empty(n)
-    for e in range(n):
-        logs[e] = np.log(abs(theirs.value[e]))
-    for j in range(len(levels)):
-        for e in range(batch.counts[i, j]):
-            out.in_blocks[int(own.value[e] < 0), j, own.block[e]] += 1
-    extremes, tally = new_extremes(n), new_tally(len(grid.edges), n)
-    response = new_extremes(n) if paired else extremes
-    descending = from_the_top(levels)
-    for b in range(len(weights)):
-        _accumulate(own, weights[b])
-        if paired:
-            _accumulate(theirs, weights[b])
-        done = their_done = 0
-        upper = log_sum = 0.0
-        for j in descending:
-            if not (levels[j] > 0 and others.levels[i, j] > 0):
-                continue
-            k, level = _cut(own, batch, i, j, kind)
-            their_k, level = _cut(theirs, others, i, j, kind) if paired else (k, level)
-            if k == 0:
-                continue
-            _reweigh(extremes, done, k, own, theirs, beside, weights[b], margins)
-            if paired:
-                _reweigh(
-                    response, their_done, their_k, theirs, own, their_beside, weights[b], margins
+            own, other = (Batch._make(part[i : i + 1] for part in b) for b in (batch, response))
+            ours = theirs = _Series(own, other, blocks, options.lag, kind, margins)
+            if given is not None:
+                theirs = _Series(other, own, blocks, options.lag, kind, margins)
+            known = alphas[rows.start + i]
+            for start in range(0, n_boot, step := max(1, _VALUES_AT_ONCE // n)):
+                part = slice(start, start + step)
+                sample, sums[:, part] = ours.reweighed(theirs, scaled[part], room[0])
+                their_sample, their_sums = (
+                    (sample, sums[:, part])
+                    if given is None
+                    else theirs.reweighed(ours, scaled[part], room[1])
                 )
-            for e in range(done, k):
-                upper += extremes.weight[e] * (1 - extremes.side[e])
-            for e in range(their_done, their_k):
-                log_sum += response.weight[e] * logs[e]
-            exponent = alpha[j]
-            if np.isnan(exponent):
-                base = excess_base(others.ordered[i], n, their_k, level)
-                exponent = 1 / (log_sum / theirs.above[their_k] - np.log(base))
-            known = exponent > 0 and np.isfinite(exponent)
-            out.alpha[j, b] = exponent if known else np.nan
-            out.weights[0, j, b], out.weights[1, j, b] = upper, own.above[k] - upper
-            ours, other = Progress(extremes, done, k), Progress(response, their_done, their_k)
-            exponent = exponent if known else 1.0
-            on_grid = advance(tally, grid, ours, other, paired, margins, exponent, 1.0)
-            done, their_done = k, their_k
-            if known or margins == RANK:
-                _write_curves(tally, on_grid, estimator, out.curves, j, b)
+                exponent = np.where(np.isnan(known), their_sums[0], known)
+                sums[0, part] = np.where((exponent > 0) & (exponent < np.inf), exponent, np.nan)
+                sums[:, part][:, sample.counts == 0] = np.nan
+                fill_curves(
+                    *(curves, start, wanted, options.grid),
+                    *(sample, their_sample, margins, sums[0, part]),
+                )
+            by_curve = np.moveaxis(curves[0], 0, 2)
+            if margins != RANK:
+                by_curve[:, np.isnan(sums[0].T)] = np.nan
+            in_blocks = ours.in_blocks(weights.shape[1])
+            yield rows.start + i, Replicates(by_curve, sums[0].T, sums[1:].mT, in_blocks)
 
 
-@lean
-def _write_curves(tally: Tally, grid: Grid, estimator: int, curves: Array, j: int, b: int) -> None:
-    for increment in range(4):
-        if has_pairs(tally, increment):
-            read_curves(tally, grid, increment, estimator == CDF)
-            copy_curve(tally, grid, estimator, curves[increment, j, b])
+@lean_kernel
+def _draw_weights(stream: Array, weights: Array) -> None:
+    for place in range(len(weights)):
+        weights[place] = -np.log(draw_uniform(stream))
 
 
-@helper
-def _ranked(values: Array, order: Array, blocks: Array) -> _Ranked:
-    n = len(blocks)
-    value, position, place = np.empty(n), np.empty(n, np.int64), np.empty(n, np.int64)
-    greater, block = np.empty(n, np.uint32), np.empty(n, np.uint32)
-    for rank in range(n):
-        t = order[n - 1 - rank]
-        value[rank], position[rank], place[t], block[rank] = values[t], t, rank, blocks[t]
-        tied = rank > 0 and abs(value[rank]) == abs(value[rank - 1])
-        greater[rank] = greater[rank - 1] if tied else rank
-    return _Ranked(value, greater, position, place, block, np.empty(n + 1))
+class _Series:
+    """One series, with its neighbours in `others`."""
 
-
-@helper
-def _beside(own: _Ranked, others: _Ranked, runs: Array, lag: int) -> Array:
-    """For each of `own`, where its neighbours stand among `others`; -1 where there is none."""
-    n = len(own.value)
-    beside = np.empty((n, 2), np.int64)
-    for rank in range(n):
-        t = own.position[rank]
-        has_next, has_previous = (
-            t + lag < n and runs[t + lag] == runs[t],
-            t >= lag and runs[t - lag] == runs[t],
+    def __init__(
+        self, batch: Batch, others: Batch, blocks: Array, lag: int, kind: int, margins: int
+    ) -> None:
+        n, thresholds = len(blocks), batch.thresholds[0]
+        found = find_extremes(batch, others, batch.sizes, lag=lag)
+        magnitudes = batch.ordered[0, :n].astype(np.float64)
+        with np.errstate(divide="ignore"):
+            logs = np.log(magnitudes[::-1])
+        their_ranks = np.fmin(np.abs(found.inverse[0]) * found.rank + 0.5, n)
+        self.ranked = _Ranked(
+            *(magnitudes, found.rank[0], found.side[0], blocks[found.position[0]], logs),
+            *(their_ranks.astype(np.uint32) - 1, np.sign(found.ratio[0])),
         )
-        beside[rank, NEXT] = others.place[t + lag] if has_next else -1
-        beside[rank, PREVIOUS] = others.place[t - lag] if has_previous else -1
-    return beside
+        self.raw: Extremes | None = None
+        if margins == RAW:
+            self.raw = find_extremes(batch, others, batch.sizes, lag=lag, ranked=False)
+        self.counts = batch.counts[0]
+        self.levels = np.where(others.levels[0] > 0, batch.levels[0], np.nan)
+        # The weight that is to lie above each threshold; NaN where its level stays.
+        wanted = (n - 1) * (1 - thresholds) if kind == QUANTILE else thresholds - 0.5
+        self.wanted = wanted + (np.nan if kind == LEVEL else 1)
+
+    def reweighed(self, others: "_Series", weights: Array, room: Array) -> tuple[Sample, Array]:
+        """Also, by replicate and threshold: alpha, and the weights of both sides' extremes."""
+        n, shape = len(self.ranked.rank), (len(weights), len(self.counts))
+        counts, sums = np.zeros(shape, np.int64), np.full((3, *shape), np.nan)
+        size = len(weights) * n
+        weight, ratios = room[:size].reshape(-1, n), room[size : 5 * size].reshape(2, -1, 2, n)
+        above = np.zeros((1 if others is self else 2, n + 1))
+        _reweigh(
+            *(self.ranked, others.ranked.block, self.counts, self.levels, self.wanted, weights),
+            *(above, counts, sums, weight, ratios),
+        )
+        ratio, inverse = ratios if self.raw is None else (self.raw.ratio, self.raw.inverse)
+        return Sample(counts, self.ranked.side[None], weight, ratio, inverse), sums
+
+    def in_blocks(self, n_blocks: int) -> Array:
+        places = self.ranked.side * np.int64(n_blocks) + self.ranked.block
+        counts = [np.bincount(places[:k], minlength=2 * n_blocks) for k in self.counts]
+        return np.stack([c.reshape(2, n_blocks) for c in counts], axis=1, dtype=np.float64)
 
 
-@lean
-def _accumulate(series: _Ranked, weights: Array) -> None:
-    block, cumulated = series.block, series.above[1:]
-    series.above[0] = total = 0.0
-    for rank in range(len(block)):
-        total += weights[block[rank]]
-        cumulated[rank] = total
-
-
-@lean
-def _cut(series: _Ranked, batch: Batch, i: int, j: int, kind: int) -> tuple[int, float]:
-    """The number of extremes, and the level that they exceed, under the weights."""
-    if kind == LEVEL:
-        return batch.counts[i, j], batch.levels[i, j]
-    n, threshold = batch.sizes[i], batch.thresholds[i, j]
-    target = (n - 1) * (1 - threshold) if kind == QUANTILE else threshold - 0.5
-    rank = min(count_at_most(series.above, n + 1, target + 1) - 1, n - 1)
-    return int(series.greater[rank]), abs(series.value[rank])
-
-
-@lean
+@lean_kernel
 def _reweigh(
-    extremes: Extremes,
-    start: int,
-    stop: int,
-    own: _Ranked,
-    others: _Ranked,
-    beside: Array,
+    series: _Ranked,
+    their_block: Array,
+    own_counts: Array,
+    own_levels: Array,
+    wanted: Array,
     weights: Array,
-    margins: int,
+    above: Array,  # `above[0, r]` is the weight of the r largest; the last row is the neighbours'
+    counts: Array,
+    sums: Array,
+    weight: Array,
+    ratios: Array,
 ) -> None:
-    _, _, side, numerator, denominator, weight = extremes
-    value, greater, _, _, block, above = own
-    their_value, their_greater, _, _, _, their_above = others
-    for e in range(np.uint64(start), np.uint64(stop)):
-        side[e], weight[e] = value[e] < 0, weights[block[e]]
-        for direction in range(2):
-            other = np.uint64(max(beside[e, direction], 0))
-            top, bottom = their_value[other], value[e]
-            if margins != RAW:
-                sign = np.float64(top > 0) - np.float64(top < 0)
-                top = sign * (1 + above[greater[e]])
-                bottom = np.copysign(1 + their_above[their_greater[other]], bottom)
-            numerator[e, direction] = top if beside[e, direction] >= 0 else np.nan
-            denominator[e, direction] = bottom
+    magnitudes, rank, side, block, logs, beside, signs = series
+    n, ours, theirs = len(rank), above[0], above[-1]
+    for b in range(len(weights)):
+        for turn in range(len(above)):
+            blocks, total = their_block if turn else block, 0.0
+            for r in range(n):
+                total += weights[b, blocks[r]]
+                above[turn, r + 1] = total
+        done = 0
+        for j in range(len(wanted)):
+            k, level = own_counts[j], own_levels[j]
+            if not level > 0:
+                continue
+            if not np.isnan(wanted[j]):
+                r = count_at_most(ours, n, wanted[j]) - 1
+                k, level = rank[r] - 1, magnitudes[n - 1 - r]
+            for e in range(np.uint64(done), np.uint64(k)):
+                weight[b, e], own = weights[b, block[e]], 1 + ours[np.uint64(rank[e] - 1)]
+                for direction in range(2):
+                    top, bottom = signs[direction, e] * own, 1 + theirs[beside[direction, e]]
+                    ratios[0, b, direction, e], ratios[1, b, direction, e] = (
+                        top / bottom,
+                        bottom / top,
+                    )
+            upper = log_sum = 0.0
+            for e in range(k):
+                upper, log_sum = (
+                    upper + weight[b, e] * (1 - side[e]),
+                    log_sum + weight[b, e] * logs[e],
+                )
+            base = excess_base(magnitudes, n, k, level)
+            sums[0, b, j] = 1 / (log_sum / ours[k] - np.log(base))
+            sums[1, b, j], sums[2, b, j] = upper, ours[k] - upper
+            counts[b, j], done = k, k if k > done else done
 
 
 def spread(replicates: Array, axis: int) -> Array:
     """The standard deviation of those that are not NaN."""
+    with np.errstate(invalid="ignore"):
+        plain = np.asarray(replicates.std(axis, ddof=1))
+    if not np.isnan(plain).any():
+        return plain
     missing = np.isnan(replicates)
-    if not missing.any():
-        return np.asarray(replicates.std(axis, ddof=1))
     count = (~missing).sum(axis)
     with np.errstate(invalid="ignore", divide="ignore"):
         mean = np.where(missing, 0, replicates).sum(axis) / count

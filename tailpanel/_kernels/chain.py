@@ -1,9 +1,6 @@
-"""Clustering as the fitted tail chain has it, found by simulating the chain on the rank scale.
+"""Clustering as the fitted tail chain has it, beside what is observed and what chance gives."""
 
-Given a path of the spectral tail process, step t is extreme with probability min(1, |Θ_t|),
-so the size of the first extreme is integrated out rather than drawn.
-"""
-
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,26 +8,15 @@ import numpy as np
 from .._base.types import Array
 from .._time.clock import Clock
 from .batches import Batch, Thresholds, as_rows, batches, shaped_like
-from .compiling import helper, inlined, kernel
-from .extremes import LOWER, NEXT, UPPER, Extremes, exceedances, find_extremes
+from .compiling import lean_kernel
+from .extremes import LOWER, UPPER, find_extremes
 from .markov import MARKOV_LAGS, outlasts_the_chain
-from .random import draw_below, series_stream
-from .spells import count_pairs
+from .paths import CLUSTER_SIZES, Steps, extremal_index, fitted_steps, independent_steps, simulate
+from .positions import Positions, count_pairs, positions_by_threshold
+from .random import series_seeds
 
-CLUSTER_SIZES = 10  # the last stands for that many or more
 BASES = ("", "_observed", "_independent", "_independent_chain")
 FITTED, OBSERVED, INDEPENDENT, INDEPENDENT_CHAIN = range(4)
-_PATHS = 4_000
-_MOST_STEPS = 1_000
-_NEGLIGIBLE = 1e-4  # a path this small returns to the extremes about this often
-
-
-class Steps(NamedTuple):
-    """The ratios to draw from after an upper and after a lower value."""
-
-    ratios: Array  # (side, ratio)
-    available: Array  # (side): how many ratios there are
-    extremes: Array  # (side): how many extremes there are
 
 
 class _Clusters(NamedTuple):
@@ -127,260 +113,115 @@ def _add_new_clusters(follow: Array) -> None:
     fitted[...], chain_by_chance[...] = 1 - np.minimum.accumulate(none, axis=-1), by_chance
 
 
-@helper
-def _fitted_steps(extremes: Extremes, k: int) -> Steps:
-    steps = Steps(np.empty((2, k)), np.zeros(2, np.int64), np.zeros(2, np.int64))
-    for e in range(k):
-        side, ratio = extremes.side[e], extremes.numerator[e, NEXT] / extremes.denominator[e, NEXT]
-        steps.extremes[side] += 1
-        if not np.isnan(ratio):
-            steps.ratios[side, steps.available[side]] = ratio
-            steps.available[side] += 1
-    return steps
+class _Fit(NamedTuple):
+    """Of one series at one threshold."""
+
+    i: int
+    j: int
+    steps: Steps
+    stream: Array
 
 
-@helper
-def _independent_steps(
-    extremes: Extremes, fitted: Steps, values: Array, n: int, stream: Array
-) -> Steps:
-    """The ratios that the fit would see if any value were as likely to follow an extreme."""
-    k = fitted.extremes[UPPER] + fitted.extremes[LOWER]
-    zeros = negatives = 0
-    for t in range(n):
-        zeros, negatives = zeros + (values[t] == 0), negatives + (values[t] < 0)
-    steps = Steps(np.empty((2, _PATHS)), np.full(2, _PATHS), fitted.extremes)
-    for draw in range(_PATHS):
-        rank = (2 * draw + 1) * n // (2 * _PATHS)  # evenly spread, from 0 for the largest
-        if rank < k:
-            negative = extremes.side[rank] == LOWER
-        else:
-            negative = draw_below(stream, n - zeros - k) < negatives - fitted.extremes[LOWER]
-        size = (1 + draw_below(stream, k)) / (1 + rank) if rank < n - zeros else 0.0
-        steps.ratios[UPPER, draw] = -size if negative else size
-        steps.ratios[LOWER, draw] = size if negative else -size
-    return steps
+def _fits(
+    batch: Batch, two_sided: bool, min_extremes: int, seed: int
+) -> Iterator[tuple[_Fit, Iterator[tuple[int, Steps]]]]:
+    """Those that have a first step, each with its two chains. These must be taken in turn."""
+    extremes, seeds = find_extremes(batch), series_seeds(seed, batch)
+    zeros, negatives = (np.count_nonzero(m, axis=1) for m in (batch.values == 0, batch.values < 0))
+
+    def chains(i: int, fitted: Steps, stream: Array) -> Iterator[tuple[int, Steps]]:
+        yield FITTED, fitted
+        signs = (batch.sizes[i], zeros[i], negatives[i])
+        yield INDEPENDENT_CHAIN, independent_steps(fitted, extremes.side[i], *signs, stream)
+
+    for i, j in np.argwhere((batch.levels > 0) & (batch.counts >= min_extremes)).tolist():
+        steps, stream = fitted_steps(extremes, i, batch.counts[i, j]), seeds[i : i + 1].copy()
+        if steps.available[UPPER] or (two_sided and steps.available[LOWER]):
+            yield _Fit(i, j, steps, stream), chains(i, steps, stream)
 
 
-@inlined
-def _step(theta: float, ratios: Array, available: Array, stream: Array) -> float:
-    side = np.uint8(theta < 0)
-    if available[side] == 0:  # a side without extremes ends the cluster
-        return 0.0
-    return float(theta * ratios[side, np.uint64(draw_below(stream, available[side]))])
-
-
-@inlined
-def _first_step(side: int, path: int, paths: int, ratios: Array, available: Array) -> float:
-    """The first step takes the ratios in turn, which removes most of the simulation noise."""
-    return float((1 - 2 * side) * ratios[side, (2 * path + 1) * available[side] // (2 * paths)])
-
-
-@helper
-def _path_counts(steps: Steps, two_sided: bool) -> tuple[Array, Array]:
-    """How many paths start on each side, and the weight of each in an average over both."""
-    paths, weights = np.zeros(2, np.int64), np.zeros(2)
-    total = 0
-    for side in range(2 if two_sided else 1):
-        if steps.available[side]:
-            paths[side] = -(-_PATHS // 2 // steps.available[side]) * steps.available[side]
-            total += steps.extremes[side]
-    for side in range(2):
-        weights[side] = steps.extremes[side] / total / paths[side] if paths[side] else 0.0
-    return paths, weights
-
-
-@helper
-def _extremal_index(steps: Steps, two_sided: bool, stream: Array, lagged: Array) -> float:
-    """E[(1 - max Θ_t)+], the chance that an extreme is the last of its cluster.
-
-    `lagged` gets the chain's extremogram.
-    """
-    lagged[:] = 0
-    ratios, available, _ = steps
-    paths, weights = _path_counts(steps, two_sided)
-    index = 0.0
-    for side in range(2):
-        for path in range(paths[side]):
-            theta, largest = _first_step(side, path, paths[side], ratios, available), 0.0
-            for t in range(_MOST_STEPS):
-                size = abs(theta) if two_sided else max(theta, 0.0)
-                largest = max(largest, size)
-                if t < len(lagged):
-                    lagged[t] += weights[side] * min(size, 1.0)
-                if (largest >= 1 and t >= len(lagged)) or abs(theta) < _NEGLIGIBLE:
-                    break
-                theta = _step(theta, ratios, available, stream)
-            index += weights[side] * max(1 - largest, 0.0)
-    return index
-
-
-@kernel
 def _index_batch(
     batch: Batch, two_sided: bool, min_extremes: int, seed: int, indices: Array, lagged: Array
 ) -> None:
-    for i in range(len(batch.values)):
-        values, n, extremes = (
-            batch.values[i],
-            batch.sizes[i],
-            find_extremes(batch, batch, i, 1, True),
-        )
-        for j, k in enumerate(batch.counts[i]):
-            if not batch.levels[i, j] > 0 or k < min_extremes:
-                continue
-            stream, steps = series_stream(seed, batch, i), _fitted_steps(extremes, k)
-            if steps.available[UPPER] + two_sided * steps.available[LOWER] == 0:
-                continue
-            own = k if two_sided else steps.extremes[UPPER]
-            positions = exceedances(values, n, batch.levels[i, j], own, two_sided)
-            both, any_value = count_pairs(positions, positions, batch.runs[i], n, MARKOV_LAGS)
-            for t in range(MARKOV_LAGS):
-                lagged[i, j, OBSERVED, t] = both[t + 1] / any_value[t + 1]
-                lagged[i, j, INDEPENDENT, t] = own / n
-            for basis in (FITTED, INDEPENDENT_CHAIN):
-                indices[i, j, basis] = _extremal_index(
-                    steps, two_sided, stream, lagged[i, j, basis]
-                )
-                steps = _independent_steps(extremes, steps, values, n, stream)
+    fitted = np.zeros(batch.counts.shape, bool)
+    for (i, j, _, stream), chains in _fits(batch, two_sided, min_extremes, seed):
+        fitted[i, j] = True
+        for basis, steps in chains:
+            indices[i, j, basis] = extremal_index(steps, two_sided, stream, lagged[i, j, basis])
+    for j, positions in enumerate(positions_by_threshold(batch, two_sided, fitted)):
+        _observe_lags(batch, positions, lagged[:, j])
 
 
-@kernel
 def _clustering_batch(
     batch: Batch, min_extremes: int, run_length: int, seed: int, clusters: _Clusters
 ) -> None:
     mean_size, sizes, follow, lagged = clusters
-    for i in range(len(batch.values)):
-        values, runs, n = batch.values[i], batch.runs[i], batch.sizes[i]
-        extremes = find_extremes(batch, batch, i, 1, True)
-        for j, k in enumerate(batch.counts[i]):
-            if not batch.levels[i, j] > 0 or k < min_extremes:
-                continue
-            stream, fitted = series_stream(seed, batch, i), _fitted_steps(extremes, k)
-            if fitted.available[UPPER] + fitted.available[LOWER] == 0:
-                continue
-            for basis in range(len(BASES)):
-                out = (sizes[i, j, basis], follow[i, j, basis], lagged[i, j, basis])
-                if basis == FITTED:
-                    mean = _simulate(fitted, stream, *out)
-                elif basis == OBSERVED:
-                    positions = exceedances(values, n, batch.levels[i, j], k, True)
-                    mean = _observe(positions, values, runs, n, run_length, *out)
-                elif basis == INDEPENDENT:
-                    mean = _by_chance(fitted.extremes, n, run_length, *out)
-                else:
-                    steps = _independent_steps(extremes, fitted, values, n, stream)
-                    mean = _simulate(steps, stream, *out)
-                mean_size[i, j, basis] = mean
-                for side in range(2):
-                    if fitted.extremes[side] < min_extremes or fitted.available[side] == 0:
-                        follow[i, j, basis, side] = np.nan
+    by_side, available = np.zeros((2, *batch.counts.shape, 2), np.int64)
+    for (i, j, fit, stream), chains in _fits(batch, True, min_extremes, seed):
+        by_side[i, j], available[i, j] = fit.extremes, fit.available
+        for basis, steps in chains:
+            out = (sizes[i, j, basis], follow[i, j, basis], lagged[i, j, basis])
+            mean_size[i, j, basis] = simulate(steps, stream, *out)
+    fitted = available.any(axis=-1)
+    for j, positions in enumerate(positions_by_threshold(batch, True, fitted)):
+        _observe_lags(batch, positions, lagged[:, j])
+        in_clusters = np.zeros((len(fitted), CLUSTER_SIZES))
+        followed = np.zeros((len(fitted), 2, 3, lagged.shape[-1]))
+        _observe(
+            *positions, batch.values, batch.runs, batch.sizes, run_length, in_clusters, followed
+        )
+        with np.errstate(invalid="ignore"):
+            count = in_clusters.sum(axis=1)
+            mean_size[:, j, OBSERVED] = positions.counts / count
+            sizes[:, j, OBSERVED] = in_clusters / count[:, None]
+            follow[:, j, OBSERVED] = followed[:, :, :2] / followed[:, :, 2:]
+    n = np.where(fitted, batch.sizes[:, None], np.nan)[..., None]
+    ends = (1 - batch.counts[..., None] / n) ** run_length
+    with np.errstate(divide="ignore"):
+        mean_size[:, :, INDEPENDENT] = 1 / ends[..., 0]
+    sizes[:, :, INDEPENDENT] = (1 - ends) ** np.arange(CLUSTER_SIZES)
+    sizes[:, :, INDEPENDENT, :-1] *= ends
+    misses = (1 - by_side / n)[:, :, None, :, None]
+    follow[:, :, INDEPENDENT] = 1 - misses ** np.arange(1, lagged.shape[-1] + 1)
+    follow.transpose(0, 1, 3, 2, 4, 5)[(by_side < min_extremes) | (available == 0)] = np.nan
 
 
-@helper
-def _simulate(steps: Steps, stream: Array, sizes: Array, follow: Array, lagged: Array) -> float:
-    ratios, available, _ = steps
-    paths, weights = _path_counts(steps, True)
-    follow[:] = 0
-    lagged[:] = 0
-    more = np.zeros(CLUSTER_SIZES + 1)  # more[s]: the chance of at least s further extremes
-    more[0] = 1
-    largest, record = np.empty(CLUSTER_SIZES), np.empty(2)
-    for side in range(2):
-        for path in range(paths[side]):
-            theta = _first_step(side, path, paths[side], ratios, available)
-            largest[:] = 0
-            record[:] = 0
-            for t in range(max(_MOST_STEPS, len(lagged))):
-                chance, lands = min(abs(theta), 1.0), np.uint8(theta < 0)
-                if t < len(lagged):
-                    lagged[t] += weights[side] * chance
-                    follow[side, lands, t] += max(chance - record[lands], 0.0) / paths[side]
-                    record[lands] = max(record[lands], chance)
-                elif largest[-1] >= 1:
-                    break
-                for s in range(CLUSTER_SIZES):
-                    largest[s], chance = max(largest[s], chance), min(largest[s], chance)
-                if abs(theta) < _NEGLIGIBLE:
-                    break
-                theta = _step(theta, ratios, available, stream)
-            for s in range(CLUSTER_SIZES):
-                more[s + 1] += weights[side] * largest[s]
-    _cumulate(follow)
-    index = more[0] - more[1]
-    if index < 1e-9:  # the fitted chain never leaves the extremes
-        return np.nan
-    # The chance of exactly s - 1 further extremes is index * P(size >= s): Rootzen (1988).
-    at_least = 1.0
-    for s in range(1, CLUSTER_SIZES):
-        larger = min(at_least, (more[s] - more[s + 1]) / index)
-        sizes[s - 1], at_least = at_least - larger, larger
-    sizes[-1] = at_least
-    return float(1 / index)
+def _observe_lags(batch: Batch, positions: Positions, lagged: Array) -> None:
+    both, any_value = count_pairs(batch, positions, positions, lagged.shape[-1])
+    with np.errstate(invalid="ignore"):
+        lagged[:, OBSERVED] = both[:, 1:] / any_value[:, 1:]
+        share = np.where(positions.counts > 0, positions.counts / batch.sizes, np.nan)
+    lagged[:, INDEPENDENT] = share[:, None]
 
 
-@helper
-def _cumulate(follow: Array) -> None:
-    for side in range(2):
-        for lands in range(2):
-            for t in range(1, follow.shape[2]):
-                follow[side, lands, t] += follow[side, lands, t - 1]
-
-
-@helper
+@lean_kernel
 def _observe(
-    positions: Array,
+    at: Array,
+    counts: Array,
     values: Array,
     runs: Array,
-    n: int,
+    n_obs: Array,
     run_length: int,
-    sizes: Array,
-    follow: Array,
-    lagged: Array,
-) -> float:
-    k, horizon = len(positions), len(lagged)
-    both, any_value = count_pairs(positions, positions, runs, n, horizon)
-    for t in range(horizon):
-        lagged[t] = both[t + 1] / any_value[t + 1]
-    # Only extremes with h further values count at horizon h, whether or not one is extreme.
-    watched = np.zeros((2, horizon))
-    follow[:] = 0
-    sizes[:] = 0
-    clusters = size = 0
-    for e in range(k):
-        t, side = positions[e], int(values[positions[e]] < 0)
-        later, seen_upper, seen_lower = e + 1, False, False
-        for h in range(min(horizon, n - 1 - t)):
-            if runs[t + h + 1] != runs[t]:
-                break
-            if later < k and positions[later] == t + h + 1:
-                seen_upper |= values[t + h + 1] > 0
-                seen_lower |= values[t + h + 1] < 0
-                later += 1
-            watched[side, h] += 1
-            follow[side, UPPER, h] += seen_upper
-            follow[side, LOWER, h] += seen_lower
-        size += 1
-        if e == k - 1 or positions[e + 1] - t > run_length or runs[positions[e + 1]] != runs[t]:
-            sizes[min(size, CLUSTER_SIZES) - 1] += 1
-            clusters, size = clusters + 1, 0
-    for side in range(2):
-        for lands in range(2):
-            for h in range(horizon):
-                follow[side, lands, h] /= watched[side, h]
-    for s in range(CLUSTER_SIZES):
-        sizes[s] /= clusters
-    return k / clusters
-
-
-@helper
-def _by_chance(
-    extremes: Array, n: int, run_length: int, sizes: Array, follow: Array, lagged: Array
-) -> float:
-    share = (extremes[UPPER] + extremes[LOWER]) / n
-    lagged[:] = share
-    for lands in range(2):
-        for h in range(len(lagged)):
-            follow[:, lands, h] = 1 - (1 - extremes[lands] / n) ** (h + 1)
-    ends = (1 - share) ** run_length
-    for s in range(CLUSTER_SIZES):
-        sizes[s] = (1 - ends) ** s * (ends if s < CLUSTER_SIZES - 1 else 1.0)
-    return float(1 / ends)
+    in_clusters: Array,  # (series, size)
+    followed: Array,  # (series, side, by an upper one, by a lower one or watched at all, step)
+) -> None:
+    """Only extremes with h further values count at horizon h, whether or not one is extreme."""
+    for i in range(len(at)):
+        size, k = 0, counts[i]
+        for e in range(k):
+            t, later, seen_upper, seen_lower = at[i, e], e + 1, False, False
+            own = followed[i, np.uint8(values[i, t] < 0)]
+            for h in range(own.shape[1]):
+                if t + h + 1 == n_obs[i] or runs[i, t + h + 1] != runs[i, t]:
+                    break
+                if later < k and at[i, later] == t + h + 1:
+                    seen_upper |= values[i, t + h + 1] > 0
+                    seen_lower |= values[i, t + h + 1] < 0
+                    later += 1
+                own[UPPER, h] += seen_upper
+                own[LOWER, h] += seen_lower
+                own[2, h] += 1
+            size += size < CLUSTER_SIZES
+            if e == k - 1 or at[i, e + 1] - t > run_length or runs[i, at[i, e + 1]] != runs[i, t]:
+                in_clusters[i, size - 1] += 1
+                size = 0

@@ -37,11 +37,6 @@ def lean(function: _F) -> _F:
     return helper(function, _nrt=False)
 
 
-def inlined(function: _F) -> _F:
-    """Compile a helper for an inner loop, where a call would count array references."""
-    return cast(_F, numba.njit(inline="always", **_OPTIONS)(function))
-
-
 def kernel(function: _F, **options: Any) -> _F:
     """Compile a function that Python calls, and keep the machine code on disk."""
     # Numba notices a change to the function's own file only, not to the helpers it calls.

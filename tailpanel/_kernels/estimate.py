@@ -1,8 +1,7 @@
 """The point estimates of the paper, for all thresholds in one pass over each series."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,29 +11,15 @@ from .._base.types import Array
 from .._base.vectors import x_grid
 from .._time.clock import Clock
 from .batches import Batch, Thresholds, as_rows, paired_batches, per_series, shaped_like
-from .compiling import kernel, lean
-from .curves import (
-    CDF,
-    FORWARD,
-    RANK,
-    RAW,
-    Grid,
-    Progress,
-    Tally,
-    advance,
-    copy_curve,
-    has_pairs,
-    increment_of,
-    make_grid,
-    new_tally,
-    read_curves,
-    side_of,
-)
-from .extremes import LOWER, UPPER, Extremes, find_extremes, from_the_top
-from .suspicion import new_signs, read_signs, suspect_flags
+from .compiling import lean_kernel
+from .curves import RANK, RAW, Grid, Sample, fill_curves, make_grid
+from .extremes import LOWER, UPPER, Extremes, find_extremes, usable_counts
+from .suspicion import screened_tail, suspect_flags
 from .tail_index import hill
 
-SAME, OPPOSITE = range(2)
+# What is counted for the extremes of one side: themselves; the values of each side that outdo
+# them; and the neighbours that do, as SAME or OPPOSITE in each direction.
+_SEEN, _VALUES, _NEIGHBOURS, _COUNTED = 0, 1, 3, 7
 
 
 @dataclass(frozen=True)
@@ -54,23 +39,6 @@ class CurveOptions:
         return make_grid(self.x)
 
 
-class _Settings(NamedTuple):
-    estimators: Array
-    margins: int
-    lag: int
-    min_extremes: int
-    power: float
-    paired: bool
-
-
-class _Counts(NamedTuple):
-    n_upper: Array  # (series, threshold)
-    n_pairs: Array  # (series, increment, threshold): the extremes that have the neighbour
-    n_gaps: Array
-    larger: Array  # (series, SAME or OPPOSITE, increment, threshold)
-    larger_by_chance: Array  # likewise
-
-
 def estimate(
     data: Array,
     clock: Clock,
@@ -88,44 +56,53 @@ def estimate(
     thresholds = options.thresholds
     size, n_thresholds = shape = (len(as_rows(data)), len(thresholds))
     curves = np.empty((len(estimators), size, 4, n_thresholds, len(options.x)), np.float32)
-    counts = _Counts(
-        np.zeros(shape, np.int32),
-        np.zeros((size, 4, n_thresholds), np.int32),
-        np.zeros(size, np.int32),
-        *np.full((2, size, 2, 4, n_thresholds), np.nan, np.float32),
-    )
-    n_extremes, n_obs = np.zeros(shape, np.int32), np.zeros(size, np.int32)
-    had_infinite, signs = np.zeros(size, bool), new_signs(size * screen)
+    n_extremes, n_upper = np.zeros((2, *shape), np.int32)
+    n_obs, n_gaps = np.zeros((2, size), np.int32)
+    had_infinite, suspect = np.zeros(size, bool), np.zeros(size, np.uint16)
+    n_pairs, larger = np.zeros((size, 4, n_thresholds)), np.zeros((*shape, 2, _COUNTED), np.int64)
     levels, data_levels, alphas = np.empty((3, *shape))
     known = None if alpha is None else per_series(alpha, data, n_thresholds)
     wanted = np.array([ESTIMATORS.index(name) for name in estimators], np.int64)
-    settings = _Settings(
-        wanted,
-        MARGINS.index(options.margins),
-        options.lag,
-        thresholds.min_extremes,
-        power,
-        given is not None,
-    )
+    margins = MARGINS.index(options.margins)
+    find = partial(find_extremes, lag=options.lag, ranked=margins != RAW)
     for rows, batch, response in paired_batches(data, given, clock, thresholds):
         alphas[rows] = hill(response) if known is None else usable_alpha(known[rows], response)
-        own = _Counts(*(array[rows] for array in counts))
-        _estimate_batch(
-            batch, response, options.grid, alphas[rows], settings, curves, rows.start, own
+        levels[rows] = np.minimum(batch.levels, response.levels)
+        usable, most = levels[rows] > 0, usable_counts(response)
+        tail = screened_tail(response) if screen else None
+        theirs = find(response, batch, most if tail is None else np.maximum(most, tail.counts))
+        own = theirs if given is None else find(batch, response)
+        sample = _sample(own, batch.counts * usable)
+        their_sample = sample if given is None else _sample(theirs, response.counts * usable)
+        samples = (sample, their_sample)
+        n_pairs[rows] = fill_curves(
+            curves, rows.start, wanted, options.grid, *samples, margins, alphas[rows], power
         )
-        levels[rows], data_levels[rows], n_extremes[rows] = (
-            np.minimum(batch.levels, response.levels),
-            batch.data_levels,
-            batch.counts,
+        _count_larger(
+            own.rank,
+            own.side,
+            own.ratio,
+            theirs.rank,
+            theirs.side,
+            most,
+            sample.counts,
+            np.argsort(sample.counts, axis=1),
+            larger[rows],
         )
-        n_obs[rows], had_infinite[rows] = batch.sizes, batch.had_infinite
-        if screen:
-            read_signs(response, clock, signs, rows)
+        n_upper[rows] = larger[rows, :, UPPER, _SEEN] + _upper_among(batch, ~usable)
+        data_levels[rows], n_extremes[rows] = batch.data_levels, batch.counts
+        n_obs[rows], had_infinite[rows], n_gaps[rows] = batch.sizes, batch.had_infinite, batch.gaps
+        if tail is not None:
+            suspect[rows] = suspect_flags(response, tail, theirs, clock, thresholds.side)
+    n_lower = n_extremes - n_upper
+    few = np.stack([n_upper, n_lower], axis=1) < thresholds.min_extremes
+    unpaired = (n_pairs[:, :2] == 0) | (n_pairs[:, 2:] == 0)
+    lacking = np.tile(few | unpaired, (1, 2, 1))
+    no_alpha = np.isnan(alphas)[:, None] & (margins != RANK)
+    for name, curve in zip(estimators, curves, strict=True):
+        curve[lacking | (no_alpha & ((margins, name) != (RAW, "forward")))] = np.nan
     if given is not None and "cdf" in estimators:  # across series, the weights need not sum to 1
         np.clip(curves[-1], 0, 1, out=curves[-1])
-    n_upper, n_lower = counts.n_upper, n_extremes - counts.n_upper
-    few = np.stack([n_upper, n_lower], axis=1) < thresholds.min_extremes
-    unpaired = (counts.n_pairs[:, :2] == 0) | (counts.n_pairs[:, 2:] == 0)
     has_data = n_obs[:, None] > 0
     flags = {
         "no_data": ~has_data,
@@ -147,15 +124,12 @@ def estimate(
         "n_lower": n_lower,
         "status": status,
         "n_obs": n_obs,
-        "n_gaps": counts.n_gaps,
-        "n_pairs": counts.n_pairs,
-        "larger_same": counts.larger[:, SAME],
-        "larger_opposite": counts.larger[:, OPPOSITE],
-        "larger_same_independent": counts.larger_by_chance[:, SAME],
-        "larger_opposite_independent": counts.larger_by_chance[:, OPPOSITE],
+        "n_gaps": n_gaps,
+        "n_pairs": n_pairs.astype(np.int32),
+        **_larger_shares(larger, np.where(lacking, np.nan, n_pairs), n_obs),
     }
     if screen:
-        results["suspect"] = suspect_flags(signs, thresholds.side)
+        results["suspect"] = suspect
     return shaped_like(data, results)
 
 
@@ -163,112 +137,62 @@ def usable_alpha(given: Array, batch: Batch) -> Array:
     return np.where((batch.levels > 0) & (given > 0) & np.isfinite(given), given, np.nan)
 
 
-class _Larger(NamedTuple):
-    """Running counts over the extremes, from the largest down."""
-
-    neighbours: Array  # (SAME or OPPOSITE, increment): neighbours that outdo their extreme
-    values: Array  # (side, their side): for each extreme, all the values that outdo it
-    seen: Array  # (side): the extremes so far
-    ahead: Array  # (side): the response's values that are rarer than the latest
+def _sample(extremes: Extremes, counts: Array) -> Sample:
+    weight = np.ones((1, extremes.side.shape[1]))
+    return Sample(counts, extremes.side, weight, extremes.ratio, extremes.inverse)
 
 
-@lean
+def _upper_among(batch: Batch, wanted: Array) -> Array:
+    """The upper extremes at the `wanted` thresholds, which are those that have no curves."""
+    found, padding = np.zeros_like(batch.counts), batch.values.shape[1] - batch.sizes
+    wanted = wanted & (batch.counts > 0)
+    for j in np.flatnonzero(wanted.any(axis=0)):
+        rows = wanted[:, j]
+        above = batch.values[rows] > batch.levels[rows, j, None]
+        found[rows, j] = np.count_nonzero(above, axis=1) - padding[rows]
+    return found
+
+
+@lean_kernel
 def _count_larger(
-    counts: _Larger, extremes: Extremes, response: Extremes, start: int, stop: int
+    rank: Array,
+    side: Array,
+    ratio: Array,
+    their_rank: Array,
+    their_side: Array,
+    their_counts: Array,
+    counts: Array,
+    order: Array,
+    out: Array,
 ) -> None:
     """The curves cannot give these: at x = -1 they include a neighbour that is just as large."""
-    neighbours, outdoing, seen, ahead = counts
-    _, ranks, sides, numerators, denominators, _ = extremes
-    their_ranks, their_sides = response.rank, response.side
-    passed, lower_ahead = ahead[UPPER] + ahead[LOWER], ahead[LOWER]
-    for e in range(np.uint64(start), np.uint64(stop)):
-        side = sides[e]
-        while passed < len(their_ranks) and their_ranks[np.uint64(passed)] < ranks[e]:
-            passed, lower_ahead = passed + 1, lower_ahead + their_sides[np.uint64(passed)]
-        seen[side] += 1
-        outdoing[side, UPPER] += passed - lower_ahead
-        outdoing[side, LOWER] += lower_ahead
-        for direction in range(2):
-            top, bottom = numerators[e, direction], denominators[e, direction]
-            if abs(top) > abs(bottom):
-                kind = SAME if (top > 0) == (bottom > 0) else OPPOSITE
-                neighbours[kind, increment_of(direction, side)] += 1
-    ahead[UPPER], ahead[LOWER] = passed - lower_ahead, lower_ahead
+    for i in range(len(order)):
+        done = passed = lower = 0  # of the response's values that are rarer than the extreme
+        for step in range(order.shape[1]):
+            sums, k = out[i, order[i, step]], counts[i, order[i, step]]
+            for place in range(2 * _COUNTED if step else 0):
+                sums[place & 1, place >> 1] = out[i, order[i, step - 1], place & 1, place >> 1]
+            for e in range(np.uint64(done), np.uint64(k)):
+                while passed < their_counts[i] and their_rank[i, np.uint64(passed)] < rank[i, e]:
+                    passed, lower = passed + 1, lower + their_side[i, np.uint64(passed)]
+                own = sums[side[i, e]]
+                own[_SEEN] += 1
+                own[_VALUES + UPPER] += passed - lower
+                own[_VALUES + LOWER] += lower
+                for direction in range(2):
+                    if abs(ratio[i, direction, e]) > 1:
+                        own[_NEIGHBOURS + 2 * (ratio[i, direction, e] < 0) + direction] += 1
+            done = k
 
 
-@kernel
-def _estimate_batch(
-    batch: Batch,
-    others: Batch,
-    grid: Grid,
-    alpha: Array,
-    settings: _Settings,
-    curves: Array,
-    first_row: int,
-    out: _Counts,
-) -> None:
-    _, margins, lag, min_extremes, power, paired = settings
-    for i in range(len(batch.values)):
-        values, n, counts = batch.values[i], batch.sizes[i], batch.counts[i]
-        out.n_gaps[i] = batch.runs[i, n - 1] if n else 0
-        extremes = find_extremes(batch, others, i, lag, margins != RAW)
-        response = find_extremes(others, batch, i, lag, margins != RAW) if paired else extremes
-        tally = new_tally(len(grid.edges), max(len(extremes.rank), len(response.rank)))
-        sums = np.zeros((6, 4), np.int64)
-        larger = _Larger(sums[:2], sums[2:4], sums[4], sums[5])
-        done = theirs_done = 0
-        for j in from_the_top(batch.levels[i]):
-            k, known = counts[j], margins == RANK or not np.isnan(alpha[i, j])
-            usable, on_grid = batch.levels[i, j] > 0 and others.levels[i, j] > 0, grid
-            if usable:
-                exponent = alpha[i, j] if known else 1.0
-                own = Progress(extremes, done, k)
-                theirs = Progress(response, theirs_done, others.counts[i, j])
-                on_grid = advance(tally, grid, own, theirs, paired, margins, exponent, power)
-                _count_larger(larger, extremes, response, done, k)
-                out.n_upper[i, j], done, theirs_done = larger.seen[UPPER], k, theirs.wanted
-            elif k > 0:
-                for t in range(n):
-                    out.n_upper[i, j] += values[t] > batch.levels[i, j]
-            _write_counts(tally, larger, usable, min_extremes, n, out, i, j)
-            _write_curves(
-                tally, on_grid, settings, known, out.larger[i, SAME, :, j], curves, first_row + i, j
-            )
-
-
-@lean
-def _write_counts(
-    tally: Tally, larger: _Larger, usable: bool, fewest: int, n: int, out: _Counts, i: int, j: int
-) -> None:
-    for increment in range(4 * usable):
-        side, pairs = side_of(increment), tally.pairs[increment]
-        out.n_pairs[i, increment, j] = pairs
-        for kind in range(2 * (larger.seen[side] >= fewest and has_pairs(tally, increment))):
-            by_chance = larger.values[side, side ^ kind] / larger.seen[side] / (n - 1)
-            out.larger[i, kind, increment, j] = larger.neighbours[kind, increment] / pairs
-            out.larger_by_chance[i, kind, increment, j] = by_chance
-
-
-@lean
-def _write_curves(
-    tally: Tally,
-    grid: Grid,
-    settings: _Settings,
-    has_alpha: bool,
-    shares: Array,
-    curves: Array,
-    i: int,
-    j: int,
-) -> None:
-    """`shares` is NaN for the increments that have too few extremes."""
-    estimators = settings.estimators
-    for increment in range(4):
-        enough = not np.isnan(shares[increment])
-        if enough and len(estimators):
-            read_curves(tally, grid, increment, estimators[-1] == CDF)
-        for slot in range(len(estimators)):
-            estimator, row = estimators[slot], curves[slot, i, increment, j]
-            if enough and (has_alpha or (settings.margins == RAW and estimator == FORWARD)):
-                copy_curve(tally, grid, estimator, row)
-            else:
-                row[:] = np.nan
+def _larger_shares(counted: Array, pairs: Array, n_obs: Array) -> dict[str, Array]:
+    """Each is (series, increment, threshold), and NaN where `pairs` is."""
+    counted, results = counted.transpose(0, 3, 2, 1), {}
+    for opposite, name in enumerate(("larger_same", "larger_opposite")):
+        first = _NEIGHBOURS + 2 * opposite
+        outdoing = np.stack([counted[:, _VALUES + (s ^ opposite), s] for s in (UPPER, LOWER)], 1)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            by_chance = outdoing / counted[:, _SEEN] / (n_obs[:, None, None] - 1)
+            results[name] = counted[:, first : first + 2].reshape(pairs.shape) / pairs
+            results[f"{name}_independent"] = np.tile(by_chance, (1, 2, 1)) + 0 * pairs
+    return {name: shares.astype(np.float32) for name, shares in results.items()}

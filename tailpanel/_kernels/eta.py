@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._base.types import Array
-from .batches import Batch, count_at_most, quantile
+from .batches import Batch
 from .compiling import kernel
-from .extremes import descending_ranks
+from .searching import count_at_most, descending_ranks, quantile
 
 _QUANTILE = 0.95
 _FEWEST_PAIRS = 10

@@ -7,10 +7,10 @@ from .._base.types import Array
 from .._time.clock import Clock
 from .batches import as_rows, shaped_like
 from .bootstrap import BootstrapOptions, freedom, replicates, spread
-from .curves import CDF
 from .estimate import CurveOptions, estimate
 from .persistence import memory_steps
 from .prices import mark_returns, suspect_flags
+from .tally import CDF
 
 
 def estimate_with_errors(
@@ -138,7 +138,8 @@ def least_width(k: Array, x: Array, confidence: float) -> Array:
 
 def _sup_t_quantile(curves: Array, centre: Array, sd: Array, confidence: float) -> Array:
     # The floor keeps rounding from counting where the replicates all agree.
-    scaled = np.abs(curves - centre[:, :, None])
+    scaled = curves - centre[:, :, None]
+    np.abs(scaled, out=scaled)
     scaled *= 1 / np.maximum(sd, 1e-6, dtype=np.float32)[:, :, None]
     largest = np.sort(scaled.max(axis=-1))
     count = (~np.isnan(largest)).sum(axis=-1, keepdims=True)

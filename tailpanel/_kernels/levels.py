@@ -6,8 +6,9 @@ import numpy as np
 
 from .._base.types import Array
 from .._time.clock import Clock
-from .batches import Batch, count_at_most, quantile, with_equal_values
+from .batches import Batch
 from .compiling import helper, kernel
+from .searching import count_at_most, quantile, with_equal_values
 from .tail_index import pareto_fit
 
 BY_QUANTILE, BY_LEVEL, BY_PERIOD = range(3)

@@ -10,10 +10,10 @@ from .._base.types import Array
 from .._time.clock import Clock
 from .batches import as_rows, shaped_like
 from .bootstrap import BootstrapOptions, Replicates, freedom, replicates, spread
-from .curves import MIXTURE
 from .estimate import CurveOptions, estimate
 from .intervals import least_width
 from .pooled import monotonise
+from .tally import MIXTURE
 
 FRACTIONS = np.geomspace(0.004, 0.15, 10)
 _FEWEST_EXTREMES = 15

@@ -10,7 +10,7 @@ from .._base.errors import InputError
 from .._base.types import Array
 from .._time.clock import Clock
 from .batches import as_rows, shaped_like
-from .compiling import kernel
+from .compiling import lean_kernel
 from .estimate import CurveOptions, estimate
 from .random import draw_below
 from .randomisation import TEST_POINTS, monte_carlo_p, p_results
@@ -93,7 +93,8 @@ def _like(series: Array, simulations: Array | None, options: CheckOptions) -> It
     stream = np.random.SeedSequence([options.seed, own_seed]).generate_state(1, np.uint64)
     for start in range(0, total, step):
         if simulations is None:
-            drawn = _shuffles(values, min(step, total - start), stream)
+            drawn = np.empty((min(step, total - start), len(values)), values.dtype)
+            _shuffle(values, stream, drawn)
         else:
             drawn = simulations[start : start + step, : len(values)]
             drawn = drawn if ties is None else _rounded_like(drawn, ties, side)
@@ -129,16 +130,14 @@ def _rounded_like(simulations: Array, ties: Array, side: str) -> Array:
     return np.copysign(rounded, simulations) if side == "both" else rounded
 
 
-@kernel
-def _shuffles(values: Array, count: int, stream: Array) -> Array:
-    out = np.empty((count, len(values)), values.dtype)
-    for i in range(count):
+@lean_kernel
+def _shuffle(values: Array, stream: Array, out: Array) -> None:
+    for i in range(len(out)):
         row = out[i]
         for t in range(len(values)):
             place = np.uint64(draw_below(stream, t + 1))
             row[t] = row[place]
             row[place] = values[t]
-    return out
 
 
 def _envelope(curves: Array, confidence: float) -> Array:
@@ -165,4 +164,4 @@ def _p_value(observed: Array, reference: Array) -> float:
         return np.nan
     curves = np.concatenate([observed[None, compared], reference[complete][:, compared]])
     distances = ((curves - curves.mean(axis=0)) ** 2).sum(axis=(1, 2))
-    return monte_carlo_p(distances[0], distances[1:].copy())
+    return monte_carlo_p(distances[0], distances[1:])

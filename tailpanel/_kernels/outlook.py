@@ -15,21 +15,24 @@ from .._base.terms import LEVEL_KINDS, OUTLOOK_FLAGS
 from .._base.types import Array
 from .._time.clock import Clock
 from .batches import (
+    COUNT,
     Batch,
     Thresholds,
     as_rows,
-    count_at_most,
+    find_levels,
     paired_batches,
     per_series,
     shaped_like,
 )
 from .bootstrap import BootstrapOptions
-from .compiling import helper, kernel
+from .compiling import helper, kernel, lean_kernel
 from .conditional import Pairs, fit, new_pairs, predict
 from .eta import eta_of
-from .extremes import descending_ranks, exceedances, largest
+from .extremes import find_extremes
 from .levels import BY_LEVEL, BY_PERIOD, Levels, resolve_levels, steps_in_year
-from .random import draw_uniform, series_stream
+from .positions import find_beyond
+from .random import draw_uniform, series_seeds
+from .searching import count_at_most, descending_ranks
 
 _FEWEST_PAIRS = 20
 _FULL_REACH = 4.3  # the limit has its weight at a level e^4.3 times as rare as the fitted ones
@@ -50,7 +53,19 @@ class _Settings(NamedTuple):
     within: Array
     n_boot: int
     block: int
-    seed: int
+    seeds: Array  # for each series
+    fitted: Array  # likewise: how many steps the model is fitted to
+    counts: Array  # likewise: how many of the largest steps matter
+
+
+class _Series(NamedTuple):
+    """The parts of the two batches that are needed."""
+
+    values: Array
+    later: Array  # the response's values
+    later_ordered: Array
+    runs: Array
+    sizes: Array
 
 
 class _Results(NamedTuple):
@@ -156,9 +171,13 @@ def _fill(
     options: OutlookOptions,
 ) -> None:
     draws, shape = options.resampling, own["outlook"].shape
-    settings = _Settings(
-        options.within, *((draws.n_boot, draws.block or 0, draws.seed) if draws else (0, 0, 0))
-    )
+    n_boot, block, seed = (draws.n_boot, draws.block or 0, draws.seed) if draws else (0, 0, 0)
+    fitted = _fitted_counts(driver)
+    above = np.zeros(today.values.shape, np.int64)
+    _count_above(driver.ordered, driver.sizes, today.values, above)
+    counts = np.maximum(fitted, above.max(axis=1, initial=0))
+    largest = find_extremes(driver, counts=counts, ranked=False, two_sided=False)
+    settings = _Settings(options.within, n_boot, block, series_seeds(seed, driver), fitted, counts)
     out = _Results(
         own["outlook"],
         own["outlook_observed"],
@@ -167,7 +186,8 @@ def _fill(
         own["outlook_usual"],
         np.full((shape[0], 2, settings.n_boot, *shape[1:]), np.nan, np.float32),
     )
-    _outlook_batch(driver, response, today, beyond, lasting, settings, out)
+    series = _Series(driver.values, response.values, response.ordered, driver.runs, driver.sizes)
+    _outlook_batch(series, largest.position, largest.rank, today, beyond, lasting, settings, out)
     first, then = today.chances[:, :, None, None], beyond.chances[:, None, :, None]
     has_data, fitted = driver.sizes[:, None, None, None] > 0, out.fitted[:, None, None, :]
     enough = fitted >= _FEWEST_PAIRS
@@ -223,46 +243,50 @@ def _limit_weights(eta: float) -> tuple[float, float, float]:
     return 0.3 * best, best, max(min((eta - 0.5) / 0.3, 0.7), best, 0.03)
 
 
-@helper
-def _fitted_count(batch: Batch, i: int) -> int:
+def _fitted_counts(batch: Batch) -> Array:
     """7.5% of the steps; more of a short record, and less of a long one, which can afford to."""
-    ordered, n = batch.ordered[i], batch.sizes[i]
-    wanted = int(min(max(0.075 * n * min(1.0, np.sqrt(5000 / n)), 30), 0.15 * n))
-    return int(n - count_at_most(ordered, n, ordered[n - 1 - wanted]))
+    n = batch.sizes[:, None]
+    wanted = np.maximum(0.075 * n * np.sqrt(5000 / np.maximum(n, 5000)), 30)
+    return find_levels(batch.ordered, batch.sizes, np.minimum(wanted, 0.15 * n), COUNT)[1][:, 0]
+
+
+@lean_kernel
+def _count_above(ordered: Array, sizes: Array, levels: Array, out: Array) -> None:
+    for i in range(len(levels)):
+        for j in range(levels.shape[1]):
+            if not np.isnan(levels[i, j]):
+                out[i, j] = sizes[i] - count_at_most(ordered[i], sizes[i], levels[i, j])
 
 
 @kernel
 def _outlook_batch(
-    driver: Batch,
-    response: Batch,
+    series: _Series,
+    positions: Array,
+    ranks: Array,
     today: Levels,
     beyond: Levels,
     eta: Array,
     settings: _Settings,
     out: _Results,
 ) -> None:
-    for i in range(len(driver.values)):
-        n = driver.sizes[i]
+    stream = np.empty(1, np.uint64)
+    for i in range(len(positions)):
+        n = series.sizes[i]
         if n == 0:
             continue
         first, then = (
             Levels(today.values[i], today.chances[i]),
             Levels(beyond.values[i], beyond.chances[i]),
         )
-        most = fitted = _fitted_count(driver, i)
-        for level in first.values:
-            most = max(
-                most, 0 if np.isnan(level) else n - count_at_most(driver.ordered[i], n, level)
-            )
-        positions, ranks = largest(driver, i, most, False)
+        own = positions[i, : settings.counts[i]]
         length = settings.block or int(np.ceil(np.sqrt(n)))
         weights = np.empty(n // length + 1)
         lasting = _limit_weights(eta[i])
         chances = np.empty((3, len(first.values), len(then.values)))
-        _usual(response, i, then.values, settings.within, out.usual[i])
+        _usual(series, i, then.values, settings.within, out.usual[i])
         for w, within in enumerate(settings.within):
-            cases = _cases(driver, response, i, positions, ranks, fitted, within, length)
-            out.fitted[i, w], stream = cases.k, series_stream(settings.seed, driver, i)
+            cases = _cases(series, i, own, ranks[i], settings.fitted[i], within, length)
+            out.fitted[i, w], stream[0] = cases.k, settings.seeds[i]
             weights[:] = 1
             for draw in range(-1, settings.n_boot):  # draw -1 is the estimate
                 counts, shares = _count(cases, weights, first.values, then.values)
@@ -289,8 +313,7 @@ def _outlook_batch(
 
 @helper
 def _cases(
-    driver: Batch,
-    response: Batch,
+    series: _Series,
     i: int,
     positions: Array,
     ranks: Array,
@@ -298,7 +321,7 @@ def _cases(
     within: int,
     block: int,
 ) -> _Cases:
-    later, runs, n = response.values[i], driver.runs[i], driver.sizes[i]
+    later, runs, n = series.later[i], series.runs[i], series.sizes[i]
     values, highest = np.empty(len(positions), later.dtype), np.empty(len(positions), later.dtype)
     sizes, blocks = np.empty(len(positions)), np.empty(len(positions), np.uint32)
     count = k = 0
@@ -307,10 +330,13 @@ def _cases(
             most = later[t + 1]
             for step in range(2, within + 1):
                 most = max(most, later[t + step])
-            values[count], highest[count], blocks[count] = driver.values[i, t], most, t // block
+            values[count], highest[count], blocks[count] = series.values[i, t], most, t // block
             sizes[count] = np.log((n + 1) / ranks[e])
             count, k = count + 1, k + (e < fitted)
-    later_ranks, later_sizes = descending_ranks(response.ordered[i, :n], highest[:k]), np.empty(k)
+    later_ranks, later_sizes = (
+        descending_ranks(series.later_ordered[i, :n], highest[:k]),
+        np.empty(k),
+    )
     for e in range(k):
         later_sizes[e] = np.log((n + 1) / later_ranks[e])
     return _Cases(
@@ -362,15 +388,14 @@ def _blend(
 
 
 @helper
-def _usual(batch: Batch, i: int, beyond: Array, within: Array, out: Array) -> None:
+def _usual(series: _Series, i: int, beyond: Array, within: Array, out: Array) -> None:
     """The share of all steps that each level followed."""
-    values, runs, n = batch.values[i], batch.runs[i], batch.sizes[i]
+    values, runs, n = series.later[i], series.runs[i], series.sizes[i]
+    room = np.empty(n + 1, np.int64)
     for b, level in enumerate(beyond):
         if np.isnan(level):
             continue
-        positions = exceedances(
-            values, n, level, n - count_at_most(batch.ordered[i], n, level), False
-        )
+        positions = room[: find_beyond(values, n, level, False, room)]
         for w, steps in enumerate(within):
             watched = followed = previous = 0
             for t in range(n - steps):

@@ -7,9 +7,9 @@ from numba.extending import intrinsic
 
 from .._base.types import Array
 from .._time.clock import Clock
-from .batches import Batch, Thresholds, as_rows, batches
-from .compiling import helper, inlined, kernel, lean
-from .spells import is_usable
+from .batches import Thresholds, as_rows, batches
+from .compiling import helper, kernel, lean
+from .positions import usable_thresholds
 
 # The rows of bits along time. FOLLOWED: the neighbour `lag` steps on is extreme.
 EXTREME, FOLLOWED, HAS_NEXT, VALID = range(4)
@@ -31,20 +31,31 @@ def bit_rows(
     thresholds, tail = thresholds.with_tail(tail)
     bits = np.zeros((len(as_rows(data)), len(thresholds), 4, words), np.uint64)
     for rows, batch in batches(data, clock, thresholds, tail):
-        _set_bits(batch, tail == "abs", thresholds.min_extremes, lag, bits[rows])
+        levels = np.where(usable_thresholds(batch, thresholds.min_extremes), batch.levels, np.nan)
+        series = (batch.values, batch.runs, batch.times, batch.sizes)
+        _set_bits(*series, levels, tail == "abs", lag, bits[rows])
     return bits.reshape(data.shape[:-1] + bits.shape[1:])
 
 
 @kernel
-def _set_bits(batch: Batch, two_sided: bool, min_extremes: int, lag: int, bits: Array) -> None:
+def _set_bits(
+    all_values: Array,
+    all_runs: Array,
+    all_times: Array,
+    sizes: Array,
+    levels: Array,
+    two_sided: bool,
+    lag: int,
+    bits: Array,
+) -> None:
     marks, kinds = np.empty(64 * bits.shape[3], np.uint8), np.empty(64 * bits.shape[3], np.uint8)
     steps = np.empty(64 * bits.shape[3], np.uint8)
     for i in range(len(bits)):
-        values, runs, times, n = batch.values[i], batch.runs[i], batch.times[i], batch.sizes[i]
+        values, runs, times, n = all_values[i], all_runs[i], all_times[i], sizes[i]
         for j in range(bits.shape[1]):
-            if not is_usable(batch, i, j, min_extremes):
+            level = levels[i, j]
+            if np.isnan(level):
                 continue
-            level = batch.levels[i, j]
             for t in range(n):
                 marks[t] = (
                     (abs(values[t]) if two_sided else values[t]) > level
@@ -60,7 +71,7 @@ def _set_bits(batch: Batch, two_sided: bool, min_extremes: int, lag: int, bits: 
             _pack(steps.view(np.uint64), bits[i, j].view(np.uint8))
 
 
-@helper
+@lean
 def _pack(eights: Array, rows: Array) -> None:
     """From a byte for each step to a bit. The product gathers one bit from each of eight bytes."""
     for row in range(4):
@@ -126,7 +137,7 @@ def count_pairs(
                     out.followed[i, p] = _follows(others[j], own[i], fewest)
 
 
-@inlined
+@lean
 def _squared(count: int) -> Any:
     return np.int32(count) * np.int32(count)
 

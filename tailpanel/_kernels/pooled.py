@@ -8,9 +8,9 @@ from .._base.types import Array
 from .._time.clock import Clock
 from .batches import as_rows
 from .bootstrap import BootstrapOptions, freedom, replicates, spread
-from .curves import MIXTURE
 from .estimate import CurveOptions, estimate
 from .intervals import limits
+from .tally import MIXTURE
 
 
 def monotonise(mixture: Array, x: Array) -> Array:

@@ -2,34 +2,36 @@
 
 Each series has a stream of its own, started from the seed and from its own values, so that its
 result does not depend on where it stands in the panel. NumPy's generators cannot be restarted in
-compiled code.
+compiled code. A stream is an array of one uint64.
 """
+
+from functools import cache
 
 import numpy as np
 
 from .._base.types import Array
 from .batches import Batch
-from .compiling import helper, inlined
+from .compiling import lean
 
 
-@inlined
-def new_stream(seed: int) -> Array:
-    return np.full(1, seed, np.uint64)
+def series_seeds(seed: int, batch: Batch) -> Array:
+    """Where streams start: from which of 64 values are large, which no change of units alters."""
+    n, places = batch.sizes[:, None], np.arange(64)
+    if batch.values.shape[1] == 0:
+        return np.zeros(len(n), np.uint64)
+    sample = np.take_along_axis(batch.values, places * n // 64, axis=1)
+    large = np.abs(sample) > np.take_along_axis(batch.ordered, n // 2, axis=1)
+    pattern = np.packbits(large, axis=1, bitorder="little").view("<u8") ^ n.astype(np.uint64)
+    return np.asarray(_first_draw(seed) ^ pattern[:, 0])
 
 
-@helper
-def series_stream(seed: int, batch: Batch, i: int) -> Array:
-    """Started from which of 64 values are large, which no change of units alters."""
-    n, stream = batch.sizes[i], new_stream(seed)
-    pattern = np.uint64(n)
-    for place in range(64):
-        large = abs(batch.values[i, place * n // 64]) > batch.ordered[i, n // 2]
-        pattern ^= np.uint64(large) << np.uint64(place)
-    stream[0] = draw_bits(stream) ^ pattern
-    return stream
+@cache
+def _first_draw(seed: int) -> np.uint64:
+    with np.errstate(over="ignore"):  # in Python: one draw is not worth compiling
+        return np.uint64(getattr(draw_bits, "py_func", draw_bits)(np.full(1, seed, np.uint64)))
 
 
-@inlined
+@lean
 def draw_bits(stream: Array) -> np.uint64:
     stream[0] += np.uint64(0x9E3779B97F4A7C15)
     z = stream[0]
@@ -38,12 +40,12 @@ def draw_bits(stream: Array) -> np.uint64:
     return np.uint64(z ^ (z >> np.uint64(31)))
 
 
-@inlined
+@lean
 def draw_below(stream: Array, n: int) -> np.int64:
     return np.int64(((draw_bits(stream) >> np.uint64(32)) * np.uint64(n)) >> np.uint64(32))
 
 
-@inlined
+@lean
 def draw_uniform(stream: Array) -> float:
     """Uniform on (0, 1), never 0 or 1."""
-    return (float(draw_bits(stream) >> np.uint64(12)) + 0.5) * 2.0**-52
+    return (np.float64(draw_bits(stream) >> np.uint64(12)) + 0.5) * 2.0**-52

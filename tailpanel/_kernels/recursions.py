@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._base.types import Array
-from .compiling import inlined, kernel
+from .compiling import kernel, lean
 
 
 @kernel
@@ -50,7 +50,7 @@ def tabulated_chain(noise: Array, start: float, rows: Array, columns: Array, tab
     return path
 
 
-@inlined
+@lean
 def _interpolate(at: float, knots: Array, values: Array) -> float:
     right = int(np.searchsorted(knots, at))
     if right == 0 or right == len(knots):

@@ -4,14 +4,12 @@ import math
 
 import numpy as np
 
-from .._base.terms import EXTREMAL_INDEX_METHODS
 from .._base.types import Array
 from .._time.clock import Clock
-from .batches import Batch, Thresholds, as_rows, batches, count_at_most, paired_batches, shaped_like
-from .compiling import helper, kernel
-from .extremes import exceedances
-
-INTERVALS, RUNS, KGAPS = range(3)
+from .batches import Thresholds, as_rows, batches, paired_batches, shaped_like
+from .compiling import lean, lean_kernel
+from .positions import count_pairs, positions_by_threshold, usable_thresholds
+from .searching import count_at_most
 
 
 def extremogram(
@@ -27,11 +25,22 @@ def extremogram(
     shape = (len(as_rows(data)), len(thresholds))
     shares = np.full((shape[0], 3, shape[1], len(lags)), np.nan)
     levels, chance = np.empty(shape), np.full(shape, np.nan)
-    settings = (tail == "abs", thresholds.min_extremes, lags, (1 - confidence) / 2)
     for rows, batch, response in paired_batches(data, given, clock, thresholds, (tail, tail)):
-        _extremogram_batch(
-            batch, response, given is not None, *settings, shares[rows], chance[rows]
-        )
+        usable = usable_thresholds(batch, thresholds.min_extremes)
+        usable &= usable_thresholds(response, thresholds.min_extremes)
+        theirs = positions_by_threshold(response, tail == "abs", usable)
+        for j, own in enumerate(positions_by_threshold(batch, tail == "abs", usable)):
+            later = own if given is None else next(theirs)
+            both, trials = (
+                counts[:, lags] for counts in count_pairs(batch, own, later, lags.max())
+            )
+            np.divide(later.counts, batch.sizes, out=chance[rows, j], where=usable[:, j])
+            limits = np.ones((2, *trials.shape), np.int64)
+            _binomial_ranges(trials.copy(), chance[rows, j].copy(), (1 - confidence) / 2, limits)
+            if given is None:
+                limits[..., lags == 0] = trials[:, lags == 0]
+            for slot, counts in enumerate((both, *limits)):
+                np.divide(counts, trials, out=shares[rows, slot, j], where=trials > 0)
         levels[rows] = batch.data_levels
     results = {
         "extremogram": shares[:, 0],
@@ -49,9 +58,12 @@ def classical_extremal_index(
     thresholds, tail = thresholds.with_tail(tail)
     shape = (len(as_rows(data)), len(thresholds))
     out, levels = np.full((shape[0], 3, shape[1]), np.nan), np.empty(shape)
-    settings = (tail == "abs", thresholds.min_extremes, EXTREMAL_INDEX_METHODS.index(method))
     for rows, batch in batches(data, clock, thresholds, tail):
-        _index_batch(batch, *settings, run_length, out[rows])
+        usable = usable_thresholds(batch, thresholds.min_extremes)
+        for j, positions in enumerate(positions_by_threshold(batch, tail == "abs", usable)):
+            found = np.full((len(usable), 3), np.nan)
+            _METHODS[method](*positions, batch.runs, batch.sizes, run_length, found)
+            out[rows, :, j] = found
         levels[rows] = batch.data_levels
     results = {
         "extremal_index": out[:, 0],
@@ -62,101 +74,24 @@ def classical_extremal_index(
     return shaped_like(data, results)
 
 
-@helper
-def _positions_beyond(
-    batch: Batch, i: int, j: int, two_sided: bool, wider: Array, wider_level: float
-) -> Array:
-    """The extremes of threshold j, picked from those of a lower threshold where there is one."""
-    values, level, k = batch.values[i], batch.levels[i, j], batch.counts[i, j]
-    if not wider_level <= level:
-        return exceedances(values, batch.sizes[i], level, k, two_sided)
-    positions = np.empty(k + 1, np.int64)
-    found = np.uint64(0)
-    for t in wider:
-        positions[found] = t
-        value = values[np.uint64(t)]
-        found += np.uint64((abs(value) if two_sided else value) > level)
-    return positions[:k]
+@lean_kernel
+def _binomial_ranges(trials: Array, chances: Array, outside: float, out: Array) -> None:
+    for i in range(len(trials)):
+        known = low = high = 0
+        for slot in range(trials.shape[1]):
+            if trials[i, slot] != known and trials[i, slot] > 0:
+                known = trials[i, slot]
+                low, high = _binomial_range(known, chances[i], outside)
+            out[0, i, slot], out[1, i, slot] = low, high
 
 
-@helper
-def is_usable(batch: Batch, i: int, j: int, min_extremes: int) -> bool:
-    """Whether there are enough extremes, and they are not merely the days that are not dry."""
-    level, n = batch.levels[i, j], batch.sizes[i]
-    if batch.counts[i, j] < min_extremes:
-        return False
-    return bool(level != 0 or (batch.ordered[i, 0] < 0 < batch.ordered[i, n - 1]))
-
-
-@helper
-def count_pairs(
-    positions: Array, later_ones: Array, runs: Array, n: int, most_lag: int
-) -> tuple[Array, Array]:
-    """For each lag: the extremes with one of `later_ones` that far on, and those with any value."""
-    both, any_value = np.zeros(most_lag + 1, np.int64), np.zeros(most_lag + 1, np.int64)
-    k, first = len(later_ones), 0
-    for t in positions:
-        room = min(most_lag, n - 1 - t)
-        while runs[t + room] != runs[t]:
-            room -= 1
-        any_value[room] += 1
-        while first < k and later_ones[first] < t:
-            first += 1
-        later = first
-        while later < k and later_ones[later] - t <= room:
-            both[later_ones[later] - t] += 1
-            later += 1
-    for lag in range(most_lag, 0, -1):
-        any_value[lag - 1] += any_value[lag]
-    return both, any_value
-
-
-@kernel
-def _extremogram_batch(
-    batch: Batch,
-    others: Batch,
-    paired: bool,
-    two_sided: bool,
-    min_extremes: int,
-    lags: Array,
-    outside: float,
-    shares: Array,
-    chance: Array,
-) -> None:
-    most_lag = lags.max()
-    for i in range(len(batch.values)):
-        positions, level, n = np.empty(0, np.int64), np.nan, batch.sizes[i]
-        for j in range(batch.levels.shape[1]):
-            if not is_usable(batch, i, j, min_extremes):
-                continue
-            positions = _positions_beyond(batch, i, j, two_sided, positions, level)
-            level = batch.levels[i, j]
-            later = positions
-            if paired:
-                if not is_usable(others, i, j, min_extremes):
-                    continue
-                later = _positions_beyond(others, i, j, two_sided, positions, np.nan)
-            both, any_value = count_pairs(positions, later, batch.runs[i], n, most_lag)
-            chance[i, j] = len(later) / n
-            trials, low, high = 0, 0, 0
-            for slot, lag in enumerate(lags):
-                if any_value[lag] == 0:
-                    continue
-                if any_value[lag] != trials:
-                    trials = any_value[lag]
-                    low, high = _binomial_range(trials, chance[i, j], outside)
-                shares[i, 0, j, slot] = both[lag] / trials
-                shares[i, 1, j, slot] = low / trials if lag or paired else 1.0
-                shares[i, 2, j, slot] = high / trials if lag or paired else 1.0
-
-
-@helper
+@lean
 def _binomial_range(trials: int, chance: float, outside: float) -> tuple[int, int]:
     """The quantiles at `outside` and 1 - `outside`."""
     if chance >= 1:
         return trials, trials
     mean = trials * chance
-    count = max(0, int(mean - 7 * np.sqrt(mean * (1 - chance))))
+    count = max(0, math.floor(mean - 7 * np.sqrt(mean * (1 - chance))))
     mass = np.exp(
         math.lgamma(trials + 1)
         - math.lgamma(count + 1)
@@ -172,31 +107,37 @@ def _binomial_range(trials: int, chance: float, outside: float) -> tuple[int, in
     return low, count
 
 
-@kernel
-def _index_batch(
-    batch: Batch, two_sided: bool, min_extremes: int, method: int, run_length: int, out: Array
-) -> None:
-    for i in range(len(batch.values)):
-        positions, level = np.empty(0, np.int64), np.nan
-        runs, n = batch.runs[i], batch.sizes[i]
-        for j in range(batch.levels.shape[1]):
-            if not is_usable(batch, i, j, min_extremes):
-                continue
-            positions = _positions_beyond(batch, i, j, two_sided, positions, level)
-            level = batch.levels[i, j]
-            quiet = (1 - len(positions) / n) ** run_length
-            if method == INTERVALS:
-                index, error, independent = _intervals(positions, runs), np.nan, 1.0
-            elif method == RUNS:
-                index, error, independent = _runs(positions, runs, run_length), np.nan, quiet
-            else:
-                index, error = _kgaps(positions, runs, n, run_length)
-                independent = _kgaps_maximum(1 - quiet, quiet, quiet)
-            if not np.isnan(index):
-                out[i, 0, j], out[i, 1, j], out[i, 2, j] = index, error, independent
+@lean_kernel
+def _by_intervals(at: Array, counts: Array, runs: Array, _n: Array, _run: int, out: Array) -> None:
+    """Like the other methods, it writes each series' index, its error and independence's index."""
+    for i in range(len(at)):
+        index = _intervals(at[i, : counts[i]], runs[i])
+        if not np.isnan(index):
+            out[i, 0], out[i, 2] = index, 1
 
 
-@helper
+@lean_kernel
+def _by_runs(at: Array, counts: Array, runs: Array, n: Array, run_length: int, out: Array) -> None:
+    for i in range(len(at)):
+        index = _runs(at[i, : counts[i]], runs[i], run_length)
+        if not np.isnan(index):
+            out[i, 0], out[i, 2] = index, (1 - counts[i] / n[i]) ** run_length
+
+
+@lean_kernel
+def _by_kgaps(at: Array, counts: Array, runs: Array, n: Array, run_length: int, out: Array) -> None:
+    for i in range(len(at)):
+        if counts[i]:
+            out[i, 0], out[i, 1] = _kgaps(at[i, : counts[i]], runs[i], n[i], run_length)
+        if not np.isnan(out[i, 0]):
+            quiet = (1 - counts[i] / n[i]) ** run_length
+            out[i, 2] = _kgaps_maximum(1 - quiet, quiet, quiet)
+
+
+_METHODS = {"intervals": _by_intervals, "runs": _by_runs, "kgaps": _by_kgaps}
+
+
+@lean
 def _intervals(positions: Array, runs: Array) -> float:
     """Ferro and Segers (2003). Waits are counted in valid values, across gaps too: leaving out
     those that span a gap would leave out the long ones.
@@ -222,7 +163,7 @@ def _intervals(positions: Array, runs: Array) -> float:
     return min(1.0, max(index - cut_short / waits, index / 2))
 
 
-@helper
+@lean
 def _runs(positions: Array, runs: Array, run_length: int) -> float:
     """An extreme just after a gap may or may not start a cluster, so it is left out."""
     clusters = judged = 1
@@ -233,7 +174,7 @@ def _runs(positions: Array, runs: Array, run_length: int) -> float:
     return clusters / judged if judged > 1 else np.nan
 
 
-@helper
+@lean
 def _kgaps(positions: Array, runs: Array, n: int, run_length: int) -> tuple[float, float]:
     """Suveges and Davison (2010). A wait cut short by a gap or an end counts as censored.
 
@@ -266,29 +207,29 @@ def _kgaps(positions: Array, runs: Array, n: int, run_length: int) -> tuple[floa
     return index, 1 / np.sqrt(information)
 
 
-@helper
+@lean
 def _is_censored_wait(quiet: int, run_length: int, at_gap: bool) -> bool:
     """K quiet steps end a cluster. At the record's two ends, the R package exdex asks for K + 1."""
     return quiet >= run_length if at_gap else quiet > run_length
 
 
-@helper
+@lean
 def _quiet_runs(positions: Array, runs: Array, n: int, run_length: int) -> int:
     """The steps, beyond the first `run_length`, of the runs that hold no extreme."""
     if runs[n - 1] == 0:
         return 0
-    lengths = np.zeros(runs[n - 1] + 1, np.int64)
-    for t in range(n):
-        lengths[runs[t]] += 1
-    for t in positions:
-        lengths[runs[t]] = 0
-    total = 0
-    for length in lengths:
-        total += max(length - run_length, 0)
+    total = start = e = 0
+    for stop in range(1, n + 1):
+        if stop == n or runs[stop] != runs[start]:
+            if e == len(positions) or positions[e] >= stop:
+                total += max(stop - start - run_length, 0)
+            while e < len(positions) and positions[e] < stop:
+                e += 1
+            start = stop
     return total
 
 
-@helper
+@lean
 def _kgaps_maximum(zeros: float, positives: float, scaled_total: float) -> float:
     """The smaller root of the likelihood equation, in the form that does not cancel."""
     b = zeros + 2 * positives + scaled_total

@@ -11,207 +11,211 @@ import numpy as np
 from .._base.suspects import SUSPECT_FLAGS
 from .._base.types import Array
 from .._time.clock import Clock
-from .batches import BELOW_MEDIAN, Batch, Thresholds, as_rows, batches, count_at_most
-from .compiling import helper, kernel
-from .extremes import LOWER, UPPER, exceedances
+from .batches import BELOW_MEDIAN, COUNT, Batch, Thresholds, as_rows, batches, find_levels
+from .compiling import lean_kernel
+from .extremes import Extremes, find_extremes
 
 _TAIL = 0.05
 _FEWEST = 15
 _BLOCKS = 48
 _SAMPLE = 96
-_NINES = (
-    99.0,
-    99.9,
-    99.99,
-    999.0,
-    999.9,
-    999.99,
-    9999.0,
-    9999.9,
-    99999.0,
-    999999.0,
-    32767.0,
-    32768.0,
-)
+_NINES = np.array([99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 32768])
+_SIZE, _INNER, _REPEATS, _FIRST, _LAST = range(5)  # of a side's outermost value
 
 
-class Signs(NamedTuple):
-    """For each series, and where a second axis is noted, for each tail."""
+class Tail(NamedTuple):
+    """For each series, the extremes that are looked at. A short or constant one has none."""
 
-    bunching: Array  # (side): how many times as often the seasons alone bring extremes together
-    agreement: Array  # (side): of the years' seasonal patterns; about 1 by chance
-    offset: Array  # (side): the extremes' mean place in the record, from -1/2 to 1/2
-    offset_z: Array  # (side)
-    level_trend: Array  # the correlation of a sample's signs with time
-    wandering: Array  # the squared ratio of a typical step to the typical spread
-    relative_step: Array  # NaN unless the values are positive
-    n_obs: Array
-    has_code: Array
+    levels: Array
+    counts: Array
 
 
 def screen(data: Array, clock: Clock, side: str) -> Array:
     """`suspect` alone."""
-    signs = new_signs(len(as_rows(data)))
+    flags = np.zeros(len(as_rows(data)), np.uint16)
     for rows, batch in batches(data, clock, Thresholds(np.array([1 - _TAIL]), side=side)):
-        read_signs(batch, clock, signs, rows)
-    return suspect_flags(signs, side)
+        tail = screened_tail(batch)
+        extremes = find_extremes(batch, counts=tail.counts, ranked=False)
+        flags[rows] = suspect_flags(batch, tail, extremes, clock, side)
+    return flags
 
 
-def new_signs(size: int) -> Signs:
-    return Signs._make([*np.zeros((4, size, 2)), *np.full((4, size), np.nan), np.zeros(size, bool)])
+def screened_tail(batch: Batch) -> Tail:
+    n = batch.sizes
+    levels, counts = find_levels(batch.ordered, n, _TAIL * n[:, None], COUNT)
+    for i in np.flatnonzero((counts[:, 0] == 0) & (n > 0)):  # a code may fill the whole tail
+        inside = batch.ordered[i].searchsorted(batch.ordered[i, n[i] - 1])
+        levels[i], counts[i] = batch.ordered[i, inside - 1], n[i] - inside if inside else 0
+    return Tail(levels[:, 0], counts[:, 0] * (n >= 20))
 
 
-def read_signs(batch: Batch, clock: Clock, signs: Signs, rows: slice) -> None:
-    signs.n_obs[rows] = batch.sizes
-    _read_signs(batch, clock.month_starts, Signs._make(sign[rows] for sign in signs))
-
-
-def suspect_flags(signs: Signs, side: str) -> Array:
-    # A random walk of n steps has a ratio of about 10 / n.
-    levels = (signs.wandering < 0.1) & (signs.wandering * signs.n_obs < 45)
-    if side == "both":  # then a stationary level far from zero misleads too
-        levels |= (signs.wandering < 0.25) & (signs.relative_step < 0.1)
-    trend = np.abs(signs.level_trend[:, None])
-    raised = {
-        "seasonal": ((signs.bunching > 1.5) & (signs.agreement > 2.1)).any(axis=1),
-        "trend": (
-            (np.abs(signs.offset) > 0.2)
-            & ((signs.offset_z > 4.5) | ((signs.offset_z > 2) & (trend > 0.35)))
-        ).any(axis=1),
-        "levels": levels,
-        "missing_code": signs.has_code,
-    }
+def suspect_flags(batch: Batch, tail: Tail, extremes: Extremes, clock: Clock, side: str) -> Array:
+    """`extremes` must include those of `tail`."""
+    n, rows, starts = batch.sizes, len(batch.sizes), clock.month_starts
+    if not tail.counts.any():
+        return np.zeros(rows, np.uint16)
+    years = (len(starts) + 10) // 12 if len(starts) > 24 else 0
+    month_of = np.repeat(np.arange(len(starts) - 1, dtype=np.uint32), np.diff(starts))
+    in_blocks, in_months = np.zeros((rows, 2, _BLOCKS + 1)), np.zeros((rows, 2, 12 * years))
+    outermost = np.zeros((rows, 2, 5))
+    _place_extremes(
+        *(extremes.position, extremes.side, batch.ordered, batch.times, n, tail.counts, month_of),
+        *(in_blocks, in_months, outermost),
+    )
+    k = in_blocks[..., :_BLOCKS].sum(axis=-1)
+    judged = (k >= _FEWEST) & (4 * k >= tail.counts[:, None])
+    with np.errstate(all="ignore"):
+        sample = _sample(batch.values, n)
+        offset, z = _offset(in_blocks, k, n)
+        drifts = judged & (offset > 0.2) & (z > 2)
+        if drifts.any():
+            drifts &= (z > 4.5) | (np.abs(_level_trend(sample)[:, None]) > 0.35)
+        ordinary = batch.ordered[np.arange(rows), n // 4]
+        raised = {
+            "trend": drifts.any(axis=1),
+            "levels": _is_level(sample, n, side) & (tail.counts > 0),
+            "missing_code": _has_code(outermost, tail.levels, ordinary),
+        }
+        if years:
+            lengths = _month_lengths(batch, starts, years)
+            raised["seasonal"] = _is_seasonal(in_months, lengths, judged)
     return np.asarray(sum(SUSPECT_FLAGS[name] * mask for name, mask in raised.items()), np.uint16)
 
 
-@kernel
-def _read_signs(batch: Batch, month_starts: Array, signs: Signs) -> None:
-    for i in range(len(batch.values)):
-        values, ordered, n = batch.values[i], batch.ordered[i], batch.sizes[i]
-        if n < 20 or ordered[0] == ordered[n - 1]:
-            continue
-        signs.wandering[i], signs.relative_step[i], signs.level_trend[i] = _level_signs(values, n)
-        level = ordered[n - 1 - int(_TAIL * n)]
-        if level == ordered[n - 1]:  # a code may fill the whole tail
-            level = ordered[count_at_most(ordered, n, np.nextafter(np.float64(level), 0.0)) - 1]
-        positions = exceedances(values, n, level, n - count_at_most(ordered, n, level), True)
-        own = np.empty(len(positions) + 1, np.int64)
-        months = _months(batch.times[i, :n], month_starts)
-        for side in (UPPER, LOWER):
-            k = 0
-            for t in positions:
-                own[k] = t
-                k += (values[t] < 0) == side
-            signs.has_code[i] |= _has_code(values, own[:k], level, ordered[n // 4])
-            if k >= _FEWEST and 4 * k >= len(positions):
-                signs.offset[i, side], signs.offset_z[i, side] = _offset(own[:k], n)
-                if len(months) > 24:
-                    signs.bunching[i, side], signs.agreement[i, side] = _seasons(own[:k], months)
+@lean_kernel
+def _place_extremes(
+    position: Array,
+    side: Array,
+    ordered: Array,
+    times: Array,
+    sizes: Array,
+    counts: Array,
+    month_of: Array,
+    in_blocks: Array,  # (series, side, block); the last entry is the sum of the positions
+    in_months: Array,
+    outermost: Array,
+) -> None:
+    for i in range(len(counts)):
+        n = sizes[i]
+        for e in range(counts[i]):
+            t, own = position[i, e], side[i, e]
+            in_blocks[i, own, np.uint32((_BLOCKS * t + 0.5) * (1 / n))] += 1
+            in_blocks[i, own, _BLOCKS] += t
+            if in_months.shape[2]:
+                in_months[
+                    i, own, month_of[t if n == len(month_of) else np.uint32(times[i, t])]
+                ] += 1
+            top = outermost[i, own]
+            if top[_INNER] == 0:
+                size = ordered[i, n - 1 - e]
+                if top[_REPEATS] == 0:
+                    top[_SIZE], top[_FIRST] = size, t
+                if size == top[_SIZE]:  # ties come in time order
+                    top[_REPEATS], top[_LAST] = top[_REPEATS] + 1, t
+                else:
+                    top[_INNER] = size
 
 
-@helper
-def _level_signs(values: Array, n: int) -> tuple[float, float, float]:
-    """From a sample of steps. Mean sizes stand for variances, which heavy tails would upset."""
-    size = min(_SAMPLE, n - 1)
-    sample = np.empty(size)
-    total = steps = relative = positive = 0.0
-    for s in range(size):
-        # The golden ratio keeps the sample out of step with any cycle.
-        turn = s * 0.6180339887
-        t = int((s + (turn - int(turn))) * (n - 1) / size)
-        sample[s], step = values[t], abs(np.float64(values[t + 1]) - values[t])
-        total, steps = total + sample[s], steps + step
-        if sample[s] > BELOW_MEDIAN:
-            relative, positive = relative + min(step / sample[s], 1.0), positive + 1
-    spread = moment = above = 0.0
-    for s in range(size):
-        spread += abs(sample[s] - total / size)
-        high = sample[s] > total / size
-        moment, above = moment + high * ((s + 0.5) / size - 0.5), above + high
-    trend = moment / np.sqrt(above * (size - above) / 12)
-    return (steps / spread) ** 2, relative / positive if positive >= 0.98 * size else np.nan, trend
+class _Sample(NamedTuple):
+    """Each is (series, place), and 0 beyond a series' `size`."""
+
+    values: Array
+    departures: Array  # from their mean
+    steps: Array  # their distances from the next value
+    size: Array  # (series)
 
 
-@helper
-def _has_code(values: Array, positions: Array, level: float, ordinary: float) -> bool:
+def _sample(values: Array, n: Array) -> _Sample:
+    steps = np.maximum(n[:1] if (n == n[0]).all() else n, 2)[:, None] - 1
+    size, turns = np.minimum(_SAMPLE, steps), np.arange(_SAMPLE)
+    unused = turns >= size
+    # The golden ratio keeps the sample out of step with any cycle.
+    places = ((turns + turns * 0.6180339887 % 1) * steps / size).astype(np.int64)
+    places = places + values.shape[1] * np.arange(len(n))[:, None]
+    flat = values.ravel()
+    own, following = (f.take(places, mode="clip").astype(np.float64) for f in (flat, flat[1:]))
+    for part in (own, following):
+        np.copyto(part, 0, where=unused)
+    departures = own - own.sum(axis=1, keepdims=True) / size
+    np.copyto(departures, 0, where=unused)
+    return _Sample(own, departures, np.abs(following - own), np.broadcast_to(size[:, 0], n.shape))
+
+
+def _is_level(sample: _Sample, n: Array, side: str) -> Array:
+    """Mean sizes stand for variances, which heavy tails would upset."""
+    wandering = (sample.steps.sum(axis=1) / np.abs(sample.departures).sum(axis=1)) ** 2
+    found = (wandering < 0.1) & (wandering * n < 45)  # a random walk has about 10 / n
+    rows = np.flatnonzero(wandering < 0.25)
+    if side == "both" and len(rows):  # then a stationary level far from zero misleads too
+        positive = sample.values[rows] > BELOW_MEDIAN
+        relative = np.minimum(sample.steps[rows] / sample.values[rows], 1)
+        far = relative.sum(axis=1, where=positive) < 0.1 * positive.sum(axis=1)
+        found[rows] |= far & (positive.sum(axis=1) >= 0.98 * sample.size[rows])
+    return np.asarray(found)
+
+
+def _level_trend(sample: _Sample) -> Array:
+    """The correlation of the departures' signs with time."""
+    high, size = sample.departures > 0, sample.size
+    above = high.sum(axis=1)
+    moment = np.vecdot(high, np.arange(_SAMPLE) + 0.5) / size - above / 2
+    return np.asarray(moment / np.sqrt(above * (size - above) / 12))
+
+
+def _has_code(outermost: Array, level: Array, ordinary: Array) -> Array:
     """Whether the outermost value repeats, and is far from the next or is a well-known code."""
-    outermost, repeats, inner, first, last = level, 0, level, 0, 0
-    for t in positions:
-        size = abs(values[t])
-        if size > outermost:
-            outermost, repeats, inner, first, last = size, 1, outermost, t, t
-        elif size == outermost:
-            repeats, last = repeats + 1, t
-        else:
-            inner = max(inner, size)
-    gap, reach = outermost - inner, inner - ordinary
-    one_event = repeats < 5 and last - first < 20
-    if not one_event and reach > 0 and gap > (1.5 if repeats > 2 else 5) * reach:
-        return True
-    for code in _NINES:
-        if repeats > 2 and abs(outermost / code - 1) < 1e-6 and gap > 0.05 * reach:
-            return True
-    return False
+    size, inner, repeats, first, last = np.moveaxis(outermost, -1, 0)
+    if repeats.max() < 2:
+        return np.zeros(len(level), bool)
+    inner = np.maximum(inner, level[:, None])
+    gap, reach = size - inner, inner - ordinary[:, None]
+    one_event = (repeats < 5) & (last - first < 20)
+    far = ~one_event & (reach > 0) & (gap > np.where(repeats > 2, 1.5, 5) * reach)
+    is_nines = (np.abs(size[..., None] / _NINES - 1) < 1e-6).any(axis=-1)
+    return np.asarray((far | (is_nines & (repeats > 2) & (gap > 0.05 * reach))).any(axis=1))
 
 
-@helper
-def _offset(positions: Array, n: int) -> tuple[float, float]:
-    """z is against shuffles of whole blocks, so that a burst counts once."""
-    k = len(positions)
-    total = squares = 0.0
-    count, block_end = 0, 0.0
-    for t in positions:
-        if t >= block_end:
-            squares, count = squares + count * count, 0
-            block_end = (t * _BLOCKS // n + 1) * n / _BLOCKS
-        total, count = total + t, count + 1
-    offset = total / k / n - 0.5
-    unevenness = max((squares + count * count) / k**2 - 1 / _BLOCKS, 1 / k)
-    return offset, abs(offset) / np.sqrt(unevenness / 12)
+def _offset(in_blocks: Array, k: Array, n: Array) -> tuple[Array, Array]:
+    """How far the extremes' mean place is from the record's middle, as a share of the record.
+
+    z is against shuffles of whole blocks, so that a burst counts once.
+    """
+    counts, offset = (
+        in_blocks[..., :_BLOCKS],
+        np.abs(in_blocks[..., _BLOCKS] / k / n[:, None] - 0.5),
+    )
+    unevenness = np.maximum(np.vecdot(counts, counts) / k**2 - 1 / _BLOCKS, 1 / k)
+    return offset, offset / np.sqrt(unevenness / 12)
 
 
-@helper
-def _months(times: Array, month_starts: Array) -> Array:
-    """Where each month starts among the valid values."""
-    if len(month_starts) == 0 or len(times) == month_starts[-1]:
-        return month_starts
-    starts = np.empty_like(month_starts)
-    for month, start in enumerate(month_starts):
-        starts[month] = count_at_most(times, len(times), start - 1)
-    return starts
+def _month_lengths(batch: Batch, starts: Array, years: int) -> Array:
+    """(series, 1, year, month): the valid values. Complete series share one row."""
+    gappy = np.flatnonzero(batch.sizes != starts[-1])
+    lengths = np.zeros((len(batch.sizes) if len(gappy) else 1, 12 * years))
+    lengths[:, : len(starts) - 1] = np.diff(starts)
+    for i in gappy:
+        own = batch.times[i, : batch.sizes[i]].searchsorted(starts.astype(np.int32))
+        lengths[i, : len(starts) - 1] = own[1:] - own[:-1]
+    return lengths.reshape(-1, 1, years, 12)
 
 
-@helper
-def _seasons(positions: Array, months: Array) -> tuple[float, float]:
-    """Both compare different years only, so that one crisis does not pass for a season."""
-    counts, totals, own_pairs = np.zeros(12), np.zeros(12), np.zeros(12)
-    exposure, pattern, departure = np.zeros(12), np.zeros(12), np.zeros(12)
-    n_months, e = len(months) - 1, 0
-    years = same_year_pairs = 0.0
-    for first in range(0, n_months, 12):
-        span, before = min(12, n_months - first), e
-        for m in range(span):
-            start = e
-            while e < len(positions) and positions[e] < months[first + m + 1]:
-                e += 1
-            counts[m] = e - start
-        rate = (e - before) / max(1, months[first + span] - months[first])
-        norm = 0.0
-        for m in range(span):
-            length = months[first + m + 1] - months[first + m]
-            exposure[m] += length
-            totals[m] += counts[m]
-            own_pairs[m] += counts[m] ** 2
-            departure[m] = counts[m] - rate * length
-            norm += departure[m] ** 2
-        same_year_pairs += (e - before) ** 2
-        if norm > 1e-9:
-            years += 1
-            for m in range(span):
-                pattern[m] += departure[m] / np.sqrt(norm)
-    pairs = agreement = 0.0
-    for m in range(12):
-        if exposure[m]:
-            pairs += (totals[m] ** 2 - own_pairs[m]) * months[-1] / exposure[m]
-        agreement += pattern[m] ** 2 / years
-    return pairs / (len(positions) ** 2 - same_year_pairs), agreement
+def _is_seasonal(in_months: Array, lengths: Array, judged: Array) -> Array:
+    """Whether the seasons alone bunch the extremes, and the years agree on the pattern.
+
+    Both compare different years only, so that one crisis does not pass for a season.
+    """
+    counts = in_months.reshape(-1, 2, *lengths.shape[2:])
+    yearly, totals = np.einsum("...ym->...y", counts), np.einsum("...ym->...m", counts)
+    exposure = np.einsum("...ym->...m", lengths)
+    pairs = (totals**2 - np.einsum("...ym,...ym->...m", counts, counts)) / np.maximum(exposure, 1)
+    by_chance = (yearly.sum(axis=-1) ** 2 - np.vecdot(yearly, yearly)) / exposure.sum(axis=-1)
+    found = judged & (pairs.sum(axis=-1) / by_chance > 1.5)
+    lengths = np.broadcast_to(lengths, counts.shape)[found]
+    rates = yearly[found] / np.maximum(lengths.sum(axis=-1), 1)
+    departures = counts[found] - rates[..., None] * lengths
+    norms = np.vecdot(departures, departures)
+    weights = np.where(norms > 1e-9, norms, np.inf) ** -0.5
+    pattern = np.einsum("sy,sym->sm", weights, departures)
+    agreement = np.vecdot(pattern, pattern) / np.count_nonzero(weights, axis=1)  # 1 by chance
+    found[found] = agreement > 2.1
+    return np.asarray(found.any(axis=1))

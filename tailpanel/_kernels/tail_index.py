@@ -4,8 +4,9 @@ import numpy as np
 
 from .._base.types import Array
 from .._time.clock import Clock
-from .batches import BELOW_MEDIAN, Batch, Thresholds, as_rows, batches, count_at_most, shaped_like
-from .compiling import helper, kernel, lean
+from .batches import BELOW_MEDIAN, Batch, Thresholds, as_rows, batches, shaped_like
+from .compiling import helper, kernel, lean, lean_kernel
+from .searching import count_at_most
 
 _COARSE = 0.02  # a base that is off by this share moves a tail index of 3 by 6%
 
@@ -34,34 +35,33 @@ def excess_base(ordered: Array, n: int, k: int, level: float) -> float:
         return level
     midway = (below + above) / 2
     both_tied = k > 1 and ordered[n - k + 1] == above
-    return (
-        float(midway)
-        if (level == below and both_tied) or abs(midway / level - 1) > _COARSE
-        else level
-    )
+    return midway if (level == below and both_tied) or abs(midway / level - 1) > _COARSE else level
 
 
-@kernel
 def hill(batch: Batch) -> Array:
     alpha = np.full(batch.levels.shape, np.nan)
+    _hill(batch.ordered, batch.sizes, batch.levels, batch.counts, alpha)
+    return alpha
+
+
+@lean_kernel
+def _hill(ordered: Array, sizes: Array, levels: Array, counts: Array, alpha: Array) -> None:
     for i in range(len(alpha)):
-        ordered, n = batch.ordered[i], batch.sizes[i]
-        for j in range(batch.levels.shape[1]):
-            k = batch.counts[i, j]
-            level = excess_base(ordered, n, k, batch.levels[i, j])
+        for j in range(alpha.shape[1]):
+            n, k = sizes[i], counts[i, j]
+            level = excess_base(ordered[i], n, k, levels[i, j])
             if level > 0 and k > 0:
                 # A logarithm costs twenty products, so take one only when the product is large.
                 log_sum, product = 0.0, 1.0
-                for magnitude in ordered[n - k : n]:
-                    ratio = magnitude / level
+                for place in range(np.uint64(n - k), np.uint64(n)):
+                    ratio = ordered[i, place] / level
                     if ratio > 1e100:
-                        log_sum += np.log(np.float64(magnitude)) - np.log(level)
+                        log_sum += np.log(np.float64(ordered[i, place])) - np.log(level)
                     elif product > 1e200:
                         log_sum, product = log_sum + np.log(product), ratio
                     else:
                         product *= ratio
                 alpha[i, j] = k / (log_sum + np.log(product))
-    return alpha
 
 
 @kernel

@@ -5,7 +5,7 @@ import numpy as np
 from .._base.types import Array
 from .batches import as_rows, row_batches
 from .compiling import kernel
-from .extremes import descending_ranks
+from .searching import descending_ranks
 
 
 def signed_rank(data: Array) -> Array:
