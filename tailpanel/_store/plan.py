@@ -12,6 +12,7 @@ from .._base.types import Array, Shape
 from .._engine.drivers import STEPS
 from .._engine.job import Job
 from .._files.locations import Location
+from .._kernels.batches import BATCH_VALUES
 from .._readers.arrays.mosaic import READ_BYTES, Mosaic
 from .._readers.streams.stream import CELL
 from .resources import PROCESS_BYTES, Resources, free_space
@@ -23,6 +24,7 @@ _BLOCK_BYTES = (32e6, 256e6)
 _FEW_BLOCKS = 500  # every tile reads from every block, so a large source gets larger blocks
 _DECODING_COPIES = 3  # compressed, decoded and unpacked
 _LOAD_BYTES = 200e6
+_BATCH_BYTES = 32  # for each value in a batch of the kernels
 _TABLE_BLOCK_BYTES = 120e6  # while one block of a table is parsed
 
 
@@ -118,6 +120,7 @@ class Planner:
             n_blocks = math.prod(len(cuts) - 1 for cuts in block_cuts(self._source, block))
             scratch = n_blocks * self._block_bytes(block)
         self._require(task, room)
+        busiest += _BATCH_BYTES * min(math.prod(piece) * panel.n_time, BATCH_VALUES)
         threads = max(1, min(resources.threads, int(room // busiest)))
         gathered = (piece != tile) * math.prod(tile) * self._job.result_bytes
         return Plan(
@@ -153,6 +156,7 @@ class Planner:
         tasks = max(8, 4 * resources.threads * resources.processes)
         wanted = np.clip(self._job.panel.n_series / tasks, *_TILE_SERIES)
         share = resources.for_data / resources.threads
+        share = max(share - _BATCH_BYTES * BATCH_VALUES, share / 2)
         if self._source.stream is not None:
             share = max(share - _TABLE_BLOCK_BYTES, share / 4)
         if self._per_task > share / 2:  # better a few threads than tiny tiles
