@@ -37,15 +37,16 @@ def open_tables(
     irregular: set[str] = set()
     while True:
         try:
-            with _unless_it_fails():
+            with held_notices() as held:
                 found = survey(list(_cuts(files, options, irregular)), options, Files(locations))
-                if found is not None:
-                    return found
-                raise IrregularError
         except IrregularError as error:
-            if not error.args:
-                break
             irregular.add(error.args[0].url)
+            continue
+        if found is None:
+            break
+        for message in held:
+            notice(message)
+        return found
     frame, facts = read_files(locations, options)
     return frame, None, facts
 
