@@ -212,3 +212,9 @@ def test_a_column_of_rare_remarks_is_left_out(wide):
     cube, notices = with_notices(lambda: tp.run("notes.csv", "c.zarr"))
     assert cube.sizes["asset"] == 12
     assert any("holds no numbers: note" in text for text in notices)
+
+
+@pytest.mark.parametrize("mistake", [{"workers": 0}, {"memory": "much"}, {"scratch": 3}])
+def test_a_mistake_in_how_to_run_is_reported_before_the_table_is_read(mistake):
+    with pytest.raises(tp.ArgumentError, match=next(iter(mistake))):
+        tp.run("absent.csv", "cube.zarr", **mistake)

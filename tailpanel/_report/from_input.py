@@ -19,7 +19,7 @@ from .._prepare.pipeline import prepared_attrs
 from .._store.cube import read_cube
 from .._store.options import RunOptions
 from .._store.request import Request
-from .._store.run import carry_out
+from .._store.run import carry_out, settled
 from .._store.site import Site
 
 _NEIGHBOURS = 48
@@ -32,7 +32,7 @@ def cube_for(
     source: Any, threshold: float | None, options: dict[str, Any]
 ) -> Iterator[tuple[xr.Dataset, list[str]]]:
     """A temporary cube, and the notices that making it gave."""
-    running = taken(RunOptions, options)
+    running = settled(taken(RunOptions, options))
     lows_alone = options.get("tail") == "lower" and options.get("next_tail") in (None, "lower")
     if lows_alone and not options.get("log_returns") and "threshold_kind" not in options:
         options.setdefault("side", "lower")  # else the curves would be those of the largest sizes

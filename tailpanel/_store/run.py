@@ -19,7 +19,7 @@ from .layout import ROOT, template
 from .options import RunOptions
 from .plan import Plan, Planner, check_disk
 from .request import Request
-from .resources import cluster_resources, local_resources
+from .resources import cluster_resources, local_resources, memory_bytes
 from .scheduling import cluster_client
 from .signature import input_attrs, require_same, signature
 from .site import Manifest, Site
@@ -99,20 +99,30 @@ def run(
     )
     if resume and overwrite:
         raise ArgumentError("Give resume or overwrite, not both.")
-    site = Site(_location("store", store, storage_options))
+    site, running = Site(_location("store", store, storage_options)), settled(running)
     options |= {"variable": variable, "log_returns": log_returns, "anomalies": anomalies}
     return carry_out(
         Request.of(source, options, storage_options, stream=True), analyses, site, running
     )
 
 
+def settled(running: RunOptions) -> RunOptions:
+    """Checked before the source is opened, which takes minutes for a large table."""
+    memory, scratch = running.memory, running.scratch
+    return replace(
+        running,
+        workers=checked(RunOptions(workers=running.workers)).workers,
+        memory=None if memory is None else memory_bytes(memory),
+        scratch=None if scratch is None else _location("scratch", scratch, running.storage_options),
+    )
+
+
 def carry_out(
     request: Request, analyses: Chosen, site: Site, running: RunOptions
 ) -> xr.Dataset | Plan:
+    """`running` must be `settled`."""
     memory, resume, overwrite = running.memory, running.resume, running.overwrite
-    workers, scratch_at = checked(RunOptions(workers=running.workers)).workers, None
-    if running.scratch is not None:
-        scratch_at = _location("scratch", running.scratch, running.storage_options)
+    workers, scratch_at = running.workers, running.scratch
     opened, job = request.source, request.job(analyses)
     prepare = Preparation.of(job.panel, request.preparing)
     with (
