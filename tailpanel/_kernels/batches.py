@@ -113,8 +113,10 @@ def batches(
         if sign < 0:
             np.negative(values, out=values)
         sizes, had_infinite = squeeze(values, runs, times, complete, clock)
-        (np.abs if (tail, side) == ("abs", "both") else np.positive)(values, out=ordered)
-        ordered.sort()
+        by_size = (tail, side) == ("abs", "both")
+        (np.abs if by_size else np.positive)(values, out=ordered)
+        # The bits of sizes are in the same order, and short integers sort faster.
+        (ordered.view(np.uint32) if by_size and ordered.itemsize == 4 else ordered).sort()
         given = np.array(wanted[rows], dtype=np.float64, order="C")
         given *= sign if side != "both" and kind == LEVEL else 1
         levels, counts = find_levels(ordered, sizes, given, kind)

@@ -21,6 +21,7 @@ from .._files.locks import has_locks
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_LEAN = {"_nrt": False, "no_rewrites": True}  # the rewrites serve expressions of whole arrays
 
 
 def helper(function: _F, **options: Any) -> _F:
@@ -34,7 +35,7 @@ def helper(function: _F, **options: Any) -> _F:
 
 def lean(function: _F) -> _F:
     """Compile a helper that makes and returns no array, and so need not count references."""
-    return helper(function, _nrt=False)
+    return helper(function, **_LEAN)
 
 
 def kernel(function: _F, **options: Any) -> _F:
@@ -53,7 +54,7 @@ def kernel(function: _F, **options: Any) -> _F:
 
 def lean_kernel(function: _F) -> _F:
     """Compile a kernel that is handed all its arrays, which halves the work of compiling it."""
-    return kernel(function, _nrt=False)
+    return kernel(function, **_LEAN)
 
 
 def _save_if_possible(cache: Any) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from .._base.types import Array
 from .batches import Batch
 from .compiling import lean_kernel
-from .searching import rank_each
+from .searching import find_beyond, rank_each
 
 NEXT, PREVIOUS = 0, 1
 UPPER, LOWER = 0, 1
@@ -83,20 +83,17 @@ def _find_extremes(
         series, n, k = values[i], sizes[i], counts[i]
         if k == 0:
             continue
-        least, count = ordered[i, n - k], np.uint64(0)
-        for t in range(n):
-            in_time[count] = t
-            count += np.uint64((abs(series[t]) if two_sided else series[t]) >= least)
+        find_beyond(series, n, ordered[i, n - k - 1] if k < n else -np.inf, two_sided, in_time)
         for e in range(k):
-            magnitudes[e], ties[e] = abs(series[in_time[e]]) if two_sided else series[in_time[e]], 0
-        rank_each(ordered[i, n - k : n], magnitudes[:k], found, pivots)
+            value = series[in_time[e]]
+            magnitudes[e], ties[e] = abs(value) if two_sided else value, 0
+        rank_each(ordered[i], n - k, k, magnitudes, k, found, pivots)
         for e in range(k):
             first = np.uint64(found[e] - 1)
             slot = first + ties[first]
             ties[first] += 1
             position[i, slot], rank[i, slot], own[slot] = in_time[e], found[e], series[in_time[e]]
-        for e in range(k):
-            side[i, e] = own[e] < 0
+            side[i, slot] = own[slot] < 0
         has_gaps = runs[i, n - 1] > 0
         for direction in range(2):
             for e in range(k):
@@ -106,7 +103,7 @@ def _find_extremes(
                     linked = runs[i, there] == runs[i, position[i, e]]
                 beside[e] = others[i, there] if linked else np.nan
                 magnitudes[e] = abs(beside[e])
-            rank_each(others_ordered[i, :n], magnitudes[: k * ranked], found, pivots)
+            rank_each(others_ordered[i], 0, n, magnitudes, k * ranked, found, pivots)
             for e in range(k):
                 top, bottom = np.float64(beside[e]), np.float64(own[e])
                 if ranked:  # 0 and NaN stay as they are

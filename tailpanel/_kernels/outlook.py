@@ -30,9 +30,8 @@ from .conditional import Pairs, fit, new_pairs, predict
 from .eta import eta_of
 from .extremes import find_extremes
 from .levels import BY_LEVEL, BY_PERIOD, Levels, resolve_levels, steps_in_year
-from .positions import find_beyond
 from .random import draw_uniform, series_seeds
-from .searching import count_at_most, descending_ranks
+from .searching import count_at_most, descending_ranks, find_beyond
 
 _FEWEST_PAIRS = 20
 _FULL_REACH = 4.3  # the limit has its weight at a level e^4.3 times as rare as the fitted ones

@@ -3,11 +3,11 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import intrinsic
 
 from .._base.types import Array
 from .._time.clock import Clock
 from .batches import Thresholds, as_rows, batches
+from .bits import count_bits
 from .compiling import helper, kernel, lean
 from .positions import usable_thresholds
 
@@ -80,16 +80,6 @@ def _pack(eights: Array, rows: Array) -> None:
             rows[row, e] = (lowest * np.uint64(0x0102040810204080)) >> np.uint64(56)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _popcount(_typing: Any, word: Any) -> Any:
-    from numba import int64
-
-    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.ctpop(arguments[0])
-
-    return int64(word), generate
-
-
 @kernel
 def count_pairs(
     own: Array, others: Array, places: Array, fewest: int, both_ways: bool, out: Counts
@@ -99,7 +89,7 @@ def count_pairs(
     before = np.zeros((len(own), words + 1), np.int64)  # the extremes before each word
     for i in range(len(own)):
         for w in range(words):
-            before[i, w + 1] = before[i, w] + _popcount(own[i, EXTREME, w])
+            before[i, w + 1] = before[i, w] + count_bits(own[i, EXTREME, w])
     # A partner's bits stay in the cache while it meets a few series.
     for first in range(0, len(own), 8):
         for p in range(places.shape[1]):
@@ -113,21 +103,21 @@ def count_pairs(
                 followed = together = lead = squares = 0
                 for w in range(np.uint64(start), np.uint64(stop)):
                     extreme, theirs = own[i, EXTREME, w], others[j, EXTREME, w]
-                    then = _popcount(extreme & others[j, FOLLOWED, w])
-                    ahead = then - _popcount(theirs & own[i, FOLLOWED, w])
-                    followed, together = followed + then, together + _popcount(extreme & theirs)
+                    then = count_bits(extreme & others[j, FOLLOWED, w])
+                    ahead = then - count_bits(theirs & own[i, FOLLOWED, w])
+                    followed, together = followed + then, together + count_bits(extreme & theirs)
                     lead, squares = lead + ahead, squares + _squared(ahead)
                 cases = overlap = before[i, stop] - before[i, start]
                 for low, high in ((np.int64(0), start), (stop, words)):
                     for w in range(np.uint64(low), np.uint64(high)):
                         extreme, theirs = own[i, EXTREME, w], others[j, EXTREME, w]
                         both, their_next = extreme & others[j, FOLLOWED, w], others[j, HAS_NEXT, w]
-                        followed += _popcount(both)
-                        cases += _popcount(extreme & their_next)
-                        together += _popcount(extreme & theirs)
-                        overlap += _popcount(extreme & others[j, VALID, w])
-                        ahead = _popcount(both & own[i, HAS_NEXT, w])
-                        ahead -= _popcount(theirs & their_next & own[i, FOLLOWED, w])
+                        followed += count_bits(both)
+                        cases += count_bits(extreme & their_next)
+                        together += count_bits(extreme & theirs)
+                        overlap += count_bits(extreme & others[j, VALID, w])
+                        ahead = count_bits(both & own[i, HAS_NEXT, w])
+                        ahead -= count_bits(theirs & their_next & own[i, FOLLOWED, w])
                         lead, squares = lead + ahead, squares + _squared(ahead)
                 # A few shared extremes, as where two records barely meet, make no chance.
                 if overlap >= fewest:
@@ -146,9 +136,9 @@ def _squared(count: int) -> Any:
 def _follows(first: Array, second: Array, fewest: int) -> float:
     followed = cases = overlap = 0
     for w in range(first.shape[1]):
-        followed += _popcount(first[EXTREME, w] & second[FOLLOWED, w])
-        cases += _popcount(first[EXTREME, w] & second[HAS_NEXT, w])
-        overlap += _popcount(first[EXTREME, w] & second[VALID, w])
+        followed += count_bits(first[EXTREME, w] & second[FOLLOWED, w])
+        cases += count_bits(first[EXTREME, w] & second[HAS_NEXT, w])
+        overlap += count_bits(first[EXTREME, w] & second[VALID, w])
     return followed / cases if overlap >= fewest else np.nan
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._base.types import Array
 from .batches import Batch
-from .compiling import lean, lean_kernel
+from .compiling import lean_kernel
+from .searching import find_beyond
 
 
 class Positions(NamedTuple):
@@ -45,24 +46,16 @@ def _find_positions(
     counts: Array,
 ) -> None:
     for i in range(len(values)):
-        found = np.uint64(0)
         if held[i] <= levels[i]:  # pick them from those of the lower level that `at` holds
+            found = np.uint64(0)
             for e in range(counts[i]):
                 at[i, found], value = at[i, e], values[i, np.uint64(at[i, e])]
                 found += np.uint64((abs(value) if two_sided else value) > levels[i])
-        elif not np.isnan(levels[i]):
-            found = find_beyond(values[i], sizes[i], levels[i], two_sided, at[i])
-        counts[i] = found
-
-
-@lean
-def find_beyond(values: Array, n: int, level: float, two_sided: bool, at: Array) -> np.uint64:
-    """It returns how many there are. `at` needs room for one more."""
-    found = np.uint64(0)
-    for t in range(n):
-        at[found] = t
-        found += np.uint64((abs(values[t]) if two_sided else values[t]) > level)
-    return found
+            counts[i] = found
+        elif np.isnan(levels[i]):
+            counts[i] = 0
+        else:
+            counts[i] = find_beyond(values[i], sizes[i], levels[i], two_sided, at[i])
 
 
 def count_pairs(

@@ -1,15 +1,10 @@
-"""Where values stand in a sorted array."""
+"""Where values stand in a sorted array, and where the large ones are in a series."""
 
-from typing import Any
-
-import numba
 import numpy as np
-from llvmlite import ir
 
 from .._base.types import Array
+from .bits import BLOCK, bits_at_most, count_bits
 from .compiling import helper, lean
-
-WIDTH = 16
 
 
 @lean
@@ -52,58 +47,56 @@ def quantile(ordered: Array, n: int, q: float) -> float:
 def descending_ranks(ordered: Array, values: Array) -> Array:
     """1 + the number of entries of `ordered` that exceed each value."""
     ranks = np.empty(len(values), np.uint32)
-    rank_each(ordered, values, ranks, np.empty(len(ordered) // WIDTH, ordered.dtype))
+    pivots = np.empty(len(ordered) // BLOCK, ordered.dtype)
+    rank_each(ordered, 0, len(ordered), values, len(values), ranks, pivots)
     return ranks
 
 
 @lean
-def rank_each(ordered: Array, values: Array, ranks: Array, pivots: Array) -> None:
-    """`descending_ranks`, with room for a pivot for each `WIDTH` entries.
+def rank_each(
+    ordered: Array, first: int, n: int, values: Array, k: int, ranks: Array, pivots: Array
+) -> None:
+    """`descending_ranks` of k values, among the n entries from `first` on.
 
-    A search narrows sixteenfold at each step. All the searches take a step together, so that
-    none waits for its own memory reads.
+    A search narrows sixteenfold at each step, between pivots that are copied side by side. All the
+    searches take a step together, so that none waits for its own memory reads.
     """
-    n, stride = len(ordered), 1
-    while stride * WIDTH <= n:
-        stride *= WIDTH
-    for j in range(len(values)):
+    shift = 0
+    while n >> shift >= BLOCK:
+        shift += 4
+    for j in range(k):
         ranks[j] = 0
-    for p in range(n // stride):  # the first step has few pivots, and takes many values at once
-        pivot = ordered[(p + 1) * stride - 1]
-        for j in range(len(values)):
+    for p in range(n >> shift):  # the first step has few pivots, and takes many values at once
+        pivot = ordered[np.uint64(first + (p + 1 << shift) - 1)]
+        for j in range(k):
             ranks[j] += pivot <= values[j]
-    while stride > 1:
-        stride //= WIDTH
-        level, last = pivots if stride > 1 else ordered, n // stride - WIDTH
-        for p in range(n // stride if stride > 1 else 0):
-            pivots[p] = ordered[np.uint64((p + 1) * stride - 1)]
-        for j in range(len(values)):
-            start = ranks[j] * WIDTH if ranks[j] * WIDTH < last else last
-            ranks[j] = start + count_in_block(level, start, values[j])
-    for j in range(len(values)):
+    while shift:
+        shift -= 4
+        for p in range(n >> shift if shift else 0):
+            pivots[p] = ordered[np.uint64(first + (p + 1 << shift) - 1)]
+        level, offset = (pivots, 0) if shift else (ordered, first)
+        last = (n >> shift) - BLOCK
+        for j in range(k):
+            start = ranks[j] * BLOCK if ranks[j] * BLOCK < last else last
+            ranks[j] = start + count_bits(bits_at_most(level, offset + start, values[j], False))
+    for j in range(k):
         ranks[j] = n + 1 - ranks[j]
 
 
-def count_in_block(array: Array, start: int, value: float) -> int:
-    """How many of `WIDTH` successive entries are at most `value`, which has the array's type."""
-    return int(np.count_nonzero(array[start : start + WIDTH] <= value))
-
-
-def _count_in_block_at_once(_: Any, array: Any, start: Any, value: Any) -> Any:
-    """The same as one vector comparison, which LLVM does not make of so short a loop."""
-
-    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        entries, first, limit = arguments
-        address = builder.gep(context.make_array(array)(context, builder, entries).data, [first])
-        vector, lane = ir.VectorType(limit.type, WIDTH), ir.IntType(32)
-        block = builder.load(builder.bitcast(address, vector.as_pointer()), align=1)
-        limits = builder.insert_element(vector(None), limit, lane(0))
-        limits = builder.shuffle_vector(limits, limits, ir.VectorType(lane, WIDTH)(None))
-        bits = builder.bitcast(builder.fcmp_ordered("<=", block, limits), ir.IntType(WIDTH))
-        return builder.ctpop(builder.zext(bits, ir.IntType(64)))
-
-    return (numba.int64(array, numba.intp, value), emit) if value == array.dtype else None
-
-
-if not numba.config.DISABLE_JIT:
-    count_in_block = numba.extending.intrinsic(_count_in_block_at_once)
+@lean
+def find_beyond(values: Array, n: int, level: float, two_sided: bool, out: Array) -> int:
+    """Write the positions of the values above `level`, 64 at a time, and return their number."""
+    count, limit = 0, values.dtype.type(level)
+    if limit > level:
+        limit = np.nextafter(limit, values.dtype.type(-np.inf))
+    for start in range(0, n & -64, 64):
+        bits = -1
+        for part in range(0, 64, BLOCK):
+            bits ^= bits_at_most(values, start + part, limit, two_sided) << part
+        for _ in range(count_bits(bits)):
+            out[np.uint64(count)] = start + count_bits(~bits & (bits - 1))
+            count, bits = count + 1, bits & (bits - 1)
+    for t in range(n & -64, n):
+        if (abs(values[t]) if two_sided else values[t]) > limit:
+            out[count], count = t, count + 1
+    return count

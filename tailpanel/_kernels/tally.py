@@ -53,7 +53,7 @@ def tally_curves(
 ) -> None:
     most = listed.shape[1] // 4
     for i in range(len(order)):
-        edges = all_edges[i % len(all_edges)]
+        edges = all_edges[i * (len(all_edges) > 1)]
         if i < len(all_edges):
             _find_first_cells(edges, first_cell)
         for cell in range(cells.shape[1]):
@@ -69,10 +69,10 @@ def tally_curves(
                     direction,
                     counts[i, kind, order[i, step - 1]] if step else 0,
                     counts[i, kind, j],
-                    side[i % len(side)],
-                    weight[i % len(weight)],
-                    at[i % len(at), direction],
-                    sizes[i % len(sizes), direction],
+                    side[i * (len(side) > 1)],
+                    weight[i * (len(weight) > 1)],
+                    at[i * (len(at) > 1), direction],
+                    sizes[i * (len(sizes) > 1), direction],
                     turn * most,
                     base,
                     edges,
