@@ -144,7 +144,9 @@ class Job:
         self.pairs: Pairs | None = None
         self._summed: list[_Sum] = []
         self._attrs: dict[str, dict[str, Any]] = {}
+        self._coords: dict[str, xr.Variable] = {}
         calls = [self._add(analysis, checked(options)) for analysis, options in chosen]
+        self.frame = self.frame.assign_coords(self._coords)  # at once: each call aligns all
         self.names = [name for call in calls for name in call.names]  # what the kernels give
         clocks = [panel.rule.clock(members) for members in panel.members] or [panel.clock]
         self.function = BlockFunction(
@@ -212,13 +214,14 @@ class Job:
         values = np.asarray(given)
         if values.dtype.kind == "U":  # Zarr 3 has no fixed-width strings
             values = values.astype(object)
-        if name in self.frame.coords and not np.array_equal(self.frame[name], values):
+        known = self._coords.get(name, self.frame.variables.get(name))
+        if known is not None and not np.array_equal(known, values):
             raise ArgumentError(
                 f"The analyses of a cube share {name}, but that of {analysis.name} differs. "
                 "Give them the same, or store them apart."
             )
         attrs = {"long_name": analysis.coordinates.get(name, name)}
-        self.frame.coords[name] = xr.Variable(name.removesuffix("_description"), values, attrs)
+        self._coords[name] = xr.Variable(name.removesuffix("_description"), values, attrs)
 
     def core_dims(self, name: str) -> tuple[Hashable, ...]:
         own = ("threshold", "bit_row", "word") if name == BITS else self.variables[name].dims

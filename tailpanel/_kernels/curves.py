@@ -78,7 +78,7 @@ def fill_curves(
             first_cell=np.empty(BUCKETS + 1, np.uint32),
             cells=np.empty((2, 4 * (n_edges + 1))),
             last_jump=np.zeros((4, BUCKETS + n_edges + 1), np.uint32),
-            links=np.empty((2, 4 * most), np.uint32),
+            links=np.empty((3, 4 * most + n_edges), np.uint32),
             listed=np.empty((2, 4 * most)),
             curves=np.empty((4, 4, n_edges)),
         )

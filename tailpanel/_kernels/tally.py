@@ -205,35 +205,43 @@ def _monotonise(
     a jump, and only while its value at the cell's inner edge, without the further jumps, leaves
     room. Left of 0 all is mirrored: the running minimum is the running maximum of -mixture.
     """
-    cdf, earlier, queue, at, mass = curves[CDF], links[0], links[1], listed[0], listed[1]
-    cdf[zero - 1] = curves[FORWARD, zero - 1]
+    forwards, backwards, cdf = curves[FORWARD], curves[BACKWARD], curves[CDF]
+    earlier, queue, doubtful, at, mass = links[0], links[1], links[2], listed[0], listed[1]
+    cdf[zero - 1] = forwards[zero - 1]
     for left in range(2):
         sign, start = 1 - 2 * left, zero - left
-        highest, inner = sign * cdf[start], edges[start]
-        for step in range(1, zero if left else len(cdf) - 1 - zero):
-            g = uint64(start + sign * step)
-            if abs(inner) >= 1 and sign * cdf[g] >= highest:
+        steps, highest, count = zero if left else len(cdf) - 1 - zero, sign * cdf[start], uint64(0)
+        for step in range(1, steps):  # without a branch, which would go either way at random
+            g, inner = uint64(start + sign * step), abs(edges[uint64(start + sign * (step - 1))])
+            if inner >= 1:
                 break  # from here on it is the backward curve, which is monotone
-            forward, backward = curves[FORWARD, g], curves[BACKWARD, g]
+            highest, doubtful[count] = sign * cdf[g] if sign * cdf[g] > highest else highest, g
+            count += uint64(sign * ((1 - inner) * forwards[g] + inner * backwards[g]) > highest)
+        for place in range(count):
+            g = doubtful[place]
+            forward, backward, highest = forwards[g], backwards[g], sign * cdf[g]
+            inner = edges[uint64(g - sign)]
+            slot, end = _bucket(edges[g]) + g + left, _bucket(inner) + g + left - sign
+            while slot != end:
+                head, slot = last_jump[uint64(slot)], slot - sign
+                if head < base:
+                    continue
+                for turn in range(_outermost_first(head, base, earlier, at, queue)):
+                    jump = queue[turn]
+                    peak = sign * _mix(at[jump], forward, backward)
+                    highest = peak if peak > highest else highest
+                    if 2 * jump < len(at):
+                        forward -= sign * mass[jump] / pairs
+                    else:
+                        backward -= sign * mass[jump] / reversed_pairs
+                if sign * _mix(inner, forward, backward) <= highest:
+                    break
+            cdf[g] = sign * highest
+        highest = sign * cdf[start]
+        for step in range(1, steps):
+            g = uint64(start + sign * step)
             highest = sign * cdf[g] if sign * cdf[g] > highest else highest
-            if sign * _mix(inner, forward, backward) > highest:
-                cell = start + sign * step + left
-                slot, end = _bucket(edges[g]) + cell, _bucket(inner) + cell - sign
-                while slot != end:
-                    head, slot = last_jump[uint64(slot)], slot - sign
-                    if head < base:
-                        continue
-                    for place in range(_outermost_first(head, base, earlier, at, queue)):
-                        jump = queue[place]
-                        peak = sign * _mix(at[jump], forward, backward)
-                        highest = peak if peak > highest else highest
-                        if 2 * jump < len(at):
-                            forward -= sign * mass[jump] / pairs
-                        else:
-                            backward -= sign * mass[jump] / reversed_pairs
-                    if sign * _mix(inner, forward, backward) <= highest:
-                        break
-            cdf[g], inner = sign * highest, edges[g]
+            cdf[g] = sign * highest
 
 
 @lean
