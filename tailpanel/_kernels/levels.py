@@ -7,7 +7,7 @@ import numpy as np
 from .._base.types import Array
 from .._time.clock import Clock
 from .batches import Batch
-from .compiling import helper, kernel
+from .compiling import lean, lean_kernel
 from .searching import count_at_most, quantile, with_equal_values
 from .tail_index import pareto_fit
 
@@ -52,33 +52,37 @@ def resolve_levels(batch: Batch, wanted: Array, kind: int, steps: Array | None) 
         with np.errstate(divide="ignore", invalid="ignore"):
             given = 1 - 1 / (given * steps[:, None])
     needs_tail = kind != BY_QUANTILE or ((1 - given) * batch.sizes[:, None] < 1.999).any()
-    tails = _fit_tails(batch) if needs_tail else np.full((len(given), 4), np.nan)
-    _resolve(batch, given, kind, tails, levels)
+    tails, ordered = np.full((len(given), 4), np.nan), batch.ordered
+    if needs_tail:
+        _fit_tails(ordered, batch.sizes, np.empty(ordered.shape[1]), tails)
+    _resolve(ordered, batch.sizes, given, kind, tails, levels)
     return levels
 
 
-@kernel
-def _fit_tails(batch: Batch) -> Array:
-    tails = np.full((len(batch.values), 4), np.nan)
+@lean_kernel
+def _fit_tails(rows: Array, sizes: Array, room: Array, tails: Array) -> None:
     for i in range(len(tails)):
-        ordered, n = batch.ordered[i], batch.sizes[i]
+        ordered, n = rows[i], sizes[i]
         if n < 10 * _FEWEST_IN_TAIL:
             continue
         base = quantile(ordered, n, 1 - max(_TAIL, 1.25 * _FEWEST_IN_TAIL / n))
         k = n - count_at_most(ordered, n, base)
-        top = ordered[n - k : n].astype(np.float64)
+        top = room[:k]
+        for e in range(k):
+            top[e] = ordered[n - k + e]
         if 2 * k >= _FEWEST_IN_TAIL and top[0] < top[-1]:
             if ordered[n - k - 2] == ordered[n - k - 1]:  # rounded: measure from midway
                 base = (ordered[n - k - 1] + top[0]) / 2
             shape, scale = pareto_fit(top, base)
             tails[i, 0], tails[i, 1], tails[i, 2], tails[i, 3] = base, k / n, shape, scale
-    return tails
 
 
-@kernel
-def _resolve(batch: Batch, wanted: Array, kind: int, tails: Array, out: Levels) -> None:
+@lean_kernel
+def _resolve(
+    rows: Array, sizes: Array, wanted: Array, kind: int, tails: Array, out: Levels
+) -> None:
     for i in range(len(wanted)):
-        ordered, n = batch.ordered[i], batch.sizes[i]
+        ordered, n = rows[i], sizes[i]
         tail = _Tail(tails[i, 0], tails[i, 1], tails[i, 2], tails[i, 3])
         for j in range(wanted.shape[1] if n else 0):
             if kind == BY_LEVEL:
@@ -93,7 +97,7 @@ def _resolve(batch: Batch, wanted: Array, kind: int, tails: Array, out: Levels) 
                 out.values[i, j] = value
 
 
-@helper
+@lean
 def _chance_above(ordered: Array, n: int, tail: _Tail, value: float) -> float:
     if np.isnan(value):
         return np.nan
@@ -106,7 +110,7 @@ def _chance_above(ordered: Array, n: int, tail: _Tail, value: float) -> float:
     return float(tail.share * growth ** (-1 / tail.shape))
 
 
-@helper
+@lean
 def _value_at(
     ordered: Array, n: int, tail: _Tail, q: float, empirical: bool
 ) -> tuple[float, float]:

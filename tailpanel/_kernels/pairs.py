@@ -8,7 +8,7 @@ from .._base.types import Array
 from .._time.clock import Clock
 from .batches import Thresholds, as_rows, batches
 from .bits import count_bits
-from .compiling import helper, kernel, lean
+from .compiling import helper, kernel, lean, lean_kernel
 from .positions import usable_thresholds
 
 # The rows of bits along time. FOLLOWED: the neighbour `lag` steps on is extreme.
@@ -33,11 +33,20 @@ def bit_rows(
     for rows, batch in batches(data, clock, thresholds, tail):
         levels = np.where(usable_thresholds(batch, thresholds.min_extremes), batch.levels, np.nan)
         series = (batch.values, batch.runs, batch.times, batch.sizes)
-        _set_bits(*series, levels, tail == "abs", lag, bits[rows])
+        room = np.empty((3, 64 * words), np.uint8)
+        _set_bits(
+            *series,
+            levels,
+            tail == "abs",
+            lag,
+            room,
+            room[0].view(np.uint64),
+            bits[rows].view(np.uint8),
+        )
     return bits.reshape(data.shape[:-1] + bits.shape[1:])
 
 
-@kernel
+@lean_kernel
 def _set_bits(
     all_values: Array,
     all_runs: Array,
@@ -46,10 +55,11 @@ def _set_bits(
     levels: Array,
     two_sided: bool,
     lag: int,
+    room: Array,
+    eights: Array,  # the first row of `room`, as words
     bits: Array,
 ) -> None:
-    marks, kinds = np.empty(64 * bits.shape[3], np.uint8), np.empty(64 * bits.shape[3], np.uint8)
-    steps = np.empty(64 * bits.shape[3], np.uint8)
+    steps, marks, kinds = room[0], room[1], room[2]
     for i in range(len(bits)):
         values, runs, times, n = all_values[i], all_runs[i], all_times[i], sizes[i]
         for j in range(bits.shape[1]):
@@ -68,7 +78,7 @@ def _set_bits(
             steps[:] = 0
             for t in range(n):
                 steps[np.uint32(times[t])] = marks[t] | kinds[t]
-            _pack(steps.view(np.uint64), bits[i, j].view(np.uint8))
+            _pack(eights, bits[i, j])
 
 
 @lean

@@ -5,7 +5,7 @@ import numpy as np
 from .._base.types import Array
 from .._time.clock import Clock
 from .batches import BELOW_MEDIAN, Batch, Thresholds, as_rows, batches, shaped_like
-from .compiling import helper, kernel, lean, lean_kernel
+from .compiling import lean, lean_kernel
 from .searching import count_at_most
 
 _COARSE = 0.02  # a base that is off by this share moves a tail index of 3 by 6%
@@ -64,22 +64,35 @@ def _hill(ordered: Array, sizes: Array, levels: Array, counts: Array, alpha: Arr
                 alpha[i, j] = k / (log_sum + np.log(product))
 
 
-@kernel
 def _gamma(batch: Batch, by_moments: bool) -> Array:
-    gamma = np.full(batch.levels.shape, np.nan)
-    for i in range(len(gamma)):
-        n = batch.sizes[i]
-        for j, k in enumerate(batch.counts[i]):
-            level = excess_base(batch.ordered[i], n, k, batch.levels[i, j])
-            top = batch.ordered[i, n - k : n].astype(np.float64)
-            if level > 0 and k > 1 and top[0] < top[-1]:
-                if level != batch.levels[i, j]:
-                    _spread_ties(top, 2 * (top[0] - level))
-                gamma[i, j] = _moment(top, level) if by_moments else pareto_fit(top, level)[0]
+    gamma, top = np.full(batch.levels.shape, np.nan), np.empty(batch.counts.max(initial=0))
+    _fit_gamma(batch.ordered, batch.sizes, batch.levels, batch.counts, by_moments, top, gamma)
     return gamma
 
 
-@helper
+@lean_kernel
+def _fit_gamma(
+    ordered: Array,
+    sizes: Array,
+    levels: Array,
+    counts: Array,
+    by_moments: bool,
+    room: Array,
+    gamma: Array,
+) -> None:
+    for i in range(len(gamma)):
+        for j in range(gamma.shape[1]):
+            n, k = sizes[i], counts[i, j]
+            level, top = excess_base(ordered[i], n, k, levels[i, j]), room[:k]
+            for e in range(k):
+                top[e] = ordered[i, n - k + e]
+            if level > 0 and k > 1 and top[0] < top[-1]:
+                if level != levels[i, j]:
+                    _spread_ties(top, 2 * (top[0] - level))
+                gamma[i, j] = _moment(top, level) if by_moments else pareto_fit(top, level)[0]
+
+
+@lean
 def _spread_ties(top: Array, unit: float) -> None:
     """Undo rounding to `unit`, which would shrink the second moment."""
     start = 0
@@ -90,7 +103,7 @@ def _spread_ties(top: Array, unit: float) -> None:
         start = stop
 
 
-@helper
+@lean
 def _moment(top: Array, level: float) -> float:
     """Dekkers, Einmahl and de Haan (1989)."""
     first = second = 0.0
@@ -100,10 +113,17 @@ def _moment(top: Array, level: float) -> float:
     return first + 1 - 0.5 / (1 - first**2 / second)
 
 
-@helper
+@lean
 def pareto_fit(top: Array, level: float) -> tuple[float, float]:
-    """The generalised Pareto shape and scale. Given their ratio, the shape has a closed form."""
-    excesses = (top - level) / (top.max() - level)
+    """The generalised Pareto shape and scale. Given their ratio, the shape has a closed form.
+
+    `top` is overwritten.
+    """
+    excesses, span = top, 0.0
+    for value in top:
+        span = value - level if value - level > span else span
+    for e in range(len(top)):
+        excesses[e] = (top[e] - level) / span
     best, highest = np.nan, -np.inf
     for step in range(-16, 60):
         likelihood, _ = _profile(excesses, step + 0.5)
@@ -119,10 +139,10 @@ def pareto_fit(top: Array, level: float) -> tuple[float, float]:
         else:
             low = left
     shape = _profile(excesses, high)[1]
-    return shape, float(shape / np.expm1(high) * (top.max() - level))
+    return shape, float(shape / np.expm1(high) * span)
 
 
-@helper
+@lean
 def _profile(excesses: Array, position: float) -> tuple[float, float]:
     """Log likelihood and shape, where shape / scale is expm1(position)."""
     slope = np.expm1(position)
