@@ -15,8 +15,13 @@ BLOCK = 16
 
 def _compiled_as(definition: Callable[..., Any]) -> Callable[[_F], _F]:
     """The decorated function says what `definition` does, and runs where compiling is off."""
-    compiled = numba.extending.intrinsic(definition)
-    return lambda function: function if numba.config.DISABLE_JIT else cast(_F, compiled)
+
+    def replace(function: _F) -> _F:
+        if numba.config.DISABLE_JIT:
+            return function
+        return cast(_F, numba.extending.intrinsic(definition))
+
+    return replace
 
 
 def _population(_typing: Any, word: Any) -> Any:
@@ -25,7 +30,7 @@ def _population(_typing: Any, word: Any) -> Any:
 
 @_compiled_as(_population)
 def count_bits(word: int) -> int:
-    return int(word).bit_count()
+    return (int(word) % 2**64).bit_count()
 
 
 def _vector_comparison(_typing: Any, array: Any, start: Any, value: Any, absolute: Any) -> Any:

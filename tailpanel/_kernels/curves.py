@@ -13,7 +13,10 @@ _LARGEST_WEIGHT = 1e290  # finite, so that a weight of 0 in the mixture still ca
 
 
 class Grid(NamedTuple):
-    """Cell g holds the ratios in (edges[g - 1], edges[g]]. The last edge is infinite."""
+    """Cell g holds the ratios in (edges[g - 1], edges[g]]. The last two edges are infinite.
+
+    The last cell is for NaN, and is never read.
+    """
 
     edges: Array
     x_runs: Array  # the requested x, as runs of successive edges: (run, first edge or length)
@@ -32,7 +35,8 @@ class Sample(NamedTuple):
 
 def make_grid(x: Array) -> Grid:
     # Extra edges keep the cells small, however coarse x is.
-    edges = np.unique(np.concatenate([x, np.arange(-20, 21) / 20, [_JUST_BELOW_ZERO, np.inf]]))
+    edges = np.unique(np.concatenate([x, np.arange(-20, 21) / 20, [_JUST_BELOW_ZERO]]))
+    edges = np.append(edges, [np.inf, np.inf])
     places = np.searchsorted(edges, x)
     starts = np.flatnonzero(np.diff(places, prepend=-2) != 1)
     x_runs = np.column_stack([places[starts], np.diff(starts, append=len(x))]).astype(np.uint32)
@@ -76,11 +80,11 @@ def fill_curves(
             first_row,
             pairs,
             first_cell=np.empty(BUCKETS + 1, np.uint32),
-            cells=np.empty((2, 4 * (n_edges + 1))),
-            last_jump=np.zeros((4, BUCKETS + n_edges + 1), np.uint32),
+            cells=np.empty((2, 4 * n_edges)),
+            last_jump=np.zeros((4, BUCKETS + n_edges), np.uint32),
             links=np.empty((3, 4 * most + n_edges), np.uint32),
             listed=np.empty((2, 4 * most)),
-            curves=np.empty((4, 4, n_edges)),
+            curves=np.empty((4, 4, n_edges - 1)),
         )
 
     if margins == RANK:

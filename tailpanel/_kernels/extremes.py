@@ -97,7 +97,7 @@ def _find_extremes(
         has_gaps = runs[i, n - 1] > 0
         for direction in range(2):
             for e in range(k):
-                there = np.uint64(position[i, e] + lag * (1 - 2 * direction))
+                there = np.uint64(np.int64(position[i, e]) + lag * (1 - 2 * direction))
                 linked = there < np.uint64(n)
                 if has_gaps and linked:
                     linked = runs[i, there] == runs[i, position[i, e]]

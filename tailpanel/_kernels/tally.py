@@ -47,11 +47,11 @@ def tally_curves(
     first_cell: Array,  # (bucket): the first cell that reaches into it
     cells: Array,  # (kind, 4 * cell + increment): the jumps' mass
     last_jump: Array,  # (increment, slot): the head of a list. A slot is a bucket plus a cell.
-    links: Array,  # (each jump's predecessor in its list, or room to sort a list; jump)
+    links: Array,  # rows for each jump's predecessor in its list, and for `_monotonise`
     listed: Array,  # (place or mass, jump); the forward jumps are the first half
     curves: Array,  # (increment, estimator, edge)
 ) -> None:
-    most = listed.shape[1] // 4
+    most, last = listed.shape[1] // 4, curves.shape[2] - 1
     for i in range(len(order)):
         edges = all_edges[i * (len(all_edges) > 1)]
         if i < len(all_edges):
@@ -83,13 +83,14 @@ def tally_curves(
                     listed,
                 )
             # Sum from the outside in: the weights next to 0 can be large enough to swamp the rest.
-            for part in range(3):
-                start, stop = (
-                    (len(edges) - 1, zero) if part == 2 else (0, zero if part else len(edges))
-                )
-                _sum_cells(cells, curves, BACKWARD if part else FORWARD, start, stop)
+            for kind, start, stop in (
+                (FORWARD, 0, last + 1),
+                (BACKWARD, 0, zero),
+                (BACKWARD, last, zero),
+            ):
+                _sum_cells(cells, curves, kind, start, stop)
             for own in range(4):
-                pairs[i, own, j] = curves[own, FORWARD, len(edges) - 1]
+                pairs[i, own, j] = curves[own, FORWARD, last]
             for own in range(4 if len(estimators) else 0):
                 found, ours, reversed_ = curves[own], pairs[i, own, j], pairs[i, own ^ 2, j]
                 if ours == 0 or reversed_ == 0:
@@ -118,7 +119,7 @@ def _find_first_cells(edges: Array, first_cell: Array) -> None:
         while _bucket(edges[cell]) < bucket:
             cell += 1
         first_cell[bucket] = cell
-    first_cell[BUCKETS] = len(edges)  # NaN falls into a cell that is never read
+    first_cell[BUCKETS] = len(edges) - 1
 
 
 @lean
@@ -180,7 +181,7 @@ def _mix(x: float, forward: float, backward: float) -> float:
 def _to_shares(curves: Array, edges: Array, zero: int, pairs: float, reversed_pairs: float) -> None:
     forward, backward, mixture = curves[FORWARD], curves[BACKWARD], curves[MIXTURE]
     cdf = curves[CDF]
-    for g in range(len(edges) - 1):
+    for g in range(len(cdf) - 1):
         below, share = forward[g] / pairs, backward[g] / reversed_pairs
         share = 1 - share if g >= zero else share
         forward[g], backward[g] = below, share
@@ -203,7 +204,8 @@ def _monotonise(
 
     Both estimators only jump upwards and the mixture is linear in between. So it can peak only at
     a jump, and only while its value at the cell's inner edge, without the further jumps, leaves
-    room. Left of 0 all is mirrored: the running minimum is the running maximum of -mixture.
+    room. Such cells are found, then searched from their outer edge, and then the running maximum
+    is taken. Left of 0 all is mirrored: the running minimum is the running maximum of -mixture.
     """
     forwards, backwards, cdf = curves[FORWARD], curves[BACKWARD], curves[CDF]
     earlier, queue, doubtful, at, mass = links[0], links[1], links[2], listed[0], listed[1]
@@ -218,10 +220,10 @@ def _monotonise(
             highest, doubtful[count] = sign * cdf[g] if sign * cdf[g] > highest else highest, g
             count += uint64(sign * ((1 - inner) * forwards[g] + inner * backwards[g]) > highest)
         for place in range(count):
-            g = doubtful[place]
+            edge = np.int64(doubtful[place])
+            g, inner, cell = uint64(edge), edges[uint64(edge - sign)], edge + left
             forward, backward, highest = forwards[g], backwards[g], sign * cdf[g]
-            inner = edges[uint64(g - sign)]
-            slot, end = _bucket(edges[g]) + g + left, _bucket(inner) + g + left - sign
+            slot, end = _bucket(edges[g]) + cell, _bucket(inner) + cell - sign
             while slot != end:
                 head, slot = last_jump[uint64(slot)], slot - sign
                 if head < base:
