@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -167,6 +168,32 @@ sys.exit("numpy" in sys.modules)
             [sys.executable, "-c", script], check=True, capture_output=True, text=True
         ).stdout
     )
+
+
+@pytest.mark.skipif(numba.config.NUMBA_DEFAULT_NUM_THREADS < 2, reason="it needs a second core")
+def test_a_second_process_compiles_the_tally_that_the_first_needs(tmp_path):
+    script = """
+import os, pathlib, time
+import tailpanel as tp
+from tailpanel._kernels.tally import tally_curves
+tp.ufuncs.hill([1.0, -2.0, 3.0], [0.5])
+for _ in range(1200):
+    if list(pathlib.Path(os.environ["NUMBA_CACHE_DIR"]).rglob("tally*.nbc")):
+        break
+    time.sleep(0.1)
+tp.ufuncs.cdf([1.0, -2.0, 3.0], [0.5], [1.0])
+print(len(tally_curves.stats.cache_hits), len(tally_curves.stats.cache_misses))
+"""
+    cold = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert subprocess.check_output([sys.executable, "-c", script], env=cold).split() == [b"1", b"0"]
+
+
+def test_kernels_give_the_same_with_compiling_off():
+    call = "tp.ufuncs.cdf(np.random.default_rng(0).standard_t(3, 300), [0.8], [-0.5, 0.3, 2])"
+    script = f"import numpy as np, tailpanel as tp; print(*{call}.ravel())"
+    plain = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    found = subprocess.check_output([sys.executable, "-c", script], env=plain).split()
+    np.testing.assert_allclose(np.array(found, float), eval(call).ravel(), atol=1e-6)
 
 
 def test_kernels_compile_where_no_cache_can_be_written():

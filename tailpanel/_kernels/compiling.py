@@ -7,6 +7,7 @@ numba's own gufuncs and `parallel=True` can crash a Dask worker.
 import gc
 import hashlib
 import re
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache
@@ -18,6 +19,7 @@ from filelock import FileLock
 from numba.types import unliteral
 
 from .._files.locks import has_locks
+from . import head_start
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -49,6 +51,7 @@ def kernel(function: _F, **options: Any) -> _F:
     if hasattr(dispatcher, "compile"):  # absent under NUMBA_DISABLE_JIT
         _compile_in_turn(dispatcher)
         _save_if_possible(dispatcher._cache)
+        _start_ahead_if_absent(dispatcher._cache)
     return cast(_F, dispatcher)
 
 
@@ -68,10 +71,23 @@ def _save_if_possible(cache: Any) -> None:
     cache.save_overload = save_or_skip
 
 
+def _start_ahead_if_absent(cache: Any) -> None:
+    load, folder = cache.load_overload, Path(cache.cache_path)
+
+    def load_or_start(*arguments: Any) -> Any:
+        if (compiled := load(*arguments)) is None and has_locks(folder):
+            digest = _source_digest(Path(__file__).with_stem("tally"))
+            versions = f"{sys.implementation.cache_tag}-{numba.__version__}"
+            head_start.start_once(folder / f"started-{digest}-{versions}")
+        return compiled
+
+    cache.load_overload = load_or_start
+
+
 def _compile_in_turn(dispatcher: Any) -> None:
     """Processes that save different signatures at once can mix up numba's cache index."""
     compile_signature = dispatcher.compile
-    lock_path = Path(dispatcher.stats.cache_path, "compile.lock")
+    lock_path = Path(dispatcher.stats.cache_path, f"{dispatcher.py_func.__name__}.lock")
 
     def compile_locked(signature: Any) -> Any:
         with ExitStack() as stack:
@@ -80,7 +96,6 @@ def _compile_in_turn(dispatcher: Any) -> None:
                 stack.callback(gc.enable)
             if has_locks(lock_path.parent):
                 with suppress(OSError):
-                    # One re-entrant lock: compiling a kernel compiles those that it calls.
                     stack.enter_context(FileLock(lock_path, timeout=120, is_singleton=True))
             return compile_signature(signature)
 

@@ -74,10 +74,6 @@ def estimate(
         own = theirs if given is None else find(batch, response)
         sample = _sample(own, batch.counts * usable)
         their_sample = sample if given is None else _sample(theirs, response.counts * usable)
-        samples = (sample, their_sample)
-        n_pairs[rows] = fill_curves(
-            curves, rows.start, wanted, options.grid, *samples, margins, alphas[rows], power
-        )
         _count_larger(
             own.rank,
             own.side,
@@ -94,6 +90,11 @@ def estimate(
         n_obs[rows], had_infinite[rows], n_gaps[rows] = batch.sizes, batch.had_infinite, batch.gaps
         if tail is not None:
             suspect[rows] = suspect_flags(response, tail, theirs, clock, thresholds.side)
+        # Last, which on a first run leaves `head_start` the most time.
+        samples = (sample, their_sample)
+        n_pairs[rows] = fill_curves(
+            curves, rows.start, wanted, options.grid, *samples, margins, alphas[rows], power
+        )
     n_lower = n_extremes - n_upper
     few = np.stack([n_upper, n_lower], axis=1) < thresholds.min_extremes
     unpaired = (n_pairs[:, :2] == 0) | (n_pairs[:, 2:] == 0)
