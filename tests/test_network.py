@@ -132,3 +132,8 @@ def test_the_command_lists_the_clearest_lead_first(chain, tmp_path, command):
 def test_a_table_names_the_partners_that_top_keeps(chain):
     table = tp.summary(tp.network(chain, top=1), variable="follows")
     assert table.partner[:2].tolist() == ["b", "d"]
+
+
+def test_series_without_steps_give_no_pairs():
+    follows = tp.network(np.zeros((3, 0)), dim=-1).follows
+    assert follows.sizes["partner"] == 3 and follows.isnull().all()

@@ -3,6 +3,7 @@
 A layer is one threshold of one group of times. Results have the axes (series, layer, partner).
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -22,7 +23,8 @@ _CELLS_AT_ONCE = 1_000_000
 
 
 def bits_reader(bits: Array, n_series: int) -> Reader:
-    return bits.reshape(n_series, -1, *bits.shape[-2:]).__getitem__
+    layers = math.prod(bits.shape[:-2]) // max(n_series, 1)
+    return bits.reshape(n_series, layers, *bits.shape[-2:]).__getitem__
 
 
 class Ranking(NamedTuple):
