@@ -100,3 +100,11 @@ def test_pooling_short_series_says_what_it_leaves_out():
     lost = cube.n_upper.where(cube.n_upper < 5).sum() / cube.n_upper.sum()
     assert pooled.left_out.sel(increment="A1").item() == pytest.approx(float(lost))
     assert tp.pool(tp.estimate(values, threshold=0.95, x=[1], min_extremes=1)).left_out.max() < 0.01
+
+
+@pytest.mark.parametrize("side", ["both", "upper", "lower"])
+def test_a_series_that_seldom_leaves_one_value_is_not_taken_for_levels(side):
+    rng = np.random.default_rng(0)
+    rare = rng.exponential(size=(60, 2000)) * (rng.random((60, 2000)) < 0.002)
+    values = rare + (0 if side == "both" else np.linspace(0, 1, 60)[:, None])
+    assert not (tp.estimate(values, side=side).suspect & 4).any()

@@ -151,6 +151,9 @@ def _is_level(sample: _Sample, n: Array, side: str) -> Array:
         relative = np.minimum(sample.steps[rows] / sample.values[rows], 1)
         far = relative.sum(axis=1, where=positive) < 0.1 * positive.sum(axis=1)
         found[rows] |= far & (positive.sum(axis=1) >= 0.98 * sample.size[rows])
+    # Equal values, as in a desert's rain, depart from their mean by its rounding alone.
+    departures = sample.departures[rows]
+    found[rows] &= (departures.min(axis=1) < 0) & (departures.max(axis=1) > 0)
     return np.asarray(found)
 
 
