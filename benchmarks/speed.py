@@ -1,11 +1,15 @@
 """In-memory speed on one thread, as ratios to baselines in the same run."""
 
+import cProfile
 import os
+import pstats
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
+from collections import Counter
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -79,6 +83,38 @@ def bootstrap() -> None:
         )
 
 
+def stages() -> None:
+    """Where the time goes, by the profiler's clock."""
+    names = {
+        "Sorting": ("<method 'sort' of 'numpy.ndarray' objects>",),
+        "Extremes, ranks and ratios": ("find_extremes", "reweighed"),
+        "Curves": ("fill_curves",),
+        "Suspect data": ("suspect_flags",),
+    }
+    row("Microseconds", *names, "The rest", "All")
+    for shape in ((1000, 15_000), (4000, 2500)):
+        data = heavy_tailed(*shape)
+        calls = {
+            "A series": (partial(tp.estimate, data), len(data)),
+            "A replicate": (partial(tp.estimate, data[:20], interval="bootstrap"), 20 * 200),
+        }
+        for unit, (call, count) in calls.items():
+            best = min((profiled(call) for _ in range(5)), key=lambda spent: spent["All"])
+            parts = [sum(best[name] for name in own) for own in names.values()]
+            times = (*parts, best["All"] - sum(parts), best["All"])
+            row(f"{unit} of {shape[1]:,} steps", *(f"{1e6 * t / count:.0f}" for t in times))
+
+
+def profiled(call: Callable[[], object]) -> Counter[str]:
+    with cProfile.Profile() as profile:
+        call()
+    stats, spent = pstats.Stats(profile), Counter()
+    for (_, _, name), (*_, seconds, _) in stats.stats.items():
+        spent[name] += seconds
+    spent["All"] = stats.total_tt
+    return spent
+
+
 def other_analyses() -> None:
     from arch import arch_model
 
@@ -132,7 +168,8 @@ def start_up() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", tp.TailpanelWarning)
-    every = (point_estimates, cluster_measures, bootstrap, other_analyses, paper_study, start_up)
+    every = [point_estimates, cluster_measures, bootstrap, stages, other_analyses]
+    every += [paper_study, start_up]
     for benchmark in [globals()[name] for name in sys.argv[1:]] or every:
         benchmark()
         print()
