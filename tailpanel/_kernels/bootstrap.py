@@ -108,26 +108,39 @@ def replicates(
             if given is not None:
                 theirs = _Series(other, own, blocks, options.lag, kind, margins)
             known = alphas[rows.start + i]
-            for start in range(0, n_boot, step := max(1, _VALUES_AT_ONCE // n)):
-                part = slice(start, start + step)
-                sample, sums[:, part] = ours.reweighed(theirs, scaled[part], room[0])
-                their_sample, their_sums = (
-                    (sample, sums[:, part])
-                    if given is None
-                    else theirs.reweighed(ours, scaled[part], room[1])
+            for first in range(0, n_boot, step := max(1, _VALUES_AT_ONCE // n)):
+                part = slice(first, first + step)
+                own_sample, their_sample, sums[:, part] = _resampled(
+                    ours, theirs, scaled[part], known, room
                 )
-                exponent = np.where(np.isnan(known), their_sums[0], known)
-                sums[0, part] = np.where((exponent > 0) & (exponent < np.inf), exponent, np.nan)
-                sums[:, part][:, sample.counts == 0] = np.nan
                 fill_curves(
-                    *(curves, start, wanted, options.grid),
-                    *(sample, their_sample, margins, sums[0, part]),
+                    curves,
+                    first,
+                    wanted,
+                    options.grid,
+                    own_sample,
+                    their_sample,
+                    margins,
+                    sums[0, part],
                 )
             by_curve = np.moveaxis(curves[0], 0, 2)
             if margins != RANK:
                 by_curve[:, np.isnan(sums[0].T)] = np.nan
             in_blocks = ours.in_blocks(weights.shape[1])
             yield rows.start + i, Replicates(by_curve, sums[0].T, sums[1:].mT, in_blocks)
+
+
+def _resampled(
+    ours: "_Series", theirs: "_Series", weights: Array, known_alpha: Array, room: Array
+) -> tuple[Sample, Sample, Array]:
+    """The driver's extremes, the response's, and the driver's sums with the response's alpha."""
+    sample, sums = their_sample, their_sums = ours.reweighed(theirs, weights, room[0])
+    if theirs is not ours:
+        their_sample, their_sums = theirs.reweighed(ours, weights, room[1])
+    alpha = np.where(np.isnan(known_alpha), their_sums[0], known_alpha)
+    sums[0] = np.where((alpha > 0) & (alpha < np.inf), alpha, np.nan)
+    sums[:, sample.counts == 0] = np.nan
+    return sample, their_sample, sums
 
 
 @lean_kernel
@@ -147,11 +160,11 @@ class _Series:
         magnitudes = batch.ordered[0, :n].astype(np.float64)
         with np.errstate(divide="ignore"):
             logs = np.log(magnitudes[::-1])
+        # The inverse is the neighbour's rank over the value's own.
         their_ranks = np.fmin(np.abs(found.inverse[0]) * found.rank + 0.5, n)
-        self.ranked = _Ranked(
-            *(magnitudes, found.rank[0], found.side[0], blocks[found.position[0]], logs),
-            *(their_ranks.astype(np.uint32) - 1, np.sign(found.ratio[0])),
-        )
+        block, beside = blocks[found.position[0]], their_ranks.astype(np.uint32) - 1
+        signs = np.sign(found.ratio[0])
+        self.ranked = _Ranked(magnitudes, found.rank[0], found.side[0], block, logs, beside, signs)
         self.raw: Extremes | None = None
         if margins == RAW:
             self.raw = find_extremes(batch, others, batch.sizes, lag=lag, ranked=False)
@@ -168,10 +181,8 @@ class _Series:
         size = len(weights) * n
         weight, ratios = room[:size].reshape(-1, n), room[size : 5 * size].reshape(2, -1, 2, n)
         above = np.zeros((1 if others is self else 2, n + 1))
-        _reweigh(
-            *(self.ranked, others.ranked.block, self.counts, self.levels, self.wanted, weights),
-            *(above, counts, sums, weight, ratios),
-        )
+        thresholds, out = (self.counts, self.levels, self.wanted), (counts, sums, weight, ratios)
+        _reweigh(self.ranked, others.ranked.block, *thresholds, weights, above, *out)
         ratio, inverse = ratios if self.raw is None else (self.raw.ratio, self.raw.inverse)
         return Sample(counts, self.ranked.side[None], weight, ratio, inverse), sums
 
@@ -195,6 +206,7 @@ def _reweigh(
     weight: Array,
     ratios: Array,
 ) -> None:
+    """A rank becomes 1 + the weight of the larger values."""
     magnitudes, rank, side, block, logs, beside, signs = series
     n, ours, theirs = len(rank), above[0], above[-1]
     for b in range(len(weights)):

@@ -56,7 +56,7 @@ def kernel(function: _F, **options: Any) -> _F:
 
 
 def lean_kernel(function: _F) -> _F:
-    """Compile a kernel that is handed all its arrays, which halves the work of compiling it."""
+    """Compile a kernel that is handed all its arrays. It compiles several times as fast."""
     return kernel(function, **_LEAN)
 
 

@@ -18,7 +18,8 @@ from .suspicion import screened_tail, suspect_flags
 from .tail_index import hill
 
 # What is counted for the extremes of one side: themselves; the values of each side that outdo
-# them; and the neighbours that do, as SAME or OPPOSITE in each direction.
+# them; and the neighbours that do, in each direction with the same sign and then
+# with the opposite one.
 _SEEN, _VALUES, _NEIGHBOURS, _COUNTED = 0, 1, 3, 7
 
 

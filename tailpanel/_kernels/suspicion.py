@@ -58,10 +58,8 @@ def suspect_flags(batch: Batch, tail: Tail, extremes: Extremes, clock: Clock, si
     month_of = np.repeat(np.arange(len(starts) - 1, dtype=np.uint32), np.diff(starts))
     in_blocks, in_months = np.zeros((rows, 2, _BLOCKS + 1)), np.zeros((rows, 2, 12 * years))
     outermost = np.zeros((rows, 2, 5))
-    _place_extremes(
-        *(extremes.position, extremes.side, batch.ordered, batch.times, n, tail.counts, month_of),
-        *(in_blocks, in_months, outermost),
-    )
+    series, out = (batch.ordered, batch.times, n, tail.counts), (in_blocks, in_months, outermost)
+    _place_extremes(extremes.position, extremes.side, *series, month_of, *out)
     k = in_blocks[..., :_BLOCKS].sum(axis=-1)
     judged = (k >= _FEWEST) & (4 * k >= tail.counts[:, None])
     with np.errstate(all="ignore"):
