@@ -45,11 +45,13 @@ def test_curves_match_the_literal_version(values, q, margins, lag):
 @pytest.mark.parametrize("margins", ["rank", "raw"])
 @pytest.mark.parametrize("decimals", [1, 6])
 def test_many_jumps_in_a_cell_are_monotonised_exactly(margins, decimals):
-    values = np.round(np.random.default_rng(3).standard_t(3, 1200), decimals)
-    u = literal.level(values, 0.5)
-    cdf = tp.ufuncs.curves(values, [0.9, 0.5], X, margins=margins)[3]
-    slow = literal.Curves(values, u, "A1", margins, literal.hill(values, u), 1)
-    np.testing.assert_allclose(cdf[0, 1], [slow.at("cdf", x) for x in X], 1e-5, 1e-6)
+    values = np.round(np.random.default_rng(1).standard_t(3, 1200), decimals)
+    u, x = literal.level(values, 0.5), [-0.15, -0.1, -0.05, 0.05, 0.1, 0.15, 0.6]
+    cdf = tp.ufuncs.curves(values, [0.9, 0.5], x, margins=margins)[3]
+    alpha = float(tp.ufuncs.hill(values, [0.5])[0])
+    for found, increment in zip(cdf[:, 1], INCREMENTS, strict=True):
+        slow = literal.Curves(values, u, increment, margins, alpha)
+        np.testing.assert_allclose(found, [slow.at("cdf", point) for point in x], 0, 1e-6)
 
 
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
