@@ -123,9 +123,9 @@ def _last_of_cluster(
 def simulate(steps: Steps, stream: Array, sizes: Array, follow: Array, lagged: Array) -> float:
     """Fill in the chances of each cluster size, and by step; return the mean cluster size."""
     follow[:] = lagged[:] = 0
-    more, largest = np.zeros((2, CLUSTER_SIZES + 1))  # the chance of at least s further extremes
+    more, *room = np.zeros((3, CLUSTER_SIZES + 1))  # more: the chance of at least s further ones
     more[0], starts = 1, _path_counts(steps, True)
-    _follow_paths(steps.ratios, steps.available, *starts, stream, follow, lagged, more, largest)
+    _follow_paths(steps.ratios, steps.available, *starts, stream, follow, lagged, more, *room)
     follow.cumsum(axis=-1, out=follow)
     exactly = more[:-1] - more[1:]
     if exactly[0] < 1e-9:  # the fitted chain never leaves the extremes
@@ -147,20 +147,19 @@ def _follow_paths(
     lagged: Array,
     more: Array,
     largest: Array,
+    record: Array,
 ) -> None:
     for side in range(2):
         count, weight = paths[side], weights[side]
         for path in range(count):
             theta = _first_step(side, path, count, ratios, available[side])
-            upper_record = lower_record = 0.0
+            record[UPPER] = record[LOWER] = 0
             for t in range(max(_MOST_STEPS, len(lagged))):
-                chance, lower = min(abs(theta), 1.0), theta < 0
+                chance, lands = min(abs(theta), 1.0), np.uint8(theta < 0)
                 if t < len(lagged):
                     lagged[t] += weight * chance
-                    gain = chance - (lower_record if lower else upper_record)
-                    follow[side, np.uint8(lower), t] += max(gain, 0.0) / count
-                    upper_record = max(upper_record, chance * (not lower))
-                    lower_record = max(lower_record, chance * lower)
+                    follow[side, lands, t] += max(chance - record[lands], 0.0) / count
+                    record[lands] = max(record[lands], chance)
                 elif largest[CLUSTER_SIZES - 1] >= 1:
                     break
                 for s in range(CLUSTER_SIZES):
