@@ -96,8 +96,10 @@ def _mark_neat_spikes(moves: Array, jumps: Array, found: Array) -> Array:
     sizes, usuals = np.abs(moves[jumps]), _usual_moves(moves, jumps)
     unusual, starts = sizes >= np.where(sizes > 0.5, 8, 15) * usuals, []
     for t, size, usual in zip(jumps[unusual], sizes[unusual], usuals[unusual], strict=True):
+        if found[t]:
+            continue
         huge, slack = size > 0.5, min(0.1 * size, 0.03 * size + 3 * usual)
-        for s in range(t + 1, t + (_WINDOW if huge else 4)) if not found[t] else ():
+        for s in range(t + 1, t + (_WINDOW if huge else 4)):
             if abs(moves[s] + moves[t]) < slack:
                 if huge or max(abs(moves[t - 1]), abs(moves[s + 1])) < 0.2 * size:
                     found[t] = found[s] = _SPIKE
@@ -122,9 +124,8 @@ def _mark_more_spikes(moves: Array, jumps: Array, found: Array) -> None:
                 break
     # Among spikes, a like jump that does not come back is no news either.
     alike = jumps[sizes > np.maximum(0.35, 15 * usuals)]
-    found[alike[sliding_window_view(found, 2 * _APART - 1)[alike - _APART + 1].any(axis=1)]] = (
-        _SPIKE
-    )
+    near_a_spike = sliding_window_view(found, 2 * _APART - 1)[alike - _APART + 1].any(axis=1)
+    found[alike[near_a_spike]] = _SPIKE
 
 
 def _splits(moves: Array, jumps: Array) -> Array:
