@@ -180,6 +180,18 @@ def _find_levels(
             levels[i, j], counts[i, j] = level, n - count_at_most(row, n, level)
 
 
+def month_lengths(batch: Batch, clock: Clock) -> Array:
+    """(series, year, month): the valid values. If all series are complete, they share one row."""
+    starts, n_months = clock.month_starts, len(clock.month_starts) - 1
+    gappy, years = np.flatnonzero(batch.sizes != starts[-1]), -(-n_months // 12)
+    lengths = np.zeros((len(batch.sizes) if len(gappy) else 1, 12 * years))
+    lengths[:, :n_months] = np.diff(starts)
+    for i in gappy:
+        own = batch.times[i, : batch.sizes[i]].searchsorted(starts)
+        lengths[i, :n_months] = own[1:] - own[:-1]
+    return lengths.reshape(-1, years, 12)
+
+
 def paired_batches(
     data: Array,
     given: Array | None,

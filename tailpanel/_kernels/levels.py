@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.types import Array
 from .._time.clock import Clock
-from .batches import Batch
+from .batches import Batch, month_lengths
 from .compiling import lean, lean_kernel
 from .searching import count_at_most, quantile, with_equal_values
 from .tail_index import pareto_fit
@@ -34,10 +34,9 @@ class _Tail(NamedTuple):
 def steps_in_year(batch: Batch, clock: Clock, otherwise: float) -> Array:
     """The valid values in a typical year, month by month, so that lost years do not count."""
     steps = np.full(len(batch.values), otherwise)
-    for i, n in enumerate(batch.sizes if len(clock.month_starts) else ()):
-        months = np.diff(np.searchsorted(batch.times[i, :n], clock.month_starts))
-        by_year = np.append(months, np.zeros(-len(months) % 12)).reshape(-1, 12)
-        steps[i] = (by_year.sum(axis=0) / np.maximum((by_year > 0).sum(axis=0), 1)).sum()
+    if len(clock.month_starts):
+        lengths = month_lengths(batch, clock)
+        steps[:] = (lengths.sum(axis=1) / np.maximum((lengths > 0).sum(axis=1), 1)).sum(axis=1)
     return steps
 
 

@@ -11,7 +11,16 @@ import numpy as np
 from .._base.suspects import SUSPECT_FLAGS
 from .._base.types import Array
 from .._time.clock import Clock
-from .batches import BELOW_MEDIAN, COUNT, Batch, Thresholds, as_rows, batches, find_levels
+from .batches import (
+    BELOW_MEDIAN,
+    COUNT,
+    Batch,
+    Thresholds,
+    as_rows,
+    batches,
+    find_levels,
+    month_lengths,
+)
 from .compiling import lean_kernel
 from .extremes import Extremes, find_extremes
 
@@ -75,7 +84,7 @@ def suspect_flags(batch: Batch, tail: Tail, extremes: Extremes, clock: Clock, si
             "missing_code": _has_code(outermost, tail.levels, ordinary),
         }
         if years:
-            lengths = _month_lengths(batch, starts, years)
+            lengths = month_lengths(batch, clock)[:, None]
             raised["seasonal"] = _is_seasonal(in_months, lengths, judged)
     return np.asarray(sum(SUSPECT_FLAGS[name] * mask for name, mask in raised.items()), np.uint16)
 
@@ -100,9 +109,8 @@ def _place_extremes(
             in_blocks[i, own, np.uint32((_BLOCKS * t + 0.5) * (1 / n))] += 1
             in_blocks[i, own, _BLOCKS] += t
             if in_months.shape[2]:
-                in_months[
-                    i, own, month_of[t if n == len(month_of) else np.uint32(times[i, t])]
-                ] += 1
+                time = t if n == len(month_of) else np.uint32(times[i, t])
+                in_months[i, own, month_of[time]] += 1
             top = outermost[i, own]
             if top[_INNER] == 0:
                 size = ordered[i, n - 1 - e]
@@ -181,23 +189,10 @@ def _offset(in_blocks: Array, k: Array, n: Array) -> tuple[Array, Array]:
 
     z is against shuffles of whole blocks, so that a burst counts once.
     """
-    counts, offset = (
-        in_blocks[..., :_BLOCKS],
-        np.abs(in_blocks[..., _BLOCKS] / k / n[:, None] - 0.5),
-    )
+    counts = in_blocks[..., :_BLOCKS]
+    offset = np.abs(in_blocks[..., _BLOCKS] / k / n[:, None] - 0.5)
     unevenness = np.maximum(np.vecdot(counts, counts) / k**2 - 1 / _BLOCKS, 1 / k)
     return offset, offset / np.sqrt(unevenness / 12)
-
-
-def _month_lengths(batch: Batch, starts: Array, years: int) -> Array:
-    """(series, 1, year, month): the valid values. Complete series share one row."""
-    gappy = np.flatnonzero(batch.sizes != starts[-1])
-    lengths = np.zeros((len(batch.sizes) if len(gappy) else 1, 12 * years))
-    lengths[:, : len(starts) - 1] = np.diff(starts)
-    for i in gappy:
-        own = batch.times[i, : batch.sizes[i]].searchsorted(starts.astype(np.int32))
-        lengths[i, : len(starts) - 1] = own[1:] - own[:-1]
-    return lengths.reshape(-1, 1, years, 12)
 
 
 def _is_seasonal(in_months: Array, lengths: Array, judged: Array) -> Array:
