@@ -22,9 +22,9 @@ from numpy.typing import ArrayLike
 from ._base import checks, terms, vectors
 from ._base.errors import ArgumentError, InputError
 from ._base.types import Array
-from ._kernels import transforms
-from ._kernels.batches import Thresholds
-from ._kernels.estimate import CurveOptions, estimate
+from ._kernels.core.batches import Thresholds
+from ._kernels.curves.estimate import CurveOptions, estimate
+from ._kernels.series import transforms
 from ._time.clock import NeighbourRule, Stamps, time_order
 
 __all__ = ["backward", "cdf", "curves", "forward", "hill", "mixture", "p", "signed_rank"]

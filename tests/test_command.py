@@ -175,7 +175,7 @@ def test_a_second_process_compiles_the_tally_that_the_first_needs(tmp_path):
     script = """
 import os, pathlib, time
 import tailpanel as tp
-from tailpanel._kernels.tally import tally_curves
+from tailpanel._kernels.curves.tally import tally_curves
 tp.ufuncs.hill([1.0, -2.0, 3.0], [0.5])
 for _ in range(1200):
     if list(pathlib.Path(os.environ["NUMBA_CACHE_DIR"]).rglob("tally*.nbc")):
@@ -196,10 +196,22 @@ def test_kernels_give_the_same_with_compiling_off():
     np.testing.assert_allclose(np.array(found, float), eval(call).ravel(), atol=1e-6)
 
 
-def test_kernels_compile_where_no_cache_can_be_written():
-    script = """
-import numba.core.caching as caching
-caching.CacheImpl._locator_classes = []
+@pytest.mark.parametrize(
+    "obstacle",
+    [
+        "numba.core.caching.CacheImpl._locator_classes = []",
+        # The private cache is there while numba works, and not while we set a kernel up.
+        "numba.core.dispatcher.Dispatcher._cache = property(lambda _: cache(), lambda *_: None)",
+    ],
+)
+def test_kernels_compile_without_a_cache(obstacle):
+    script = f"""
+import sys, numba
+def cache():
+    if "tailpanel" in sys._getframe(2).f_globals["__name__"]:
+        raise AttributeError("_cache")
+    return numba.core.caching.NullCache()
+{obstacle}
 import tailpanel as tp
 print(tp.ufuncs.signed_rank([1.0, -2.0]))
 """

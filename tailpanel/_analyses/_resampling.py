@@ -11,7 +11,7 @@ from .._base.terms import (
 )
 
 if TYPE_CHECKING:
-    from .._kernels.bootstrap import BootstrapOptions
+    from .._kernels.curves.bootstrap import BootstrapOptions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +22,6 @@ class Resampling:
     seed: int = declare(0, SEED, "Of the bootstrap.")
 
     def settings(self) -> BootstrapOptions:
-        from .._kernels.bootstrap import BootstrapOptions
+        from .._kernels.curves.bootstrap import BootstrapOptions
 
         return BootstrapOptions(self.confidence, self.n_boot, self.block, self.seed)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from .._engine.panel import Data, Panel
-    from .._kernels.batches import Thresholds
+    from .._kernels.core.batches import Thresholds
 
 
 _QUANTITIES = {
@@ -108,7 +108,7 @@ def clustering(
 
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
-    from .._kernels import chain, paths
+    from .._kernels.clusters import chain, paths
 
     return Step(
         partial(chain.clustering, thresholds=thresholds, **vars(options)),

@@ -27,8 +27,8 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from .._engine.panel import Data, Panel
-    from .._kernels.batches import Thresholds
-    from .._kernels.estimate import CurveOptions
+    from .._kernels.core.batches import Thresholds
+    from .._kernels.curves.estimate import CurveOptions
 
 
 _CURVES = {
@@ -235,8 +235,8 @@ def estimate(
 
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
-    from .._kernels.estimate import CurveOptions
-    from .._kernels.intervals import estimate_with_errors
+    from .._kernels.curves.estimate import CurveOptions
+    from .._kernels.curves.intervals import estimate_with_errors
 
     curves = CurveOptions.checked(thresholds, options.x, options.margins, options.lag)
     names, settings = some_of("estimators", options.estimators, ESTIMATORS), options.settings()
@@ -298,7 +298,7 @@ def _pooled(step: Step, panel: Panel, curves: CurveOptions, options: Options) ->
 
     from .._engine.panel import RESERVED_NAMES
     from .._engine.pooling import labels_over
-    from .._kernels.pooled import Pooling
+    from .._kernels.curves.pooled import Pooling
 
     coords, inputs, dims = dict(step.coords), {}, tuple(_pool_name(options))
     for name in dims:

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from .._engine.panel import Data, Panel
-    from .._kernels.batches import Thresholds
-    from .._kernels.events import EventOptions
+    from .._kernels.clusters.events import EventOptions
+    from .._kernels.core.batches import Thresholds
 
 THRESHOLD = 0.99
 _EACH = ("threshold", "event")
@@ -49,7 +49,7 @@ class Spells:
     run_length: int = declare(1, whole(), "So many ordinary steps end a spell.")
 
     def settings(self, thresholds: Thresholds, top: int | None) -> EventOptions:
-        from .._kernels.events import EventOptions
+        from .._kernels.clusters.events import EventOptions
 
         tail = self.tail or ("lower" if thresholds.side == "lower" else "upper")
         tail = thresholds.side if tail == "abs" and thresholds.side != "both" else tail
@@ -92,7 +92,7 @@ def events(
     from .._engine.job import resolve_thresholds
     from .._engine.listing import spell_table
     from .._engine.panel import Panel
-    from .._kernels.events import FIELDS
+    from .._kernels.clusters.events import FIELDS
 
     options = checked(
         Options(tail=tail, run_length=run_length, n_events=1 if n_events is None else n_events)
@@ -107,7 +107,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     import xarray as xr
 
     from .._engine.drivers import STEPS
-    from .._kernels.events import largest_spells, timeline
+    from .._kernels.clusters.events import largest_spells, timeline
 
     settings, times = options.settings(thresholds, options.n_events), panel.naming.times
     if getattr(times, "tz", None) is not None:

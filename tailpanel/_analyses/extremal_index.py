@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from .._engine.panel import Data, Panel
-    from .._kernels.batches import Thresholds
+    from .._kernels.core.batches import Thresholds
 
 
 _ALWAYS = {
@@ -96,7 +96,7 @@ def extremal_index(
 
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
-    from .._kernels import chain, spells
+    from .._kernels.clusters import chain, spells
 
     method, run_length = options.method, options.run_length
     attrs: dict[str, Any] = {"extremal_index_tail": options.tail, "extremal_index_method": method}

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from .._engine.panel import Data, Panel
-    from .._kernels.batches import Thresholds
+    from .._kernels.core.batches import Thresholds
 
 
 _BY_LAG = ("threshold", "lag")
@@ -75,7 +75,7 @@ def extremogram(
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     from .._base.vectors import lag_list
-    from .._kernels import spells
+    from .._kernels.clusters import spells
 
     lags, tail, confidence = lag_list(options.lags), options.tail, options.confidence
     inputs, attrs = options.driver(panel, "extremogram_given", thresholds.side)

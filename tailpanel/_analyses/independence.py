@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
     from .._base.types import Simulator
     from .._engine.panel import Data, Panel
-    from .._kernels.batches import Thresholds
+    from .._kernels.core.batches import Thresholds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,9 +89,9 @@ def model_check(
 
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
-    from .._kernels.estimate import CurveOptions
-    from .._kernels.model_check import CheckOptions, check_model
-    from .._kernels.randomisation import TEST_POINTS
+    from .._kernels.curves.estimate import CurveOptions
+    from .._kernels.significance.model_check import CheckOptions, check_model
+    from .._kernels.significance.randomisation import TEST_POINTS
 
     curves = CurveOptions.checked(thresholds, options.x, options.margins, options.lag)
     description, simulations = _simulations(panel, options)

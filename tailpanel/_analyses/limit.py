@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from .._engine.panel import Data, Panel
-    from .._kernels.batches import Thresholds
+    from .._kernels.core.batches import Thresholds
 
 
 def _curve(long_name: str) -> Variable:
@@ -96,8 +96,8 @@ def limit(
 
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
-    from .._kernels import limit as kernels
-    from .._kernels.estimate import CurveOptions
+    from .._kernels.curves import limit as kernels
+    from .._kernels.curves.estimate import CurveOptions
 
     curves = CurveOptions.checked(thresholds, options.x, options.margins, options.lag)
     draws = options.settings() if options.interval else None

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
     from .._base.types import Array
     from .._engine.panel import Data, Panel
-    from .._kernels.batches import Thresholds
+    from .._kernels.core.batches import Thresholds
     from .._time.clock import Clock
 
 THRESHOLD = 0.95
@@ -177,7 +177,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
 def _bits(
     values: Array, clock: Clock, thresholds: Thresholds, tail: str, lag: int, words: int
 ) -> dict[str, Array]:
-    from .._kernels.pairs import bit_rows
+    from .._kernels.clusters.pairs import bit_rows
 
     return {BITS: bit_rows(values, clock, thresholds, tail, lag, words)}
 

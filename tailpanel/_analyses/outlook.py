@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
     from .._base.types import Array
     from .._engine.panel import Data, Panel
-    from .._kernels.batches import Thresholds
+    from .._kernels.core.batches import Thresholds
 
 
 _GRID = ("today", "beyond", "within")
@@ -162,8 +162,8 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
 
     from .._base.checks import whole_number
     from .._base.vectors import finite_vector
-    from .._kernels import outlook as kernels
-    from .._kernels.overall import block_counts, overall
+    from .._kernels.outlook import chances as kernels
+    from .._kernels.outlook.overall import block_counts, overall
 
     tail = options.tail or ("lower" if thresholds.side == "lower" else "upper")
     next_tail, kind, year = options.next_tail or tail, options.level_kind, panel.stamps.year

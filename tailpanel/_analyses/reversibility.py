@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from .._engine.panel import Data, Panel
-    from .._kernels.batches import Thresholds
+    from .._kernels.core.batches import Thresholds
 
 
 def reversibility_test(
@@ -54,7 +54,7 @@ def reversibility_test(
 
 
 def _build(panel: Panel, thresholds: Thresholds, options: Draws) -> Step:
-    from .._kernels import randomisation
+    from .._kernels.significance import randomisation
 
     kernel = partial(randomisation.reversibility, thresholds=thresholds, seed=options.seed)
     return Step(kernel, attrs={"seed": options.seed}, workspace=200 * panel.n_time)

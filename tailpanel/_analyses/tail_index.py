@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from .._engine.panel import Data, Panel
-    from .._kernels.batches import Thresholds
+    from .._kernels.core.batches import Thresholds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +64,7 @@ def tail_index(
 
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
-    from .._kernels import tail_index as kernels
+    from .._kernels.core import tail_index as kernels
 
     kernel = partial(kernels.tail_index, thresholds=thresholds, method=options.method)
     return Step(kernel, attrs={"tail_index_method": options.method})

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from .._base.types import Array
-    from .._kernels.batches import Thresholds
+    from .._kernels.core.batches import Thresholds
     from .pairs import Pairs
     from .panel import Data, Panel
     from .shared import Shared

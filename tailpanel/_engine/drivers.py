@@ -10,7 +10,7 @@ import xarray as xr
 from .._base.errors import ArgumentError, InputError, listing, notice, option
 from .._base.suspects import SUSPICIONS
 from .._base.types import Array
-from .._kernels.suspicion import screen
+from .._kernels.series.suspicion import screen
 from .._time.dimension import time_labels
 from .panel import Data, Panel, as_data_array
 

@@ -12,8 +12,8 @@ from .._base.errors import ArgumentError
 from .._base.options import checked, declared
 from .._base.types import Array
 from .._base.vectors import threshold_list
-from .._kernels.batches import Thresholds, as_rows
-from .._kernels.suspicion import screen
+from .._kernels.core.batches import Thresholds, as_rows
+from .._kernels.series.suspicion import screen
 from .._time.clock import Clock
 from .._version import __version__
 from .declaration import BITS, FORMAT_VERSION, Analysis, Step, Variable

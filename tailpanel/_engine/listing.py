@@ -8,7 +8,7 @@ from dask.base import compute
 from dask.delayed import delayed
 
 from .._base.types import Array
-from .._kernels.events import FIELDS, TIMES, EventOptions, spells
+from .._kernels.clusters.events import FIELDS, TIMES, EventOptions, spells
 from .._time.clock import Clock
 from .lifting import whole_series
 from .panel import Panel

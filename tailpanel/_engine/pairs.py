@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._base.terms import FALSE_DISCOVERY_RATE
 from .._base.types import Array
-from .._kernels.pairs import Counts, count_pairs
+from .._kernels.clusters.pairs import Counts, count_pairs
 from .places import Places
 
 Reader = Callable[[Array], Array]  # from series' numbers to their (series, layer, row, word)

@@ -12,7 +12,7 @@ import xarray as xr
 from .._base.blocks import fit_block, split, whole
 from .._base.errors import ArgumentError, listing, notice, option
 from .._base.types import Array
-from .._kernels.pooled import monotonise
+from .._kernels.curves.pooled import monotonise
 from . import catalogue
 from .declaration import Variable
 from .panel import RESERVED_NAMES

@@ -9,7 +9,7 @@ import xarray as xr
 from .._base.types import Array
 from .._engine.panel import Panel
 from .._engine.shared import MaxGap
-from .._kernels.garch import garch_residuals
+from .._kernels.series.garch import garch_residuals
 from .._time.clock import Clock
 from . import transforms
 from .options import PrepareOptions

@@ -8,8 +8,8 @@ import numpy as np
 from .._base.suspects import SUSPICIONS
 from .._base.types import Array
 from .._engine.panel import Naming
-from .._kernels import prices as kernels
-from .._kernels.batches import as_rows
+from .._kernels.core.batches import as_rows
+from .._kernels.series import prices as kernels
 from .._time.clock import Clock
 
 _EXAMPLES = 4

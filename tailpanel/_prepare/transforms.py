@@ -11,9 +11,9 @@ from .._base.types import Array
 from .._engine.lifting import lift_transform
 from .._engine.panel import Data, Naming, Panel
 from .._engine.shared import By, MaxGap
-from .._kernels import seasons
-from .._kernels import transforms as kernels
-from .._kernels.garch import garch_residuals
+from .._kernels.series import seasons
+from .._kernels.series import transforms as kernels
+from .._kernels.series.garch import garch_residuals
 from .._time.clock import Clock
 from .prices import checked_returns
 

@@ -12,7 +12,7 @@ from .._base.types import Array, Shape
 from .._engine.drivers import STEPS
 from .._engine.job import Job
 from .._files.locations import Location
-from .._kernels.batches import BATCH_VALUES
+from .._kernels.core.batches import BATCH_VALUES
 from .._readers.arrays.mosaic import READ_BYTES, Mosaic
 from .._readers.streams.stream import CELL
 from .resources import PROCESS_BYTES, Resources, free_space

@@ -15,8 +15,8 @@ from .._base.types import Array
 from .._engine.notices import alerts
 from .._engine.panel import Panel
 from .._engine.shared import Shared
-from .._kernels import prices
-from .._kernels.suspicion import screen
+from .._kernels.series import prices
+from .._kernels.series.suspicion import screen
 from .._prepare.prices import PriceFindings
 
 _MOST_VALUES = 5e7

@@ -14,7 +14,7 @@ from scipy.special import stdtr, stdtrit
 from .._base.checks import number_in
 from .._base.errors import ArgumentError
 from .._base.types import Array
-from .._kernels import recursions
+from .._kernels.series import recursions
 from ._law import StepLaw, extended_survival
 
 _RAREST = 1e-20

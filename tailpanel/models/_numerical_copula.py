@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from .._base.errors import ArgumentError
 from .._base.types import Array
-from .._kernels import recursions
+from .._kernels.series import recursions
 from ._copulas import BaseCopula, evaluate
 from ._law import aitken, extended_survival
 

@@ -11,7 +11,7 @@ from scipy.special import expit, logsumexp
 from .._base.checks import number_in
 from .._base.errors import ArgumentError
 from .._base.types import Array
-from .._kernels import recursions
+from .._kernels.series import recursions
 from ._model import MarkovModel, Model
 
 _LARGEST_ALPHA = 1000

@@ -12,9 +12,9 @@ from .._base.types import Array
 from .._engine.job import resolve_thresholds
 from .._engine.panel import Data, Panel
 from .._engine.shared import MaxGap, Shared
-from .._kernels.batches import batches
-from .._kernels.tail_index import hill
-from .._kernels.transforms import signed_rank
+from .._kernels.core.batches import batches
+from .._kernels.core.tail_index import hill
+from .._kernels.series.transforms import signed_rank
 from ._law import signed_power
 from ._model import MarkovModel
 

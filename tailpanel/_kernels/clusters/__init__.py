@@ -1,0 +1,1 @@
+"""Extremes that come together: in spells of one series, and in pairs of series."""

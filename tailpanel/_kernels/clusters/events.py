@@ -1,0 +1,111 @@
+"""The spells of extremes, one by one, and how many series are extreme at each step."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._base.types import Array
+from ..._time.clock import Clock
+from ..core.batches import Batch, Thresholds, as_rows, batches, shaped_like
+
+TIMES = ("start", "time", "end")
+FIELDS = (*TIMES, "peak", "size", "before", "after")
+
+
+@dataclass(frozen=True)
+class EventOptions:
+    thresholds: Thresholds
+    tail: str
+    run_length: int
+    top: int | None
+
+
+def valid_beyond(batch: Batch, sizes: Array, levels: Array) -> tuple[Array, Array]:
+    """The rows and places at which `sizes` pass their row's level, in order."""
+    rows, places = np.divmod(np.flatnonzero(sizes > levels[:, None]), max(1, sizes.shape[1]))
+    valid = places < batch.sizes[rows]
+    return rows[valid], places[valid]
+
+
+def _extremes(
+    data: Array, clock: Clock, options: EventOptions
+) -> Iterator[tuple[int, int, Batch, Array, Array]]:
+    """For each batch and threshold: its first row, the threshold, and where that is passed."""
+    thresholds = options.thresholds
+    if thresholds.side == "lower" and thresholds.kind == "level" and options.tail == "lower":
+        thresholds = replace(thresholds, values=-thresholds.values)
+    for rows, batch in batches(data, clock, replace(thresholds, side="both"), options.tail):
+        sizes = np.abs(batch.values) if options.tail == "abs" else batch.values
+        for j in range(len(thresholds)):
+            yield rows.start, j, batch, *valid_beyond(batch, sizes, batch.levels[:, j])
+
+
+def spells(data: Array, clock: Clock, options: EventOptions) -> dict[str, Array]:
+    """A flat list. Times are positions on the axis; `rank` is 0 for a series' largest."""
+    parts = []
+    for first, threshold, batch, rows, places in _extremes(data, clock, options):
+        found = _spells_of(batch, rows, places, options)
+        found["series"] += first
+        found["threshold"] = np.full_like(found["series"], threshold)
+        kept = found["rank"] < (options.top or np.inf)
+        parts.append({name: values[kept] for name, values in found.items()})
+    names = (*FIELDS, "series", "threshold", "rank")
+    return {n: np.concatenate([p[n] for p in parts] or [np.empty(0, np.int64)]) for n in names}
+
+
+def _spells_of(batch: Batch, rows: Array, places: Array, options: EventOptions) -> dict[str, Array]:
+    values, runs = batch.values[rows, places], batch.runs[rows, places]
+    sizes = np.abs(values) if options.tail == "abs" else values
+    opens = np.diff(rows, prepend=-1) != 0
+    opens[1:] |= (np.diff(places) > options.run_length) | (np.diff(runs) != 0)
+    firsts = np.flatnonzero(opens)
+    counts = np.diff(firsts, append=len(rows))
+    lasts, peaks = firsts + counts - 1, np.lexsort((-sizes, opens.cumsum()))[firsts]
+    series, sign = rows[firsts], -1.0 if options.tail == "lower" else 1.0
+
+    def beside(extremes: Array, step: int) -> Array:
+        wanted = places[extremes] + step
+        at = wanted.clip(0, batch.sizes[series] - 1)
+        joined = (at == wanted) & (batch.runs[series, at] == runs[extremes])
+        return np.where(joined, sign * batch.values[series, at].astype(float) + 0.0, np.nan)
+
+    rank = np.empty(len(firsts), np.int64)
+    rank[np.lexsort((-sizes[peaks], series))] = np.arange(len(series)) - series.searchsorted(series)
+    ends = zip(TIMES, (firsts, peaks, lasts), strict=True)
+    return {name: batch.times[series, places[at]].astype(np.int64) for name, at in ends} | {
+        "peak": sign * values[peaks].astype(float) + 0.0,
+        "size": counts,
+        "before": beside(firsts, -1),
+        "after": beside(lasts, 1),
+        "series": series,
+        "rank": rank,
+    }
+
+
+def largest_spells(
+    data: Array, clock: Clock, options: EventOptions, steps: Array
+) -> dict[str, Array]:
+    """(series..., threshold, event). `steps` are the positions of these times on the whole axis."""
+    found, steps = spells(data, clock, options), np.ravel(steps)
+    shape = (len(as_rows(data)), len(options.thresholds), options.top or 0)
+    results = {}
+    for name in FIELDS:
+        counts = name in (*TIMES, "size")
+        own = np.full(shape, -(name in TIMES), np.int32) if counts else np.full(shape, np.nan)
+        values = steps[found[name]] if name in TIMES else found[name]
+        own[found["series"], found["threshold"], found["rank"]] = values
+        results[f"event_{name}"] = own
+    return shaped_like(data, results)
+
+
+def timeline(
+    data: Array, clock: Clock, options: EventOptions, n_steps: int, steps: Array
+) -> dict[str, Array]:
+    steps = np.ravel(steps)
+    extreme = np.zeros((len(options.thresholds), n_steps), np.int32)
+    for _, threshold, batch, rows, places in _extremes(data, clock, options):
+        extreme[threshold, steps] += np.bincount(batch.times[rows, places], minlength=len(steps))
+    present = np.zeros(n_steps, np.int32)
+    present[steps] = np.isfinite(data).sum(axis=tuple(range(data.ndim - 1)))
+    return {"timeline_extreme": extreme, "timeline_present": present}

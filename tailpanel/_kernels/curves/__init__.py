@@ -1,0 +1,1 @@
+"""The paper's curves, with their intervals, their pooling and their limit."""

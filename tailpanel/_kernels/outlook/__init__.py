@@ -1,0 +1,1 @@
+"""The chance of another extreme, in the data's own units."""

@@ -1,0 +1,1 @@
+"""Making series, preparing them, and screening them for what would mislead."""
