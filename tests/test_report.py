@@ -5,11 +5,15 @@ import calendar
 import json
 import re
 import shutil
+import threading
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
+import dask.array
 import numpy as np
 import pytest
 import series
+import xarray as xr
 from counting import extreme, followed, outdone, table_of
 
 import tailpanel as tp
@@ -259,3 +263,24 @@ def test_a_cube_with_everything_and_its_selections(stocks, tmp_path, page_of):
 def test_a_loss_without_its_minus_is_pointed_out(stocks, page_of):
     text = page_of(stocks, tail="lower", today=5, beyond=3, level_kind="level")
     assert text.index("A loss of 5% is") < text.index('id="findings"')
+
+
+def test_reports_in_threads_keep_their_own_notices(tmp_path):
+    """Both are under way at once, and only the first has a price of zero."""
+    meeting, steps = threading.Barrier(2), np.random.default_rng(0).standard_t(3, 600) / 100
+
+    def report(who):
+        waits = iter([meeting.wait])
+
+        def held_up(part):
+            next(waits, int)()
+            return part
+
+        prices = np.exp(steps.cumsum()) * (np.arange(600) != 300 + 300 * who)
+        lazy = dask.array.from_array(prices).map_blocks(held_up, meta=prices[:0], name=f"in{who}")
+        data = tp.log_returns(xr.DataArray(lazy, dims="time"))
+        tp.report(data, tmp_path / f"{who}.html", workers=1)
+        return "0 or less" in (tmp_path / f"{who}.html").read_text()
+
+    with pytest.warns(tp.TailpanelWarning, match="0 or less"), ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(report, (0, 1))) == [True, False]

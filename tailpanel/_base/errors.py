@@ -1,16 +1,7 @@
-"""Errors and notices, and the helpers that word them."""
+"""Errors, and the helpers that word them."""
 
 import re
-import sys
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-from pathlib import Path
-from types import FrameType
-
-_PACKAGE = str(Path(__file__).parents[1])
-_HELD: ContextVar[dict[str, None] | None] = ContextVar("held_notices", default=None)
+from collections.abc import Iterable
 
 
 class TailpanelError(Exception):
@@ -29,31 +20,12 @@ class FileError(TailpanelError, OSError):
     """A file or store is missing, damaged, unfinished, in use or in the way."""
 
 
+class MissingFileError(FileError):
+    """Nothing has that name, which may then be the name of something else."""
+
+
 class TailpanelWarning(UserWarning):
     """A notice: the work went on, but tailpanel made a choice that you should know of."""
-
-
-def notice(message: str) -> None:
-    """Warn, pointing at the caller's line rather than at ours."""
-    if (held := _HELD.get()) is not None:
-        held[message] = None
-        return
-    frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, TailpanelWarning, stacklevel=level)
-
-
-@contextmanager
-def held_notices() -> Iterator[dict[str, None]]:
-    """Collect this thread's notices, each once. `warnings.catch_warnings` affects all threads."""
-    held: dict[str, None] = {}
-    token = _HELD.set(held)
-    try:
-        yield held
-    finally:
-        _HELD.reset(token)
 
 
 def option(name: str) -> str:

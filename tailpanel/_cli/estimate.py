@@ -28,7 +28,8 @@ def stored(inputs: tuple[str, ...], output: str, given: dict[str, Any]) -> None:
     """Run, and say what came of it."""
     import xarray as xr
 
-    from .._base.errors import notice, size_text
+    from .._base.errors import size_text
+    from .._base.notices import notice
     from .._store.resources import PROCESS_BYTES, memory_bytes
     from .._store.run import run
 

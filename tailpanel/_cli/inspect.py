@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from .._base.errors import notice
+from .._base.notices import notice
 from .._base.text import printable
 from . import flags, printing
 

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from .._analyses.outlook import ANALYSIS
-from .._base.errors import notice
+from .._base.notices import notice
 from .._base.options import declared
 from . import flags, printing
 

@@ -5,7 +5,8 @@ from typing import Any
 import click
 
 from .._base import spelling
-from .._base.errors import listing, notice
+from .._base.errors import listing
+from .._base.notices import notice
 from .._base.text import printable
 from . import flags, printing
 from .flags import parsed

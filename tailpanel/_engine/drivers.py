@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._base.errors import ArgumentError, InputError, listing, notice, option
+from .._base.errors import ArgumentError, InputError, listing, option
+from .._base.notices import notice
 from .._base.suspects import SUSPICIONS
 from .._base.types import Array
 from .._kernels.series.suspicion import screen

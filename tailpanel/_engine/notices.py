@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from .._base.errors import listing, notice
+from .._base.errors import listing
+from .._base.notices import notice
 from .._base.suspects import SUSPICIONS, Suspicion
 from .._base.types import Array
 

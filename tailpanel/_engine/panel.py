@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._base.errors import ArgumentError, InputError, listing, notice
+from .._base.errors import ArgumentError, InputError, listing
+from .._base.notices import notice
 from .._base.text import stamp_text
 from .._base.types import Array, Shape
 from .._readers.panel import is_table, read_panel

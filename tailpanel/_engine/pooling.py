@@ -10,7 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from .._base.blocks import fit_block, split, whole
-from .._base.errors import ArgumentError, listing, notice, option
+from .._base.errors import ArgumentError, listing, option
+from .._base.notices import notice
 from .._base.types import Array
 from .._kernels.curves.pooled import monotonise
 from . import catalogue

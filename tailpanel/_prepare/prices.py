@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.notices import notice
 from .._base.suspects import SUSPICIONS
 from .._base.types import Array
 from .._engine.panel import Naming
@@ -12,6 +13,7 @@ from .._kernels.core.batches import as_rows
 from .._kernels.series import prices as kernels
 from .._time.clock import Clock
 
+BAD_PRICES = "bad prices"
 _EXAMPLES = 4
 _SHARE_IN_RETURNS = 0.2
 
@@ -45,20 +47,18 @@ class PriceFindings:
         for name, cases in other.cases.items():
             self.cases.setdefault(name, []).extend(cases)
 
-    def messages(self, naming: Naming, *, cleaned: bool) -> list[str]:
+    def announce(self, naming: Naming, *, cleaned: bool) -> None:
         negative, zero, total = self.counts.tolist()
         if negative > _SHARE_IN_RETURNS * total:
-            return [
+            notice(
                 f"{negative / total:.0%} of the values are negative, so they look like returns "
                 "already: do not take log returns of them. Values of 0 or less were left out."
-            ]
-        dropped = "Prices of 0 or less have no logarithm and were treated as missing."
-        found = [
-            _told(naming, name, self.cases[name], cleaned)
-            for name in kernels.MARKS
-            if name in self.cases
-        ]
-        return [dropped] * bool(negative + zero) + found
+            )
+            return
+        if negative + zero:
+            notice("Prices of 0 or less have no logarithm and were treated as missing.")
+        for name in (name for name in kernels.MARKS if name in self.cases):
+            notice(_told(naming, name, self.cases[name], cleaned), BAD_PRICES)
 
 
 def _told(naming: Naming, name: str, cases: list[_Case], cleaned: bool) -> str:

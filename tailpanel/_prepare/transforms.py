@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from .._base.errors import notice
 from .._base.types import Array
 from .._engine.lifting import lift_transform
 from .._engine.panel import Data, Naming, Panel
@@ -56,8 +55,7 @@ def log_returns(
 
 def _returns_of(prices: Array, series: Array, clock: Clock, naming: Naming, clean: bool) -> Array:
     returns, found = checked_returns(prices, clock, np.asarray(series), clean)
-    for message in found.messages(naming, cleaned=clean):
-        notice(message)
+    found.announce(naming, cleaned=clean)
     return returns
 
 

@@ -14,11 +14,11 @@ from .._base.errors import (
     ArgumentError,
     FileError,
     InputError,
-    held_notices,
+    MissingFileError,
     listing,
-    notice,
     size_text,
 )
+from .._base.notices import held_notices, notice
 from .._files.locations import Location, file_errors
 from .formats import HEAD_BYTES, format_of
 from .options import ANY_SIZE, MAX_TABLE_BYTES
@@ -65,7 +65,7 @@ def _expand(location: Location) -> list[Location]:
                 file_format(location / name)
         raise FileError(f"The folder {location} holds no CSV, Parquet, xlsx, NetCDF or Zarr.")
     if not glob.has_magic(location.url):
-        raise FileError(f"There is no file {location}.")
+        raise MissingFileError(f"There is no file {location}.")
     if location.is_local:
         pattern = os.path.expanduser(location.label.removeprefix("file://"))
         matches = [Location.of(path) for path in sorted(glob.glob(pattern, recursive=True))]

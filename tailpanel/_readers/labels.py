@@ -8,7 +8,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from .._base.errors import ArgumentError, InputError, listing, notice
+from .._base.errors import ArgumentError, InputError, listing
+from .._base.notices import notice
 from .._files.locations import Location, file_errors
 from .files import find_files, unpack
 from .formats import HEAD_BYTES, format_of

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._base.errors import listing, notice, option
+from .._base.errors import listing, option
+from .._base.notices import notice
 from .._base.types import Array
 
 _NINES = (99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999)

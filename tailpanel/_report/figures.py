@@ -2,7 +2,6 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -14,6 +13,7 @@ from matplotlib.figure import Figure
 
 from .. import plot
 from .._base.errors import InputError
+from .._base.notices import ignoring
 from .._summary.words import group_name
 from ..plot._curves import tails_of
 from ..plot._maps import colour_limits, drawn_at, positions
@@ -30,8 +30,7 @@ def _axes(width: str = "", height: float | None = None) -> Any:
 
 def _saved(ax: Any, description: str, width: str = "") -> Picture:
     file = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+    with ignoring("Glyph"):  # a name in a script that the font lacks
         ax.figure.savefig(file, format="png", dpi=100 if width == "small" else 130)
     source = "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
     return Picture(source, description, width)

@@ -1,7 +1,6 @@
 """From a download to a cube that holds what the page needs."""
 
 import tempfile
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,7 +8,7 @@ from typing import Any
 
 import xarray as xr
 
-from .._base.errors import TailpanelWarning
+from .._base.notices import Notice, held_notices
 from .._base.options import taken
 from .._base.terms import DEFAULT_THRESHOLDS
 from .._engine.panel import Panel
@@ -30,7 +29,7 @@ _MOST_FOR_TOP = 10_000
 @contextmanager
 def cube_for(
     source: Any, threshold: float | None, options: dict[str, Any]
-) -> Iterator[tuple[xr.Dataset, list[str]]]:
+) -> Iterator[tuple[xr.Dataset, list[Notice]]]:
     """A temporary cube, and the notices that making it gave."""
     running = settled(taken(RunOptions, options))
     lows_alone = options.get("tail") == "lower" and options.get("next_tail") in (None, "lower")
@@ -41,14 +40,10 @@ def cube_for(
         options["threshold"] = sorted({threshold, *DEFAULT_THRESHOLDS[: 3 * by_quantile]})
     with tempfile.TemporaryDirectory(prefix="tailpanel-") as folder:
         store = Location.of(f"{folder}/cube.zarr")
-        with warnings.catch_warnings(record=True) as seen:
-            warnings.simplefilter("always", TailpanelWarning)
+        with held_notices(pass_on=True) as notices:
             request = Request.of(source, options, running.storage_options, stream=True)
             carry_out(*_with_analyses(request), Site(store), running)
-        for one in seen:
-            warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
-        notices = [str(one.message) for one in seen if issubclass(one.category, TailpanelWarning)]
-        yield read_cube(store, chunks=None), list(dict.fromkeys(notices))
+        yield read_cube(store, chunks=None), notices
 
 
 def _with_analyses(request: Request) -> tuple[Request, dict[str, dict[str, Any]]]:

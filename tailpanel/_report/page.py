@@ -13,9 +13,11 @@ import xarray as xr
 from .. import plot
 from .._base.blocks import fit_block
 from .._base.errors import ArgumentError, FileError, flags_only, option
+from .._base.notices import Notice
 from .._base.text import stamp_text
 from .._engine.notices import alerts
 from .._files.locations import Location, file_errors
+from .._prepare.prices import BAD_PRICES
 from .._store.cube import is_cube, read_cube
 from .._summary.measures import (
     best_curve,
@@ -103,7 +105,7 @@ def _in_slabs(cube: xr.Dataset) -> xr.Dataset:
     )
 
 
-def _render(cube: xr.Dataset, threshold: float | None, notices: list[str]) -> str:
+def _render(cube: xr.Dataset, threshold: float | None, notices: list[Notice]) -> str:
     level, words = choose_threshold(cube, threshold), Words(cube.attrs)
     every_threshold = measures(cube).compute()
     values = every_threshold.sel(threshold=level).transpose(*series_dims(cube))
@@ -134,7 +136,7 @@ def _render(cube: xr.Dataset, threshold: float | None, notices: list[str]) -> st
         subject=cube.attrs.get("variable_long_name") or cube.attrs.get("variable"),
         span=_span(cube),
         extremes=findings.extremes_sentence(view),
-        warnings=_warnings(values, notices + doubts(cube)),
+        warnings=_warnings(values, notices) + doubts(cube),
         why_none="" if quality.done else flags_only(why_none(values)),
         findings=leading if has_outlook else steps + leading,
         sections=sections,
@@ -168,9 +170,9 @@ def _span(cube: xr.Dataset) -> list[str]:
     return [stamp_text(times[0]), stamp_text(times[-1])] if len(times) else []
 
 
-def _warnings(values: xr.Dataset, notices: list[str]) -> list[str]:
+def _warnings(values: xr.Dataset, notices: list[Notice]) -> list[str]:
     """A run's own notices on prices name the dates, so they take the place of the flags."""
     flagged = alerts(values["suspect"]) if "suspect" in values else ()
-    told = any(option("clean") in text for text in notices)
+    told = any(said.topic == BAD_PRICES for said in notices)
     texts = [str(alert) for alert in flagged if not (told and alert.suspicion.of_prices)]
-    return [flags_only(text) for text in dict.fromkeys([*texts, *notices])]
+    return [flags_only(text) for text in dict.fromkeys([*texts, *(said.text for said in notices)])]

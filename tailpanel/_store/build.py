@@ -12,7 +12,7 @@ from dask.delayed import delayed
 from dask.system import CPU_COUNT
 
 from .._base.blocks import between, edges
-from .._base.errors import FileError, notice, option
+from .._base.errors import FileError, option
 from .._base.types import Array, Region
 from .._engine.discoveries import benjamini_hochberg
 from .._engine.job import Job, added
@@ -162,5 +162,4 @@ class Builder:
         prices = PriceFindings()
         for findings in found:
             prices.add(findings.prices)
-        for message in prices.messages(self.job.panel.naming, cleaned=self.prepare.clean):
-            notice(message)
+        prices.announce(self.job.panel.naming, cleaned=self.prepare.clean)

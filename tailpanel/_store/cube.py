@@ -7,7 +7,8 @@ from typing import Any
 import xarray as xr
 from dask.base import tokenize
 
-from .._base.errors import FileError, notice, option
+from .._base.errors import FileError, option
+from .._base.notices import notice
 from .._engine.declaration import FORMAT_VERSION
 from .._engine.job import CURVE_OPTIONS
 from .._files.identity import Files

@@ -3,9 +3,7 @@
 import json
 import math
 import re
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -15,6 +13,7 @@ import zarr
 from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore
 
+from .._base.notices import ignoring
 from .._base.types import Shape
 from .._engine.job import Job
 
@@ -26,13 +25,9 @@ _MOST_X_IN_CHUNK = 256
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value")
 
 
-@contextmanager
-def consolidating() -> Iterator[None]:
+def consolidating() -> AbstractContextManager[None]:
     """Zarr warns that consolidated metadata are not in its specification; xarray warns without."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata")
-        warnings.filterwarnings("ignore", "Object at .* is not recognized")
-        yield
+    return ignoring("Consolidated metadata|Object at .* is not recognized")
 
 
 def template(job: Job, tile: Shape) -> dict[str, bytes]:

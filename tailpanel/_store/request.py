@@ -7,15 +7,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from .._base.errors import (
-    ArgumentError,
-    FileError,
-    InputError,
-    held_notices,
-    listing,
-    notice,
-    option,
-)
+from .._base.errors import ArgumentError, InputError, MissingFileError, listing, option
+from .._base.notices import held_notices, notice
 from .._base.options import checked, taken
 from .._engine.drivers import is_name, named_series, no_such_series
 from .._engine.job import Job
@@ -115,9 +108,7 @@ class Request:
                     variable=self.preparing.given_variable,
                     storage_options=self.storage_options,
                 )
-            except FileError as error:
-                if "There is no file" not in str(error):
-                    raise
+            except MissingFileError:
                 raise no_such_series(
                     data, time_dim, os.fspath(given), "series and no file"
                 ) from None
@@ -131,6 +122,6 @@ class Request:
         dim = time_dim if time_dim in driver.dims else None
         with held_notices() as held:
             driver = prepared(driver, self.preparing, dim, self.shared.max_gap)
-        for message in () if is_own else held:
-            notice(f"In the driver: {message}")
+        for said in () if is_own else held:
+            notice(f"In the driver: {said.text}")
         return replace(options, given=driver)

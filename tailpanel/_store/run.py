@@ -6,7 +6,8 @@ from typing import Any, Literal, overload
 
 import xarray as xr
 
-from .._base.errors import ArgumentError, FileError, notice, option
+from .._base.errors import ArgumentError, FileError, option
+from .._base.notices import notice
 from .._base.options import checked
 from .._engine.job import Job
 from .._engine.notices import notice_suspects

@@ -8,7 +8,8 @@ from typing import Any
 
 from dask.delayed import delayed
 
-from .._base.errors import ArgumentError, FileError, notice, option
+from .._base.errors import ArgumentError, FileError, option
+from .._base.notices import LISTENER, notice
 from .._files.locations import Location, scrub
 
 _CONNECT_SECONDS = 15
@@ -127,7 +128,7 @@ def _in_threads(tasks: Sequence[Any], threads: int, tick: Callable[[], None]) ->
             tick()
 
     # A pool of our own, so that no task is still writing when a failed run gives up its claim.
-    with ThreadPoolExecutor(threads, "tailpanel") as pool:
+    with ThreadPoolExecutor(threads, "tailpanel", LISTENER.set, (LISTENER.get(),)) as pool:
         callbacks = [(None, None, None, after_task, None)]
         return list(
             dask.base.compute(*tasks, scheduler=dask.threaded.get, pool=pool, callbacks=callbacks)

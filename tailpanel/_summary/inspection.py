@@ -50,7 +50,7 @@ class Inspection:
             suspect |= prices.suspect_flags(marks)
             if "log_returns" not in transform:  # else taking the returns has said so
                 bad = PriceFindings.of(marks, np.arange(len(marks)))
-                remarks += bad.messages(panel.naming, cleaned=False)
+                bad.announce(panel.naming, cleaned=False)
         found = alerts(xr.DataArray(suspect, {"series": names.astype(object)}))
         remarks += [str(alert) for alert in found if not alert.suspicion.of_prices]
         if math.prod(block) < whole.n_series:

@@ -1,10 +1,10 @@
 """One outlook for a whole panel."""
 
 import re
-import warnings
 
 import xarray as xr
 
+from .._base.notices import ignoring
 from .._base.terms import OUTLOOK_FLAGS
 from .._engine.pooling import panel_dims
 from .measures import series_dims
@@ -29,8 +29,7 @@ def pooled_outlook(cube: xr.Dataset) -> xr.Dataset:
     weights = cases.where(cases.sum(dims) > 0, known)
     pooled = {name: values[name].weighted(weights).mean(dims) for name in _CHANCES}
     pooled["outlook_usual"] = values["outlook_usual"].weighted(weights).mean(dims)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "All-NaN")
+    with ignoring("All-NaN"):
         for name, others in (("today_value", "beyond"), ("beyond_value", "today")):
             pooled[name] = values[name].where(known.any([others, "within"])).median(dims)
     return xr.Dataset(pooled | {"outlook_cases": cases.sum(dims)}, attrs=cube.attrs)
@@ -54,8 +53,7 @@ def counted_outlook(cube: xr.Dataset) -> xr.Dataset:
         },
         attrs=cube.attrs,
     )
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "All-NaN")
+    with ignoring("All-NaN"):
         for dim in ("today", "beyond"):
             levels = values[f"{dim}_value"].where((cases > 0).any(["today", "beyond", "within"]))
             counted[f"{dim}_value"] = levels.median(dims)

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._base.errors import ArgumentError, InputError, listing, notice, option
+from ..._base.errors import ArgumentError, InputError, listing, option
+from ..._base.notices import notice
 from ..._files.identity import Files
 from ..._files.locations import Location
 from ..._time.dimension import find_time_dim

@@ -1,7 +1,6 @@
 """Open NetCDF, GRIB and Zarr, safely beside whatever else the process has open."""
 
 import mmap
-import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
@@ -13,6 +12,7 @@ from xarray.backends import CachingFileManager, NetCDF4DataStore
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from ..._base.errors import FileError, size_text
+from ..._base.notices import ignoring
 from ..._files.locations import Location, file_errors
 from .times import with_dates
 
@@ -32,13 +32,11 @@ class Container(NamedTuple):
 
 @contextmanager
 def open_labelled(at: Container) -> Iterator[xr.Dataset]:
-    with _errors(at), _target(at, strings=True) as (target, options), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Unable to decode time axis")  # it falls back on cftime
+    undecoded = ignoring("Unable to decode time axis")  # it falls back on cftime
+    with _errors(at), _target(at, strings=True) as (target, options), undecoded:
         try:
             dataset = xr.open_dataset(target, **_LAZY, **options)
-        except ValueError as error:
-            if "decode time units" not in str(error):
-                raise
+        except ValueError:  # perhaps of the times, which `with_dates` knows more units of
             dataset = xr.open_dataset(target, **_LAZY | _UNDECODED, **options)
         yield with_dates(dataset)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._base.errors import notice
+from ..._base.notices import notice
 from ..._base.types import Array
 from ..tables.calendar import from_parts, span
 

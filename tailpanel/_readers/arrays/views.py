@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._base.errors import InputError, notice, option
+from ..._base.errors import InputError, option
+from ..._base.notices import notice
 from ..._base.types import Array, Shape
 
 Selection = dict[Hashable, slice]

@@ -6,7 +6,8 @@ from contextlib import contextmanager, suppress
 
 import xarray as xr
 
-from ..._base.errors import held_notices, notice, size_text
+from ..._base.errors import size_text
+from ..._base.notices import held_notices, notice
 from ..._files.identity import Files
 from ..._files.locations import Location, file_errors
 from ..files import CODECS
@@ -44,8 +45,8 @@ def open_tables(
             continue
         if found is None:
             break
-        for message in held:
-            notice(message)
+        for said in held:
+            notice(*said)
         return found
     frame, facts = read_files(locations, options)
     return frame, None, facts
@@ -56,8 +57,8 @@ def _unless_it_fails() -> Iterator[None]:
     """Give the notices of an attempt, each once."""
     with held_notices() as held:
         yield
-    for message in held:
-        notice(message)
+    for said in held:
+        notice(*said)
 
 
 def _size(location: Location, kind: str) -> float:

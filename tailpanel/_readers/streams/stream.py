@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._base.errors import FileError, held_notices
+from ..._base.errors import FileError
+from ..._base.notices import held_notices
 from ..._base.types import Array, Shape
 from ..._files.identity import Files
 from ..missing import blank_codes

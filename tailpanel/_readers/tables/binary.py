@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..._base.errors import FileError, InputError, listing, notice, option
+from ..._base.errors import FileError, InputError, listing, option
+from ..._base.notices import notice
 from ..._files.locations import Location, file_errors
 from .. import vocabulary
 from ..options import ReadOptions, check_cells

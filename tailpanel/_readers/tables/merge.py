@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._base.errors import InputError, listing, notice, option
+from ..._base.errors import InputError, listing, option
+from ..._base.notices import notice
 from ..._base.types import Array
 from ..options import check_cells
 from .read import Records

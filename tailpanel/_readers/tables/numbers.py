@@ -7,7 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..._base.errors import notice, option
+from ..._base.errors import option
+from ..._base.notices import notice
 from ..._base.types import Array
 from ..options import ReadOptions
 from .grid import ERROR_CELL, MISSING_WORDS, Table, is_text

@@ -7,7 +7,8 @@ from typing import Any
 
 import xarray as xr
 
-from ..._base.errors import InputError, TailpanelError, listing, notice, option
+from ..._base.errors import InputError, TailpanelError, listing, option
+from ..._base.notices import notice
 from ..._files.locations import Location
 from .. import vocabulary
 from ..files import stem, unpack

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from ..._base.errors import notice
+from ..._base.notices import notice
 from ..._base.types import Array
 from ..missing import blank_codes
 from ..options import ReadOptions

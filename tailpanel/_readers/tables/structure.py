@@ -6,7 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..._base.errors import InputError, notice
+from ..._base.errors import InputError
+from ..._base.notices import notice
 from ..._base.types import Array
 from .. import vocabulary as words
 from ..vocabulary import key

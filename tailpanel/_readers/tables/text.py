@@ -10,7 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from ..._base.errors import InputError, notice, option
+from ..._base.errors import InputError, option
+from ..._base.notices import notice
 from ..options import ReadOptions, check_cells
 from .grid import Grid, Kind, kind_of
 

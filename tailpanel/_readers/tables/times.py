@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..._base.errors import InputError, notice, option
+from ..._base.errors import InputError, option
+from ..._base.notices import notice
 from ..._base.types import Array
 from ..options import ReadOptions
 from . import calendar

@@ -8,7 +8,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..._base.errors import InputError, listing, notice, option
+from ..._base.errors import InputError, listing, option
+from ..._base.notices import notice
 from ..._base.types import Array
 from .. import vocabulary as words
 from ..options import ReadOptions

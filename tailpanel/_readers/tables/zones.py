@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._base.errors import notice
+from ..._base.notices import notice
 from ..._base.types import Array
 
 _NEARLY_A_DAY = np.timedelta64(22, "h")
