@@ -7,6 +7,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from ._base.errors import ArgumentError, FileError, InputError, TailpanelError, TailpanelWarning
+from ._base.periods import windows
 from ._version import __version__
 
 # Names are imported on first use, so that `tailpanel --help` need not wait for xarray or numba.
@@ -107,4 +108,5 @@ __all__ = [
     "symmetry_test",
     "tail_index",
     "ufuncs",
+    "windows",
 ]

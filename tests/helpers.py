@@ -22,7 +22,9 @@ def assert_same_results(found, expected):
         assert found[name].dtype == expected[name].dtype
         np.testing.assert_array_equal(found[name], expected[name], err_msg=name)
     for name in expected.coords:
-        np.testing.assert_equal(found[name].values.tolist(), expected[name].values.tolist())
+        ours, theirs = (one[name].values for one in (found, expected))
+        ours = ours.astype(theirs.dtype) if theirs.dtype.kind == "M" else ours
+        np.testing.assert_equal(ours.tolist(), theirs.tolist())
 
 
 def save_zarr(data, path, **chunks):

@@ -302,7 +302,7 @@ def _pooled(step: Step, panel: Panel, curves: CurveOptions, options: Options) ->
 
     coords, inputs, dims = dict(step.coords), {}, tuple(_pool_name(options))
     for name in dims:
-        if name in RESERVED_NAMES or (panel.group is not None and name in panel.group.dims):
+        if name in RESERVED_NAMES or name in panel.groups.dims:
             raise ArgumentError(f"The results use the name {name!r} themselves. Rename the labels.")
         frame = panel.data.coords.to_dataset().drop_dims([panel.time_dim], errors="ignore")
         labels = labels_over(frame.assign(__series=panel.numbering), options.pool, panel.dims)

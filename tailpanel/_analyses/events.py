@@ -109,12 +109,10 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     from .._engine.drivers import STEPS
     from .._kernels.clusters.events import largest_spells, timeline
 
-    settings, times = options.settings(thresholds, options.n_events), panel.naming.times
-    if getattr(times, "tz", None) is not None:
-        times = times.tz_localize(None)
+    settings = options.settings(thresholds, options.n_events)
     return Step(
         partial(largest_spells, options=settings),
-        coords={"event": np.arange(options.n_events), "timeline": times.to_numpy()},
+        coords={"event": np.arange(options.n_events), "timeline": panel.axis.wall_times},
         attrs={
             "events_tail": settings.tail,
             "events_run_length": options.run_length,

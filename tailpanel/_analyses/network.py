@@ -130,7 +130,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         Places.of(panel),
         None if options.radius is None else kilometres(options.radius),
     )
-    n_layers, candidates = len(thresholds) * max(1, len(panel.members)), panel.n_series
+    n_layers, candidates = len(thresholds) * max(1, len(panel.groups.members)), panel.n_series
     if radius is not None:
         if places is None:
             raise ArgumentError(
@@ -150,7 +150,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         )
     labelled = radius is None and top is None and len(panel.dims) == 1
     names = (*_ALWAYS, *(() if labelled else _INDEX), *(_DRIFT if places else ()))
-    words = -(-max(map(len, panel.members), default=panel.n_time) // 64)
+    words = -(-max(map(len, panel.groups.members), default=panel.n_time) // 64)
     pairs = Pairs(
         names,
         panel.n_series,

@@ -12,7 +12,6 @@ from .._base.notices import notice
 from .._base.suspects import SUSPICIONS
 from .._base.types import Array
 from .._kernels.series.suspicion import screen
-from .._time.dimension import time_labels
 from .panel import Data, Panel, as_data_array
 
 STEPS = "__time"  # an input with this dimension follows the panel's sorted time axis
@@ -68,7 +67,7 @@ def aligned_driver(panel: Panel, given: Data | Hashable, side: str) -> tuple[xr.
     places = _places(panel, own)
     if not is_name(given):
         _notice_levels(own, side)
-    places = places if panel.order is None else places[panel.order]
+    places = panel.axis.sorted(places)
     array = array.squeeze(lone, drop=True).drop_vars(
         [k for k, c in array.coords.items() if own.time_dim in c.dims]
     )
@@ -80,7 +79,7 @@ def aligned_driver(panel: Panel, given: Data | Hashable, side: str) -> tuple[xr.
 
 def _places(panel: Panel, driver: Panel) -> Array:
     """Where each of the panel's times stands on the driver's axis, or -1."""
-    ours, theirs = (time_labels(one.data, one.time_dim) for one in (panel, driver))
+    ours, theirs = panel.axis.labels, driver.axis.labels
     if ours is None or theirs is None:
         if panel.n_time != driver.n_time:
             raise InputError(
@@ -129,11 +128,12 @@ def _notice_levels(driver: Panel, side: str) -> None:
     """The flags of a result are about the responses. Of many drivers, the first is looked at."""
     first = driver.data.isel(dict.fromkeys(driver.dims, 0))
     if first.chunks is None:
-        values = first.values if driver.order is None else first.values[driver.order]
+        values = driver.axis.sorted(first.values)
         if screen(values, driver.clock, side)[0] & (levels := SUSPICIONS["levels"]).mask:
             notice(f"In the driver, {levels.finding}. {levels.fix}")
 
 
 def _days(panel: Panel) -> pd.Index:
-    days = panel.calendar("year") * 10_000 + panel.calendar("month") * 100 + panel.calendar("day")
+    year, month, day = map(panel.axis.calendar, ("year", "month", "day"))
+    days = 10_000 * year + 100 * month + day
     return pd.Index(days if panel.order is None else days[np.argsort(panel.order)])

@@ -61,6 +61,7 @@ class BlockFunction:
     members: tuple[Array, ...]  # each group's positions; empty without groups
     side: str
     summed: tuple[_Sum, ...]
+    shape: tuple[int, ...]  # of the groups
 
     def __call__(self, values: Array, inputs: dict[str, Array]) -> dict[str, Array]:
         if not self.members:
@@ -70,7 +71,11 @@ class BlockFunction:
             for group, positions in enumerate(self.members)
         ]
         axis = values.ndim - 1
-        return {name: np.stack([g.pop(name) for g in groups], axis) for name in list(groups[0])}
+        return {name: self._stacked([g.pop(name) for g in groups], axis) for name in [*groups[0]]}
+
+    def _stacked(self, groups: list[Array], axis: int) -> Array:
+        shape = groups[0].shape
+        return np.stack(groups, axis).reshape(shape[:axis] + self.shape + shape[axis:])
 
     def sums(self, values: Array, inputs: dict[str, Array]) -> dict[str, Array]:
         """What these series add to the results for the whole panel."""
@@ -91,9 +96,7 @@ class BlockFunction:
                 for p in prefixes
             ]
             for name in summed.call.names:
-                results[name] = (
-                    np.stack([g[name] for g in groups]) if self.members else groups[0][name]
-                )
+                results[name] = self._stacked([g[name] for g in groups], 0)
         return results
 
     def screen(self, values: Array) -> Array:
@@ -121,7 +124,11 @@ class BlockFunction:
     def _of_group(self, values: Array, kind: _Input, group: int) -> Array:
         if kind.follows_time and self.members:
             return values[..., self.members[group]]
-        return values[..., group, :] if kind.is_grouped else values
+        if kind.is_grouped:
+            return values.reshape(*values.shape[: -1 - len(self.shape)], -1, values.shape[-1])[
+                ..., group, :
+            ]
+        return values
 
 
 class Job:
@@ -136,7 +143,7 @@ class Job:
         self.panel = panel = Panel(data, shared.dim, shared.max_gap, shared.by, reserved=ours)
         self.thresholds = resolve_thresholds(shared)
         self.dims = tuple(panel.renamed[dim] for dim in panel.dims)
-        self.group_dims = () if panel.group is None else panel.group.dims
+        self.group_dims = panel.groups.dims
         self.frame = panel.result_frame().assign_attrs(self._common_attrs())
         self.variables: dict[str, Variable] = {}
         self.inputs: dict[str, xr.Variable] = {}
@@ -148,9 +155,14 @@ class Job:
         calls = [self._add(analysis, checked(options)) for analysis, options in chosen]
         self.frame = self.frame.assign_coords(self._coords)  # at once: each call aligns all
         self.names = [name for call in calls for name in call.names]  # what the kernels give
-        clocks = [panel.rule.clock(members) for members in panel.members] or [panel.clock]
+        clocks = [panel.rule.clock(members) for members in panel.groups.members] or [panel.clock]
         self.function = BlockFunction(
-            tuple(calls), tuple(clocks), tuple(panel.members), shared.side, tuple(self._summed)
+            tuple(calls),
+            tuple(clocks),
+            tuple(panel.groups.members),
+            shared.side,
+            tuple(self._summed),
+            panel.groups.shape,
         )
 
     def _common_attrs(self) -> dict[str, Any]:
@@ -165,7 +177,7 @@ class Job:
             "min_extremes": self.thresholds.min_extremes,
             **({} if self.thresholds.side == "both" else {"side": self.thresholds.side}),
             **self.panel.rule.attrs,
-            **({"by": self.group_dims[0]} if self.group_dims else {}),
+            **({"by": " ".join(self.group_dims)} if self.group_dims else {}),
             **_provenance(self.panel.data),
         }
 

@@ -16,8 +16,8 @@ from .panel import Panel
 
 def spell_table(panel: Panel, options: EventOptions) -> pd.DataFrame:
     """`attrs["keys"]` names the columns that say whose spell it is."""
-    members = panel.members or [np.arange(panel.n_time)]
-    clocks = [panel.rule.clock(own) for own in panel.members] or [panel.clock]
+    members = panel.groups.members or [np.arange(panel.n_time)]
+    clocks = [panel.rule.clock(own) for own in panel.groups.members] or [panel.clock]
     tasks = [delayed(_listed)(*block, members, clocks, options) for block in _blocks(panel)]
     parts = compute(*tasks, **({} if panel.data.chunks else {"scheduler": "synchronous"}))
     found = pd.concat(parts).sort_values(["series", "threshold", "start"])
@@ -28,8 +28,8 @@ def spell_table(panel: Panel, options: EventOptions) -> pd.DataFrame:
     for name, label in frame.coords.items():
         if name not in dims and label.dims and set(label.dims) <= set(dims):
             keys[name] = label.values[tuple(at[dim] for dim in label.dims)]
-    if panel.group is not None:
-        keys[panel.group.dims[0]] = panel.group.values[found["group"]]
+    cells = np.unravel_index(found["group"], panel.groups.shape or 1)
+    keys |= {dim: frame[dim].values[at] for dim, at in zip(panel.groups.dims, cells, strict=False)}
     if len(options.thresholds) > 1:
         keys["threshold"] = options.thresholds.values[found["threshold"]]
     fields = {name: found[name].to_numpy() for name in FIELDS}

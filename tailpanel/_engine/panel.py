@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Hashable, Iterable
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
@@ -15,12 +14,13 @@ from .._base.notices import notice
 from .._base.text import stamp_text
 from .._base.types import Array, Shape
 from .._readers.panel import is_table, read_panel
-from .._time.clock import Clock, NeighbourRule, Stamps, as_dates, time_order
-from .._time.dimension import axis_number, find_time_dim, is_axis, time_labels
+from .._time.axis import TimeAxis
+from .._time.clock import Clock, NeighbourRule, as_dates
+from .._time.dimension import axis_number, find_time_dim, is_axis
+from .groups import Groups
 from .shared import By, MaxGap
 
 Data: TypeAlias = xr.DataArray | xr.Dataset | pd.Series | pd.DataFrame | Array
-SEASONS = ("DJF", "MAM", "JJA", "SON")
 # A panel's own names give way to these in every result, so that results merge. The list is
 # closed: any other name gives way only to an analysis that uses it.
 RESERVED_NAMES = frozenset({
@@ -30,7 +30,6 @@ RESERVED_NAMES = frozenset({
     "extremogram", "extremal_index",
 })  # fmt: skip
 _SHORT_RECORD = 1_000
-_CALENDAR_GROUPS = ("season", "month", "year")
 
 
 def as_data_array(data: Any, dim: Hashable | None = None) -> xr.DataArray:
@@ -138,16 +137,10 @@ class Panel:
         self.dims = tuple(name for name in self.data.dims if name != self.time_dim)
         self.shape = tuple(self.data.sizes[name] for name in self.dims)
         self.n_series = math.prod(self.shape)
-        self._labels = time_labels(self.data, self.time_dim)
-        labels = np.arange(self.n_time) if self._labels is None else self._labels
-        stamps = Stamps.of(labels)
-        self.order = time_order(stamps, labels)
-        self.stamps = replace(stamps, ticks=self._sorted(stamps.ticks))
+        self.axis = TimeAxis(self.data, self.time_dim)
+        self.order, self.stamps = self.axis.order, self.axis.stamps
         self.rule = NeighbourRule(self.stamps, max_gap)
-        self.group: xr.Variable | None = None
-        self.members: list[Array] = []
-        if by is not None:
-            self.group, self.members = self.groups_by(by)
+        self.groups = Groups.of(by, self.data, self.axis, {*self._reserved, self.time_dim})
 
     @cached_property
     def clock(self) -> Clock:
@@ -160,9 +153,8 @@ class Panel:
 
     @cached_property
     def naming(self) -> "Naming":
-        times = pd.RangeIndex(self.n_time) if self._labels is None else self._labels
         labels = {dim: self.data[dim].values for dim in self.dims}
-        return Naming(labels, times if self.order is None else times[self.order], self.data.name)
+        return Naming(labels, self.axis.times, self.data.name)
 
     @cached_property
     def renamed(self) -> dict[Hashable, Hashable]:
@@ -171,7 +163,7 @@ class Panel:
             *self.dims,
             *(n for n, c in self.data.coords.items() if self.time_dim not in c.dims),
         ]
-        reserved = self._reserved | set(self.group.dims if self.group is not None else ())
+        reserved = self._reserved | set(self.groups.dims)
         renamed = {}
         for name in names:
             new = name
@@ -188,70 +180,7 @@ class Panel:
             variable.attrs = {k: v for k, v in variable.attrs.items() if k != "bounds"}
         known = {*frame.dims, *frame.coords}
         frame = frame.rename({a: b for a, b in self.renamed.items() if a != b and a in known})
-        return (
-            frame if self.group is None else frame.assign_coords({self.group.dims[0]: self.group})
-        )
-
-    def calendar(self, field: str) -> Array:
-        """A field of the dates, such as "month", along the sorted axis."""
-        if self._labels is None or not self.stamps.per_day or self._labels.dtype.kind == "m":
-            raise ArgumentError(f"The {field} is not known, since the time axis holds no dates.")
-        dates = as_dates(self._labels) if self.stamps.has_weekdays else xr.CFTimeIndex(self._labels)
-        if field == "dayofyear" and self.stamps.has_weekdays:
-            field = "day_of_year"
-        return self._sorted(np.asarray(getattr(dates, field)))
-
-    def groups_by(self, by: Any) -> tuple[xr.Variable, list[Array]]:
-        """The groups' coordinate, and each group's positions on the sorted axis."""
-        name, labels = self._group_labels(by)
-        try:
-            codes, found = pd.factorize(labels, sort=True)
-        except TypeError:
-            raise ArgumentError("The labels in by must all be of one kind.") from None
-        if len(found) == 0:
-            raise ArgumentError("by labels no time at all.")
-        members = [np.flatnonzero(codes == code) for code in range(len(found))]
-        if isinstance(by, str) and by == "season" and by not in self.data.coords:
-            found = [SEASONS[code] for code in found]
-        values = np.asarray(found)
-        values = values.astype(object) if values.dtype.kind == "U" else values
-        return xr.Variable(name, values, {"long_name": "group of times"}), members
-
-    def _group_labels(self, by: Any) -> tuple[str, Array]:
-        along_time = [n for n, c in self.data.coords.items() if c.dims == (self.time_dim,)]
-        if isinstance(by, str) and by not in along_time:
-            if by not in _CALENDAR_GROUPS:
-                others = [name for name in along_time if name != self.time_dim]
-                choices = listing([*_CALENDAR_GROUPS, *others])
-                raise ArgumentError(
-                    f"by must be one of {choices}, or labels over time; not {by!r}."
-                )
-            return by, self.calendar("month") % 12 // 3 if by == "season" else self.calendar(by)
-        by = self.data[by] if isinstance(by, str) else by
-        name = getattr(by, "name", None)
-        if isinstance(by, xr.DataArray) and by.ndim == 1 and by.dims[0] in by.indexes:
-            by = by.to_series()
-        if isinstance(by, pd.Series) and self._labels is not None:
-            by = self._aligned(by, self._labels)
-        labels = np.asarray(by)
-        if labels.shape != (self.n_time,):
-            raise ArgumentError(
-                f"by needs one label for each of the {self.n_time:,} times, but its shape is "
-                f"{labels.shape}."
-            )
-        usable = isinstance(name, str) and name not in {*self._reserved, self.time_dim}
-        return str(name) if usable else "group", self._sorted(labels)
-
-    @staticmethod
-    def _aligned(labels: pd.Series, times: pd.Index) -> pd.Series:
-        if labels.index.equals(times) or isinstance(labels.index, pd.RangeIndex):
-            return labels
-        if not labels.index.is_unique or not times.isin(labels.index).any():
-            raise ArgumentError("The labels in by are not indexed by the times of the data.")
-        return labels.reindex(times)
-
-    def _sorted(self, values: Array) -> Array:
-        return values if self.order is None else values[self.order]
+        return frame.assign_coords(self.groups.coords)
 
     def per_series(self, name: str, given: xr.DataArray, core: tuple[Hashable, ...]) -> xr.Variable:
         """An argument that varies over the panel, matched to it by label, `core` last."""
@@ -272,15 +201,17 @@ class Panel:
 
     def per_group_and_series(self, name: str, given: xr.DataArray, last: str) -> xr.Variable:
         """Like `per_series`, for an argument that may differ between the groups of times too."""
-        if self.group is None or (dim := self.group.dims[0]) not in given.dims:
-            return self.per_series(name, given, (last,))
-        if dim in given.indexes:
-            given = select_labels(name, given, dim, self.group.values)
-        elif given.sizes[dim] != self.group.size:
-            raise ArgumentError(
-                f"{name} has {given.sizes[dim]} values along {dim}, not {self.group.size}."
-            )
-        return self.per_series(name, given, (dim, last))
+        own = [dim for dim in self.groups.dims if dim in given.dims]
+        for dim, labels in self.groups.coords.items() if own else ():
+            if dim not in own:
+                given = given.expand_dims({dim: labels.size})
+            elif dim in given.indexes:
+                given = select_labels(name, given, dim, labels.values)
+            elif given.sizes[dim] != labels.size:
+                raise ArgumentError(
+                    f"{name} has {given.sizes[dim]} values along {dim}, not {labels.size}."
+                )
+        return self.per_series(name, given, (*self.groups.dims, last) if own else (last,))
 
 
 def select_labels(name: str, given: xr.DataArray, dim: Hashable, wanted: Any) -> xr.DataArray:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from .._base.options import NUMBERS, Kind, choice, declare, whole
+from .._base.periods import Windows, parse_groups
 from .._base.terms import DEFAULT_THRESHOLDS, SIDES, THRESHOLD_KINDS
 
 if TYPE_CHECKING:
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 MaxGap: TypeAlias = "str | float | dt.timedelta | np.timedelta64[Any]"
-By: TypeAlias = "str | ArrayLike | None"
+By: TypeAlias = "str | ArrayLike | Windows | Mapping[str, slice] | Sequence[By] | None"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,5 +27,10 @@ class Shared:
     side: str = declare("both", choice(SIDES), "Only high or low values, where zero means nothing.")
     min_extremes: int = declare(5, whole(), "A tail with fewer has no result.")
     max_gap: MaxGap = declare("auto", Kind("GAP"), "How far apart neighbours may be, such as 3D.")
-    by: By = declare(None, Kind("GROUPS"), "season, month, year, or a coordinate along time.")
+    by: By = declare(
+        None,
+        Kind("GROUPS", parse_groups, is_list=True),
+        "season, month, year, hour, a coordinate along time, windows:YEARS[:STEP], or periods "
+        "such as early=1961:1990,late=1991:2020. Several are crossed.",
+    )
     dim: Hashable | None = declare(None, Kind("NAME"), "The time dimension; --time does the same.")

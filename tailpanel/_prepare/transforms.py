@@ -6,7 +6,9 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from .._base.errors import ArgumentError
 from .._base.types import Array
+from .._engine.groups import Groups
 from .._engine.lifting import lift_transform
 from .._engine.panel import Data, Naming, Panel
 from .._engine.shared import By, MaxGap
@@ -125,7 +127,7 @@ def anomaly_function(
 
 def _seasons(panel: Panel, by: By) -> seasons.Seasons:
     if by is None and panel.stamps.step <= 10 * (panel.stamps.per_day or 0):
-        phase = (panel.calendar("dayofyear") - 0.5) / (
+        phase = (panel.axis.calendar("dayofyear") - 0.5) / (
             360 if panel.stamps.days_in_year == 360 else 366
         )
         windows, offsets = [], []
@@ -136,7 +138,10 @@ def _seasons(panel: Panel, by: By) -> seasons.Seasons:
         share, knots = np.modf(phase * _SEASONAL_KNOTS)
         before = knots.astype(np.int64)
         return seasons.Seasons(windows, offsets, before, (before + 1) % _SEASONAL_KNOTS, share)
-    _, windows = panel.groups_by("month" if by is None else by)
+    windows = Groups.of("month" if by is None else by, panel.data, panel.axis, ()).members
+    if sum(map(len, windows)) > len(np.unique(np.concatenate(windows))):
+        raise ArgumentError("A time has one anomaly, so the groups in by must not overlap.")
+    windows = [positions for positions in windows if len(positions)]
     groups = np.zeros(panel.n_time, np.int64)
     share = np.full(panel.n_time, np.nan)  # a time without a label has no anomaly
     for group, positions in enumerate(windows):

@@ -90,7 +90,7 @@ class Planner:
             self._decoding = _DECODING_COPIES * max(
                 chunk_bytes, min(READ_BYTES, share, self._total)
             )
-        copies = 1 + (panel.order is not None) + bool(panel.members)
+        copies = 1 + (panel.order is not None) + bool(panel.groups.members)
         copies += hasattr(source.values, "dask")
         self._per_series = copies * self._series_bytes + 8 * transforms * panel.n_time
         self._per_series += (

@@ -27,8 +27,10 @@ def input_attrs(source: Source, job: Job, client: Any) -> dict[str, str]:
         coordinate.values for coordinate in job.frame.coords.values() if not coordinate.dims
     ]
     attrs[_SAMPLE] = " ".join([_digest(*selections)[:8], *source.samples(client)])
-    if job.panel.members:
-        attrs["tailpanel_by"] = _digest(job.frame[job.group_dims[0]].values, *job.panel.members)
+    if (groups := job.panel.groups).dims:
+        attrs["tailpanel_by"] = _digest(
+            *(job.frame[d].values for d in groups.dims), *groups.members
+        )
     for name, variable in job.inputs.items():
         attrs[f"tailpanel_{name}"] = _digest(_some_of(variable).values)
     return source.attrs() | attrs

@@ -1,0 +1,60 @@
+"""Stretches of a record that `by` can name: rolling windows, and how the command spells groups."""
+
+import re
+from dataclasses import dataclass
+
+from .checks import number_in
+
+
+@dataclass(frozen=True)
+class Windows:
+    years: float
+    step: float
+
+    def __str__(self) -> str:
+        return f"windows:{self.years:g}:{self.step:g}"
+
+
+def windows(years: float, step: float = 1) -> Windows:
+    """Rolling windows for `by`: each is `years` long, and they end `step` years apart.
+
+    The last one ends with the record, and only whole ones are kept. Results get the dimension
+    `window`, labelled by each window's last date.
+
+    >>> import numpy as np, pandas as pd, tailpanel as tp
+    >>> days = pd.date_range("2000-01-01", "2011-12-31")
+    >>> data = pd.Series(np.random.default_rng(0).standard_t(3, len(days)), days)
+    >>> tp.extremal_index(data, by=tp.windows(10)).window.dt.year.values
+    array([2009, 2010, 2011])
+    """
+    return Windows(number_in("years", years, 0), number_in("step", step, 0))
+
+
+def parse_groups(text: str) -> object:
+    """`season,year`, `windows:10:2`, or `early=1961:1990,late=1991:2020`."""
+    crossed: list[object] = []
+    periods: dict[str, slice] = {}
+    for part in (part.strip() for part in text.split(",")):
+        name, is_period, span = part.partition("=")
+        if is_period:
+            ends = span.split(".." if ".." in span else ":")
+            if len(ends) != 2:
+                raise ValueError(f"A period looks like early=1961:1990, not {part!r}.")
+            if not periods:
+                crossed.append(periods)
+            periods[name] = slice(*(end.strip() or None for end in ends))
+        elif found := re.fullmatch(r"windows:(\d*\.?\d+)(?::(\d*\.?\d+))?", part):
+            crossed.append(windows(float(found[1]), float(found[2] or 1)))
+        else:
+            crossed.append(part)
+    return crossed[0] if len(crossed) == 1 else crossed
+
+
+def spell_groups(by: object) -> str | None:
+    """As `parse_groups` reads them. Labels over time have no spelling."""
+    if isinstance(by, dict):
+        return ",".join(f"{name}={s.start or ''}..{s.stop or ''}" for name, s in by.items())
+    if isinstance(by, list | tuple):
+        parts = [spell_groups(part) or "" for part in by]
+        return ",".join(parts) if all(parts) and len(set(parts)) == len(parts) else None
+    return str(by) if isinstance(by, str | Windows) else None
