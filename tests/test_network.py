@@ -101,15 +101,16 @@ def test_lazy_stored_and_resumed(rain, tmp_path, always_staged, monkeypatch, opt
     with no_compute():
         lazy = tp.network(lazily(rain, y=2), by="year", threshold=0.9, **options)
     assert_same_results(lazy.compute(), expected)
-    judge, judged = build.judge_tile, []
+    compute_tile, judged = build.compute_tile, []
 
     def failing_once(work, index, *others):
-        judged.append(index)
-        if len(judged) == 2:
-            raise KeyboardInterrupt
-        return judge(work, index, *others)
+        if "lead_z" in work.current.needs:
+            judged.append(index)
+            if len(judged) == 2:
+                raise KeyboardInterrupt
+        return compute_tile(work, index, *others)
 
-    monkeypatch.setattr(build, "judge_tile", failing_once)
+    monkeypatch.setattr(build, "compute_tile", failing_once)
     run = {"by": "year", "threshold": 0.9, "analyses": {"network": options}, "workers": 1}
     with pytest.raises(KeyboardInterrupt):
         tp.run(rain, tmp_path / "c.zarr", **run)

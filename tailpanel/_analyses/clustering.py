@@ -14,6 +14,7 @@ from .._base.terms import (
 )
 from .._engine.declaration import Analysis, Column, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
+from ._calling import analyse
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -95,16 +96,7 @@ def clustering(
     >>> tp.clustering(garch, threshold=0.99).not_markov.item()
     1
     """
-    shared = Shared(
-        dim=dim,
-        threshold=threshold,
-        threshold_kind=threshold_kind,
-        side=side,
-        min_extremes=min_extremes,
-        max_gap=max_gap,
-        by=by,
-    )
-    return ANALYSIS(data, shared, Options(horizon=horizon, run_length=run_length, seed=seed))
+    return analyse(ANALYSIS, locals())
 
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:

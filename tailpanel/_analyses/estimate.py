@@ -16,8 +16,9 @@ from .._base.terms import (
     ESTIMATORS,
     STATUS_FLAGS,
 )
-from .._engine.declaration import Analysis, Column, Step, Totals, Variable
+from .._engine.declaration import Analysis, Column, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
+from ._calling import analyse
 from ._curves import COORDINATES, Ratios, curve, curve_coords
 from ._driver import Driven
 from ._resampling import Resampling
@@ -205,33 +206,7 @@ def estimate(
     >>> dict(tp.estimate(returns).cdf.sizes)
     {'asset': 4, 'increment': 4, 'threshold': 3, 'x': 121}
     """
-    shared = Shared(
-        dim=dim,
-        threshold=threshold,
-        threshold_kind=threshold_kind,
-        side=side,
-        min_extremes=min_extremes,
-        max_gap=max_gap,
-        by=by,
-    )
-    return ANALYSIS(
-        data,
-        shared,
-        Options(
-            x=x,
-            margins=margins,
-            alpha=alpha,
-            estimators=estimators,
-            lag=lag,
-            interval=interval,
-            confidence=confidence,
-            n_boot=n_boot,
-            block=block,
-            seed=seed,
-            given=given,
-            pool=pool,
-        ),
-    )
+    return analyse(ANALYSIS, locals())
 
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
@@ -322,7 +297,12 @@ def _pooled(step: Step, panel: Panel, curves: CurveOptions, options: Options) ->
         coords=coords,
         attrs={**(step.attrs or {}), "pool": dims[0] if dims else "all series"},
         workspace=step.workspace + 100 * held,
-        totals=Totals(pooling.sums, pooling.finish, dims, inputs),
+        later=(
+            Stage(
+                pooling.sums, (*_POOLED, *_POOLED_INTERVAL), combine=pooling.finish, inputs=inputs
+            ),
+        ),
+        pool_dims=dims,
     )
 
 

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
-from .._base.options import checked, choice, declare, whole
-from .._base.terms import TAILS
-from .._engine.declaration import Analysis, Column, Step, Totals, Variable
+from .._base.options import choice, declare, whole
+from .._base.terms import SPELL_FIELDS, TAILS
+from .._engine.declaration import Analysis, Column, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
+from ._calling import job_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,6 +58,11 @@ class Spells:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Listed(Spells):
+    n_events: int | None = declare(None, whole(), "Keep each series' largest spells.", "all")
+
+
+@dataclass(frozen=True, kw_only=True)
 class Options(Spells):
     n_events: int = declare(5, whole(1, 1_000), "Keep each series' largest spells.")
 
@@ -89,27 +95,40 @@ def events(
     >>> print(wettest.time.date(), wettest.peak, wettest.before)
     2015-03-15 55.9 17.0
     """
-    from .._engine.job import resolve_thresholds
-    from .._engine.listing import spell_table
-    from .._engine.panel import Panel
-    from .._kernels.clusters.events import FIELDS
+    job = job_of(LISTING, locals())
+    from .._engine.lifting import execute
+    from ._spell_table import spell_table
 
-    options = checked(
-        Options(tail=tail, run_length=run_length, n_events=1 if n_events is None else n_events)
-    )
-    shared = Shared(threshold=threshold, threshold_kind=threshold_kind, side=side)
-    settings = options.settings(resolve_thresholds(shared), n_events)
-    return spell_table(Panel(data, dim, max_gap, by, reserved=FIELDS), settings)
+    return spell_table(job, execute(job, quiet=True))
 
 
-def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
+def _listing(panel: Panel, thresholds: Thresholds, options: Listed) -> Step:
+    import numpy as np
+
+    from .._kernels.clusters.events import spell_rows
+
+    kernel = partial(spell_rows, options=options.settings(thresholds, options.n_events))
+    stage = Stage(kernel, (), ("values", "clock", "series"), dict, np.concatenate)
+    return Step(None, inputs=_steps(panel), workspace=30_000_000, later=(stage,))
+
+
+def _steps(panel: Panel) -> dict[str, xr.Variable]:
+    """Each time's place on the whole axis, which a group of times does not know."""
     import numpy as np
     import xarray as xr
 
     from .._engine.drivers import STEPS
+
+    return {"steps": xr.Variable(STEPS, np.arange(panel.n_time))}
+
+
+def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
+    import numpy as np
+
     from .._kernels.clusters.events import largest_spells, timeline
 
     settings = options.settings(thresholds, options.n_events)
+    counts = partial(timeline, options=settings, n_steps=panel.n_time)
     return Step(
         partial(largest_spells, options=settings),
         coords={"event": np.arange(options.n_events), "timeline": panel.axis.wall_times},
@@ -119,9 +138,9 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
             "n_events": options.n_events,
             "events_steps": panel.n_time,
         },
-        inputs={"steps": xr.Variable(STEPS, np.arange(panel.n_time))},
+        inputs=_steps(panel),
         workspace=30_000_000,
-        totals=Totals(partial(timeline, options=settings, n_steps=panel.n_time), dict),
+        later=(Stage(counts, ("timeline_extreme", "timeline_present"), combine=dict),),
     )
 
 
@@ -131,6 +150,7 @@ def _columns(cube: xr.Dataset) -> Iterator[Column]:
         yield Column("largest_peak", largest, "the most extreme value", is_chance=False)
 
 
+LISTING = Analysis("spells", "", Listed, {}, _listing, reserves=lambda _: SPELL_FIELDS)
 ANALYSIS = Analysis(
     "events",
     "When did the extremes happen?",

@@ -15,6 +15,7 @@ from .._base.terms import (
 )
 from .._engine.declaration import Analysis, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
+from ._calling import analyse
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -81,18 +82,7 @@ def extremal_index(
     >>> tp.extremal_index(spells, threshold=0.7, method="runs").extremal_index.item()
     0.5
     """
-    shared = Shared(
-        dim=dim,
-        threshold=threshold,
-        threshold_kind=threshold_kind,
-        side=side,
-        min_extremes=min_extremes,
-        max_gap=max_gap,
-        by=by,
-    )
-    return ANALYSIS(
-        data, shared, Options(tail=tail, method=method, run_length=run_length, seed=seed)
-    )
+    return analyse(ANALYSIS, locals())
 
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:

@@ -14,6 +14,7 @@ from .._base.terms import (
 )
 from .._engine.declaration import Analysis, Column, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
+from ._calling import analyse
 from ._driver import Driven
 
 if TYPE_CHECKING:
@@ -61,16 +62,7 @@ def extremogram(
     >>> tp.extremogram(spells, lags=2, threshold=0.7).extremogram.values
     array([[1. , 0.5, 0. ]])
     """
-    shared = Shared(
-        dim=dim,
-        threshold=threshold,
-        threshold_kind=threshold_kind,
-        side=side,
-        min_extremes=min_extremes,
-        max_gap=max_gap,
-        by=by,
-    )
-    return ANALYSIS(data, shared, Options(lags=lags, tail=tail, confidence=confidence, given=given))
+    return analyse(ANALYSIS, locals())
 
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:

@@ -14,8 +14,9 @@ from .._base.terms import (
 )
 from .._engine.declaration import Analysis, Step
 from .._engine.shared import By, MaxGap, Shared
+from ._calling import analyse
 from ._curves import COORDINATES, Ratios, curve, curve_coords
-from ._tests import Draws, tally, test_variables
+from ._tests import Draws, q_stages, tally, test_variables
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -64,28 +65,7 @@ def model_check(
     >>> bool(tp.model_check(chain, "independent", threshold=0.95).model_p.item() < 0.01)
     True
     """
-    shared = Shared(
-        dim=dim,
-        threshold=threshold,
-        threshold_kind=threshold_kind,
-        side=side,
-        min_extremes=min_extremes,
-        max_gap=max_gap,
-        by=by,
-    )
-    return ANALYSIS(
-        data,
-        shared,
-        Options(
-            x=x,
-            margins=margins,
-            lag=lag,
-            confidence=confidence,
-            n_sim=n_sim,
-            seed=seed,
-            model=model,
-        ),
-    )
+    return analyse(ANALYSIS, locals())
 
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
@@ -109,6 +89,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         },
         inputs={} if simulations is None else {"simulations": simulations},
         workspace=20_000_000 + 64 * n_sim * len(thresholds) * (len(curves.x) + len(TEST_POINTS)),
+        later=q_stages("model"),
     )
 
 

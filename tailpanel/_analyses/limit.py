@@ -11,6 +11,7 @@ from .._base.options import choice, declare
 from .._base.terms import LIMIT_FLAGS
 from .._engine.declaration import Analysis, Column, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
+from ._calling import analyse
 from ._curves import COORDINATES, Ratios, curve_coords
 from ._resampling import Resampling
 
@@ -81,18 +82,7 @@ def limit(
     >>> bool(abs(found - model.cdf(1, margins="rank")) < 0.03)
     True
     """
-    shared = Shared(dim=dim, side=side, min_extremes=min_extremes, max_gap=max_gap, by=by)
-    options = Options(
-        x=x,
-        margins=margins,
-        lag=lag,
-        interval=interval,
-        confidence=confidence,
-        n_boot=n_boot,
-        block=block,
-        seed=seed,
-    )
-    return ANALYSIS(data, shared, options)
+    return analyse(ANALYSIS, locals())
 
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 from .._base.errors import ArgumentError, InputError, option
 from .._base.options import Kind, choice, declare, whole
 from .._base.terms import FALSE_DISCOVERY_RATE, MAX_LAG, TAILS
-from .._engine.declaration import BITS, Analysis, Step, Variable
+from .._engine.declaration import Analysis, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
+from ._calling import analyse
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -105,23 +106,14 @@ def network(
     >>> found.follows.sel(asset="early", partner="late").item(), found.n_leads.values.ravel()
     (1.0, array([1, 0], dtype=int32))
     """
-    shared = Shared(
-        dim=dim,
-        threshold=threshold,
-        threshold_kind=threshold_kind,
-        side=side,
-        min_extremes=min_extremes,
-        max_gap=max_gap,
-        by=by,
-    )
-    return ANALYSIS(data, shared, Options(tail=tail, lag=lag, radius=radius, top=top))
+    return analyse(ANALYSIS, locals())
 
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     import numpy as np
 
-    from .._engine.pairs import Pairs
     from .._engine.places import Places, kilometres
+    from ._pairs import Pairs
 
     if panel.n_series < 2:
         raise InputError("A network needs at least two series.")
@@ -130,7 +122,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         Places.of(panel),
         None if options.radius is None else kilometres(options.radius),
     )
-    n_layers, candidates = len(thresholds) * max(1, len(panel.groups.members)), panel.n_series
+    n_groups, candidates = max(1, len(panel.groups.members)), panel.n_series
     if radius is not None:
         if places is None:
             raise ArgumentError(
@@ -143,7 +135,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
             )
     top = options.top and min(options.top, candidates - (radius is None))
     width = top or candidates
-    if width > 1_000 and panel.n_series * width * n_layers > _MOST_PAIRS:
+    if width > 1_000 and panel.n_series * width * n_groups * len(thresholds) > _MOST_PAIRS:
         raise ArgumentError(
             f"{panel.n_series:,} series with {width:,} partners each are too many pairs. Keep the "
             f"near ones with {option('radius')}, or the strongest with {option('top')}."
@@ -154,7 +146,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     pairs = Pairs(
         names,
         panel.n_series,
-        n_layers,
+        len(thresholds),
         words,
         thresholds.min_extremes,
         places,
@@ -169,8 +161,9 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         names,
         {"partner": panel.data[panel.dims[0]].values if labelled else np.arange(width)},
         {f"network_{key}": value for key, value in attrs.items() if value is not None},
-        workspace=pairs.workspace,
-        pairs=pairs,
+        workspace=pairs.workspace(n_groups),
+        later=pairs.stages(n_groups),
+        kept={"bits": ((len(thresholds), 4, words), "<u8")},
     )
 
 
@@ -179,7 +172,7 @@ def _bits(
 ) -> dict[str, Array]:
     from .._kernels.clusters.pairs import bit_rows
 
-    return {BITS: bit_rows(values, clock, thresholds, tail, lag, words)}
+    return {"bits": bit_rows(values, clock, thresholds, tail, lag, words)}
 
 
 def _tally(values: xr.Dataset) -> Iterator[tuple[str, str]]:

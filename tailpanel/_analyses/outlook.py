@@ -17,8 +17,9 @@ from .._base.terms import (
     OUTLOOK_FLAGS,
     TAILS,
 )
-from .._engine.declaration import Analysis, Column, Step, Totals, Variable
+from .._engine.declaration import Analysis, Column, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
+from ._calling import analyse
 from ._driver import Driven
 from ._resampling import Resampling
 
@@ -139,22 +140,7 @@ def outlook(
     >>> found.outlook_cases.item(), round(found.outlook.item(), 1)
     (19, 0.4)
     """
-    options = Options(
-        tail=tail,
-        next_tail=next_tail,
-        today=today,
-        beyond=beyond,
-        within=within,
-        level_kind=level_kind,
-        given=given,
-        interval=interval,
-        overall=overall,
-        confidence=confidence,
-        n_boot=n_boot,
-        block=block,
-        seed=seed,
-    )
-    return ANALYSIS(data, Shared(side=side, dim=dim, max_gap=max_gap, by=by), options)
+    return analyse(ANALYSIS, locals())
 
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
@@ -181,19 +167,19 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         tail, next_tail, kind, within, draws, (year or 0) / panel.stamps.step
     )
     cells = math.prod(np.size(values) for values in coords.values())
-    totals = None
+    later: tuple[Stage, ...] = ()
     if options.overall:
         attrs["overall_confidence"] = f"{options.confidence:g}"
         finish = partial(overall, confidence=options.confidence)
-        totals = Totals(partial(block_counts, options=settings), finish)
+        later = (Stage(partial(block_counts, options=settings), (*_OVERALL,), combine=finish),)
     return Step(
         partial(kernels.outlook, options=settings),
-        (*_ALWAYS, *(_INTERVAL if draws else ()), *(_OVERALL if totals else ())),
+        (*_ALWAYS, *(_INTERVAL if draws else ()), *(_OVERALL if later else ())),
         coords,
         attrs | (draws.attrs if draws else {}),
         inputs,
         workspace=200 * panel.n_time + (4_000 * cells * draws.n_boot if draws else 0),
-        totals=totals,
+        later=later,
     )
 
 

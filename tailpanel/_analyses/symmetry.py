@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 from .._engine.declaration import Analysis, Step
 from .._engine.shared import By, MaxGap, Shared
-from ._tests import Draws, tally, test_variables
+from ._calling import analyse
+from ._tests import Draws, q_stages, tally, test_variables
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -43,23 +44,19 @@ def symmetry_test(
     >>> bool(tp.symmetry_test(chain, threshold=0.95).symmetry_p.item() < 0.01)
     True
     """
-    shared = Shared(
-        dim=dim,
-        threshold=threshold,
-        threshold_kind=threshold_kind,
-        side=side,
-        min_extremes=min_extremes,
-        max_gap=max_gap,
-        by=by,
-    )
-    return ANALYSIS(data, shared, Draws(seed=seed))
+    return analyse(ANALYSIS, locals())
 
 
 def _build(panel: Panel, thresholds: Thresholds, options: Draws) -> Step:
     from .._kernels.significance import randomisation
 
     kernel = partial(randomisation.symmetry, thresholds=thresholds, seed=options.seed)
-    return Step(kernel, attrs={"seed": options.seed}, workspace=200 * panel.n_time)
+    return Step(
+        kernel,
+        attrs={"seed": options.seed},
+        workspace=200 * panel.n_time,
+        later=q_stages("symmetry"),
+    )
 
 
 ANALYSIS = Analysis(

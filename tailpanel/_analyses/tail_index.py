@@ -13,6 +13,7 @@ from .._base.terms import (
 )
 from .._engine.declaration import Analysis, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
+from ._calling import analyse
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -51,16 +52,7 @@ def tail_index(
     >>> round(tp.tail_index(pareto, threshold=0.9).tail_index.item())
     3
     """
-    shared = Shared(
-        dim=dim,
-        threshold=threshold,
-        threshold_kind=threshold_kind,
-        side=side,
-        min_extremes=min_extremes,
-        max_gap=max_gap,
-        by=by,
-    )
-    return ANALYSIS(data, shared, Options(method=method))
+    return analyse(ANALYSIS, locals())
 
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:

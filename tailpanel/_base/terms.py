@@ -9,6 +9,7 @@ SIDES = ("both", "upper", "lower")
 TAILS = ("abs", "upper", "lower")
 EXTREMAL_INDEX_METHODS = ("intervals", "runs", "kgaps", "tail_chain")
 TAIL_INDEX_METHODS = ("hill", "moment", "gpd")
+SPELL_FIELDS = ("start", "time", "end", "peak", "size", "before", "after")
 
 STATUS_FLAGS = {
     "no_data": 1,

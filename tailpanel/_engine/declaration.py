@@ -10,14 +10,11 @@ if TYPE_CHECKING:
     import xarray as xr
     from numpy.typing import ArrayLike
 
-    from .._base.types import Array
+    from .._base.types import Array, Arrays, Shape
     from .._kernels.core.batches import Thresholds
-    from .pairs import Pairs
-    from .panel import Data, Panel
-    from .shared import Shared
+    from .panel import Panel
 
 FORMAT_VERSION = 1
-BITS = "__bits"
 _Options = TypeVar("_Options")
 
 
@@ -32,8 +29,7 @@ class Variable:
     flags: Mapping[str, int] | None = None
     detail: bool = False  # a table for the screen leaves it out
     readings: Mapping[float, str] | None = None  # words for the values up to each number
-    q_of: str | None = None  # it is the q value, over the panel, of this p value
-    per_series: bool = True  # else it comes from `Totals`, and lacks the panel's dimensions
+    per_series: bool = True  # else a stage combines it, and it lacks the panel's dimensions
 
     def attrs(self, data_units: str | None = None) -> dict[str, Any]:
         units = self.units or data_units
@@ -62,35 +58,49 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Totals:
-    """Results for the panel as a whole.
+class Stage:
+    """A pass over a panel's series, a few at a time, and then a step for the panel as a whole.
 
-    `sums` is called as a kernel is. What it gives for parts of a panel is added up, key by key, and
-    `finish` turns that into the results. `dims` go before those that the variables declare.
+    For one group of times, `kernel` is called with what it `takes`:
+
+    - "values", time last, and "clock"; it then gets the step's inputs too, by name;
+    - "series", their places in the flattened panel;
+    - a variable that an earlier stage gave for these series;
+    - an array that the step keeps, as a function from any series' places to their rows;
+    - "combined", what the last `combine` before it gave.
+
+    Of the arrays that it returns, those that the stage `gives` belong to these series. The rest
+    are terms, which `merge` reduces over the whole panel, key by key, and hands to `combine`.
+    That gives the variables that are not per series, and whatever later stages need.
     """
 
-    sums: Callable[..., dict[str, Array]]
-    finish: Callable[[dict[str, Array]], dict[str, Array]]
-    dims: tuple[str, ...] = ()
+    kernel: Callable[..., Arrays]
+    gives: tuple[str, ...] = ()
+    takes: tuple[str, ...] = ("values", "clock")
+    combine: Callable[[Arrays], Mapping[str, Any]] | None = None
+    merge: Callable[[list[Array]], Any] = sum
     inputs: Mapping[str, xr.Variable] = field(default_factory=dict)  # beyond the step's
+    at_once: int | None = None  # the most series that one call should get
+    label: str = "Estimating"  # of the progress bar
 
 
 @dataclass(frozen=True)
 class Step:
     """An analysis of one panel, with its options resolved.
 
-    `kernel(values, clock, **inputs)` maps series, time last, to arrays by name. `inputs` are
+    `kernel` is the first stage, and gives whatever the `later` ones do not. `inputs` are
     arguments that vary over the panel; their core dimensions come last.
     """
 
-    kernel: Callable[..., dict[str, Array]]
+    kernel: Callable[..., Arrays] | None
     names: tuple[str, ...] | None = None  # by default, all that the analysis declares
     coords: Mapping[str, ArrayLike] = field(default_factory=dict)
     attrs: Mapping[str, Any] | None = None  # what `resume` compares; by default, every option
     inputs: Mapping[str, xr.Variable] = field(default_factory=dict)
     workspace: int = 0  # bytes that one call needs, beyond what any kernel does
-    totals: Totals | None = None
-    pairs: Pairs | None = None  # the kernel then gives only `BITS`, and `pairs` the results
+    later: tuple[Stage, ...] = ()
+    kept: Mapping[str, tuple[Shape, str]] = field(default_factory=dict)  # for later stages alone
+    pool_dims: tuple[str, ...] = ()  # they lead those of the variables that are not per series
 
 
 def _nothing(_: Any) -> Iterable[Any]:
@@ -114,9 +124,3 @@ class Analysis(Generic[_Options]):
     @property
     def has_columns(self) -> bool:
         return self.columns is not _nothing
-
-    def __call__(self, data: Data, shared: Shared, options: _Options) -> xr.Dataset:
-        from .job import Job
-        from .lifting import lift
-
-        return lift(Job(data, shared, [(self, options)]))

@@ -1,8 +1,8 @@
 """The analyses of one panel: what they compute, and the shape and labels of what they give."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,125 +10,23 @@ import xarray as xr
 
 from .._base.errors import ArgumentError
 from .._base.options import checked, declared
-from .._base.types import Array
+from .._base.types import Shape
 from .._base.vectors import threshold_list
-from .._kernels.core.batches import Thresholds, as_rows
-from .._kernels.series.suspicion import screen
-from .._time.clock import Clock
+from .._kernels.core.batches import Thresholds
 from .._version import __version__
-from .declaration import BITS, FORMAT_VERSION, Analysis, Step, Variable
+from .declaration import FORMAT_VERSION, Analysis, Stage, Step, Variable
 from .drivers import STEPS
-from .pairs import Pairs
 from .panel import Data, Panel
+from .passes import Call, Source, Times
 from .shared import Shared
 
 CURVE_OPTIONS = ("margins", "lag")  # each curve carries them, since it means nothing without
-_SCREENED = 24
 
 
 def resolve_thresholds(shared: Shared) -> Thresholds:
     shared = checked(shared)
     values = threshold_list(shared.threshold, shared.threshold_kind, signed=shared.side != "both")
     return Thresholds(values, shared.threshold_kind, shared.min_extremes, shared.side)
-
-
-@dataclass(frozen=True)
-class _Input:
-    key: str  # among the job's inputs
-    is_grouped: bool
-    follows_time: bool
-
-
-@dataclass(frozen=True)
-class _Call:
-    kernel: Callable[..., dict[str, Array]]
-    names: tuple[str, ...]
-    inputs: dict[str, _Input]
-
-
-@dataclass(frozen=True)
-class _Sum:
-    call: _Call
-    finish: Callable[[dict[str, Array]], dict[str, Array]]
-
-
-@dataclass(frozen=True)
-class BlockFunction:
-    """Several analyses of a block of whole series. It holds no panel data, so it ships cheaply."""
-
-    calls: tuple[_Call, ...]
-    clocks: tuple[Clock, ...]
-    members: tuple[Array, ...]  # each group's positions; empty without groups
-    side: str
-    summed: tuple[_Sum, ...]
-    shape: tuple[int, ...]  # of the groups
-
-    def __call__(self, values: Array, inputs: dict[str, Array]) -> dict[str, Array]:
-        if not self.members:
-            return self._analyse(values, 0, inputs)
-        groups = [
-            self._analyse(values[..., positions], group, inputs)
-            for group, positions in enumerate(self.members)
-        ]
-        axis = values.ndim - 1
-        return {name: self._stacked([g.pop(name) for g in groups], axis) for name in [*groups[0]]}
-
-    def _stacked(self, groups: list[Array], axis: int) -> Array:
-        shape = groups[0].shape
-        return np.stack(groups, axis).reshape(shape[:axis] + self.shape + shape[axis:])
-
-    def sums(self, values: Array, inputs: dict[str, Array]) -> dict[str, Array]:
-        """What these series add to the results for the whole panel."""
-        sums: dict[str, Array] = {}
-        for group in range(len(self.clocks)):
-            own = values[..., self.members[group]] if self.members and self.summed else values
-            for place, summed in enumerate(self.summed):
-                found = self._call(summed.call, own, group, inputs)
-                sums |= {f"{place}.{group}.{key}": term for key, term in found.items()}
-        return sums
-
-    def totals(self, sums: dict[str, Array]) -> dict[str, Array]:
-        results = {}
-        for place, summed in enumerate(self.summed):
-            prefixes = [f"{place}.{group}." for group in range(len(self.clocks))]
-            groups = [
-                summed.finish({k.removeprefix(p): v for k, v in sums.items() if k.startswith(p)})
-                for p in prefixes
-            ]
-            for name in summed.call.names:
-                results[name] = self._stacked([g[name] for g in groups], 0)
-        return results
-
-    def screen(self, values: Array) -> Array:
-        """`suspect` for a sample of the series, where no analysis gives it."""
-        rows = as_rows(values)
-        sample = rows[:: max(1, len(rows) // _SCREENED)]
-        groups = [sample[:, positions] for positions in self.members] or [sample]
-        return np.stack(
-            [screen(g, clock, self.side) for g, clock in zip(groups, self.clocks, strict=True)]
-        )
-
-    def _analyse(self, values: Array, group: int, inputs: dict[str, Array]) -> dict[str, Array]:
-        results: dict[str, Array] = {}
-        for call in self.calls:
-            found = self._call(call, values, group, inputs)
-            results |= {name: found[name] for name in call.names}
-        return results
-
-    def _call(
-        self, call: _Call, values: Array, group: int, inputs: dict[str, Array]
-    ) -> dict[str, Array]:
-        given = {name: self._of_group(inputs[i.key], i, group) for name, i in call.inputs.items()}
-        return call.kernel(values, self.clocks[group], **given)
-
-    def _of_group(self, values: Array, kind: _Input, group: int) -> Array:
-        if kind.follows_time and self.members:
-            return values[..., self.members[group]]
-        if kind.is_grouped:
-            return values.reshape(*values.shape[: -1 - len(self.shape)], -1, values.shape[-1])[
-                ..., group, :
-            ]
-        return values
 
 
 class Job:
@@ -146,24 +44,18 @@ class Job:
         self.group_dims = panel.groups.dims
         self.frame = panel.result_frame().assign_attrs(self._common_attrs())
         self.variables: dict[str, Variable] = {}
+        self.kept: dict[str, tuple[Shape, str]] = {}
         self.inputs: dict[str, xr.Variable] = {}
+        self.calls: list[Call] = []
         self.workspace = 0
-        self.pairs: Pairs | None = None
-        self._summed: list[_Sum] = []
+        members = panel.groups.members
+        clocks = [*map(panel.rule.clock, members)] or [panel.clock]
+        self.times = Times(clocks, members, panel.groups.shape)
         self._attrs: dict[str, dict[str, Any]] = {}
         self._coords: dict[str, xr.Variable] = {}
-        calls = [self._add(analysis, checked(options)) for analysis, options in chosen]
+        for analysis, options in chosen:
+            self._add(analysis, checked(options))
         self.frame = self.frame.assign_coords(self._coords)  # at once: each call aligns all
-        self.names = [name for call in calls for name in call.names]  # what the kernels give
-        clocks = [panel.rule.clock(members) for members in panel.groups.members] or [panel.clock]
-        self.function = BlockFunction(
-            tuple(calls),
-            tuple(clocks),
-            tuple(panel.groups.members),
-            shared.side,
-            tuple(self._summed),
-            panel.groups.shape,
-        )
 
     def _common_attrs(self) -> dict[str, Any]:
         return {
@@ -181,14 +73,13 @@ class Job:
             **_provenance(self.panel.data),
         }
 
-    def _add(self, analysis: Analysis[Any], options: Any) -> _Call:
+    def _add(self, analysis: Analysis[Any], options: Any) -> None:
         step = analysis.build(self.panel, self.thresholds, options)
-        variables = {name: analysis.variables[name] for name in step.names or analysis.variables}
-        if step.totals is not None:
-            wide = {name: v for name, v in variables.items() if not v.per_series}
-            variables |= {
-                name: replace(v, dims=step.totals.dims + v.dims) for name, v in wide.items()
-            }
+        names = analysis.variables if step.names is None else step.names
+        variables = {
+            name: v if v.per_series else replace(v, dims=step.pool_dims + v.dims)
+            for name, v in ((name, analysis.variables[name]) for name in names)
+        }
         if any("threshold" in variable.dims for variable in variables.values()):
             self._add_coordinate(analysis, "threshold", self.thresholds.values)
         for name, values in step.coords.items():
@@ -202,24 +93,48 @@ class Job:
             self._attrs[name] = {key: recorded[key] for key in carried if key in recorded}
         self.variables |= variables
         self.workspace = max(self.workspace, step.workspace)
-        inputs = {name: self._add_input(analysis, name, v) for name, v in step.inputs.items()}
-        if step.totals is not None:
-            more = {
-                name: self._add_input(analysis, name, v) for name, v in step.totals.inputs.items()
-            }
-            self._summed.append(
-                _Sum(_Call(step.totals.sums, tuple(wide), inputs | more), step.totals.finish)
-            )
-        if step.pairs is not None:
-            self.pairs = step.pairs
-            return _Call(step.kernel, (BITS,), inputs)
-        computed = tuple(name for name, v in variables.items() if v.q_of is None and v.per_series)
-        return _Call(step.kernel, computed, inputs)
+        self.kept |= step.kept
+        self._add_calls(analysis.name, step, [*variables, *step.kept])
 
-    def _add_input(self, analysis: Analysis[Any], name: str, values: xr.Variable) -> _Input:
-        key = f"{analysis.name}_{name}" if name in self.inputs else name
+    def _add_calls(self, analysis: str, step: Step, names: list[str]) -> None:
+        left = tuple(name for name in names if all(name not in s.gives for s in step.later))
+        stages = [Stage(step.kernel, left)] if step.kernel else []
+        sources = {"values": Source("values", "along time")}
+        sources |= {
+            name: Source(name, "kept" if name in step.kept else "by group") for name in names
+        }
+        inputs = {name: self._add_input(analysis, name, v) for name, v in step.inputs.items()}
+        for number, stage in enumerate([*stages, *step.later]):
+            own = {name: self._add_input(analysis, name, v) for name, v in stage.inputs.items()}
+            gives = [name for name in stage.gives if name in names]
+            call = Call(
+                f"{analysis}-{number}",
+                stage,
+                tuple(name for name in gives if self.is_per_series(name)),
+                tuple(name for name in gives if not self.is_per_series(name)),
+                tuple(sources.get(key, Source(key)) for key in stage.takes),
+                inputs | own if "values" in stage.takes else own,
+                self.times,
+                len(self.dims),
+            )
+            self.calls.append(call)
+            if stage.combine is not None:
+                sources["combined"] = Source(call.name, "combined")
+
+    def _add_input(self, analysis: str, name: str, values: xr.Variable) -> Source:
+        key = f"{analysis}_{name}" if name in self.inputs else name
         self.inputs[key] = values
-        return _Input(key, bool(set(self.group_dims) & set(values.dims)), STEPS in values.dims)
+        if STEPS in values.dims:
+            return Source(f"input {key}", "along time")
+        return Source(f"input {key}", "by group" if set(self.group_dims) & set(values.dims) else "")
+
+    def spread_inputs(self) -> dict[str, Any]:
+        """NumPy or Dask arrays with the panel's axes first, 1 long where they do not vary."""
+        dims = self.panel.dims
+        return {
+            f"input {key}": v.set_dims([*dims, *(d for d in v.dims if d not in dims)]).data
+            for key, v in self.inputs.items()
+        }
 
     def _add_coordinate(self, analysis: Analysis[Any], name: str, given: Any) -> None:
         """`name_description` lies along the dimension `name`."""
@@ -235,34 +150,27 @@ class Job:
         attrs = {"long_name": analysis.coordinates.get(name, name)}
         self._coords[name] = xr.Variable(name.removesuffix("_description"), values, attrs)
 
-    def core_dims(self, name: str) -> tuple[Hashable, ...]:
-        own = ("threshold", "bit_row", "word") if name == BITS else self.variables[name].dims
-        return (*self.group_dims, *own)
+    def is_per_series(self, name: str) -> bool:
+        return name in self.kept or self.variables[name].per_series
 
-    def core_shape(self, name: str) -> tuple[int, ...]:
-        sizes: dict[Any, int] = dict(self.frame.sizes)
-        sizes |= self.pairs.bit_sizes if self.pairs else {}
-        return tuple(sizes[dim] for dim in self.core_dims(name))
+    def core_dims(self, name: str) -> tuple[Hashable, ...]:
+        return (*self.group_dims, *self.variables[name].dims)
+
+    def core_shape(self, name: str) -> Shape:
+        if name in self.kept:
+            return self.times.shape + self.kept[name][0]
+        return tuple(self.frame.sizes[dim] for dim in self.core_dims(name))
 
     def dtype(self, name: str) -> np.dtype[Any]:
-        return np.dtype(np.uint64 if name == BITS else self.variables[name].dtype)
-
-    @property
-    def total_names(self) -> list[str]:
-        return [name for name, variable in self.variables.items() if not variable.per_series]
+        return np.dtype(self.kept[name][1] if name in self.kept else self.variables[name].dtype)
 
     def attrs(self, name: str) -> dict[str, Any]:
         return self.variables[name].attrs(self.frame.attrs.get("data_units")) | self._attrs[name]
 
     @property
-    def q_names(self) -> dict[str, str]:
-        """For each q value, the name of its p value."""
-        return {name: v.q_of for name, v in self.variables.items() if v.q_of is not None}
-
-    @property
     def result_bytes(self) -> int:
         """For one series."""
-        names = {*self.names, *(self.pairs.names if self.pairs else ())}
+        names = [name for call in self.calls for name in call.gives]
         return sum(math.prod(self.core_shape(name)) * self.dtype(name).itemsize for name in names)
 
 
@@ -286,10 +194,3 @@ def _provenance(data: xr.DataArray) -> dict[str, str]:
         "transform": data.attrs.get("tailpanel_transform"),
     }
     return {key: str(value) for key, value in found.items() if value is not None}
-
-
-def added(parts: Iterable[dict[str, Array]]) -> dict[str, Array]:
-    total: dict[str, Array] = {}
-    for part in parts:
-        total |= {key: total[key] + term if key in total else term for key, term in part.items()}
-    return total

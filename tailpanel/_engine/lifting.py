@@ -1,137 +1,141 @@
-"""Lift kernels to xarray: labelled arrays in, labelled results out, lazy on Dask."""
+"""Run a job on a labelled array: at once if it is in memory, and lazily if it is Dask's."""
 
+import itertools
 import math
 from collections.abc import Callable, Hashable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from dask.base import compute
 from dask.delayed import delayed
+from dask.system import CPU_COUNT
 
 from .._base.blocks import fit_block
-from .._base.types import Array, Shape
-from .declaration import BITS
-from .discoveries import q_values
-from .job import Job, added
-from .notices import notice_sample, notice_suspects
-from .pairs import Pairs, Ranking, bits_reader
+from .._base.types import Array, Region, Shape
+from .job import Job
+from .notices import notice_block, notice_suspects
 from .panel import Panel
+from .passes import Call, Outcome, Pass, Reader, part_of, passes_of
 
 _CHUNK_BYTES = 128e6
 _FAN_IN = 8
+_WHOLE = ("kept", "combined")
 
 
 def lift(job: Job, *, quiet: bool = False) -> xr.Dataset:
     """Suspect series get a notice: at once, or for lazy data when they are computed."""
-    panel, function, names, input_names = job.panel, job.function, job.names, list(job.inputs)
-    lazy = panel.data.chunks is not None
-    # Core dimensions get private names, since the panel may have an `x` of its own.
-    sizes = {d: n for k in names for d, n in zip(job.core_dims(k), job.core_shape(k), strict=True)}
-    private = {dim: f"__{dim}" for dim in sizes}
-
-    def on_block(values: Array, *inputs: Array) -> Array | tuple[Array, ...]:
-        results = function(values, dict(zip(input_names, inputs, strict=True)))
-        if not quiet and (lazy or "suspect" not in names):
-            notice_sample(results["suspect"] if "suspect" in names else function.screen(values))
-        return tuple(results[name] for name in names) if len(names) > 1 else results[names[0]]
-
-    series = whole_series(panel, job.result_bytes).variable
-    input_cores = [[d for d in v.dims if d not in panel.dims] for v in job.inputs.values()]
-    inputs = [
-        _chunked_like(variable, series, core)
-        for variable, core in zip(job.inputs.values(), input_cores, strict=True)
-    ]
-    outputs = xr.apply_ufunc(
-        on_block,
-        series,
-        *inputs,
-        input_core_dims=[[panel.time_dim], *input_cores],
-        output_core_dims=[[private[dim] for dim in job.core_dims(name)] for name in names],
-        dask="parallelized",
-        output_dtypes=[job.dtype(name) for name in names],
-        dask_gufunc_kwargs={"output_sizes": {private[dim]: size for dim, size in sizes.items()}},
-    )
-    found = dict(
-        zip(names, (o.data for o in (outputs if len(names) > 1 else [outputs])), strict=True)
-    )
-    if job.pairs is not None:
-        found |= _paired(job, job.pairs, found.pop(BITS))
+    found = execute(job, quiet=quiet)
     variables = {
-        name: xr.Variable(job.dims + job.core_dims(name), values, job.attrs(name))
-        for name, values in found.items()
+        name: xr.Variable(
+            job.dims * job.is_per_series(name) + job.core_dims(name), found[name], job.attrs(name)
+        )
+        for name in job.variables
     }
-    for name, values in _totals(job, series, inputs).items():
-        variables[name] = xr.Variable(job.core_dims(name), values, job.attrs(name))
-    for q_name, p_name in job.q_names.items():
-        p = variables[p_name]
-        variables[q_name] = xr.Variable(p.dims, q_values(p.data, len(job.dims)), job.attrs(q_name))
     results = job.frame.assign(variables)
-    if not (quiet or lazy) and "suspect" in names:
+    if "suspect" in results and not quiet and job.panel.data.chunks is None:
         notice_suspects(results["suspect"])
     return results
 
 
-def _totals(job: Job, series: xr.Variable, inputs: list[xr.Variable]) -> dict[str, Any]:
-    if not job.total_names:
-        return {}
-    function, dims = job.function, job.panel.dims
-    spread = [v.set_dims([*dims, *(d for d in v.dims if d not in dims)]) for v in (series, *inputs)]
-    if series.chunks is None:
-        values, *others = (variable.values for variable in spread)
-        found = function.totals(function.sums(values, dict(zip(job.inputs, others, strict=True))))
-        return {name: values.astype(job.dtype(name)) for name, values in found.items()}
-    chunks = [variable.data.to_delayed() for variable in spread]
-    blocks = np.broadcast_arrays(*(own.reshape(own.shape[: len(dims)]) for own in chunks))
-    sums = [
-        delayed(function.sums)(values, dict(zip(job.inputs, others, strict=True)))
-        for values, *others in zip(*(own.ravel() for own in blocks), strict=True)
-    ]
-    while len(sums) > 1:
-        sums = [
-            delayed(added)(sums[start : start + _FAN_IN]) for start in range(0, len(sums), _FAN_IN)
-        ]
-    whole = delayed(function.totals)(sums[0])
-    return {name: _from_task(job, whole, name, ()) for name in job.total_names}
-
-
-def _from_task(job: Job, task: Any, name: str, series: Shape) -> Any:
-    import dask.array
-
-    shape, dtype = series + job.core_shape(name), job.dtype(name)
-    return dask.array.from_delayed(task[name].reshape(shape).astype(dtype), shape, dtype)
-
-
-def _paired(job: Job, pairs: Pairs, bits: Any) -> dict[str, Any]:
-    """Rows of pairs in blocks. Only their q values need all the others."""
-    import dask.array
-
-    n_series, lazy = job.panel.n_series, not isinstance(bits, np.ndarray)
-    shared, source = (
-        delayed(pairs, traverse=False, pure=False),
-        delayed(bits_reader, pure=False)(bits, n_series),
-    )
-    blocks = np.array_split(np.arange(n_series), max(1, -(-n_series // pairs.rows_at_once)))
-    rows = [shared.rows(block, source) for block in blocks]
-    ranking = delayed(Ranking.of)([found[1] for found in rows])
-    whole = [
-        shared.judged(block, source, found[0], ranking)
-        for block, found in zip(blocks, rows, strict=True)
-    ]
-    if lazy:
-        joined = {
-            name: dask.array.concatenate(
-                [
-                    _from_task(job, task, name, (len(block),))
-                    for task, block in zip(whole, blocks, strict=True)
-                ]
+def execute(job: Job, *, quiet: bool = False) -> dict[str, Any]:
+    """Every variable, and under the name of each call, what it combined."""
+    panel = job.panel
+    values = whole_series(panel, job.result_bytes).variable.transpose(..., panel.time_dim).data
+    known = {"values": values, "series": panel.numbering.values} | job.spread_inputs()
+    screen = partial(notice_block, job.times, job.thresholds.side)
+    if panel.data.chunks is not None:
+        for call in job.calls:
+            known |= _lazily(
+                job, call, known, None if quiet or call is not job.calls[0] else screen
             )
-            for name in pairs.names
-        }
-    else:
-        done = compute(*whole, scheduler="threads")
-        joined = {name: np.concatenate([part.pop(name) for part in done]) for name in pairs.names}
-    return {name: v.reshape(job.panel.shape + job.core_shape(name)) for name, v in joined.items()}
+        return known
+    known = {key: np.asarray(array) for key, array in known.items()}
+    if not quiet and "suspect" not in job.variables:
+        screen(known["values"], None)
+    # A pool of our own: Dask's would be dead in a process that was forked from this one.
+    with ThreadPoolExecutor(CPU_COUNT) as pool:
+        for one in passes_of(job.calls):
+            block = {
+                key: _reader(known[key], len(job.dims)) if varies == "kept" else known[key]
+                for key, varies in one.needs.items()
+            }
+            fetch = partial(_part_of_block, one, block)
+            results, terms = one(fetch, panel.shape, one.piece(panel.shape), pool.map)
+            known |= results | {
+                key: found.astype(job.dtype(key)) if key in job.variables else found
+                for key, found in one.combined(terms).items()
+            }
+    return known
+
+
+def _reader(array: Array, axes: int) -> Reader:
+    return array.reshape(math.prod(array.shape[:axes]), *array.shape[axes:]).__getitem__
+
+
+def _part_of_block(one: Pass, block: dict[str, Any], series: Region) -> dict[str, Any]:
+    whole = {key for key, varies in one.needs.items() if varies in _WHOLE}
+    return {key: given if key in whole else part_of(given, series) for key, given in block.items()}
+
+
+def _lazily(job: Job, call: Call, known: dict[str, Any], screen: Any) -> dict[str, Any]:
+    """A task for each chunk gives all its results, and each variable takes its own from there."""
+    import dask.array as da
+
+    one, shape, axes = Pass((call,)), job.panel.shape, tuple(range(len(job.dims)))
+    chunks = one.piece(shape) if call.stage.at_once else known["values"].chunks[:-1]
+    needs, arguments, unused = {"series": ""} | one.needs, [], itertools.count(len(axes))
+    for key, varies in needs.items():
+        if varies in _WHOLE:
+            whole = delayed(_reader)(known[key], len(axes)) if varies == "kept" else known[key]
+            arguments += [whole, None]
+            continue
+        array = da.asarray(known[key])
+        own = [chunks[axis] if array.shape[axis] > 1 else -1 for axis in axes]
+        core = [next(unused) for _ in array.shape[len(axes) :]]
+        arguments += [array.rechunk((*own, *[-1] * len(core))), (*axes, *core)]
+    task = partial(_of_chunk, one, [*needs], screen)
+    packed = da.blockwise(
+        task, axes, *arguments, token=call.name, concatenate=True, align_arrays=False,
+        meta=np.empty((0,) * len(axes), object),
+    )  # fmt: skip
+    found = {}
+    for name in call.gives:
+        sizes = dict(enumerate(job.core_shape(name), len(axes)))
+        meta = np.empty((0,) * (len(axes) + len(sizes)), job.dtype(name))
+        found[name] = da.blockwise(
+            partial(_result, name),
+            (*axes, *sizes),
+            packed,
+            axes,
+            token=name,
+            new_axes=sizes,
+            meta=meta,
+        )
+    if call.stage.combine is None:
+        return found
+    terms = [outcome[1] for outcome in packed.to_delayed(optimize_graph=False).flat]
+    while len(terms) > 1:
+        terms = [delayed(one.merged)(terms[i : i + _FAN_IN]) for i in range(0, len(terms), _FAN_IN)]
+    combined = delayed(one.combined)(terms[0])
+    for name in call.totals:
+        dtype = job.dtype(name)
+        found[name] = da.from_delayed(combined[name].astype(dtype), job.core_shape(name), dtype)
+    return found | {call.name: combined[call.name]}
+
+
+def _of_chunk(one: Pass, keys: list[str], screen: Any, *arguments: Any) -> Outcome:
+    block = dict(zip(keys, arguments, strict=True))
+    shape: Shape = np.shape(block["series"])
+    outcome = one(lambda _: block, shape, shape)
+    if screen is not None:
+        screen(block["values"], outcome[0].get("suspect"))
+    return outcome
+
+
+def _result(name: str, outcome: Outcome) -> Array:
+    return outcome[0][name]
 
 
 def lift_transform(
@@ -145,7 +149,7 @@ def lift_transform(
     result: xr.DataArray = xr.apply_ufunc(
         transform,
         series,
-        *(_chunked_like(variable, series.variable, []) for variable in inputs),
+        *(_chunked_like(variable, series.variable) for variable in inputs),
         input_core_dims=[[panel.time_dim], *([] for _ in inputs)],
         output_core_dims=[[panel.time_dim]],
         dask="parallelized",
@@ -175,7 +179,7 @@ def whole_series(panel: Panel, result_bytes: int) -> xr.DataArray:
     return data
 
 
-def _chunked_like(variable: xr.Variable, series: xr.Variable, core: list[Hashable]) -> xr.Variable:
+def _chunked_like(variable: xr.Variable, series: xr.Variable) -> xr.Variable:
     if series.chunks is None:
         return variable.compute()
-    return variable.chunk({d: -1 if d in core else series.chunksizes[d] for d in variable.dims})
+    return variable.chunk({dim: series.chunksizes[dim] for dim in variable.dims})

@@ -10,7 +10,11 @@ from .._base.errors import listing
 from .._base.notices import notice
 from .._base.suspects import SUSPICIONS, Suspicion
 from .._base.types import Array
+from .._kernels.core.batches import as_rows
+from .._kernels.series.suspicion import screen
+from .passes import Times
 
+_SCREENED = 24
 _CHANCE_SHARE = 0.2  # chance, or a few odd members, flag fewer of a panel's series
 
 
@@ -48,8 +52,15 @@ def notice_suspects(suspect: xr.DataArray) -> None:
             notice(str(alert))
 
 
-def notice_sample(flags: Array) -> None:
+def notice_block(times: Times, side: str, values: Array, flags: Array | None) -> None:
     """For some of a panel's series. The text holds no count, so Python shows it only once."""
+    if flags is None:
+        rows = as_rows(values)
+        sample = rows[:: max(1, len(rows) // _SCREENED)]
+        groups = zip(
+            [sample[:, own] for own in times.members] or [sample], times.clocks, strict=True
+        )
+        flags = np.stack([screen(own, clock, side) for own, clock in groups])
     for alert in alerts(xr.DataArray(flags)):
         if alert.suspicion.of_prices:
             continue

@@ -1,28 +1,26 @@
-"""Carry out a plan: stage what must be staged, compute the missing tiles, add the q values."""
+"""Carry out a plan: stage what must be staged, and make each pass over the missing tiles."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
 from typing import Any
 
 import numpy as np
-import zarr
 from dask.delayed import delayed
 from dask.system import CPU_COUNT
 
 from .._base.blocks import between, edges
 from .._base.errors import FileError, option
 from .._base.types import Array, Region
-from .._engine.discoveries import benjamini_hochberg
-from .._engine.job import Job, added
-from .._engine.pairs import Ranking
+from .._engine.job import Job
+from .._engine.passes import passes_of
 from .._files.locations import Location
 from .._prepare.pipeline import Preparation
 from .._prepare.prices import PriceFindings
 from .._readers.arrays.mosaic import Mosaic
 from .._readers.missing import codes_notice
-from .pairing import PairWork, count_tile, judge_tile
+from .kept import Kept
 from .plan import Plan, block_cuts
 from .scheduling import compute, progress_bar, require_shared
 from .site import Markers
@@ -40,6 +38,7 @@ class Builder:
     plan: Plan
     client: Any
     progress: bool
+    combined: dict[str, Any] = field(default_factory=dict)  # by the passes so far
 
     def scratch_in(self, folder: Location, run_id: str) -> Scratch | Spill | None:
         if self.plan.reading != "staged":
@@ -51,43 +50,55 @@ class Builder:
         name = "-".join(map(str, ("blocks", *self.plan.block, run_id)))
         return Scratch(folder / name, cuts, self.source.frame.dtype.newbyteorder("="))
 
-    def build(
-        self, target: Location, markers: Markers, scratch: Scratch | Spill | None, done: set[int]
-    ) -> None:
-        panel, source, unfinished = self.job.panel, self.source, len(done) < self.plan.n_tiles
-        if unfinished and self.plan.reading == "memory" and not source.in_memory:
+    def build(self, target: Location, markers: Markers, scratch: Scratch | Spill | None) -> None:
+        job, source = self.job, self.source
+        panel, passes = job.panel, passes_of(job.calls)
+        marks = [
+            markers.of(f"pass{number}") if number else markers for number in range(len(passes))
+        ]
+        must_read = any(
+            "values" in one.needs and len(own.done()) < self.plan.n_tiles
+            for one, own in zip(passes, marks, strict=True)
+        )
+        if must_read and self.plan.reading == "memory" and not source.in_memory:
             source = source.loaded()
         mosaic = source.values if isinstance(source.values, Mosaic) else None
+        kept = {
+            name: Kept(
+                markers.of(name), panel.shape, self.plan.tile, job.core_shape(name), job.dtype(name)
+            )
+            for name in job.kept
+        }
+        inputs = {
+            key: np.asarray(array) if array.nbytes <= MOST_INPUT_BYTES else array
+            for key, array in job.spread_inputs().items()
+        }
         work = Work(
-            mosaic, panel.time_axis, scratch, self.prepare, self.job.function,
-            self._inputs(), panel.shape, self.plan.piece, target, markers,
+            mosaic, panel.time_axis, scratch, self.prepare, passes[0], inputs, kept, panel.shape,
+            self.plan.piece, target, markers,
         )  # fmt: skip
         require_shared(self.client, target)
+        in_files = mosaic is not None or source.stream is not None
+        values = None if in_files else np.moveaxis(source.values, panel.time_axis, -1)
+        found = []
+        if must_read and isinstance(scratch, Spill):
+            self._spill(scratch)
+        elif must_read and isinstance(scratch, Scratch):
+            scratch.create()
+            found = self._each("Staging", stage_block, work, scratch.cuts, values, scratch.done())
+            values = None
         cuts = [edges(size, step) for size, step in zip(panel.shape, self.plan.tile, strict=True)]
-        if unfinished:
-            in_files = mosaic is not None or source.stream is not None
-            values = None if in_files else np.moveaxis(source.values, panel.time_axis, -1)
-            staged = []
-            if isinstance(scratch, Spill):
-                self._spill(scratch)
-            elif scratch is not None:
-                scratch.create()
-                staged = self._each(
-                    "Staging", stage_block, work, scratch.cuts, values, scratch.done()
-                )
-                values = None
-            self._announce(
-                staged + self._each("Estimating", compute_tile, work, cuts, values, done)
+        for one, own in zip(passes, marks, strict=True):
+            needed = {key: v for key, v in (inputs | self.combined).items() if key in one.needs}
+            work = replace(work, current=one, inputs=needed, markers=own)
+            given = values if "values" in one.needs else None
+            found += self._each(
+                one.calls[0].stage.label, compute_tile, work, cuts, given, own.done()
             )
-        self._require_all(markers)
-        self._finish_totals(work)
-        if self.job.pairs is not None:
-            self._pair(PairWork(work, self.job.pairs, self.plan.tile), cuts)
-        for q_name, p_name in self.job.q_names.items():
-            p, q = (
-                zarr.open_array(target.zarr_store(), path=n, mode="r+") for n in (p_name, q_name)
-            )
-            q[...] = benjamini_hochberg(np.asarray(p[...]), len(panel.dims))
+            if one is passes[0]:
+                self._announce(found)
+            self._require_all(own)
+            self._combine(work)
 
     def _spill(self, spill: Spill) -> None:
         """Here, not on a cluster: a table is cut from start to end, and may be a local file."""
@@ -111,32 +122,19 @@ class Builder:
                 f"{option('resume')}."
             )
 
-    def _finish_totals(self, work: Work) -> None:
-        if self.job.total_names:
-            sums = added(map(work.markers.of("sums").kept, range(self.plan.n_tiles)))
-            for name, values in self.job.function.totals(sums).items():
-                work.write(name, (), values.astype(self.job.dtype(name)))
-
-    def _pair(self, job: PairWork, cuts: list[Array]) -> None:
-        counted, judged = (job.work.markers.of(stage) for stage in ("counted", "judged"))
-        self._each("Pairing", count_tile, job, cuts, None, counted.done())
-        self._require_all(counted)
-        job = replace(job, ranking=Ranking.of(map(counted.kept, range(self.plan.n_tiles))))
-        self._each("Testing", judge_tile, job, cuts, None, judged.done())
-        self._require_all(judged)
-
-    def _inputs(self) -> dict[str, Any]:
-        dims, inputs = self.job.panel.dims, {}
-        for name, variable in self.job.inputs.items():
-            spread = variable.set_dims([*dims, *(d for d in variable.dims if d not in dims)])
-            inputs[name] = spread.values if spread.nbytes <= MOST_INPUT_BYTES else spread.data
-        return inputs
+    def _combine(self, work: Work) -> None:
+        one = work.current
+        if any(call.stage.combine for call in one.calls):
+            terms = one.merged(map(work.markers.terms, range(self.plan.n_tiles)))
+            self.combined.update(one.combined(terms))
+        for name in (name for call in one.calls for name in call.totals):
+            work.write(name, (), self.combined.pop(name).astype(self.job.dtype(name)))
 
     def _each(
         self,
         label: str,
         task: Callable[[Any, int, Region, Any], Findings],
-        work: Work | PairWork,
+        work: Work,
         cuts: list[Array],
         values: Any,
         done: set[int],

@@ -218,7 +218,7 @@ def _write(
         to_stage = 0.0 if scratch is None or not left else plan.scratch * scratch.share_left()
         check_disk(site.store, plan.output * left, folder, to_stage)
         site.prepare(manifest, files)
-        builder.build(site.target(manifest), markers, scratch, done)
+        builder.build(site.target(manifest), markers, scratch)
         manifest.stage = "built"
         site.save(manifest)
     _remove_scratch(site, manifest)

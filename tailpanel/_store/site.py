@@ -48,8 +48,11 @@ class Markers:
     folder: Location
     run_id: str
 
-    def add(self, tile: int) -> None:
-        self.file(tile).write(b"done")
+    def add(self, tile: int, terms: dict[str, Array]) -> None:
+        """It holds what the tile adds to the whole panel's results."""
+        content = io.BytesIO()
+        np.savez(content, **cast(Any, terms))
+        self.file(tile).write(content.getbuffer())
 
     def file(self, tile: int) -> Location:
         return self.folder / f"{self.run_id}.{tile}"
@@ -58,13 +61,7 @@ class Markers:
         """Those of another stage of the same run."""
         return Markers(self.folder, f"{self.run_id}-{stage}")
 
-    def keep(self, tile: int, arrays: dict[str, Array]) -> None:
-        """A marker that holds what a later stage needs."""
-        content = io.BytesIO()
-        np.savez(content, **cast(Any, arrays))
-        self.file(tile).write(content.getbuffer())
-
-    def kept(self, tile: int) -> dict[str, Array]:
+    def terms(self, tile: int) -> dict[str, Array]:
         return dict(np.load(io.BytesIO(self.file(tile).read())))
 
     def done(self) -> set[int]:

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import zarr
 
-from .._base.blocks import extent, relative, split
+from .._base.blocks import extent
 from .._base.types import Array, Region, Shape
-from .._engine.declaration import BITS
-from .._engine.job import BlockFunction, added
+from .._engine.passes import Pass, part_of
 from .._files.inline import can_run_inline, run_inline
 from .._files.locations import Location, file_errors
 from .._prepare.pipeline import Preparation
@@ -17,6 +16,7 @@ from .._prepare.prices import PriceFindings
 from .._readers.arrays.mosaic import Mosaic
 from .._readers.streams.blocks import Block
 from .._readers.streams.stream import Stream
+from .kept import Kept
 from .site import Markers
 from .spill import Spill
 from .staging import Scratch
@@ -38,12 +38,13 @@ class Work:
     time_axis: int
     scratch: Scratch | Spill | None
     prepare: Preparation
-    analyse: BlockFunction
-    inputs: dict[str, Any]  # NumPy or Dask, with every panel axis; 1 long where they do not vary
+    current: Pass
+    inputs: dict[str, Any]  # those of the job, and what earlier passes have combined
+    kept: dict[str, Kept]
     shape: Shape  # of the panel
     piece: Shape
     target: Location
-    markers: Markers
+    markers: Markers  # of this pass
     _arrays: dict[str, Any] = field(default_factory=dict, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -97,35 +98,42 @@ def compute_tile(work: Work, index: int, tile: Region, values: Array | None) -> 
     findings = Findings()
     if not work.is_current:
         return findings
-    results: dict[str, Array] = {}
-    sums: dict[str, Array] = {}
-    for part in split(relative(tile, tile), work.piece):
-        series = tuple(
-            slice(t.start + p.start, t.start + p.stop) for t, p in zip(tile, part, strict=True)
-        )
-        given = _series(work, series, findings) if values is None else np.asarray(values)[part]
-        inputs = {name: _part_of(array, series) for name, array in work.inputs.items()}
-        given = work.prepare(given, series_numbers(series, work.shape), findings.prices)
-        found, sums = work.analyse(given, inputs), added([sums, work.analyse.sums(given, inputs)])
-        del given
-        if extent(part) == extent(tile):
-            results = found
-            continue
-        for name, values_of_part in found.items():
-            if name not in results:
-                shape = extent(tile) + values_of_part.shape[len(tile) :]
-                results[name] = np.empty(shape, values_of_part.dtype)
-            results[name][part] = values_of_part
+    needs, block = work.current.needs, dict[str, Any]()
+    with file_errors("read", work.target):
+        for key, varies in needs.items():
+            if varies == "kept":
+                block[key] = work.kept[key].read
+            elif varies == "combined":
+                block[key] = work.inputs[key]
+        earlier = needs.keys() - {"values", "series", *block, *work.inputs}
+        stored = {name: work.array(name)[(*tile, ...)] for name in earlier}
+
+    def fetch(part: Region) -> dict[str, Any]:
+        spans = zip(tile, part, strict=True)
+        series = tuple(slice(t.start + p.start, t.start + p.stop) for t, p in spans)
+        found = {"series": series_numbers(series, work.shape)} | block
+        found |= {name: array[(*part, ...)] for name, array in stored.items()}
+        found |= {
+            k: _loaded(part_of(work.inputs[k], series))
+            for k in needs.keys() - found.keys() - {"values"}
+        }
+        if "values" in needs:
+            given = _series(work, series, findings) if values is None else np.asarray(values)[part]
+            found["values"] = work.prepare(given, found["series"], findings.prices)
+        return found
+
+    piece = work.piece if "values" in needs else extent(tile)
+    piece = tuple(map(min, work.current.piece(piece), extent(tile)))
+    results, terms = work.current(fetch, extent(tile), piece)
     # Whole files only, so that it does no harm if another attempt writes the same tile.
     if work.is_current:
         with file_errors("write", work.target):
-            if BITS in results:
-                work.markers.of("bits").file(index).write(results.pop(BITS).astype("<u8").tobytes())
-            if work.analyse.summed:
-                work.markers.of("sums").keep(index, sums)
             for name, result in results.items():
-                work.write(name, tile, result)
-            work.markers.add(index)
+                if name in work.kept:
+                    work.kept[name].write(index, result)
+                else:
+                    work.write(name, tile, result)
+            work.markers.add(index, terms)
     return findings
 
 
@@ -135,8 +143,7 @@ def series_numbers(series: Region, shape: Shape) -> Array:
     return np.asarray(np.ravel_multi_index(axes, shape) if shape else 0)
 
 
-def _part_of(array: Any, series: Region) -> Array:
-    part = array[tuple(s if n > 1 else slice(1) for s, n in zip(series, array.shape, strict=False))]
+def _loaded(part: Any) -> Array:
     return np.asarray(part.compute(scheduler="synchronous") if hasattr(part, "dask") else part)
 
 

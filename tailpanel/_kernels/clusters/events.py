@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._base.terms import SPELL_FIELDS
 from ..._base.types import Array
 from ..._time.clock import Clock
 from ..core.batches import Batch, Thresholds, as_rows, batches, shaped_like
 
-TIMES = ("start", "time", "end")
-FIELDS = (*TIMES, "peak", "size", "before", "after")
+TIMES = SPELL_FIELDS[:3]
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def spells(data: Array, clock: Clock, options: EventOptions) -> dict[str, Array]
         found["threshold"] = np.full_like(found["series"], threshold)
         kept = found["rank"] < (options.top or np.inf)
         parts.append({name: values[kept] for name, values in found.items()})
-    names = (*FIELDS, "series", "threshold", "rank")
+    names = (*SPELL_FIELDS, "series", "threshold", "rank")
     return {n: np.concatenate([p[n] for p in parts] or [np.empty(0, np.int64)]) for n in names}
 
 
@@ -83,6 +83,15 @@ def _spells_of(batch: Batch, rows: Array, places: Array, options: EventOptions) 
     }
 
 
+def spell_rows(
+    data: Array, clock: Clock, series: Array, options: EventOptions, steps: Array
+) -> dict[str, Array]:
+    """`spells`, numbered as in the whole panel and on the whole axis."""
+    found = spells(data, clock, options)
+    found |= {name: np.ravel(steps)[found[name]] for name in TIMES}
+    return found | {"series": np.ravel(series)[found["series"]]}
+
+
 def largest_spells(
     data: Array, clock: Clock, options: EventOptions, steps: Array
 ) -> dict[str, Array]:
@@ -90,7 +99,7 @@ def largest_spells(
     found, steps = spells(data, clock, options), np.ravel(steps)
     shape = (len(as_rows(data)), len(options.thresholds), options.top or 0)
     results = {}
-    for name in FIELDS:
+    for name in SPELL_FIELDS:
         counts = name in (*TIMES, "size")
         own = np.full(shape, -(name in TIMES), np.int32) if counts else np.full(shape, np.nan)
         values = steps[found[name]] if name in TIMES else found[name]

@@ -1,10 +1,9 @@
 """Results for pairs of series, a block of rows at a time.
 
-A layer is one threshold of one group of times. Results have the axes (series, layer, partner).
+A layer is one threshold. Results have the axes (series, layer, partner).
 """
 
-import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,85 +11,48 @@ import numpy as np
 import pandas as pd
 
 from .._base.terms import FALSE_DISCOVERY_RATE
-from .._base.types import Array
+from .._base.types import Array, Arrays
+from .._engine.declaration import Stage
+from .._engine.passes import Reader
+from .._engine.places import Places
 from .._kernels.clusters.pairs import Counts, count_pairs
-from .places import Places
+from .._kernels.core.batches import shaped_like
+from .._kernels.significance import discoveries
 
-Reader = Callable[[Array], Array]  # from series' numbers to their (series, layer, row, word)
-Tally = dict[str, Array]  # for each layer, the distinct sizes of z, and how often each occurs
 _PARTNERS_AT_ONCE = 1024
 _CELLS_AT_ONCE = 1_000_000
-
-
-def bits_reader(bits: Array, n_series: int) -> Reader:
-    layers = math.prod(bits.shape[:-2]) // max(n_series, 1)
-    return bits.reshape(n_series, layers, *bits.shape[-2:]).__getitem__
+_TESTS = ("lead_p", "lead_q", "n_leads", "n_trails")
 
 
 class Ranking(NamedTuple):
     """Benjamini and Hochberg over all pairs. z is a ratio of small counts, so few are distinct."""
 
-    sizes: list[Array]  # of z, ascending, for each layer
-    p: list[Array]
-    q: list[Array]
+    sizes: Array  # of z, ascending
+    p: Array
+    q: Array
 
-    @classmethod
-    def of(cls, tallies: Iterable[Tally]) -> "Ranking":
-        from scipy.special import ndtr
-
-        total: Tally = {}
-        for tally in tallies:
-            total = merged(total, tally)
-        ranking = cls([], [], [])
-        for sizes, counts in total.values():
-            p = 2 * ndtr(-sizes)
-            as_large = np.cumsum(counts[::-1])[::-1]
-            ranking.sizes.append(sizes.astype(np.float32))
-            ranking.p.append(p)
-            ranking.q.append(np.minimum.accumulate(p * counts.sum() / as_large))
-        return ranking
-
-    def tested(self, z: Array) -> tuple[Array, Array]:
+    def tested(self, z: Array) -> list[Array]:
         """p and q."""
-        p, q = np.empty((2, *z.shape), np.float32)
-        for layer, sizes in enumerate(self.sizes):
-            codes, distinct = _distinct(z[:, layer])
-            places = np.searchsorted(sizes, distinct)  # NaN goes last
-            for out, values in ((p, self.p[layer]), (q, self.q[layer])):
-                out[:, layer] = (
-                    np.append(values, np.nan).astype(np.float32)[places][codes].reshape(len(z), -1)
-                )
-        return p, q
+        codes, distinct = pd.factorize(np.abs(z).ravel().view(np.int32), size_hint=4096)
+        found = (discoveries.look_up(self.sizes, v, distinct.view(np.float32)) for v in self[1:])
+        return [values.astype(np.float32)[codes].reshape(z.shape) for values in found]
 
     @property
-    def critical(self) -> Array:
-        """For each layer, the smallest size of z that is a discovery."""
-        found = (s[q < FALSE_DISCOVERY_RATE] for s, q in zip(self.sizes, self.q, strict=True))
-        return np.array([sizes.min(initial=np.inf) for sizes in found], np.float32)[:, None]
+    def critical(self) -> float:
+        """The smallest size of z that is a discovery."""
+        return float(self.sizes[self.q < FALSE_DISCOVERY_RATE].min(initial=np.inf))
 
 
-def _distinct(z: Array) -> tuple[Array, Array]:
-    codes, distinct = pd.factorize(np.abs(z).ravel().view(np.int32), size_hint=4096)
-    return codes, distinct.view(np.float32)
+def _rankings(tallies: Arrays) -> dict[str, Ranking]:
+    from scipy.special import ndtr
 
-
-def _tally(z: Array) -> Tally:
-    tally = {}
-    for layer in range(z.shape[1]):
-        sizes = np.sort(np.abs(z[:, layer]), axis=None)
-        sizes = sizes[: np.searchsorted(sizes, np.float32("nan"))]
-        starts = np.flatnonzero(np.diff(sizes, prepend=np.float32(-1)))
-        tally[str(layer)] = np.stack([sizes[starts], np.diff(starts, append=len(sizes))])
-    return tally
-
-
-def merged(first: Tally, second: Tally) -> Tally:
-    total = {}
-    for layer, more in second.items():
-        both = np.concatenate([first.get(layer, more[:, :0]), more], axis=1)
-        sizes, places = np.unique(both[0], return_inverse=True)
-        total[layer] = np.stack([sizes, np.bincount(places, both[1], len(sizes))])
-    return total
+    rankings = {}
+    for layer, (sizes, counts) in ((layer, tally.T) for layer, tally in tallies.items()):
+        p = 2 * ndtr(-sizes)
+        rankings[layer] = Ranking(
+            sizes.astype(np.float32), p, discoveries.benjamini_hochberg(p, counts)
+        )
+    return rankings
 
 
 @dataclass(frozen=True)
@@ -105,29 +67,42 @@ class Pairs:
     candidates: int  # the most partners that a series is compared with
     top: int | None
 
-    @property
-    def bit_sizes(self) -> dict[str, int]:
-        return {"bit_row": 4, "word": self.words}
-
-    @property
-    def rows_at_once(self) -> int:
+    def stages(self, n_groups: int) -> tuple[Stage, ...]:
+        """Count each series' pairs from the bits of all, and then test them against all pairs."""
         width = min(self.candidates, _PARTNERS_AT_ONCE) if self.top else self.candidates
-        return max(8, min(1024, _CELLS_AT_ONCE // (width * self.n_layers)))
+        at_once = max(8, min(1024, _CELLS_AT_ONCE // (width * self.n_layers * n_groups)))
+        counted = tuple(name for name in self.names if name not in _TESTS)
+        takes = ("series", "bits")
+        return (
+            Stage(
+                self._rows, counted, takes, _rankings, discoveries.merged, {}, at_once, "Pairing"
+            ),
+            Stage(
+                self._judged,
+                _TESTS,
+                (*takes, "lead_z", "combined"),
+                at_once=at_once,
+                label="Testing",
+            ),
+        )
 
-    @property
-    def workspace(self) -> int:
-        return 100 * _CELLS_AT_ONCE + 3 * _PARTNERS_AT_ONCE * self.n_layers * 32 * self.words
+    def workspace(self, n_groups: int) -> int:
+        held = min(3 * _PARTNERS_AT_ONCE, 3 * self.n_series)
+        return 100 * _CELLS_AT_ONCE + held * n_groups * self.n_layers * 32 * self.words
 
-    def rows(self, series: Array, read: Reader) -> tuple[dict[str, Array], Tally]:
+    def _rows(self, numbers: Array, read: Reader) -> Arrays:
         """All that does not depend on the other rows, and what these add to the ranking."""
-        kept: list[dict[str, Array]] = []
-        tally: Tally = {}
+        series = numbers.ravel()
+        kept: list[Arrays] = []
+        tallies: dict[int, list[Array]] = {layer: [] for layer in range(self.n_layers)}
         pull, pulling = (
             np.zeros((len(series), self.n_layers), complex),
             np.zeros((len(series), self.n_layers)),
         )
         for partners, counts in self._slabs(series, read, both_ways=self.places is not None):
-            tally = merged(tally, _tally(counts.lead_z))
+            for layer, earlier in tallies.items():
+                more = discoveries.tally(np.abs(counts.lead_z[:, layer]))
+                earlier[:] = [discoveries.merged([*earlier, more])]
             if self.places is not None:
                 terms = (counts.follows - counts.followed) * self.places.directions(
                     series, partners
@@ -152,19 +127,25 @@ class Pairs:
                 results["drift_strength"] = np.abs(pull) / pulling
             bearing = np.degrees(np.arctan2(pull.real, pull.imag)) % 360
             results["drift_bearing"] = np.where(pull != 0, bearing, np.nan)
-        return results, tally
+        terms = {str(layer): tally for layer, (tally,) in tallies.items()}
+        return shaped_like(numbers[..., None], results) | terms
 
-    def judged(
-        self, series: Array, read: Reader, rows: dict[str, Array], ranking: Ranking
-    ) -> dict[str, Array]:
-        """`rows` with the tests. Partners that `top` left out count among those that are led."""
-        p, q = ranking.tested(rows["lead_z"])
+    def _judged(
+        self, numbers: Array, read: Reader, z: Array, rankings: dict[str, Ranking]
+    ) -> Arrays:
+        """Partners that `top` left out count among those that are led."""
+        series, z = numbers.ravel(), z.reshape(-1, *z.shape[-2:])
+        layers = [rankings[str(layer)] for layer in range(self.n_layers)]
+        p, q = np.stack([ranking.tested(z[:, i]) for i, ranking in enumerate(layers)], axis=2)
+        critical = np.array([[ranking.critical] for ranking in layers], np.float32)
         leads, trails = np.zeros((2, len(series), self.n_layers), np.int32)
         slabs = (c.lead_z for _, c in self._slabs(series, read, both_ways=False))
-        for z in slabs if self.top else [rows["lead_z"]]:
-            leads += np.count_nonzero(z >= ranking.critical, axis=-1)
-            trails += np.count_nonzero(z <= -ranking.critical, axis=-1)
-        return rows | {"lead_p": p, "lead_q": q, "n_leads": leads, "n_trails": trails}
+        for scores in slabs if self.top else [z]:
+            leads += np.count_nonzero(scores >= critical, axis=-1)
+            trails += np.count_nonzero(scores <= -critical, axis=-1)
+        return shaped_like(
+            numbers[..., None], dict(zip(_TESTS, (p, q, leads, trails), strict=True))
+        )
 
     def _slabs(
         self, series: Array, read: Reader, both_ways: bool
