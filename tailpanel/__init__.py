@@ -27,7 +27,7 @@ _HOMES = {
     "network": "_analyses.network",
     "open_cube": "_store.cube",
     "outlook": "_analyses.outlook",
-    "pool": "_engine.pooling",
+    "pool": "_results.pooling",
     "read_panel": "_readers.panel",
     "report": "_report.page",
     "reversibility_test": "_analyses.reversibility",
@@ -52,10 +52,10 @@ if _TYPE_CHECKING:
     from ._analyses.reversibility import reversibility_test
     from ._analyses.symmetry import symmetry_test
     from ._analyses.tail_index import tail_index
-    from ._engine.pooling import pool
     from ._prepare.transforms import anomalies, devolatilize, log_returns, standardize
     from ._readers.panel import read_panel
     from ._report.page import report
+    from ._results.pooling import pool
     from ._store.cube import open_cube
     from ._store.run import run
     from ._summary.table import summary

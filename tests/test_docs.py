@@ -13,7 +13,7 @@ import nbformat
 import pytest
 
 import tailpanel as tp
-from tailpanel._engine import catalogue
+from tailpanel._results import catalogue
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

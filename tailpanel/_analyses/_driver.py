@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from .._engine.panel import Data, Panel
+    from .._engine.spec import Quantity
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,13 +21,11 @@ class Driven:
         None, Kind("NAME|FILE"), "Take the extremes from this series, prepared as the input is."
     )
 
-    def driver(
-        self, panel: Panel, attr: str, side: str
-    ) -> tuple[dict[str, xr.Variable], dict[str, str]]:
-        """What a step needs among its inputs, and among its attributes as `attr`."""
+    def driver(self, panel: Panel, side: str) -> tuple[dict[str, xr.Variable], Quantity | None]:
+        """What a step needs among its inputs, and as its driver."""
         from .._engine.drivers import aligned_driver
 
         if self.given is None:
-            return {}, {}
-        values, name = aligned_driver(panel, self.given, side)
-        return {"given": values}, {attr: name}
+            return {}, None
+        values, quantity = aligned_driver(panel, self.given, side)
+        return {"given": values}, quantity

@@ -13,6 +13,8 @@ from .._base.terms import (
 if TYPE_CHECKING:
     from .._kernels.curves.bootstrap import BootstrapOptions
 
+DRAWS = ("confidence", "n_boot", "block", "seed")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Resampling:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from .._engine.panel import Data, Panel
+    from .._engine.spec import Spec
     from .._kernels.core.batches import Thresholds
 
 
@@ -110,16 +111,15 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
             "from_tail": TAILS[1:],
             "to_tail": TAILS[1:],
         },
-        attrs=vars(options),
     )
 
 
-def _columns(cube: xr.Dataset) -> Iterator[Column]:
+def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
     if not {"horizon", "from_tail", "to_tail"} <= set(cube.dims):
         return
     horizon = min(_TABLE_HORIZON, int(cube["horizon"].max()))
     # Cubes of that release leave new clusters out of the chain's chances.
-    chain = "tail chain" + _SAME_CLUSTER * (cube.attrs.get("tailpanel_version") == "0.1.0")
+    chain = "tail chain" + _SAME_CLUSTER * (spec.version == "0.1.0")
     bases = {"": chain, "_observed": "counted", "_independent": "independence"}
     for tail in TAILS[1:]:
         same = {"horizon": horizon, "from_tail": tail, "to_tail": tail}
@@ -151,4 +151,5 @@ ANALYSIS = Analysis(
     },
     _columns,
     _tally,
+    root_attrs=("horizon", "run_length", "seed"),
 )

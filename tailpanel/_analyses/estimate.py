@@ -21,13 +21,14 @@ from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse
 from ._curves import COORDINATES, Ratios, curve, curve_coords
 from ._driver import Driven
-from ._resampling import Resampling
+from ._resampling import DRAWS, Resampling
 
 if TYPE_CHECKING:
     import xarray as xr
     from numpy.typing import ArrayLike
 
     from .._engine.panel import Data, Panel
+    from .._engine.spec import Spec
     from .._kernels.core.batches import Thresholds
     from .._kernels.curves.estimate import CurveOptions
 
@@ -40,7 +41,10 @@ _CURVES = {
 }
 _ALWAYS = {
     "threshold_value": Variable(
-        "level that an extreme exceeds: in size, or on the chosen side", units=None, detail=True
+        "level that an extreme exceeds: in size, or on the chosen side",
+        units=None,
+        detail=True,
+        of_driver=True,
     ),
     "alpha": Variable("tail index"),
     "p": Variable("share of the extremes that are upper"),
@@ -226,7 +230,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
             f"{option('given')} compares ranks, since the units may differ. "
             f"Leave out {option('margins')}."
         )
-    inputs, driver = options.driver(panel, "given", thresholds.side)
+    inputs, driver = options.driver(panel, thresholds.side)
     if options.alpha is not None:
         inputs["alpha"] = _alpha_input(panel, thresholds, options.alpha)
     workspace = 0
@@ -247,9 +251,10 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         ),
         (*names, *_ALWAYS, *_INTERVALS.get(options.interval or "", ())),
         curve_coords(curves.x),
-        attrs | driver,
+        attrs,
         inputs,
         workspace,
+        driver,
     )
     return (
         step
@@ -272,7 +277,7 @@ def _pooled(step: Step, panel: Panel, curves: CurveOptions, options: Options) ->
     import pandas as pd
 
     from .._engine.panel import RESERVED_NAMES
-    from .._engine.pooling import labels_over
+    from .._engine.pools import labels_over
     from .._kernels.curves.pooled import Pooling
 
     coords, inputs, dims = dict(step.coords), {}, tuple(_pool_name(options))
@@ -295,7 +300,7 @@ def _pooled(step: Step, panel: Panel, curves: CurveOptions, options: Options) ->
         step,
         names=(*(step.names or ()), *_POOLED, *(_POOLED_INTERVAL if draws else ())),
         coords=coords,
-        attrs={**(step.attrs or {}), "pool": dims[0] if dims else "all series"},
+        options={**(step.options or {}), "pool": dims[0] if dims else "all series"},
         workspace=step.workspace + 100 * held,
         later=(
             Stage(
@@ -347,11 +352,11 @@ def beyond(cube: xr.Dataset, increment: str, x: float) -> xr.DataArray | None:
     return (below if x < 0 else 1 - below).clip(0, 1)
 
 
-def _columns(cube: xr.Dataset) -> Iterator[Column]:
+def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
     for name, step in STEPS.items():
         if (chance := beyond(cube, *step)) is not None:
             first, second = name.split("_then_")
-            if cube.attrs.get("side", first) != first or cube.attrs.get("side", second) != second:
+            if spec.side != "both" and not spec.side == first == second:
                 continue
             meaning = f"chance of {{{second}_beyond_{first}}} {{later}}"
             meaning += f", after an extreme {{{first}}}{{of}}"
@@ -374,4 +379,14 @@ ANALYSIS = Analysis(
     COORDINATES,
     _columns,
     reserves=_pool_name,
+    root_attrs=(
+        "margins",
+        "estimators",
+        "lag",
+        "alpha_source",
+        "interval",
+        "given",
+        "pool",
+        *DRAWS,
+    ),
 )

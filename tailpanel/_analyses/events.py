@@ -8,7 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from .._base.options import choice, declare, whole
-from .._base.terms import SPELL_FIELDS, TAILS
+from .._base.terms import SPELL_FIELDS, TAILS, default_tail
 from .._engine.declaration import Analysis, Column, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import job_of
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from .._engine.panel import Data, Panel
+    from .._engine.spec import Spec
     from .._kernels.clusters.events import EventOptions
     from .._kernels.core.batches import Thresholds
 
@@ -52,7 +53,7 @@ class Spells:
     def settings(self, thresholds: Thresholds, top: int | None) -> EventOptions:
         from .._kernels.clusters.events import EventOptions
 
-        tail = self.tail or ("lower" if thresholds.side == "lower" else "upper")
+        tail = self.tail or default_tail(thresholds.side)
         tail = thresholds.side if tail == "abs" and thresholds.side != "both" else tail
         return EventOptions(thresholds, tail, self.run_length, top)
 
@@ -132,11 +133,11 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     return Step(
         partial(largest_spells, options=settings),
         coords={"event": np.arange(options.n_events), "timeline": panel.axis.wall_times},
-        attrs={
-            "events_tail": settings.tail,
-            "events_run_length": options.run_length,
+        options={
+            "tail": settings.tail,
+            "run_length": options.run_length,
             "n_events": options.n_events,
-            "events_steps": panel.n_time,
+            "steps": panel.n_time,
         },
         inputs=_steps(panel),
         workspace=30_000_000,
@@ -144,10 +145,10 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     )
 
 
-def _columns(cube: xr.Dataset) -> Iterator[Column]:
+def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
     if "event_peak" in cube and "event" in cube.dims:
         largest = cube["event_peak"].isel(event=0, drop=True)
-        yield Column("largest_peak", largest, "the most extreme value", is_chance=False)
+        yield Column("largest_peak", largest, "the most {extreme}", is_chance=False)
 
 
 LISTING = Analysis("spells", "", Listed, {}, _listing, reserves=lambda _: SPELL_FIELDS)
@@ -159,4 +160,5 @@ ANALYSIS = Analysis(
     _build,
     {"event": "0 for a series' largest spell", "timeline": "the input's times"},
     _columns,
+    root_attrs=("events_tail", "events_run_length", "n_events", "events_steps"),
 )

@@ -89,7 +89,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     from .._kernels.clusters import chain, spells
 
     method, run_length = options.method, options.run_length
-    attrs: dict[str, Any] = {"extremal_index_tail": options.tail, "extremal_index_method": method}
+    attrs: dict[str, Any] = {"tail": options.tail, "method": method}
     if method == "tail_chain":
         attrs["seed"] = options.seed
         kernel = partial(chain.chain_extremal_index, seed=options.seed)
@@ -97,7 +97,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         attrs |= {} if method == "intervals" else {"run_length": run_length}
         kernel = partial(spells.classical_extremal_index, method=method, run_length=run_length)
     names = (*_ALWAYS, *_BY_METHOD.get(method, ()))
-    return Step(partial(kernel, thresholds=thresholds, tail=options.tail), names, attrs=attrs)
+    return Step(partial(kernel, thresholds=thresholds, tail=options.tail), names, options=attrs)
 
 
 ANALYSIS = Analysis(
@@ -106,4 +106,5 @@ ANALYSIS = Analysis(
     Options,
     _ALWAYS | {name: v for own in _BY_METHOD.values() for name, v in own.items()},
     _build,
+    root_attrs=("extremal_index_tail", "extremal_index_method", "seed", "run_length"),
 )

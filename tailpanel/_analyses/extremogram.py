@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from .._engine.panel import Data, Panel
+    from .._engine.spec import Spec
     from .._kernels.core.batches import Thresholds
 
 
@@ -67,24 +68,26 @@ def extremogram(
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     from .._base.vectors import lag_list
+    from .._engine.spec import listed
     from .._kernels.clusters import spells
 
     lags, tail, confidence = lag_list(options.lags), options.tail, options.confidence
-    inputs, attrs = options.driver(panel, "extremogram_given", thresholds.side)
+    inputs, driver = options.driver(panel, thresholds.side)
     return Step(
         partial(
             spells.extremogram, thresholds=thresholds, tail=tail, lags=lags, confidence=confidence
         ),
         coords={"lag": lags},
-        attrs={"extremogram_tail": tail, "confidence": confidence} | attrs,
+        options={"tail": tail, "confidence": confidence, "lags": listed(lags)},
+        driver=driver,
         inputs=inputs,
     )
 
 
-def _columns(cube: xr.Dataset) -> Iterator[Column]:
+def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
     if "extremogram" in cube and "lag" in cube.dims and cube["lag"].max() > 0:
         lag = int(cube["lag"].where(cube["lag"] > 0).min())
-        meaning = f"chance of an extreme at lag {lag} after an extreme"
+        meaning = f"chance of an {{extreme}} at lag {lag} after one{{of}}"
         yield Column(f"extremogram_{lag}", cube["extremogram"].sel(lag=lag, drop=True), meaning)
 
 
@@ -103,9 +106,12 @@ ANALYSIS = Analysis(
         "extremogram_independent_upper": Variable(
             "upper limit of the extremogram under independence", _BY_LAG
         ),
-        "extremogram_threshold": Variable("threshold of the extremogram", units=None, detail=True),
+        "extremogram_threshold": Variable(
+            "threshold of the extremogram", units=None, detail=True, of_driver=True
+        ),
     },
     _build,
     {"lag": "steps after the extreme"},
     _columns,
+    root_attrs=("extremogram_tail", "confidence", "extremogram_given"),
 )

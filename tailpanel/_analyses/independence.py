@@ -79,7 +79,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     return Step(
         partial(check_model, options=CheckOptions(curves, options.confidence, n_sim, options.seed)),
         coords=curve_coords(curves.x),
-        attrs={
+        options={
             "model": description,
             "margins": options.margins,
             "lag": options.lag,
@@ -140,4 +140,5 @@ ANALYSIS = Analysis(
     _build,
     COORDINATES,
     tally=partial(tally, "Independence", "model_q"),
+    root_attrs=("model", "margins", "lag", "confidence", "n_sim", "seed"),
 )

@@ -13,13 +13,14 @@ from .._engine.declaration import Analysis, Column, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse
 from ._curves import COORDINATES, Ratios, curve_coords
-from ._resampling import Resampling
+from ._resampling import DRAWS, Resampling
 
 if TYPE_CHECKING:
     import xarray as xr
     from numpy.typing import ArrayLike
 
     from .._engine.panel import Data, Panel
+    from .._engine.spec import Spec
     from .._kernels.core.batches import Thresholds
 
 
@@ -107,14 +108,14 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     )
 
 
-def _columns(cube: xr.Dataset) -> Iterator[Column]:
+def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
     if not {"limit_cdf", "limit_status"} <= set(cube.data_vars) or not {"increment", "x"} <= set(
         cube.dims
     ):
         return
     curves = cube["limit_cdf"].drop_vars("increment_description", errors="ignore")
     for increment, side in (("A1", "upper"), ("B1", "lower")):
-        if 1 in cube["x"].values and cube.attrs.get("side", side) == side:
+        if 1 in cube["x"].values and spec.side in ("both", side):
             chance = 1 - curves.drop_duplicates("x").sel(increment=increment, x=1, drop=True)
             meaning = f"chance of {{{side}_beyond_{side}}} {{later}}, in the limit"
             yield Column(f"limit_{side}_then_{side}", chance, meaning)
@@ -140,4 +141,5 @@ ANALYSIS = Analysis(
         "term": "of the line",
     },
     _columns,
+    root_attrs=("margins", "lag", *DRAWS),
 )

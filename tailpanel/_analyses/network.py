@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from .._base.errors import ArgumentError, InputError, option
 from .._base.options import Kind, choice, declare, whole
-from .._base.terms import FALSE_DISCOVERY_RATE, MAX_LAG, TAILS
+from .._base.terms import FALSE_DISCOVERY_RATE, MAX_LAG, TAILS, default_tail
 from .._engine.declaration import Analysis, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse
@@ -117,7 +117,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
 
     if panel.n_series < 2:
         raise InputError("A network needs at least two series.")
-    tail = options.tail or ("lower" if thresholds.side == "lower" else "upper")
+    tail = options.tail or default_tail(thresholds.side)
     places, radius = (
         Places.of(panel),
         None if options.radius is None else kilometres(options.radius),
@@ -160,7 +160,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         partial(_bits, thresholds=thresholds, tail=tail, lag=options.lag, words=words),
         names,
         {"partner": panel.data[panel.dims[0]].values if labelled else np.arange(width)},
-        {f"network_{key}": value for key, value in attrs.items() if value is not None},
+        attrs,
         workspace=pairs.workspace(n_groups),
         later=pairs.stages(n_groups),
         kept={"bits": ((len(thresholds), 4, words), "<u8")},
@@ -186,6 +186,7 @@ ANALYSIS = Analysis(
     _ALWAYS | _INDEX | _DRIFT,
     _build,
     {"partner": "the other series of a pair"},
-    columns=lambda _: (),
+    columns=lambda *_: (),
     tally=_tally,
+    root_attrs=(*(f"network_{name}" for name in ("tail", "lag", "radius_km", "top", "series")),),
 )

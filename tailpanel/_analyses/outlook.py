@@ -16,12 +16,13 @@ from .._base.terms import (
     MAX_LAG,
     OUTLOOK_FLAGS,
     TAILS,
+    default_tail,
 )
 from .._engine.declaration import Analysis, Column, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse
 from ._driver import Driven
-from ._resampling import Resampling
+from ._resampling import DRAWS, Resampling
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 
     from .._base.types import Array
     from .._engine.panel import Data, Panel
+    from .._engine.spec import Spec
     from .._kernels.core.batches import Thresholds
 
 
@@ -46,7 +48,7 @@ _ALWAYS = {
     "outlook_status": Variable(
         "why the outlook is missing, or may mislead", _GRID, "uint8", flags=OUTLOOK_FLAGS
     ),
-    "today_value": Variable("today's level", ("today",), units=None),
+    "today_value": Variable("today's level", ("today",), units=None, of_driver=True),
     "beyond_value": Variable("the later level", ("beyond",), units=None),
     "eta": Variable(
         "coefficient of tail dependence: 0.5 for independence, 1 for the paper's limit",
@@ -151,17 +153,17 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     from .._kernels.outlook import chances as kernels
     from .._kernels.outlook.overall import block_counts, overall
 
-    tail = options.tail or ("lower" if thresholds.side == "lower" else "upper")
+    tail = options.tail or default_tail(thresholds.side)
     next_tail, kind, year = options.next_tail or tail, options.level_kind, panel.stamps.year
     if kind == "return_period" and not year:
         raise ArgumentError("Return periods are in years, but the time axis holds no dates.")
     steps = finite_vector("within", options.within, _MOST_LEVELS).tolist()
     within = np.array([*dict.fromkeys(whole_number("within", h, 1, MAX_LAG) for h in steps)])
-    inputs, attrs = options.driver(panel, "outlook_given", thresholds.side)
+    inputs, driver = options.driver(panel, thresholds.side)
     coords: dict[str, ArrayLike] = {"within": within}
     for name, levels in _asked(options, same_scale=tail == next_tail and not inputs).items():
         inputs[name], coords[name] = _levels(panel, name, levels, kind)
-    attrs |= {"outlook_tail": tail, "outlook_next_tail": next_tail, "level_kind": kind}
+    attrs = {"tail": tail, "next_tail": next_tail, "level_kind": kind}
     draws = options.settings() if options.interval else None
     settings = kernels.OutlookOptions(
         tail, next_tail, kind, within, draws, (year or 0) / panel.stamps.step
@@ -179,6 +181,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         attrs | (draws.attrs if draws else {}),
         inputs,
         workspace=200 * panel.n_time + (4_000 * cells * draws.n_boot if draws else 0),
+        driver=driver,
         later=later,
     )
 
@@ -239,15 +242,15 @@ def headline(cube: xr.Dataset) -> dict[str, float]:
     }
 
 
-def _level_words(cube: xr.Dataset, level: float, which: str) -> str:
-    kind, low = cube.attrs.get("level_kind"), cube.attrs.get(f"outlook_{which}") == "lower"
+def _level_words(spec: Spec, level: float, which: str) -> str:
+    kind, low = spec.options["level_kind"], spec.options[which] == "lower"
     if kind == "quantile":
         return f"in the {'lowest' if low else 'highest'} {100 * (1 - level):.6g}%"
     side = "below" if low else "above"
     return f"{side} the {level:g}-year level" if kind == "return_period" else f"{side} {level:g}"
 
 
-def _columns(cube: xr.Dataset) -> Iterator[Column]:
+def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
     if "outlook" not in cube or not set(_GRID) <= set(cube.dims):
         return
     main = tuple(headline(cube).values())
@@ -260,14 +263,14 @@ def _columns(cube: xr.Dataset) -> Iterator[Column]:
             yield Column(
                 f"{dim}_value_{level:g}",
                 values,
-                f"the level of a {{step}} {_level_words(cube, level, tail)}",
+                f"the level of a {{step}} {_level_words(spec, level, tail)}",
                 is_chance=False,
                 detail=not shown,
             )
     for cell in cells if len(cells) <= _MOST_COLUMNS else [main]:
         today, beyond, within = cell
-        first, then = _level_words(cube, today, "tail"), _level_words(cube, beyond, "next_tail")
-        driver = f" of {cube.attrs['outlook_given']}" if "outlook_given" in cube.attrs else ""
+        first, then = _level_words(spec, today, "tail"), _level_words(spec, beyond, "next_tail")
+        driver = f" of {spec.driver.name}" if spec.driver else ""
         yield Column(
             f"outlook_{today:g}_{beyond:g}_{within}",
             cube["outlook"].sel(dict(zip(_GRID, cell, strict=True)), drop=True),
@@ -289,4 +292,12 @@ ANALYSIS = Analysis(
         "within": "steps ahead",
     },
     _columns,
+    root_attrs=(
+        "outlook_given",
+        "outlook_tail",
+        "outlook_next_tail",
+        "level_kind",
+        "overall_confidence",
+        *DRAWS,
+    ),
 )

@@ -51,7 +51,6 @@ def _build(panel: Panel, thresholds: Thresholds, options: Draws) -> Step:
     kernel = partial(randomisation.reversibility, thresholds=thresholds, seed=options.seed)
     return Step(
         kernel,
-        attrs={"seed": options.seed},
         workspace=200 * panel.n_time,
         later=q_stages("reversibility"),
     )
@@ -64,4 +63,5 @@ ANALYSIS = Analysis(
     test_variables("reversibility", "extremes look the same with time reversed"),
     _build,
     tally=partial(tally, "Reversibility", "reversibility_q"),
+    root_attrs=("seed",),
 )

@@ -53,7 +53,6 @@ def _build(panel: Panel, thresholds: Thresholds, options: Draws) -> Step:
     kernel = partial(randomisation.symmetry, thresholds=thresholds, seed=options.seed)
     return Step(
         kernel,
-        attrs={"seed": options.seed},
         workspace=200 * panel.n_time,
         later=q_stages("symmetry"),
     )
@@ -66,4 +65,5 @@ ANALYSIS = Analysis(
     test_variables("symmetry", "upper and lower extremes have the same aftermath"),
     _build,
     tally=partial(tally, "Symmetry", "symmetry_q"),
+    root_attrs=("seed",),
 )

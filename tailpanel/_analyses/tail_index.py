@@ -59,7 +59,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     from .._kernels.core import tail_index as kernels
 
     kernel = partial(kernels.tail_index, thresholds=thresholds, method=options.method)
-    return Step(kernel, attrs={"tail_index_method": options.method})
+    return Step(kernel)
 
 
 ANALYSIS = Analysis(
@@ -73,4 +73,5 @@ ANALYSIS = Analysis(
         ),
     },
     _build,
+    root_attrs=("tail_index_method",),
 )

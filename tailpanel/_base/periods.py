@@ -11,8 +11,8 @@ class Windows:
     years: float
     step: float
 
-    def __str__(self) -> str:
-        return f"windows:{self.years:g}:{self.step:g}"
+    def __repr__(self) -> str:
+        return f"tp.windows({self.years:g}, step={self.step:g})"
 
 
 def windows(years: float, step: float = 1) -> Windows:
@@ -57,4 +57,6 @@ def spell_groups(by: object) -> str | None:
     if isinstance(by, list | tuple):
         parts = [spell_groups(part) or "" for part in by]
         return ",".join(parts) if all(parts) and len(set(parts)) == len(parts) else None
-    return str(by) if isinstance(by, str | Windows) else None
+    if isinstance(by, Windows):
+        return f"windows:{by.years:g}:{by.step:g}"
+    return by if isinstance(by, str) else None

@@ -56,3 +56,18 @@ def mapping(text: str) -> dict[str, Any]:
     except (TypeError, ValueError):
         # The text may hold credentials, so it is not repeated.
         raise ValueError("It must be a JSON object, such as '{\"anon\": true}'.") from None
+
+
+def as_flags(options: dict[str, Any]) -> list[str]:
+    """The reverse: Python's options as the command's words."""
+    words = []
+    for name, value in options.items():
+        flag = name.replace("_", "-")
+        if isinstance(value, bool):
+            words.append(f"--{flag}" if value else f"--no-{flag}")
+        else:
+            words += [
+                f"--{flag}",
+                ",".join(map(str, value if isinstance(value, list) else [value])),
+            ]
+    return words

@@ -36,3 +36,8 @@ MAX_X_POINTS = 10_000
 MAX_THRESHOLDS = 1_000
 MAX_LAG = 10_000
 MAX_DRAWS = 1_000_000
+
+
+def default_tail(side: str, *, losses_first: bool = False) -> str:
+    """For the analyses that look at one tail. The report, of returns, puts the losses first."""
+    return "lower" if side == "lower" or (side == "both" and losses_first) else "upper"

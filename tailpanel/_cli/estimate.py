@@ -30,6 +30,7 @@ def stored(inputs: tuple[str, ...], output: str, given: dict[str, Any]) -> None:
 
     from .._base.errors import size_text
     from .._base.notices import notice
+    from .._results.specs import spec_of
     from .._store.resources import PROCESS_BYTES, memory_bytes
     from .._store.run import run
 
@@ -42,7 +43,7 @@ def stored(inputs: tuple[str, ...], output: str, given: dict[str, Any]) -> None:
         return
     if "memory" in options and memory_bytes(options["memory"]) < 4 / 3 * PROCESS_BYTES:
         notice(f"Python itself takes up to {size_text(PROCESS_BYTES)}, whatever --memory says.")
-    if result.attrs["threshold_kind"] == "quantile" and result["threshold"].min() < 0.5:
+    if spec_of(result).threshold_kind == "quantile" and result["threshold"].min() < 0.5:
         notice("A threshold below 0.5 makes most values extreme. For the largest 5%, give 0.95.")
     if output.lower().endswith((".csv", ".nc", ".xlsx", ".html", ".parquet")):
         notice("The output is a Zarr store, whatever its name. `tailpanel show -o` makes a table.")
@@ -54,16 +55,17 @@ def _summary(cube: "xr.Dataset", output: str) -> list[str]:
 
     from .._base.errors import flags_only
     from .._base.text import printable
-    from .._engine import catalogue
     from .._files.locations import scrub
-    from .._summary.measures import choose_threshold, series_dims
+    from .._results import catalogue
+    from .._results.specs import group_dims, series_dims, specs
+    from .._summary.measures import choose_threshold
     from .._summary.quality import Quality, why_none
 
     level, store = choose_threshold(cube, None), scrub(output)
     plain = {*series_dims(cube), "threshold"}
     names = [name for name, values in cube.data_vars.items() if set(values.dims) <= plain]
     shown = cube[names].compute(scheduler=dask.threaded.get).sel(threshold=level)
-    quality, group = Quality.of(shown), cube.attrs.get("by")
+    quality, group = Quality.of(shown), " and ".join(group_dims(cube))
     rows = [
         (
             "Done",
@@ -74,7 +76,7 @@ def _summary(cube: "xr.Dataset", output: str) -> list[str]:
     rows += [("Skipped", f"{n:,}: {reason}") for reason, n in quality.skipped.items()]
     rows += [("Note", f"{n:,} with {remark}") for remark, n in quality.remarks.items()]
     rows.append(("Typical alpha", quality.typical_alpha))
-    for name in cube.attrs["analyses"].split():
+    for name in specs(cube):
         rows += catalogue.analyses()[name].tally(shown)
     lines = [
         f"Wrote {store}. At threshold {level:g}:",

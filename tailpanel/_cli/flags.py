@@ -9,10 +9,10 @@ import click
 
 from .._base import spelling
 from .._base.options import NAMES, SWITCH, Kind, Option, declared
-from .._engine import catalogue
 from .._engine.shared import Shared
 from .._prepare.options import PrepareOptions
 from .._readers.options import ReadOptions
+from .._results import catalogue
 from .._store.options import RunOptions
 
 Sections = Mapping[str, Mapping[str, Option]]

@@ -29,7 +29,7 @@ def inspect(inputs: tuple[str, ...], limit: int | None, storage_options: Any, **
     request = Request.of(list(inputs), flags.given(given), storage_options)
     found = Inspection.of(request.source.labelled(), request.data(), request.shared)
     facts = {
-        "input": request.source.attrs()["source"],
+        "input": request.spec.source,
         "read": extent_text(request.source.frame, found.time_dim),
         **{
             name if name == "series" else f"--{name.replace('_', '-')}": fact

@@ -45,7 +45,7 @@ def outlook(inputs: tuple[str, ...], out: printing.Out, storage_options: Any, **
     for doubt in doubts(result):
         notice(doubt)
     if not out.is_whole:
-        repeated = ["today_value", "beyond_value"] * (result.attrs["level_kind"] == "level")
+        repeated = ["today_value", "beyond_value"] * (given["level_kind"] == "level")
         table = table[(status != "no_data") | (status == "no_data").all()].drop(columns=repeated)
         table = table.rename(columns=lambda name: str(name).removeprefix("outlook_"))
     out.write(table, keys, storage_options)

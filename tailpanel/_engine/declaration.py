@@ -13,8 +13,10 @@ if TYPE_CHECKING:
     from .._base.types import Array, Arrays, Shape
     from .._kernels.core.batches import Thresholds
     from .panel import Panel
+    from .spec import Quantity, Spec
 
 FORMAT_VERSION = 1
+CURVE_OPTIONS = ("margins", "lag")  # each curve has them as attributes of their own
 _Options = TypeVar("_Options")
 
 
@@ -29,6 +31,7 @@ class Variable:
     flags: Mapping[str, int] | None = None
     detail: bool = False  # a table for the screen leaves it out
     readings: Mapping[float, str] | None = None  # words for the values up to each number
+    of_driver: bool = False  # with a driver, it is in the driver's units
     per_series: bool = True  # else a stage combines it, and it lacks the panel's dimensions
 
     def attrs(self, data_units: str | None = None) -> dict[str, Any]:
@@ -95,15 +98,16 @@ class Step:
     kernel: Callable[..., Arrays] | None
     names: tuple[str, ...] | None = None  # by default, all that the analysis declares
     coords: Mapping[str, ArrayLike] = field(default_factory=dict)
-    attrs: Mapping[str, Any] | None = None  # what `resume` compares; by default, every option
+    options: Mapping[str, Any] | None = None  # those that take effect; by default, all
     inputs: Mapping[str, xr.Variable] = field(default_factory=dict)
     workspace: int = 0  # bytes that one call needs, beyond what any kernel does
+    driver: Quantity | None = None
     later: tuple[Stage, ...] = ()
     kept: Mapping[str, tuple[Shape, str]] = field(default_factory=dict)  # for later stages alone
     pool_dims: tuple[str, ...] = ()  # they lead those of the variables that are not per series
 
 
-def _nothing(_: Any) -> Iterable[Any]:
+def _nothing(*_: Any) -> Iterable[Any]:
     return ()
 
 
@@ -117,9 +121,10 @@ class Analysis(Generic[_Options]):
     variables: Mapping[str, Variable]
     build: Callable[[Panel, Thresholds, _Options], Step]
     coordinates: Mapping[str, str] = field(default_factory=dict)  # their long names
-    columns: Callable[[xr.Dataset], Iterable[Column]] = _nothing
+    columns: Callable[[xr.Dataset, Spec], Iterable[Column]] = _nothing
     tally: Callable[[xr.Dataset], Iterable[tuple[str, str]]] = _nothing  # lines that end a run
     reserves: Callable[[_Options], Iterable[str]] = _nothing  # names that depend on the options
+    root_attrs: tuple[str, ...] = ()  # options that releases have put among the cube's attributes
 
     @property
     def has_columns(self) -> bool:

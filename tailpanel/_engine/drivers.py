@@ -13,6 +13,7 @@ from .._base.suspects import SUSPICIONS
 from .._base.types import Array
 from .._kernels.series.suspicion import screen
 from .panel import Data, Panel, as_data_array
+from .spec import Quantity
 
 STEPS = "__time"  # an input with this dimension follows the panel's sorted time axis
 _FEWEST_SHARED = 20
@@ -51,8 +52,8 @@ def no_such_series(
     )
 
 
-def aligned_driver(panel: Panel, given: Data | Hashable, side: str) -> tuple[xr.Variable, str]:
-    """The driver's values, with `STEPS` last, and its name."""
+def aligned_driver(panel: Panel, given: Data | Hashable, side: str) -> tuple[xr.Variable, Quantity]:
+    """The driver's values, with `STEPS` last, and what they are."""
     driver: Any = given
     if is_name(given):
         driver = named_series(panel.data, panel.time_dim, given)
@@ -74,7 +75,8 @@ def aligned_driver(panel: Panel, given: Data | Hashable, side: str) -> tuple[xr.
     array = array.rename({own.time_dim: STEPS})
     if not np.array_equal(places, np.arange(own.n_time)):
         array = array.isel({STEPS: places.clip(0)}).where(xr.Variable(STEPS, places >= 0))
-    return panel.per_series("given", array, (STEPS,)), "the driver" if name is None else str(name)
+    quantity = Quantity.of(own.data.rename("the driver" if name is None else str(name)))
+    return panel.per_series("given", array, (STEPS,)), quantity
 
 
 def _places(panel: Panel, driver: Panel) -> Array:

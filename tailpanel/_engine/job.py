@@ -10,17 +10,19 @@ import xarray as xr
 
 from .._base.errors import ArgumentError
 from .._base.options import checked, declared
+from .._base.periods import spell_groups
+from .._base.text import stamp_text
 from .._base.types import Shape
 from .._base.vectors import threshold_list
 from .._kernels.core.batches import Thresholds
 from .._version import __version__
-from .declaration import FORMAT_VERSION, Analysis, Stage, Step, Variable
+from .declaration import CURVE_OPTIONS, FORMAT_VERSION, Analysis, Stage, Step, Variable
 from .drivers import STEPS
 from .panel import Data, Panel
 from .passes import Call, Source, Times
+from .root_attrs import add_options, common_attrs
 from .shared import Shared
-
-CURVE_OPTIONS = ("margins", "lag")  # each curve carries them, since it means nothing without
+from .spec import SPEC, Quantity, Spec, listed
 
 
 def resolve_thresholds(shared: Shared) -> Thresholds:
@@ -31,8 +33,13 @@ def resolve_thresholds(shared: Shared) -> Thresholds:
 
 class Job:
     def __init__(
-        self, data: Data, shared: Shared, chosen: Sequence[tuple[Analysis[Any], Any]]
+        self,
+        data: Data,
+        shared: Shared,
+        chosen: Sequence[tuple[Analysis[Any], Any]],
+        asked: Spec | None = None,
     ) -> None:
+        """`asked` says what is known of the data's files."""
         ours = [
             name
             for analysis, options in chosen
@@ -42,7 +49,9 @@ class Job:
         self.thresholds = resolve_thresholds(shared)
         self.dims = tuple(panel.renamed[dim] for dim in panel.dims)
         self.group_dims = panel.groups.dims
-        self.frame = panel.result_frame().assign_attrs(self._common_attrs())
+        self._common = self._specify(asked or Spec(), shared)
+        self.specs: list[Spec] = []
+        self.frame = panel.result_frame().assign_attrs(self._root_attrs())
         self.variables: dict[str, Variable] = {}
         self.kept: dict[str, tuple[Shape, str]] = {}
         self.inputs: dict[str, xr.Variable] = {}
@@ -51,26 +60,40 @@ class Job:
         members = panel.groups.members
         clocks = [*map(panel.rule.clock, members)] or [panel.clock]
         self.times = Times(clocks, members, panel.groups.shape)
-        self._attrs: dict[str, dict[str, Any]] = {}
+        self.attrs: dict[str, dict[str, Any]] = {}
         self._coords: dict[str, xr.Variable] = {}
         for analysis, options in chosen:
             self._add(analysis, checked(options))
         self.frame = self.frame.assign_coords(self._coords)  # at once: each call aligns all
 
-    def _common_attrs(self) -> dict[str, Any]:
+    def _specify(self, asked: Spec, shared: Shared) -> Spec:
+        panel, thresholds, times = self.panel, self.thresholds, self.panel.axis.times
+        given = {"by": spell_groups(shared.by), "max_gap": shared.max_gap, "dim": shared.dim}
+        own = {k: str(v) for k, v in given.items() if v is not None and v != getattr(Shared, k)}
+        return replace(
+            asked,
+            version=__version__,
+            data=Quantity.of(panel.data),
+            arguments={**asked.arguments, **own},
+            first=stamp_text(times[0]) if len(times) else "",
+            last=stamp_text(times[-1]) if len(times) else "",
+            time_step=panel.rule.attrs["time_step"],
+            max_gap=panel.rule.attrs["max_gap"],
+            by=self.group_dims,
+            threshold_kind=thresholds.kind,
+            side=thresholds.side,
+            min_extremes=thresholds.min_extremes,
+        )
+
+    def _root_attrs(self) -> dict[str, Any]:
         return {
             "Conventions": "CF-1.11",
             "title": "Tail-process estimates",
             "references": "Drees, Segers and Warchol (2015), Extremes 18(3), 369-402",
-            "tailpanel_version": __version__,
             "tailpanel_format": FORMAT_VERSION,
             "dim": str(self.panel.time_dim),
-            "threshold_kind": self.thresholds.kind,
-            "min_extremes": self.thresholds.min_extremes,
-            **({} if self.thresholds.side == "both" else {"side": self.thresholds.side}),
             **self.panel.rule.attrs,
-            **({"by": " ".join(self.group_dims)} if self.group_dims else {}),
-            **_provenance(self.panel.data),
+            **common_attrs(self._common),
         }
 
     def _add(self, analysis: Analysis[Any], options: Any) -> None:
@@ -80,17 +103,25 @@ class Job:
             name: v if v.per_series else replace(v, dims=step.pool_dims + v.dims)
             for name, v in ((name, analysis.variables[name]) for name in names)
         }
+        coords = dict(step.coords)
         if any("threshold" in variable.dims for variable in variables.values()):
-            self._add_coordinate(analysis, "threshold", self.thresholds.values)
-        for name, values in step.coords.items():
+            coords = {"threshold": self.thresholds.values} | coords
+        for name, values in coords.items():
             self._add_coordinate(analysis, name, values)
-        recorded = _recorded(analysis, step, options)
-        for key, value in recorded.items():
-            if self.frame.attrs.setdefault(key, value) != value:  # another analysis' differs
-                self.frame.attrs[f"{analysis.name}_{key}"] = value
+        resolved = {name: getattr(options, name) for name in declared(options)}
+        levels = {k: listed(v) for k, v in coords.items() if k in {"threshold", *resolved}}
+        resolved = levels | dict(resolved if step.options is None else step.options)
+        resolved |= {"given": step.driver.name} if step.driver else {}
+        resolved = {name: value for name, value in resolved.items() if value is not None}
+        spec = replace(self._common, analysis=analysis.name, driver=step.driver, options=resolved)
+        self.specs.append(Spec.parse(text := spec.text()))
+        add_options(self.frame.attrs, analysis, spec)
         for name, variable in variables.items():
-            carried = CURVE_OPTIONS if "x" in variable.dims else ()
-            self._attrs[name] = {key: recorded[key] for key in carried if key in recorded}
+            units = ((variable.of_driver and spec.driver) or spec.data).units
+            carried = {
+                k: resolved[k] for k in CURVE_OPTIONS if k in resolved and "x" in variable.dims
+            }
+            self.attrs[name] = variable.attrs(units) | carried | {SPEC: text}
         self.variables |= variables
         self.workspace = max(self.workspace, step.workspace)
         self.kept |= step.kept
@@ -164,33 +195,8 @@ class Job:
     def dtype(self, name: str) -> np.dtype[Any]:
         return np.dtype(self.kept[name][1] if name in self.kept else self.variables[name].dtype)
 
-    def attrs(self, name: str) -> dict[str, Any]:
-        return self.variables[name].attrs(self.frame.attrs.get("data_units")) | self._attrs[name]
-
     @property
     def result_bytes(self) -> int:
         """For one series."""
         names = [name for call in self.calls for name in call.gives]
         return sum(math.prod(self.core_shape(name)) * self.dtype(name).itemsize for name in names)
-
-
-def _recorded(analysis: Analysis[Any], step: Step, options: Any) -> dict[str, Any]:
-    if step.attrs is not None:
-        return dict(step.attrs)
-    values = {name: getattr(options, name) for name in declared(options)}
-    return {
-        f"{analysis.name}_{name}": value if type(value) in (int, float, str) else str(value)
-        for name, value in values.items()
-        if value is not None
-    }
-
-
-def _provenance(data: xr.DataArray) -> dict[str, str]:
-    transformed = "tailpanel_transform" in data.attrs
-    found = {
-        "variable": data.name,
-        "variable_long_name": None if transformed else data.attrs.get("long_name"),
-        "data_units": data.attrs.get("units"),
-        "transform": data.attrs.get("tailpanel_transform"),
-    }
-    return {key: str(value) for key, value in found.items() if value is not None}

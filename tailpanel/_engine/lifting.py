@@ -29,7 +29,7 @@ def lift(job: Job, *, quiet: bool = False) -> xr.Dataset:
     found = execute(job, quiet=quiet)
     variables = {
         name: xr.Variable(
-            job.dims * job.is_per_series(name) + job.core_dims(name), found[name], job.attrs(name)
+            job.dims * job.is_per_series(name) + job.core_dims(name), found[name], job.attrs[name]
         )
         for name in job.variables
     }

@@ -76,12 +76,12 @@ def panel_pictures(view: View, names: list[str]) -> Iterator[Picture]:
     elif values["alpha"].size > 1:
         height = 1.8 + 0.18 * min(30, values["alpha"].size)
         for name in names:
-            draw = partial(plot.ranking, values[name].assign_attrs(_title(view, values[name])))
+            draw = partial(plot.ranking, values[name].assign_attrs(_title(values[name])))
             yield from drawn(draw, f"Ranking by {name}", height=height)
 
 
-def _title(view: View, measure: xr.DataArray) -> dict[str, str]:
-    return {"long_name": view.words.meaning(measure)}
+def _title(measure: xr.DataArray) -> dict[str, str]:
+    return {"long_name": measure.attrs["meaning"]}
 
 
 def _maps(view: View, measure: xr.DataArray) -> Iterator[Picture]:
@@ -89,7 +89,7 @@ def _maps(view: View, measure: xr.DataArray) -> Iterator[Picture]:
     group, limits = view.group, colour_limits(measure.values)
     count, width = (measure.sizes[group], "small") if group else (1, "")
     for i in range(min(count, MOST_MAPS)):
-        layer, title = measure, _title(view, measure)
+        layer, title = measure, _title(measure)
         if group:
             layer = measure.isel({group: i})
             title = {"long_name": group_name(group, layer[group].item())}

@@ -75,7 +75,7 @@ def ratio_sentences(pooled: xr.Dataset, words: Words) -> Iterator[str]:
 
 def extremes_sentence(view: View) -> str:
     """What counts as extreme, also in the data's units."""
-    words, values = view.words, view.values
+    words, values = view.words.driver, view.values
     whose = (
         f"The extremes{words.of}"
         if view.n_series == 1 or words.of
@@ -103,7 +103,7 @@ def group_table(view: View) -> list[list[str]]:
     if group is None or best_curve(cube) is None:
         return []
     steps = {name: step for name, step in STEPS.items() if name in values}
-    table = [[group.capitalize(), *(capital(view.words.meaning(values[name])) for name in steps)]]
+    table = [[group.capitalize(), *(capital(values[name].attrs["meaning"]) for name in steps)]]
     cube = cube.sel(threshold=view.level)
     cube = _counts_alone(cube) if COUNTED[1] in cube else cube
     for label in cube[group].values[:MOST_GROUPS].tolist():

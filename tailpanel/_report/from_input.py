@@ -10,7 +10,7 @@ import xarray as xr
 
 from .._base.notices import Notice, held_notices
 from .._base.options import taken
-from .._base.terms import DEFAULT_THRESHOLDS
+from .._base.terms import DEFAULT_THRESHOLDS, default_tail
 from .._engine.panel import Panel
 from .._engine.places import Places
 from .._files.locations import Location
@@ -50,8 +50,10 @@ def _with_analyses(request: Request) -> tuple[Request, dict[str, dict[str, Any]]
     """Of returns, the losses; of anything else, the highs."""
     flat, shared, frame = dict(request.options), request.shared, request.source.frame
     steps = prepared_attrs(frame.attrs, request.preparing).get("tailpanel_transform", "")
-    losses = shared.side == "lower" or (shared.side == "both" and "log_returns" in steps)
-    tail = {"tail": flat.pop("tail", None) or ("lower" if losses else "upper")}
+    tail = {
+        "tail": flat.pop("tail", None)
+        or default_tail(shared.side, losses_first="log_returns" in steps)
+    }
     analyses = {"outlook": tail | {"overall": True}, "events": tail | {"n_events": 10}}
     if (pairs := _pairs(Panel(frame, shared.dim))) is not None:
         analyses["network"] = tail | pairs

@@ -1,5 +1,6 @@
 """`report`: one offline page that says what a cube shows."""
 
+import itertools
 import math
 import os
 import re
@@ -12,23 +13,29 @@ import xarray as xr
 
 from .. import plot
 from .._base.blocks import fit_block
-from .._base.errors import ArgumentError, FileError, flags_only, option
+from .._base.errors import ArgumentError, FileError, flags_only, listing, option
 from .._base.notices import Notice
-from .._base.text import stamp_text
 from .._engine.notices import alerts
 from .._files.locations import Location, file_errors
 from .._prepare.prices import BAD_PRICES
+from .._results.specs import (
+    group_dims,
+    respecified,
+    series_dims,
+    settings,
+    spec_of,
+    specs,
+)
 from .._store.cube import is_cube, read_cube
 from .._summary.measures import (
     best_curve,
     choose_threshold,
     completed,
     measures,
-    series_dims,
 )
 from .._summary.outlooks import doubts
 from .._summary.quality import Quality, why_none
-from .._summary.words import Words
+from .._summary.words import Words, group_name
 from .._version import __version__
 from ..plot._curves import curves_to_draw
 from . import figures, findings, parts
@@ -40,7 +47,6 @@ _MARK = b'<meta name="generator" content="tailpanel'
 _OTHER_FORMATS = re.compile(
     r"\.(pdf|png|jpe?g|svg|docx?|pptx?|xlsx?|csv|parquet|json|nc|zarr|tex|ipynb)$", re.IGNORECASE
 )
-_NOT_OPTIONS = ("Conventions", "title", "references", "coordinates")
 
 
 def report(
@@ -106,7 +112,8 @@ def _in_slabs(cube: xr.Dataset) -> xr.Dataset:
 
 
 def _render(cube: xr.Dataset, threshold: float | None, notices: list[Notice]) -> str:
-    level, words = choose_threshold(cube, threshold), Words(cube.attrs)
+    cube, spec = _with_one_grouping(cube), spec_of(cube)
+    level, words = choose_threshold(cube, threshold), Words(spec)
     every_threshold = measures(cube).compute()
     values = every_threshold.sel(threshold=level).transpose(*series_dims(cube))
     quality, names = Quality.of(values), leading_measures(values)
@@ -130,11 +137,9 @@ def _render(cube: xr.Dataset, threshold: float | None, notices: list[Notice]) ->
     return environment.get_template("report.html").render(
         version=__version__,
         view=view,
-        attrs=cube.attrs,
+        spec=spec,
         words=words,
         quality=quality,
-        subject=cube.attrs.get("variable_long_name") or cube.attrs.get("variable"),
-        span=_span(cube),
         extremes=findings.extremes_sentence(view),
         warnings=_warnings(values, notices) + doubts(cube),
         why_none="" if quality.done else flags_only(why_none(values)),
@@ -148,26 +153,28 @@ def _render(cube: xr.Dataset, threshold: float | None, notices: list[Notice]) ->
         panel_pictures=list(figures.panel_pictures(view, names)),
         stability_pictures=list(figures.stability_pictures(every_threshold, names)),
         details=details,
-        ranked_by=words.meaning(values[names[0]]) if names else "",
+        ranked_by=values[names[0]].attrs["meaning"] if names else "",
         data=table_data(at, view),
         spans={
             name: np.quantile(values[name], [0, 0.5, 1]).astype(int) for name in ("n_obs", "n_gaps")
         },
         options={
-            "threshold": ", ".join(f"{value:g}" for value in cube["threshold"].values),
-            **{key: value for key, value in cube.attrs.items() if _is_option(key)},
+            name: listing(value) if isinstance(value, list) else value
+            for name, value in settings(specs(cube).values()).items()
         },
     )
 
 
-def _is_option(key: object) -> bool:
-    is_digest = str(key).startswith("tailpanel_") and key != "tailpanel_version"
-    return key not in _NOT_OPTIONS and not is_digest
-
-
-def _span(cube: xr.Dataset) -> list[str]:
-    times = cube.indexes.get("timeline", [])
-    return [stamp_text(times[0]), stamp_text(times[-1])] if len(times) else []
+def _with_one_grouping(cube: xr.Dataset) -> xr.Dataset:
+    """Crossed groups of times become one list of groups, and windows get names."""
+    dims = group_dims(cube)
+    if len(dims) < 2 and "window" not in dims:
+        return cube
+    names = ([group_name(dim, label) for label in cube[dim].to_index()] for dim in dims)
+    labels = np.array([", ".join(cell) for cell in itertools.product(*names)], object)
+    stacked = cube.stack(__group=dims, create_index=False).drop_vars(dims)
+    name = " and ".join(dims)
+    return respecified(stacked.rename(__group=name).assign_coords({name: labels}), by=(name,))
 
 
 def _warnings(values: xr.Dataset, notices: list[Notice]) -> list[str]:

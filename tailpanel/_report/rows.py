@@ -10,7 +10,11 @@ import xarray as xr
 from .._analyses.estimate import STEPS
 from .._base.suspects import SUSPECT_FLAGS
 from .._base.types import Array
-from .._summary.measures import best_curve, series_dims, series_names
+from .._results.specs import (
+    series_dims,
+    spec_of,
+)
+from .._summary.measures import best_curve, series_names
 from .._summary.quality import flag_words, status_words
 from .._summary.table import brief
 from .._summary.words import Words, capital
@@ -29,9 +33,7 @@ def leading_measures(values: xr.Dataset) -> list[str]:
         n for n in brief(values) if n.startswith("outlook_") and values[n].attrs["is_chance"]
     ]
     steps = sorted(STEPS, key=lambda name: name not in ("lower_then_lower", "upper_then_upper"))
-    steps = (
-        steps[1::-1] + steps[2:] if "log_returns" in values.attrs.get("transform", "") else steps
-    )
+    steps = steps[1::-1] + steps[2:] if "log_returns" in spec_of(values).data.transform else steps
     chances = [name for name in (*outlooks, *steps) if name in values and (values[name] > 0).any()]
     return [*chances[:1], "alpha"]
 
@@ -76,7 +78,7 @@ def table_data(cube: xr.Dataset, view: View) -> dict[str, Any]:
     return {
         "columns": [
             {"name": "Series", "cells": [name[:200] for name in series_names(values, dims, rows)]},
-            *(_column(values[name], cells, words) for name, cells in shown.items()),
+            *(_column(values[name], cells) for name, cells in shown.items()),
             {"name": "Status", "cells": status.tolist()},
         ],
         "curves": _curves(cube, rows),
@@ -84,16 +86,17 @@ def table_data(cube: xr.Dataset, view: View) -> dict[str, Any]:
             "sides": [words.extreme("A"), words.extreme("B")],
             "steps": [words.later, words.earlier],
             "ratio": words.ratio,
-            "envelope": f"range under {words.benchmark}",
+            "envelope": f"range under {Words.about(cube, 'independence').benchmark}",
         },
     }
 
 
-def _column(measure: xr.DataArray, cells: Array, words: Words) -> dict[str, Any]:
+def _column(measure: xr.DataArray, cells: Array) -> dict[str, Any]:
+    words = Words.about(measure)
     name, kind = str(measure.name), "share" if measure.attrs["is_chance"] else "number"
-    heading, meaning = _heading(name, words), words.meaning(measure)
+    heading, meaning = _heading(name, words), measure.attrs["meaning"]
     if name in ("threshold_value", "largest_peak") or name.startswith("today_value"):
-        kind = "amount"
+        kind, words = "amount", words.driver
         if words.in_percent:
             kind, cells = "share", np.expm1(cells.clip(max=50))
             meaning += ", as a gain" if name == "threshold_value" else ""

@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 import xarray as xr
 
 from .._base.types import Array
+from .._results.specs import (
+    group_dims,
+)
 from .._summary.quality import Quality
 from .._summary.words import Words
 
@@ -21,8 +24,7 @@ class View:
     @property
     def group(self) -> str | None:
         """The dimension of the groups of times."""
-        name = self.cube.attrs.get("by")
-        return name if name in self.cube.dims else None
+        return next(iter(group_dims(self.cube)), None)
 
     @property
     def n_series(self) -> int:

@@ -9,10 +9,10 @@ from dask.base import tokenize
 
 from .._base.errors import FileError, option
 from .._base.notices import notice
-from .._engine.declaration import FORMAT_VERSION
-from .._engine.job import CURVE_OPTIONS
+from .._engine.declaration import CURVE_OPTIONS, FORMAT_VERSION
 from .._files.identity import Files
 from .._files.locations import Location, file_errors
+from .._results.specs import with_specs
 from .layout import ROOT
 from .saved import saved_cube
 from .site import Site
@@ -32,7 +32,7 @@ def read_cube(store: Location, chunks: dict[str, int] | None) -> xr.Dataset:
     """`chunks` is {} for Dask arrays in the stored chunks, and None for no Dask at all."""
     if (saved := saved_cube(store)) is not None:
         _check_format(store, saved.attrs)
-        return saved
+        return with_specs(saved)
     site = Site(store)
     with file_errors("open", store):
         attrs = site.root_attrs()
@@ -65,7 +65,7 @@ def read_cube(store: Location, chunks: dict[str, int] | None) -> xr.Dataset:
         }
         # An older cube has no spare copy of the attributes that appending with xarray replaces.
         attrs = {k: variable.attrs[k] for k in CURVE_OPTIONS if k in variable.attrs} | attrs
-    return cube.assign_attrs(attrs)
+    return with_specs(cube.assign_attrs(attrs))
 
 
 def is_cube(store: Location) -> bool:

@@ -69,7 +69,7 @@ def _declare(group: zarr.Group, job: Job, frame: xr.Dataset, name: str, tile: Sh
         compressors=_COMPRESSOR,
         fill_value=np.nan if dtype.kind == "f" else 0,
         dimension_names=dims,
-        attributes=job.attrs(name) | ({"coordinates": " ".join(labels)} if labels else {}),
+        attributes=job.attrs[name] | ({"coordinates": " ".join(labels)} if labels else {}),
     )
 
 

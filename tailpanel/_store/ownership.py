@@ -7,8 +7,8 @@ import numpy as np
 import zarr
 
 from .._base.errors import FileError, listing
-from .._engine import catalogue
 from .._files.locations import Location
+from .._results import catalogue
 from .layout import ROOT, is_run_result
 
 _Arrays = dict[str, dict[str, Any]]

@@ -9,18 +9,19 @@ import xarray as xr
 
 from .._base.errors import ArgumentError, InputError, MissingFileError, listing, option
 from .._base.notices import held_notices, notice
-from .._base.options import checked, taken
+from .._base.options import checked, declared, taken
 from .._engine.drivers import is_name, named_series, no_such_series
 from .._engine.job import Job
 from .._engine.lifting import lift
 from .._engine.panel import as_data_array
-from .._engine.routing import Chosen, route
 from .._engine.shared import Shared
+from .._engine.spec import Spec
 from .._prepare.options import PrepareOptions
 from .._prepare.pipeline import prepared, prepared_attrs
 from .._readers.labels import with_labels
 from .._readers.options import ReadOptions
 from .._readers.panel import read_panel
+from .._results.routing import Chosen, route
 from .._time.dimension import find_time_dim
 from .source import Source, open_source
 
@@ -32,6 +33,7 @@ class Request:
     shared: Shared
     options: dict[str, Any]  # those that are left for the analyses
     storage_options: dict[str, Any] | None
+    spec: Spec  # of the source alone
 
     @classmethod
     def of(
@@ -55,14 +57,21 @@ class Request:
             )
         if shared.dim is None and reading.time in opened.frame.dims:
             shared = replace(shared, dim=reading.time)
-        return cls(opened, preparing, shared, options, storage_options)
+        arguments = {
+            name: value
+            for own in (reading, preparing)
+            for name, option in declared(own).items()
+            if (value := getattr(own, name)) is not option.default
+            if name not in ("labels", "given_variable")  # they change no series
+        }
+        return cls(opened, preparing, shared, options, storage_options, opened.spec(arguments))
 
     def job(self, analyses: Chosen) -> Job:
         """For a store. Its panel holds labels alone, and the tasks prepare the values."""
         frame = self.source.frame
         frame = frame.copy(deep=False).assign_attrs(prepared_attrs(frame.attrs, self.preparing))
         chosen = [(a, self._with_driver(options)) for a, options in route(analyses, self.options)]
-        job = Job(frame, self.shared, chosen)
+        job = Job(frame, self.shared, chosen, self.spec)
         job.frame.attrs["analyses"] = " ".join(analysis.name for analysis, _ in chosen)
         return job
 

@@ -11,9 +11,9 @@ from .._base.notices import notice
 from .._base.options import checked
 from .._engine.job import Job
 from .._engine.notices import notice_suspects
-from .._engine.routing import Chosen
 from .._files.locations import Location, file_errors, scrub
 from .._prepare.pipeline import Preparation
+from .._results.routing import Chosen
 from .build import Builder
 from .cube import read_cube
 from .layout import ROOT, template
@@ -22,7 +22,7 @@ from .plan import Plan, Planner, check_disk
 from .request import Request
 from .resources import cluster_resources, local_resources, memory_bytes
 from .scheduling import cluster_client
-from .signature import input_attrs, require_same, signature
+from .signature import finished_signatures, input_attrs, require_same, signature
 from .site import Manifest, Site
 
 _SCRATCH_PREFIX = "tailpanel-scratch-"
@@ -179,12 +179,11 @@ def _is_done(site: Site, job: Job, resume: bool, overwrite: bool) -> bool:
                 f"{site.store} holds an unfinished run: {site.progress(manifest)}. Go on with "
                 f"{option('resume')}, or start again with {option('overwrite')}."
             )
-        require_same(site.store, manifest.signature, signature(job.frame))
+        require_same(site.store, manifest.signature, signature(job.frame.attrs, job.specs))
         return False
     if not resume:
         raise FileError(f"{site.store} already exists. Replace it with {option('overwrite')}.")
-    stored, now = signature(read_cube(site.store, chunks=None)), signature(job.frame)
-    require_same(site.store, stored | {"tailpanel_version": now["tailpanel_version"]}, now)
+    require_same(site.store, *finished_signatures(read_cube(site.store, chunks=None), job))
     return True
 
 
@@ -203,7 +202,7 @@ def _write(
     names = sorted({key.split("/")[0] for key in files} - {ROOT})
     replacing = site.root_attrs() is not None
     manifest = earlier or Manifest(
-        signature(job.frame),
+        signature(job.frame.attrs, job.specs),
         [*plan.tile],
         plan.n_tiles,
         names,

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,16 @@ import xarray as xr
 from .._base.errors import ArgumentError, listing, option
 from .._base.types import Array
 from .._engine.job import Job
+from .._engine.root_attrs import spec_from
+from .._engine.spec import Spec
 from .._files.locations import Location
+from .._results import catalogue
+from .._results.specs import settings, specs
 from .source import MOST_INPUT_BYTES, UNKNOWN, Source
 
 _OPTION_COORDS = ("threshold", "x", "lag", "today", "beyond", "within")
 _INPUT = "tailpanel_input"
 _SAMPLE = "tailpanel_sample"
-_NOT_COMPARED = ("source", "title", "references", "Conventions", "coordinates")
 
 
 def input_attrs(source: Source, job: Job, client: Any) -> dict[str, str]:
@@ -33,7 +37,7 @@ def input_attrs(source: Source, job: Job, client: Any) -> dict[str, str]:
         )
     for name, variable in job.inputs.items():
         attrs[f"tailpanel_{name}"] = _digest(_some_of(variable).values)
-    return source.attrs() | attrs
+    return attrs | ({"source": job.specs[0].source} if source.files else {})
 
 
 def _some_of(variable: xr.Variable) -> xr.Variable:
@@ -54,19 +58,33 @@ def _digest(*parts: str | Array) -> str:
     return digest.hexdigest()[:16]
 
 
-def signature(cube: xr.Dataset) -> dict[str, Any]:
-    found = {key: value for key, value in cube.attrs.items() if key not in _NOT_COMPARED}
-    for name in _OPTION_COORDS:
-        if name in cube.coords:
-            found["lags" if name == "lag" else name] = cube[name].values.tolist()
-    found["analyses"] = sorted(found.get("analyses", "").split())
+def signature(attrs: Mapping[Any, Any], specs: Iterable[Spec]) -> dict[str, Any]:
+    found = {key: value for key, value in attrs.items() if key.startswith("tailpanel_")}
+    found |= {"analyses": sorted(attrs.get("analyses", "").split())} | settings(specs)
+    found.pop("version", None)
     return dict(json.loads(json.dumps(found)))
+
+
+def finished_signatures(cube: xr.Dataset, job: Job) -> list[dict[str, Any]]:
+    """A finished cube's and a job's. Of what its release did not record, nothing is compared."""
+    cubes, found = [cube, job.frame], [[*specs(cube).values()], job.specs]
+    if cube.attrs.get("tailpanel_version", "0.1.0") in ("0.1.0", "0.2.0"):
+        known = catalogue.analyses()
+        names = [one.attrs.get("analyses", catalogue.MAIN).split() for one in cubes]
+        found = [
+            [spec_from(c.attrs, known[n]) for n in own] for c, own in zip(cubes, names, strict=True)
+        ]
+    return [
+        signature(one.attrs | {"tailpanel_version": ""}, own)
+        | {name: one[name].values.tolist() for name in _OPTION_COORDS if name in one.coords}
+        for one, own in zip(cubes, found, strict=True)
+    ]
 
 
 def require_same(store: Location, before: dict[str, Any], now: dict[str, Any]) -> None:
     changes = [
         _change(key, before.get(key), now.get(key))
-        for key in sorted({*before, *now})
+        for key in dict.fromkeys([*now, *before])
         if not _agree(key, before.get(key), now.get(key))
     ]
     if changes:

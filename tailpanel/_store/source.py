@@ -18,6 +18,7 @@ from .._base.errors import ArgumentError, TailpanelError, listing, option
 from .._base.text import stamp_text
 from .._base.types import Array
 from .._engine.panel import as_data_array
+from .._engine.spec import Spec
 from .._files.identity import Files
 from .._files.locations import Location
 from .._readers.arrays.mosaic import Mosaic
@@ -104,9 +105,10 @@ class Source:
             guessed = "; ".join(f"{name}: {fact}" for name, fact in self.facts.items())
             _LOG.info("Read %s (%s).", extent_text(self.frame, time_dim), guessed)
 
-    def attrs(self) -> dict[str, str]:
+    def spec(self, arguments: Mapping[str, Any]) -> Spec:
         """File names only: folders and hosts are the user's own business."""
-        return {"source": listing((file.name for file in self.files), 3)} if self.files else {}
+        names = tuple(file.name for file in self.files[:3])
+        return Spec(files=names, n_files=len(self.files), arguments=arguments)
 
 
 def extent_text(frame: xr.DataArray, time_dim: Hashable) -> str:

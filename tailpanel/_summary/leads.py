@@ -9,8 +9,12 @@ import xarray as xr
 
 from .._base.blocks import fit_block, split, whole
 from .._base.types import Array
-from .._engine.pooling import panel_dims
-from .measures import series_dims, series_names
+from .._results.specs import (
+    panel_dims,
+    series_dims,
+    spec_of,
+)
+from .measures import series_names
 
 _VALUES = ("follows", "same_step", "lead_z", "lead_p", "lead_q")
 _SLAB_CELLS = 4e6
@@ -22,8 +26,12 @@ def has_partners(cube: xr.Dataset) -> bool:
         return False
     if "partner_index" in cube:
         places = _first_places(cube) if "series_index" in cube else ()
-        return np.array_equal(np.sort(places), np.arange(cube.attrs.get("network_series", -1)))
+        return np.array_equal(np.sort(places), np.arange(_n_series(cube)))
     return len(panel) == 1 and bool(np.isin(cube[panel[0]], cube["partner"]).all())
+
+
+def _n_series(cube: xr.Dataset) -> int:
+    return int(spec_of(cube, "network").options.get("series", -1))
 
 
 def _first_places(cube: xr.Dataset) -> Array:
@@ -46,7 +54,7 @@ def squared(cube: xr.Dataset) -> xr.Dataset:
 def partner_names(cube: xr.Dataset, dims: tuple[Hashable, ...]) -> Array:
     """Flat, in the order of `dims`; empty where there is no partner."""
     panel, places = panel_dims(cube), squared(cube)["partner_index"].transpose(*dims).values
-    names = series_names(cube, panel, np.arange(cube.attrs["network_series"]))
+    names = series_names(cube, panel, np.arange(_n_series(cube)))
     return np.asarray(np.array([*names, ""], object)[places.ravel()])
 
 

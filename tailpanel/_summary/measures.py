@@ -11,18 +11,13 @@ import xarray as xr
 from .._base.errors import ArgumentError, listing
 from .._base.terms import INCREMENTS
 from .._base.types import Array
-from .._engine import catalogue
 from .._engine.declaration import Column
-from .._engine.pooling import panel_dims
-from .words import group_name
+from .._engine.spec import SPEC
+from .._results import catalogue
+from .._results.specs import series_dims, spec_of, specs, with_specs
+from .words import Words, group_name
 
 _MOST_SPREAD = 24
-
-
-def series_dims(cube: xr.Dataset) -> tuple[Hashable, ...]:
-    """The panel's dimensions, and that of the groups of times if there is one."""
-    group = cube.attrs.get("by")
-    return panel_dims(cube) + ((group,) if group in cube.dims else ())
 
 
 def best_curve(cube: xr.Dataset) -> str | None:
@@ -36,6 +31,7 @@ def completed(cube: Any) -> xr.Dataset:
         raise ArgumentError("This takes a Dataset of results, such as estimate or open_cube gives.")
     if 0 in cube.sizes.values():
         raise ArgumentError(f"The selection is empty: its sizes are {dict(cube.sizes)}.")
+    cube = with_specs(cube)
     if "increment" in cube.coords and cube["increment"].size < len(INCREMENTS):
         with_increments = [name for name, v in cube.data_vars.items() if _per_increment(name, v)]
         if "increment" not in cube.dims:
@@ -83,22 +79,31 @@ def choose_threshold(cube: xr.Dataset, threshold: float | None) -> float:
 
 def measures(cube: xr.Dataset) -> xr.Dataset:
     """Lazy if the cube is. Each has the attributes `meaning`, `is_chance` and `detail`."""
+    if all("meaning" in values.attrs for values in cube.data_vars.values()):
+        return cube  # they are measures already
     cube = cube.drop_vars([name for name in cube.data_vars if not _is_per_series(name)])
     plain, declared = {*series_dims(cube), "threshold"}, catalogue.variables()
-    columns = []
+    columns, known = [], specs(cube)
     for name, values in cube.data_vars.items():
         if set(values.dims) <= plain:
             meaning = declared[name].long_name if name in declared else "{name}"
+            meaning = "tail index alpha (smaller is heavier)" if name == "alpha" else meaning
             detail = name in declared and declared[name].detail
-            columns.append(Column(str(name), values, meaning, is_chance=False, detail=detail))
-    for analysis in catalogue.analyses().values():
-        if not analysis.variables.keys().isdisjoint(cube.data_vars):
-            columns += analysis.columns(cube)
+            column = Column(str(name), values, meaning, is_chance=False, detail=detail)
+            columns.append((spec_of(values), column))
+    for name, analysis in catalogue.analyses().items():
+        if name in known and not analysis.variables.keys().isdisjoint(cube.data_vars):
+            columns += [(known[name], column) for column in analysis.columns(cube, known[name])]
     for name in _spread(cube):
-        columns += _cells(cube[name], plain)
+        columns += [(spec_of(cube[name]), column) for column in _cells(cube[name], plain)]
     found = {
-        c.name: c.values.assign_attrs(meaning=c.meaning, is_chance=c.is_chance, detail=c.detail)
-        for c in columns
+        c.name: c.values.assign_attrs(
+            {SPEC: spec.text()} if spec.analysis else {},
+            meaning=Words(spec).fill(c.meaning, name=c.name),
+            is_chance=c.is_chance,
+            detail=c.detail,
+        )
+        for spec, c in columns
     }
     return xr.Dataset(found, attrs=cube.attrs).drop_vars("increment_description", errors="ignore")
 
@@ -163,14 +168,14 @@ def series_names(
 ) -> list[str]:
     """A name for the series at each flat position."""
     if not dims or not len(flat):
-        return [str(values.attrs.get("variable", "the series"))] * len(flat)
+        return [spec_of(values).data.name or "the series"] * len(flat)
     places = np.unravel_index(flat, [values.sizes[dim] for dim in dims])
     parts = []
     for dim, place in zip(dims, places, strict=True):
         texts = [c for c in label_coords(values, (dim,)) if "name" in str(c).lower()]
         labels = values[dim].values[place]
-        if dim == "month":
-            words = pd.Series([group_name(dim, label) for label in labels.tolist()], dtype=str)
+        if dim in ("month", "window"):
+            words = pd.Series([group_name(dim, label) for label in pd.Index(labels)], dtype=str)
         elif labels.dtype.kind in "iuf":
             words = pd.Series(
                 [

@@ -6,8 +6,11 @@ import xarray as xr
 
 from .._base.notices import ignoring
 from .._base.terms import OUTLOOK_FLAGS
-from .._engine.pooling import panel_dims
-from .measures import series_dims
+from .._results.specs import (
+    panel_dims,
+    series_dims,
+    spec_of,
+)
 
 _CHANCES = ("outlook", "outlook_observed", "outlook_independent")
 _LIMITS = ("outlook_lower", "outlook_upper")
@@ -32,7 +35,7 @@ def pooled_outlook(cube: xr.Dataset) -> xr.Dataset:
     with ignoring("All-NaN"):
         for name, others in (("today_value", "beyond"), ("beyond_value", "today")):
             pooled[name] = values[name].where(known.any([others, "within"])).median(dims)
-    return xr.Dataset(pooled | {"outlook_cases": cases.sum(dims)}, attrs=cube.attrs)
+    return xr.Dataset(pooled | {"outlook_cases": cases.sum(dims)})
 
 
 def counted_outlook(cube: xr.Dataset) -> xr.Dataset:
@@ -42,16 +45,16 @@ def counted_outlook(cube: xr.Dataset) -> xr.Dataset:
     model's chance with it, and the attribute `fitted`.
     """
     dims = panel_dims(cube)
+    options = spec_of(cube, "outlook").options
     names = [name for name in cube.data_vars if re.match("outlook|overall|today|beyond", str(name))]
-    values = cube[[*names, "n_obs"]].compute()
+    values = cube[names].compute()
     cases = values["outlook_cases"].where(values["outlook_observed"].notnull(), 0)
     counted = xr.Dataset(
         {
             "chance": values["outlook_observed"].weighted(cases).mean(dims),
             "cases": cases.sum(dims),
-            "usual": values["outlook_usual"].weighted(values["n_obs"]).mean(dims),
-        },
-        attrs=cube.attrs,
+            "usual": values["outlook_usual"].weighted(cases).mean(dims),
+        }
     )
     with ignoring("All-NaN"):
         for dim in ("today", "beyond"):
@@ -59,11 +62,13 @@ def counted_outlook(cube: xr.Dataset) -> xr.Dataset:
             counted[f"{dim}_value"] = levels.median(dims)
             counted.attrs[f"{dim}_varies"] = bool((levels.max(dims) > levels.min(dims)).any())
     if "overall_cases" in values and (values["overall_cases"] == counted["cases"]).all():
-        counted.attrs["confidence"] = float(cube.attrs.get("overall_confidence", 0.95))
+        counted.attrs["confidence"] = float(
+            options.get("overall_confidence") or options["confidence"]
+        )
         return counted.assign(lower=values["overall_lower"], upper=values["overall_upper"])
     if "outlook_lower" in values and all(values.sizes[dim] == 1 for dim in dims):
         one = values.squeeze(dims, drop=True)
-        counted.attrs |= {"fitted": True, "confidence": cube.attrs.get("confidence", 0.95)}
+        counted.attrs |= {"fitted": True, "confidence": options["confidence"]}
         return counted.assign(
             chance=one["outlook"], lower=one["outlook_lower"], upper=one["outlook_upper"]
         )

@@ -10,6 +10,9 @@ import xarray as xr
 from .._base.errors import option
 from .._base.terms import STATUS_FLAGS
 from .._base.types import Array
+from .._results.specs import (
+    spec_of,
+)
 
 _FEW = STATUS_FLAGS["few_upper"] | STATUS_FLAGS["few_lower"]
 
@@ -88,17 +91,14 @@ def _counts(masks: dict[str, Array]) -> dict[str, int]:
 
 def why_none(at_threshold: xr.Dataset) -> str:
     """For a result in which no series has curves: what it would take."""
-    attrs, level = at_threshold.attrs, float(at_threshold["threshold"])
-    fewest, longest = int(attrs.get("min_extremes", 5)), int(at_threshold["n_obs"].max())
-    kind, each = (
-        attrs.get("threshold_kind", "quantile"),
-        f" in each {attrs['by']}" if "by" in attrs else "",
-    )
+    spec, level = spec_of(at_threshold), float(at_threshold["threshold"])
+    fewest, longest = spec.min_extremes, int(at_threshold["n_obs"].max())
+    kind, each = spec.threshold_kind, f" in each {' and '.join(spec.by)}" if spec.by else ""
     needs = f"A curve needs {fewest} extremes in one tail"
     if kind == "quantile":
         needed = math.ceil(round(fewest / (1 - level), 6))
         needs += f", so at threshold {level:g} at least {needed:,} values{each}"
-        needs += f" (about {2 * needed:,} with two tails)" * ("side" not in attrs)
+        needs += f" (about {2 * needed:,} with two tails)" * (spec.side == "both")
     elif kind == "count":
         needs += f", and more than {level:,.0f} values{each}"
     return (

@@ -12,12 +12,16 @@ import xarray as xr
 
 from .._analyses.estimate import STEPS
 from .._base.errors import ArgumentError, listing
-from .._engine import catalogue
 from .._engine.notices import alerts
 from .._files.locations import Location, file_errors
+from .._results import catalogue
+from .._results.specs import (
+    series_dims,
+    spec_of,
+)
 from .._store.cube import read_cube
 from .leads import has_partners, partner_names
-from .measures import choose_threshold, completed, label_coords, left_out, measures, series_dims
+from .measures import choose_threshold, completed, label_coords, left_out, measures
 from .quality import flag_words, status_words
 
 _FIRST = ("n_obs", "n_gaps", "n_upper", "n_lower", "threshold_value", "alpha", "p", *STEPS)
@@ -91,7 +95,7 @@ def flat_table(values: xr.Dataset, dims: Sequence[Hashable], names: list[str]) -
     else:
         table = values.expand_dims("row").to_dataframe()[names].reset_index(drop=True)
     _put_in_words(table)
-    label = values.attrs.get("pool")  # it gave way to the dimension of the pooled curves
+    label = spec_of(values).options.get("pool")  # it gave way to the dimension of the pooled curves
     names_back = {} if label in table else {f"panel_{label}": label}
     table = table.rename(columns=names_back)
     table.attrs = {"keys": [names_back.get(str(key), key) for key in keys]}

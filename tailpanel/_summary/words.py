@@ -2,10 +2,14 @@
 
 import math
 import re
-from collections.abc import Mapping
-from typing import Any, cast
+from dataclasses import replace
+from typing import cast
 
 import xarray as xr
+
+from .._base.text import stamp_text
+from .._engine.spec import Spec
+from .._results.specs import spec_of
 
 _NUMBERS = dict(enumerate(["two", "three", "four", "five", "six", "seven", "eight", "nine"], 2))
 _UNITS = {"degc": "°C", "deg_c": "°C", "celsius": "°C", "degrees_celsius": "°C", "degf": "°F"}
@@ -21,7 +25,9 @@ _RAIN = re.compile(r"rain|precip|prcp|^(pr|pre|rr|tp)\b", re.IGNORECASE)
 def group_name(dim: object, label: object) -> str:
     if dim == "month" and label in range(1, 13):
         return _MONTHS[int(cast(int, label)) - 1]
-    return str(label)
+    if dim == "window" and not isinstance(label, str):
+        return f"window to {stamp_text(label)}"
+    return f"hour {label}" if dim == "hour" and isinstance(label, int) else str(label)
 
 
 def capital(text: str) -> str:
@@ -33,22 +39,19 @@ def percent(share: float) -> str:
 
 
 class Words:
-    def __init__(self, attrs: Mapping[Any, Any]) -> None:
-        returns = "log_returns" in str(attrs.get("transform", ""))
-        units = str(attrs.get("data_units", ""))
-        self.units = _UNITS.get(units.lower(), units)
-        self.in_percent = attrs.get("transform") in ("log_returns", "log_returns clean")
+    def __init__(self, spec: Spec) -> None:
+        data, options = spec.data, spec.options
+        self.spec, self.units = spec, _UNITS.get(data.units.lower(), data.units)
+        self.in_percent = data.transform in ("log_returns", "log_returns clean")
+        returns = "log_returns" in data.transform
         self.sides = {"A": "gain", "B": "loss"} if returns else {"A": "high", "B": "low"}
-        self.of = f" of {attrs['given']}" if "given" in attrs else ""
-        self._is_rain = "transform" not in attrs and bool(
-            _RAIN.search(f"{attrs.get('variable', '')} {attrs.get('variable_long_name', '')}")
-        )
-        self.ranked = attrs.get("margins", "rank") == "rank"
-        shuffled = attrs.get("model", "independent") == "independent"
+        self.of = f" of {spec.driver.name}" if spec.driver else ""
+        self._is_rain = not data.transform and bool(_RAIN.search(f"{data.name} {data.long_name}"))
+        self.ranked = options.get("margins", "rank") == "rank"
+        shuffled = options.get("model", "independent") == "independent"
         self.benchmark = "independence" if shuffled else "the model"
-        self.side = attrs.get("side", "both")
-        self.kind = attrs.get("threshold_kind", "quantile")
-        step, lag = str(attrs.get("time_step", "")), int(attrs.get("lag", 1))
+        self.side, self.kind = spec.side, spec.threshold_kind
+        step, lag = spec.time_step, options.get("lag", 1)
         named = {"1 day": "day", "1 hour": "hour", "1 minute": "minute", "7 days": "week"}
         self.step = (
             "month" if re.fullmatch(r"3[01](\.\d+)? days", step) else named.get(step, "step")
@@ -57,8 +60,23 @@ class Words:
         self.later = f"the next {self.step}" if lag == 1 else f"{lag} {self.step}s later"
         self.earlier = f"the {self.step} before" if lag == 1 else f"{lag} {self.step}s earlier"
 
+    @classmethod
+    def about(cls, values: xr.Dataset | xr.DataArray, *analyses: str) -> "Words":
+        return cls(spec_of(values, *analyses))
+
+    @property
+    def driver(self) -> "Words":
+        """For the values whose extremes come first."""
+        return Words(replace(self.spec, data=self.spec.driver)) if self.spec.driver else self
+
+    @property
+    def tail(self) -> str:
+        """That of the analysis' extremes: "abs", "upper" or "lower"."""
+        tail = str(self.spec.options.get("tail", "abs"))
+        return self.side if tail == "abs" and self.side != "both" else tail
+
     def extreme(self, increment: str) -> str:
-        return f"an extreme {self.sides[increment[0]]}{self.of}"
+        return f"an extreme {self.driver.sides[increment[0]]}{self.of}"
 
     def neighbour(self, increment: str, x: float) -> str:
         """The side on which a ratio of this sign puts the neighbour."""
@@ -85,8 +103,11 @@ class Words:
             most = "worst" if tail == "lower" else "best"
         return f"{most} {100 * (1 - quantile):.6g}%"
 
-    def extreme_in(self, tail: str) -> str:
-        return "extreme" if tail == "abs" else f"extreme {self.sides['AB'[tail == 'lower']]}"
+    @property
+    def an_extreme(self) -> str:
+        """Without its article, and with its tail."""
+        sides = {"upper": self.sides["A"], "lower": self.sides["B"]}
+        return f"extreme {sides.get(self.tail) or ' or '.join(sides.values())}"
 
     def within(self, steps: int) -> str:
         if steps == 1:
@@ -118,18 +139,13 @@ class Words:
             return f"the {most} {100 * (1 - value):.6g}%{size}"
         return f"the {value:,.0f} {most}{size}" if self.kind == "count" else f"{beyond} {value:g}"
 
-    def extremes_here(self, value: float, tail: str) -> str:
+    def extremes_here(self, value: float) -> str:
         """For an analysis that has a tail of its own."""
+        tail = self.tail
         if tail == "abs" or tail == self.side:
             return f"Here the extremes are {self.threshold(value)}."
         level = -value if self.kind == "level" and tail == "lower" else value
         return f"Here the extremes are {self.threshold(level, tail)}."
-
-    def meaning(self, measure: xr.DataArray) -> str:
-        """Of one of `measures`."""
-        if measure.name == "alpha":
-            return "tail index alpha (smaller is heavier)"
-        return self.fill(measure.attrs["meaning"], name=measure.name)
 
     def fill(self, template: str, **more: object) -> str:
         words = {
@@ -139,6 +155,7 @@ class Words:
             "lower_beyond_upper": self.larger("A1", -1),
             "lower_beyond_lower": self.larger("B1", 1),
             "upper_beyond_lower": self.larger("B1", -1),
+            "extreme": self.an_extreme,
             "of": self.of,
             "step": self.step,
             "later": self.later,

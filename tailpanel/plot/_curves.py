@@ -1,7 +1,6 @@
 """The paper's figure: what follows an extreme, beside what came before it."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,13 @@ import xarray as xr
 
 from .._base.errors import ArgumentError, InputError
 from .._base.types import Array
-from .._engine.pooling import pool_any
-from .._summary.measures import best_curve, choose_threshold, completed, series_dims
+from .._engine.spec import Spec
+from .._results.pooling import pool_any
+from .._results.specs import (
+    series_dims,
+    spec_of,
+)
+from .._summary.measures import best_curve, choose_threshold, completed
 from .._summary.words import Words
 from ._limit import mean_limit
 from ._style import BLUE, GREEN, GREY, LIGHT, ORANGE, PURPLE, axes_for, literal
@@ -34,7 +38,7 @@ def curves(
     if model is not None and not hasattr(model, "cdf"):
         raise ArgumentError(f"{model!r} has no limit curve to draw; compare with model_check.")
     level = choose_threshold(cube, threshold) if best_curve(cube) else None
-    shown, words = curves_to_draw(cube, level), Words(cube.attrs)
+    shown, words = curves_to_draw(cube, level), Words.about(cube, "estimate", "limit")
     sides = tails_of(shown)
     if not sides:
         raise InputError("There is no curve to draw at this threshold; `status` says why.")
@@ -60,9 +64,7 @@ def curves_to_draw(cube: xr.Dataset, level: float | None) -> xr.Dataset:
     """One set of curves, in memory."""
     dims = series_dims(cube)
     many = math.prod(cube.sizes[dim] for dim in dims) > 1
-    shown = xr.Dataset(
-        attrs=cube.attrs | ({"pooled_over": " ".join(map(str, dims))} if many else {})
-    )
+    shown = xr.Dataset(attrs={"pooled_over": ""} if many or "pooled_over" in cube.attrs else {})
     if level is not None:
         at = cube.sel(threshold=[level])
         curves = [name for name, v in at.data_vars.items() if set(v.dims) <= {*dims, *_CURVE_DIMS}]
@@ -92,15 +94,15 @@ def _name(shown: xr.Dataset) -> str:
     return literal(", ".join(texts or numbers), 40)
 
 
-def _model_limit(model: Any, x: Array, increment: str, attrs: Mapping[Any, Any]) -> Array:
-    margins, lag = attrs.get("margins", "rank"), int(attrs.get("lag", 1))
+def _model_limit(model: Any, x: Array, increment: str, spec: Spec) -> Array:
+    margins, lag = spec.options.get("margins", "rank"), spec.options.get("lag", 1)
     if lag == 1:
         limit = np.asarray(model.cdf(x, increment=increment, margins=margins))
     else:
         from ..models._tail_chain import TailChain
 
         limit = TailChain.from_model(model)._cdf_at_lag(x, increment, lag, margins)
-    return np.where(x < 0, 0, limit) if "side" in attrs else limit
+    return np.where(x < 0, 0, limit) if spec.side != "both" else limit
 
 
 def _draw_limit(ax: Any, data: xr.Dataset, line: str, drawn_in: str | None) -> None:
@@ -121,7 +123,12 @@ def _draw_side(ax: Any, shown: xr.Dataset, side: str, words: Words, model: Any) 
     if "model_lower" in shown:
         limits = (after["model_lower"], after["model_upper"])
         ax.fill_between(
-            x, *limits, color=LIGHT, alpha=0.7, lw=0, label=f"Range under {words.benchmark}"
+            x,
+            *limits,
+            color=LIGHT,
+            alpha=0.7,
+            lw=0,
+            label=f"Range under {Words.about(shown, 'independence').benchmark}",
         )
     for data, colour, line, when in (
         (after, BLUE, "-", words.later),
@@ -137,11 +144,14 @@ def _draw_side(ax: Any, shown: xr.Dataset, side: str, words: Words, model: Any) 
             low, high = (data["forward"] + sign * 1.96 * data["forward_se"] for sign in (-1, 1))
             ax.fill_between(x, low, high, color=colour, alpha=0.16, lw=0)
         if model is not None:
-            limit = _model_limit(model, x, increment, shown.attrs)
+            limit = _model_limit(model, x, increment, words.spec)
             ax.plot(x, limit, line, color=GREEN, lw=1, label=f"Model ({increment})")
     if {"cdf_lower", "forward_se", "limit_lower"} & set(shown.data_vars):
-        level = 100 * shown.attrs.get("confidence", 0.95)
-        label = f"{level:g}% intervals" if "forward_se" not in shown else "Forward ± 1.96 SE"
+        asked = [
+            spec_of(shown[name]).options for name in ("cdf_lower", "limit_lower") if name in shown
+        ]
+        shares = " and ".join(dict.fromkeys(f"{100 * own['confidence']:g}%" for own in asked))
+        label = f"{shares} intervals" if "forward_se" not in shown else "Forward ± 1.96 SE"
         ax.fill_between([], [], [], color=BLUE, alpha=0.16, lw=0, label=label)
     # Data with one tail have nothing to show below zero.
     left = x.min() if np.nanmax(np.append(shown[name].values[:, x < 0], 0)) > 0 else max(x.min(), 0)

@@ -9,7 +9,9 @@ import xarray as xr
 from .._base.checks import one_of
 from .._base.errors import ArgumentError, InputError
 from .._base.terms import INCREMENTS, LIMIT_FLAGS
-from .._summary.measures import series_dims
+from .._results.specs import (
+    series_dims,
+)
 from ._style import BLUE, GREEN, ORANGE, PURPLE, axes_for
 
 
@@ -23,7 +25,8 @@ def mean_limit(cube: xr.Dataset) -> xr.Dataset:
     if math.prod(cube.sizes[dim] for dim in dims) > 1:
         values = values.drop_vars(["limit_lower", "limit_upper"], errors="ignore")
     present = values.notnull().sum(dims)
-    return (values.sum(dims) / present.where(present > 0)).compute().assign_attrs(cube.attrs)
+    mean = (values.sum(dims) / present.where(present > 0)).compute()
+    return mean.assign({name: mean[name].assign_attrs(values[name].attrs) for name in values})
 
 
 def limit_lines(cube: xr.Dataset, increment: str, ax: Any) -> Any:

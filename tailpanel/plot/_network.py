@@ -7,8 +7,12 @@ import xarray as xr
 
 from .._base.checks import one_of, whole_number
 from .._base.errors import ArgumentError, InputError
+from .._results.specs import (
+    group_dims,
+    series_dims,
+)
 from .._summary.leads import has_partners, squared
-from .._summary.measures import choose_threshold, completed, series_dims, series_names
+from .._summary.measures import choose_threshold, completed, series_names
 from .._summary.words import Words
 from ._style import axes_for, literal, wrapped
 
@@ -29,7 +33,7 @@ def network(
     """
     result = completed(result)
     one_of("variable", variable, ("follows", "same_step", "lead_z"))
-    if not (has_partners(result) and "n_leads" in result) or result.attrs.get("by") in result.dims:
+    if not (has_partners(result) and "n_leads" in result) or group_dims(result):
         raise ArgumentError("This plot needs a whole result of network; of groups, select one.")
     level, dims = choose_threshold(result, threshold), series_dims(result)
     result = squared(result).sel(threshold=level)
@@ -71,9 +75,8 @@ def network(
 
 
 def _title(result: xr.Dataset, variable: str) -> str:
-    words = Words(result.attrs | {"lag": result.attrs.get("network_lag", 1)})
-    extreme = words.extreme_in(result.attrs.get("network_tail", "upper"))
+    words = Words.about(result, "network")
     when = words.later if variable == "follows" else f"the same {words.step}"
     if variable == "lead_z":
         return "z score of the series' lead over its partner"
-    return f"After an {extreme} of the series, the chance of one of the partner {when}"
+    return f"After an {words.an_extreme} of the series, the chance of one of the partner {when}"

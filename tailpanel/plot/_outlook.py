@@ -36,13 +36,14 @@ def outlook(
     if not shown.sizes["today"]:
         raise InputError("There is no outlook to draw; `outlook_status` says why.")
     (ax,) = axes_for(ax, 1, 1, (6.4, 4.2))[:1]
-    words, levels = Words(result.attrs), shown["today_value"].values
-    if words.in_percent:
+    words, levels = Words.about(result, "outlook"), shown["today_value"].values
+    spec, driver = words.spec, words.driver
+    if driver.in_percent:
         levels = np.expm1(levels)
         ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%".replace("-", "−"))
     ax.plot(levels, shown["outlook"], "-", marker="_", color=BLUE, label="Outlook")
     if "outlook_lower" in shown:
-        label = f"{100 * result.attrs.get('confidence', 0.95):g}% interval"
+        label = f"{100 * spec.options['confidence']:g}% interval"
         limits = (shown["outlook_lower"], shown["outlook_upper"])
         ax.fill_between(levels, *limits, color=BLUE, alpha=0.16, lw=0, label=label)
     counted = shown["outlook_observed"].values
@@ -53,11 +54,10 @@ def outlook(
             ax.annotate(f"{cases:,}", (level, share), fontsize=8, color=GREY, **at)
     usual = float(np.nanmean(shown["outlook_usual"]))
     ax.axhline(usual, color=GREY, ls=":", lw=1, label=f"After any {words.step}")
-    tail, next_tail = (result.attrs.get(f"outlook_{k}", "upper") for k in ("tail", "next_tail"))
-    ax.xaxis.set_inverted(tail == "lower")
-    units = "" if words.units in ("", "1") else f" ({words.units})"
-    whose = result.attrs.get("outlook_given", "today")
-    later = words.passing(float(shown["beyond_value"]), next_tail)
+    ax.xaxis.set_inverted(words.tail == "lower")
+    units = "" if driver.units in ("", "1") else f" ({driver.units})"
+    whose = spec.driver.name if spec.driver else "today"
+    later = words.passing(float(shown["beyond_value"]), spec.options["next_tail"])
     ax.set_xlabel(literal(f"Level that {whose} passes{units}", 70))
     ax.set(ylabel="Chance", ylim=(0, min(1.0, 1.3 * ax.get_ylim()[1])))
     ax.yaxis.set_major_formatter("{x:.0%}")

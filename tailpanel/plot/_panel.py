@@ -7,11 +7,14 @@ import xarray as xr
 
 from .._base.checks import whole_number
 from .._base.errors import InputError
+from .._results.specs import (
+    series_dims,
+    spec_of,
+)
 from .._summary.measures import (
     choose_threshold,
     completed,
     measure,
-    series_dims,
     series_names,
 )
 from .._summary.words import Words
@@ -69,10 +72,10 @@ def stability(
         "limit_path" in cube and "threshold" not in cube.dims
     ):
         return limit_lines(
-            cube, increment or ("B1" if cube.attrs.get("side") == "lower" else "A1"), ax
+            cube, increment or ("B1" if spec_of(cube, "limit").side == "lower" else "A1"), ax
         )
     cube = cube.sortby("threshold")
-    thresholds, words = cube["threshold"].values, Words(cube.attrs)
+    thresholds, words = cube["threshold"].values, Words.about(cube)
     values = measure(cube, variable)
     columns = values.broadcast_like(cube["threshold"]).transpose("threshold", ...).values
     columns = columns.reshape(len(thresholds), -1).astype(float)
@@ -89,7 +92,7 @@ def stability(
     if (high > low).any():
         ax.fill_between(thresholds, low, high, color=BLUE, alpha=0.16, lw=0, label=spread)
         ax.legend(frameon=False, fontsize=9)
-    ax.set(xlabel=f"Threshold ({words.kind})", ylabel=wrapped(words.meaning(values), 40))
+    ax.set(xlabel=f"Threshold ({words.kind})", ylabel=wrapped(values.attrs["meaning"], 40))
     return ax
 
 
@@ -106,4 +109,4 @@ def one_per_series(
         level = choose_threshold(cube, threshold)
         cube, at = cube.sel(threshold=level), f"; threshold {level:g}"
     values = measure(cube, variable).transpose(*series_dims(cube)).compute()
-    return values, Words(cube.attrs).meaning(values) + at
+    return values, values.attrs["meaning"] + at

@@ -10,7 +10,10 @@ from .._base.errors import ArgumentError
 from .._base.types import Array
 from .._engine.panel import Data, Panel
 from .._prepare import transforms
-from .._summary.measures import choose_threshold, completed, series_dims
+from .._results.specs import (
+    series_dims,
+)
+from .._summary.measures import choose_threshold, completed
 from .._summary.words import Words
 from ._style import BLUE, GREY, LIGHT, ORANGE, axes_for, literal, time_axis
 
@@ -56,7 +59,7 @@ def timeline(cube: xr.Dataset, *, threshold: float | None = None, ax: Any = None
     cube = completed(cube)
     if "timeline_extreme" not in cube:
         raise ArgumentError("timeline needs a cube that was run with the analysis 'events'.")
-    level, words = choose_threshold(cube, threshold), Words(cube.attrs)
+    level, words = choose_threshold(cube, threshold), Words.about(cube, "events")
     counts = extreme_together(cube.sel(threshold=level))
     # Thin lines vanish, so of several steps that share a pixel the highest is drawn.
     step = -(-len(counts) // _MOST_BARS)
@@ -66,14 +69,14 @@ def timeline(cube: xr.Dataset, *, threshold: float | None = None, ax: Any = None
     ax.vlines(time_axis(cube["timeline"].values)[at], 0, counts[at], color=BLUE, lw=0.9)
     ax.set(ylabel="Series", ylim=(0, None))
     ax.yaxis.get_major_locator().set_params(integer=True)
-    extreme = words.extreme_in(cube.attrs.get("events_tail", "upper"))
-    ax.set_title(f"Series with an {extreme} on the same {words.step}", fontsize=11)
+    ax.set_title(f"Series with an {words.an_extreme} on the same {words.step}", fontsize=11)
     return ax
 
 
-def extreme_together(at_threshold: xr.Dataset) -> Array:
-    counts = at_threshold["timeline_extreme"]
-    return np.asarray(counts.sum([dim for dim in counts.dims if dim != "timeline"]).values)
+def extreme_together(at_threshold: xr.Dataset, name: str = "timeline_extreme") -> Array:
+    """Groups of times may overlap, so they are not added."""
+    counts = at_threshold[name]
+    return np.asarray(counts.max([dim for dim in counts.dims if dim != "timeline"]).values)
 
 
 def extremogram(result: xr.Dataset, *, threshold: float | None = None, ax: Any = None) -> Any:
@@ -86,7 +89,7 @@ def extremogram(result: xr.Dataset, *, threshold: float | None = None, ax: Any =
     level, dims, words = (
         choose_threshold(result, threshold),
         series_dims(result),
-        Words(result.attrs),
+        Words.about(result, "extremogram", "clustering"),
     )
     names = [name for name in result.data_vars if "extremogram" in str(name)]
     if not names:
@@ -114,7 +117,7 @@ def extremogram(result: xr.Dataset, *, threshold: float | None = None, ax: Any =
     ax.vlines(lags, 0, observed, color=BLUE, lw=1)
     ax.plot(lags, observed, "o", color=BLUE, ms=4, label="Observed")
     ax.axhline(float(chance), color=GREY, ls=":", lw=1, label="Independence")
-    if "cluster_extremogram" in shown and result.attrs.get("extremogram_tail", "abs") == "abs":
+    if "cluster_extremogram" in shown and words.spec.options.get("tail", "abs") == "abs":
         implied = shown["cluster_extremogram"]
         ax.plot(
             shown["horizon"],
@@ -124,7 +127,8 @@ def extremogram(result: xr.Dataset, *, threshold: float | None = None, ax: Any =
             label="Tail chain and chance",
         )
     ax.set(
-        xlabel=f"{words.step.capitalize()}s after an extreme", ylabel="Chance of another extreme"
+        xlabel=f"{words.step.capitalize()}s after an {words.an_extreme}{literal(words.of)}",
+        ylabel="Chance of another extreme",
     )
     ax.set_ylim(0, 1.35 * ax.get_ylim()[1])
     ax.xaxis.get_major_locator().set_params(integer=True)

@@ -8,6 +8,7 @@ import xarray as xr
 from .._base.checks import one_of
 from .._base.errors import ArgumentError, InputError
 from .._base.terms import INCREMENTS
+from .._engine.spec import Spec
 from .._summary.measures import choose_threshold
 from .._summary.words import Words
 from ._style import BLUE, GREEN, GREY, ORANGE, axes_for
@@ -51,7 +52,7 @@ def monte_carlo(
             tame = values.sel(estimator=["mixture", "forward"]).values
             reach = 1.5 * np.quantile(np.abs(tame[np.isfinite(tame)]), 0.98)
             one.set(
-                xlabel=Words({"margins": margins}).ratio,
+                xlabel=Words(Spec(options={"margins": margins})).ratio,
                 ylim=(-reach if name == "bias" else 0, reach),
             )
             one.xaxis.label.set_fontsize(9)

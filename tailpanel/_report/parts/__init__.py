@@ -8,7 +8,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
-from ..._engine import catalogue
+from ..._results import catalogue
 from ..view import Section, View
 
 

@@ -1,5 +1,6 @@
 """The largest spells, and when many series were extreme together."""
 
+import shlex
 from functools import partial
 
 import numpy as np
@@ -7,10 +8,19 @@ import pandas as pd
 import xarray as xr
 
 from ... import plot
+from ..._analyses.events import Spells
+from ..._base import spelling
+from ..._base.periods import parse_groups
 from ..._base.suspects import SUSPECT_FLAGS
 from ..._base.text import stamp_text
 from ..._base.types import Array
-from ..._summary.measures import series_dims, series_names
+from ..._engine.shared import Shared
+from ..._engine.spec import Spec
+from ..._results.specs import (
+    series_dims,
+)
+from ..._summary.measures import series_names
+from ..._summary.words import Words
 from ...plot._series import extreme_together
 from ..figures import drawn
 from ..view import Section, View
@@ -20,13 +30,13 @@ _NEEDED = {f"event_{name}" for name in ("start", "time", "end", "peak", "before"
 
 
 def section(view: View) -> Section | None:
-    cube, words = view.cube.sel(threshold=view.level), view.words
+    cube, words = view.cube.sel(threshold=view.level), Words.about(view.cube, "events")
     if not set(cube) >= _NEEDED or not {"event", "timeline"} <= set(cube.dims):
         return None
     stamps = cube.indexes["timeline"]
-    if len(stamps) != cube.attrs.get("events_steps") or not stamps.is_monotonic_increasing:
+    if len(stamps) != words.spec.options.get("steps") or not stamps.is_monotonic_increasing:
         return None  # a selection has lost what the spells' places count
-    tail, dims = cube.attrs.get("events_tail", "upper"), series_dims(cube)
+    tail, dims = words.tail, series_dims(cube)
     peaks, times = _flat(cube, "event_peak"), _flat(cube, "event_time")
     chosen = _largest({"upper": peaks, "lower": -peaks, "abs": abs(peaks)}[tail], times)
     if not len(chosen):
@@ -57,9 +67,9 @@ def section(view: View) -> Section | None:
         ]
     sentences, pictures = [], []
     if view.n_series > 1 and _is_whole(cube, view):
-        together, extreme = extreme_together(cube), words.extreme_in(tail)
+        together, extreme = extreme_together(cube), words.an_extreme
         columns["Series extreme then"] = [f"{count:,}" for count in together[places["time"]]]
-        present = cube["timeline_present"].values.reshape(-1, len(together)).sum(axis=0)
+        present = extreme_together(cube, "timeline_present")
         most = int(together.argmax())
         others = int((together == together[most]).sum()) - 1
         sentences.append(
@@ -81,12 +91,31 @@ def section(view: View) -> Section | None:
         sentences=sentences,
         table=[list(columns), *map(list, zip(*columns.values(), strict=True))],
         pictures=pictures,
-        note=f"{words.extremes_here(view.level, tail)} "
+        note=f"{words.extremes_here(view.level)} "
         + f"Of spells that peak on the same {words.step}, the largest is listed. "
         * (view.n_series > 1)
         + f"The {words.step}s before and after are those next to the spell. "
-        + "The command “tailpanel events” lists them all.",
+        + _how_to_list(words.spec, view.level),
     )
+
+
+def _how_to_list(spec: Spec, level: float) -> str:
+    asked = {**spec.arguments, "tail": spec.options["tail"], "threshold": level}
+    own = {"threshold_kind": spec.threshold_kind, "side": spec.side}
+    own["run_length"] = spec.options["run_length"]
+    asked |= {k: v for k, v in own.items() if v != getattr(Shared, k, Spells.run_length)}
+    if spec.by and "by" not in asked:
+        return ""  # labels that only the user has
+    if spec.files:
+        inputs = [*spec.files] if spec.n_files == len(spec.files) else ["FILES"]
+        command = shlex.join(["tailpanel", "events", *inputs, *spelling.as_flags(asked)])
+        return f"The command “{command}” lists them all."
+    asked |= {"by": parse_groups(asked["by"])} if spec.by else {}
+    call = ", ".join(
+        f"{k}={v!r}" for k, v in asked.items() if hasattr(Shared, k) or hasattr(Spells, k)
+    )
+    data = "prepared data" if spec.data.transform else "data"
+    return f"For the same {data}, “tp.events(data, {call})” lists them all."
 
 
 def _flat(cube: xr.Dataset, name: str) -> Array:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._summary.words import Words
 from ..view import View
 
 
@@ -11,6 +12,9 @@ def sentences(view: View) -> Iterator[str]:
     values = view.values
     if "extremal_index" in values and values["extremal_index"].count():
         index, chance = (float(values[f"extremal_index{s}"].median()) for s in ("", "_independent"))
-        yield f"The typical extremal index is {index:.2f}; independence gives {chance:.2f}."
+        yield (
+            f"After an {Words.about(values, 'extremal_index').an_extreme}, the typical extremal "
+            f"index is {index:.2f}; independence gives {chance:.2f}."
+        )
         if flagged := int(values.get("extremal_index_not_markov", np.zeros(1)).sum()):
             yield f"In {flagged:,} series, clusters outlast the tail chain: this is too high."

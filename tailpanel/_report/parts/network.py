@@ -24,14 +24,16 @@ def section(view: View) -> Section | None:
     cube, values = view.cube, view.values
     if "n_leads" not in values or not has_partners(cube):
         return None
-    words = Words(cube.attrs | {"lag": cube.attrs.get("network_lag", 1)})
+    words = Words.about(cube, "network")
     n_leads, at = int(values["n_leads"].sum()), cube.sel(threshold=[view.level])
     has_drift = "drift_bearing" in values and bool(values["drift_bearing"].count())
     if not n_leads:
         if at["lead_z"].size > _MOST_CELLS or not at["lead_z"].count():
             return None
         answer = "No series leads another by more than chance explains."
-        return Section(2, "network", "Who leads?", sentences=[answer])
+        return Section(
+            2, "network", "Who leads?", sentences=[answer], note=words.extremes_here(view.level)
+        )
     findings = _drift(values["drift_bearing"], words) if has_drift else []
     table: list[list[str]] = []
     if not findings and at["lead_z"].size <= _MOST_CELLS:
@@ -41,11 +43,8 @@ def section(view: View) -> Section | None:
         pictures = drawn(partial(plot.drift, at), "Arrows of drift")
     elif not view.group and at["lead_z"].size <= _MOST_CELLS:
         pictures = drawn(partial(plot.network, at, n=30), "The pairs", height=5.6)
-    within = (
-        f" within {cube.attrs['network_radius_km']:g} km"
-        if "network_radius_km" in cube.attrs
-        else ""
-    )
+    radius = words.spec.options.get("radius_km")
+    within = f" within {radius:g} km" if radius else ""
     each = f", counted for each {view.group}" if view.group else ""
     return Section(
         2,
@@ -58,7 +57,7 @@ def section(view: View) -> Section | None:
         ],
         table,
         pictures,
-        words.extremes_here(view.level, cube.attrs.get("network_tail", "upper"))
+        words.extremes_here(view.level)
         + " A lead is not a cause. Markets that close at different hours, and gauges that are read "
         f"at different hours, lead each other by the clock. About {FALSE_DISCOVERY_RATE:.0%} of "
         "these leads may be chance.",
@@ -87,8 +86,8 @@ def _leads(at: xr.Dataset, view: View, words: Words) -> tuple[list[str], list[li
     if view.group:
         when = [f" in {group_name(view.group, label)}" for label in pairs[view.group]]
     first = pairs.iloc[0]
-    tail, leader = at.attrs.get("network_tail", "upper"), first["series"]
-    extreme, usual = f"an {words.extreme_in(tail)} of {leader}", ""
+    tail, leader = words.tail, first["series"]
+    extreme, usual = f"an {words.an_extreme} of {leader}", ""
     if words.kind == "quantile":
         usual = f"; on any {words.step} the chance is about {100 * (1 - view.level):.6g}%"
         if tail != "abs":

@@ -25,8 +25,10 @@ def section(view: View) -> Section | None:
     ):
         return None
     counted = counted_outlook(cube)
-    cell = _leading_cell(counted.median(group) if group else counted)
-    wording, table = _Wording(cube.attrs, view.n_series > 1), []
+    words = Words.about(cube, "outlook")
+    by_quantile = words.spec.options["level_kind"] == "quantile"
+    cell = _leading_cell(counted.median(group) if group else counted, by_quantile)
+    wording, table = _Wording(words, view.n_series > 1), []
     if group:
         counted = counted.sel(cell).dropna(group, subset=["chance"])
         each = [counted.isel({group: i}) for i in range(counted.sizes[group])]
@@ -36,7 +38,7 @@ def section(view: View) -> Section | None:
             f"In {group_name(group, one[group].item())}, {wording.sentence(one)}"
             for one in (sure[-1:] + sure[:-1][:1])
         ]
-        table = _table(each[:MOST_GROUPS], group, view.words) if each else []
+        table = _table(each[:MOST_GROUPS], group, words.driver) if each else []
     else:
         findings = [capital(wording.sentence(one)) for one in _cells(counted, cell)]
     if not findings:
@@ -55,15 +57,15 @@ def section(view: View) -> Section | None:
         + (
             f"The ranges are {100 * counted.attrs['confidence']:g}% intervals."
             if "lower" in counted
-            else "For intervals, run the outlook with --overall."
+            else "For intervals, make the cube with “--with outlook --overall”, or overall=True."
         ),
     )
 
 
-def _leading_cell(counted: xr.Dataset) -> dict[str, float]:
+def _leading_cell(counted: xr.Dataset, by_quantile: bool) -> dict[str, float]:
     """The usual headline, or milder levels where the record has too few cases of it."""
     cell, cases = headline(counted), counted["cases"]
-    if cases.sel(cell) >= _ENOUGH_CASES or counted.attrs.get("level_kind") != "quantile":
+    if cases.sel(cell) >= _ENOUGH_CASES or not by_quantile:
         return cell
     today = cases.sel(within=cell["within"]).max("beyond").idxmax().item()
     beyond = min(counted["beyond"].values.tolist(), key=lambda level: abs(level - today))
@@ -109,11 +111,10 @@ def _table(each: list[xr.Dataset], group: str, words: Words) -> list[list[str]]:
 
 
 class _Wording:
-    def __init__(self, attrs: dict[str, str], many: bool) -> None:
-        self._words, self._many = Words(attrs), many
-        self._kind, self._driver = attrs.get("level_kind", "quantile"), attrs.get("outlook_given")
-        self._tail = attrs.get("outlook_tail", "upper")
-        self._next_tail = attrs.get("outlook_next_tail", self._tail)
+    def __init__(self, words: Words, many: bool) -> None:
+        self._words, self._many, options = words, many, words.spec.options
+        self._kind, self._driver = options["level_kind"], options.get("given")
+        self._tail, self._next_tail = options["tail"], options["next_tail"]
         self._explained: set[str] = set()
 
     def sentence(self, one: xr.Dataset) -> str:
@@ -131,7 +132,7 @@ class _Wording:
         )
 
     def _level(self, one: xr.Dataset, dim: str, tail: str, many: bool) -> str:
-        words, level = self._words, one[dim].item()
+        words, level = self._words.driver if dim == "today" else self._words, one[dim].item()
         passing = words.passing(one[f"{dim}_value"].item(), tail)
         if self._kind == "level" and not (many and one.attrs[f"{dim}_varies"]):
             return passing

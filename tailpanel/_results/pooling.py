@@ -1,22 +1,23 @@
 """`pool`: one set of curves for many series."""
 
 import operator
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from functools import reduce
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from .._base.blocks import fit_block, split, whole
 from .._base.errors import ArgumentError, listing, option
 from .._base.notices import notice
 from .._base.types import Array
+from .._engine.declaration import Variable
+from .._engine.pools import labels_over
+from .._engine.spec import SPEC
 from .._kernels.curves.pooled import monotonise
 from . import catalogue
-from .declaration import Variable
-from .panel import RESERVED_NAMES
+from .specs import panel_dims, series_dims, spec_of, with_specs
 
 MOST_LEFT_OUT = 0.1
 LEFT_OUT_NOTICE = (
@@ -34,14 +35,8 @@ _POOLED = {
 _WEIGHTS = ["n_upper", "n_lower", "n_obs", "alpha"]
 
 
-def panel_dims(cube: xr.Dataset) -> tuple[Hashable, ...]:
-    """The dimensions of a result that tell its series apart."""
-    declared = catalogue.variables()
-    ours = [name for name in cube.data_vars if name in declared and declared[name].per_series]
-    core = {dim for name in ours for dim in declared[name].dims}
-    core |= {"increment", "threshold", "x", cube.attrs.get("by", "")}
-    dims = dict.fromkeys(dim for name in ours or cube.data_vars for dim in cube[name].dims)
-    return tuple(dim for dim in dims if dim not in core)
+def _labelling(values: xr.Dataset, dims: tuple[Hashable, ...]) -> list[Hashable]:
+    return [name for name, c in values.coords.items() if name not in values.dims or name in dims]
 
 
 def side_counts(cube: xr.Dataset) -> xr.DataArray:
@@ -66,6 +61,7 @@ def pool(cube: xr.Dataset, *, by: Any = None) -> xr.Dataset:
     """
     if not isinstance(cube, xr.Dataset) or not {*_WEIGHTS, "increment", "x"} <= set(cube.variables):
         raise ArgumentError("pool takes the result of estimate, run or open_cube.")
+    cube = with_specs(cube)
     if "mixture" not in cube and "forward" in cube and "backward" in cube:
         share = np.minimum(abs(cube["x"]), 1)
         cube = cube.assign(mixture=(1 - share) * cube["forward"] + share * cube["backward"])
@@ -82,8 +78,8 @@ def pool(cube: xr.Dataset, *, by: Any = None) -> xr.Dataset:
     else:
         labels = labels_over(cube, by, dims)
         terms = terms.sum([dim for dim in dims if dim not in labels.dims])
-        sums = terms.reset_coords(drop=True).groupby(labels).sum()
-    pooled = _averages(cube, sums, curves)
+        sums = terms.drop_vars(_labelling(terms, dims)).groupby(labels).sum()
+    pooled = _averages(cube, sums, curves, dims)
     left_out = xr.apply_ufunc(
         _notice_left_out,
         pooled["left_out"],
@@ -100,7 +96,9 @@ def _notice_left_out(shares: Array) -> Array:
     return shares
 
 
-def _averages(cube: xr.Dataset, sums: xr.Dataset, curves: list[str]) -> xr.Dataset:
+def _averages(
+    cube: xr.Dataset, sums: xr.Dataset, curves: list[str], dims: tuple[Hashable, ...]
+) -> xr.Dataset:
     pooled = sums[["n_upper", "n_lower", "n_obs", "n_series"]]
     for name in curves:
         weight = sums[f"{name}_weight"]
@@ -122,10 +120,10 @@ def _averages(cube: xr.Dataset, sums: xr.Dataset, curves: list[str]) -> xr.Datas
     pooled["alpha"] = sums["alpha_weight"] / sums["log_excess"].where(sums["log_excess"] > 0)
     declared = catalogue.variables() | _POOLED
     for variable in pooled.data_vars:
-        pooled[variable].attrs = declared[variable].attrs()
+        pooled[variable].attrs = declared[variable].attrs() | {SPEC: spec_of(cube).text()}
     if "increment_description" in cube.coords:
         pooled = pooled.assign_coords(increment_description=cube["increment_description"])
-    pooled.attrs = {**cube.attrs, "pooled_over": " ".join(map(str, panel_dims(cube)))}
+    pooled.attrs = {**cube.attrs, "pooled_over": " ".join(map(str, dims))}
     return pooled.transpose(..., "increment", "threshold", "x", missing_dims="ignore")
 
 
@@ -136,8 +134,7 @@ def pool_any(cube: xr.Dataset) -> xr.Dataset:
         raise ArgumentError(f"Pooling several series needs {listing(_WEIGHTS)}; keep them too.")
     kept = cube[_WEIGHTS].assign(mixture=cube[name])
     kept = kept.assign(forward=cube["forward"]) if "forward" in cube else kept
-    kept.attrs = {key: value for key, value in cube.attrs.items() if key != "by"}
-    dims, curves = panel_dims(kept), [name for name in ("forward", "mixture") if name in kept]
+    dims, curves = series_dims(kept), [name for name in ("forward", "mixture") if name in kept]
     shape, chunks = tuple(kept.sizes[dim] for dim in dims), kept["mixture"].variable.chunksizes
     unit = tuple(max(chunks.get(dim, (1,))) for dim in dims)
     slab = fit_block(shape, _SLAB_POINTS / kept.sizes["x"] / kept["threshold"].size, unit)
@@ -146,7 +143,7 @@ def pool_any(cube: xr.Dataset) -> xr.Dataset:
         kept.isel(dict(zip(dims, region, strict=True))) for region in split(whole(shape), slab)
     )
     sums = (_summed(slab.compute(), curves, dims) for slab in slabs)
-    return _averages(kept, reduce(operator.add, sums), curves)
+    return _averages(kept, reduce(operator.add, sums), curves, dims)
 
 
 def _summed(cube: xr.Dataset, curves: list[str], dims: tuple[Hashable, ...]) -> xr.Dataset:
@@ -170,32 +167,3 @@ def _terms(cube: xr.Dataset, curves: list[str]) -> xr.Dataset:
     terms["extremes"] = counts
     terms["n_series"] = present.astype(np.int64)
     return terms
-
-
-def labels_over(cube: xr.Dataset, by: Any, dims: tuple[Hashable, ...]) -> xr.DataArray:
-    if isinstance(by, str):
-        known = [n for n, c in cube.coords.items() if c.dims and set(c.dims) <= set(dims)]
-        by = f"panel_{by}" if f"panel_{by}" in known else by  # it has given way to pooled results
-        if by not in known:
-            raise ArgumentError(f"There is no coordinate {by!r} to pool by, only {listing(known)}.")
-        by = cube[by]
-    elif not isinstance(by, xr.DataArray) and len(dims) == 1:
-        name = getattr(by, "name", None)
-        if isinstance(by, Mapping | pd.Series):
-            if not pd.Series(by).index.is_unique:
-                raise ArgumentError("by names a series more than once.")
-            by = pd.Series(by).reindex(cube[dims[0]].values)
-        if np.ndim(by) == 1:
-            by = xr.DataArray(np.asarray(by), dims=dims, name=name)
-    if isinstance(by, xr.DataArray):  # labels on the input's grid, whose x the cube has renamed
-        by = by.rename({dim: f"panel_{dim}" for dim in by.dims if f"panel_{dim}" in dims})
-    if not isinstance(by, xr.DataArray) or not by.dims or not set(by.dims) <= set(dims):
-        raise ArgumentError(f"by must give labels over the panel's dimensions: {listing(dims)}.")
-    labels = by.reindex({dim: cube.indexes[dim] for dim in by.indexes if dim in cube.indexes})
-    if any(size != cube.sizes[dim] for dim, size in labels.sizes.items()):
-        raise ArgumentError(f"by has the shape {labels.shape}, which is not that of the panel.")
-    if labels.isnull().all():
-        raise ArgumentError("by labels none of the series; check that the names match.")
-    taken = {None, *RESERVED_NAMES, *cube.dims}
-    name = next(name for name in (labels.name, "group", "panel_group", "pool") if name not in taken)
-    return labels.reset_coords(drop=True).rename(name).compute()

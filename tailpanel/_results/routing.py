@@ -6,10 +6,10 @@ from typing import Any, TypeAlias
 from .._base.checks import one_of, some_of
 from .._base.errors import ArgumentError, listing, option
 from .._base.options import declared
+from .._engine.declaration import Analysis
+from .._engine.shared import Shared
 from . import catalogue
 from .catalogue import MAIN
-from .declaration import Analysis
-from .shared import Shared
 
 Chosen: TypeAlias = str | Sequence[str] | Mapping[str, Mapping[str, Any] | None]
 

@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import Any
 
 from .. import _analyses
-from .declaration import Analysis, Variable
+from .._engine.declaration import Analysis, Variable
 
 MAIN = "estimate"
 
