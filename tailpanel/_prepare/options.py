@@ -31,3 +31,8 @@ class PrepareOptions:
     @property
     def takes_anomalies(self) -> bool:
         return self.anomalies or self.scale or self.detrend
+
+    @property
+    def steps(self) -> str:
+        names = ("log_returns", "clean", "takes_anomalies", "detrend", "scale", "devolatilize")
+        return " ".join(name.removeprefix("takes_") for name in names if getattr(self, name))

@@ -1,20 +1,27 @@
-"""The preparation of a run, as a function of arrays that can be sent to workers."""
+"""The preparation of series, as a function of arrays that can be sent to workers."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from .._base.errors import ArgumentError
 from .._base.types import Array
-from .._engine.panel import Panel
-from .._engine.shared import MaxGap
+from .._engine.groups import Groups
+from .._engine.lifting import lift_transform
+from .._engine.panel import Data, Naming, Panel
+from .._engine.shared import By, MaxGap
+from .._kernels.series import seasons
 from .._kernels.series.garch import garch_residuals
 from .._time.clock import Clock
-from . import transforms
 from .options import PrepareOptions
 from .prices import PriceFindings, checked_returns
-from .transforms import anomaly_function, anomaly_steps
+
+_SEASONAL_KNOTS = 36
+_SEASONAL_HALF_WINDOW = 15.5 / 365
 
 
 @dataclass(frozen=True)
@@ -25,15 +32,17 @@ class Preparation:
     later_steps: tuple[Callable[[Array], Array], ...]
 
     @classmethod
-    def of(cls, panel: Panel, options: PrepareOptions) -> "Preparation":
-        later = []
+    def of(cls, panel: Panel, options: PrepareOptions, by: By = None) -> "Preparation":
+        later: list[Callable[[Array], Array]] = []
         if options.takes_anomalies:
-            later.append(anomaly_function(panel, scale=options.scale, detrend=options.detrend))
+            elapsed = panel.stamps.ticks.astype(np.float64) - panel.stamps.ticks[:1]
+            times = elapsed / (elapsed.max(initial=0) or 1) if options.detrend else None
+            year = _seasons(panel, by)
+            later.append(partial(seasons.anomalies, seasons=year, scale=options.scale, times=times))
         if options.devolatilize:
             later.append(garch_residuals)
-        return cls(
-            panel.order, panel.clock if options.log_returns else None, options.clean, tuple(later)
-        )
+        clock = panel.clock if options.log_returns else None
+        return cls(panel.order, clock, options.clean, tuple(later))
 
     @property
     def copies(self) -> int:
@@ -51,23 +60,60 @@ class Preparation:
 
 
 def prepared(
-    data: xr.DataArray, options: PrepareOptions, dim: Hashable | None, max_gap: MaxGap
+    data: Data,
+    options: PrepareOptions,
+    dim: Hashable | None,
+    max_gap: MaxGap = "auto",
+    by: By = None,
 ) -> xr.DataArray:
     """The same on a labelled array."""
-    if options.log_returns:
-        data = transforms.log_returns(data, dim=dim, max_gap=max_gap, clean=options.clean)
-    if options.takes_anomalies:
-        data = transforms.anomalies(data, dim=dim, scale=options.scale, detrend=options.detrend)
-    return transforms.devolatilize(data, dim=dim) if options.devolatilize else data
+    panel = Panel(data, dim, max_gap)
+    if not options.steps:
+        return panel.data
+    prepare = replace(Preparation.of(panel, options, by), order=None)
+    result = lift_transform(panel, partial(_announced, prepare, panel.naming), panel.numbering)
+    return result.assign_attrs(prepared_attrs(panel.data.attrs, options))
+
+
+def _announced(prepare: Preparation, naming: Naming, values: Array, series: Array) -> Array:
+    values = prepare(values, np.asarray(series), findings := PriceFindings())
+    findings.announce(naming, cleaned=prepare.clean)
+    return values
 
 
 def prepared_attrs(attrs: dict[str, Any], options: PrepareOptions) -> dict[str, Any]:
-    """The attributes that the functions would give the prepared data."""
-    steps = [attrs.get("tailpanel_transform", "")]
-    steps += ["log_returns"] * options.log_returns + ["clean"] * options.clean
-    steps += [anomaly_steps(scale=options.scale, detrend=options.detrend)] * options.takes_anomalies
-    steps += ["devolatilize"] * options.devolatilize
-    attrs = attrs | ({"tailpanel_transform": " ".join(steps).strip()} if any(steps) else {})
-    return attrs | (
-        {"units": "1"} if options.log_returns or options.scale or options.devolatilize else {}
+    """They record the steps, so that plots and reports can speak of gains and losses."""
+    if not options.steps:
+        return attrs
+    name = "anomaly" if options.takes_anomalies else "log return"
+    units = (
+        "1" if options.log_returns or options.scale or options.devolatilize else attrs.get("units")
     )
+    return {
+        "long_name": "GARCH residual" if options.devolatilize else name,
+        "tailpanel_transform": f"{attrs.get('tailpanel_transform', '')} {options.steps}".strip(),
+    } | ({"units": units} if units else {})
+
+
+def _seasons(panel: Panel, by: By) -> seasons.Seasons:
+    if by is None and panel.stamps.step <= 10 * (panel.stamps.per_day or 0):
+        phase = (panel.axis.calendar("dayofyear") - 0.5) / (
+            360 if panel.stamps.days_in_year == 360 else 366
+        )
+        windows, offsets = [], []
+        for knot in np.arange(_SEASONAL_KNOTS) / _SEASONAL_KNOTS:
+            distance = (phase - knot + 0.5) % 1 - 0.5
+            windows.append(np.flatnonzero(np.abs(distance) <= _SEASONAL_HALF_WINDOW))
+            offsets.append(distance[windows[-1]] * _SEASONAL_KNOTS)
+        share, knots = np.modf(phase * _SEASONAL_KNOTS)
+        before = knots.astype(np.int64)
+        return seasons.Seasons(windows, offsets, before, (before + 1) % _SEASONAL_KNOTS, share)
+    windows = Groups.of("month" if by is None else by, panel.data, panel.axis, ()).members
+    if sum(map(len, windows)) > len(np.unique(np.concatenate(windows))):
+        raise ArgumentError("A time has one anomaly, so the groups in by must not overlap.")
+    windows = [positions for positions in windows if len(positions)]
+    groups = np.zeros(panel.n_time, np.int64)
+    share = np.full(panel.n_time, np.nan)  # a time without a label has no anomaly
+    for group, positions in enumerate(windows):
+        groups[positions], share[positions] = group, 0
+    return seasons.Seasons(windows, [], groups, groups, share)

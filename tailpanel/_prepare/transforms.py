@@ -1,25 +1,15 @@
 """Prepare series for the analyses: returns, signed ranks, anomalies."""
 
-from collections.abc import Callable, Hashable
-from functools import partial
+from collections.abc import Hashable
 
-import numpy as np
 import xarray as xr
 
-from .._base.errors import ArgumentError
-from .._base.types import Array
-from .._engine.groups import Groups
 from .._engine.lifting import lift_transform
-from .._engine.panel import Data, Naming, Panel
+from .._engine.panel import Data, Panel
 from .._engine.shared import By, MaxGap
-from .._kernels.series import seasons
-from .._kernels.series import transforms as kernels
-from .._kernels.series.garch import garch_residuals
-from .._time.clock import Clock
-from .prices import checked_returns
-
-_SEASONAL_KNOTS = 36
-_SEASONAL_HALF_WINDOW = 15.5 / 365
+from .._kernels.series.transforms import signed_rank
+from .options import PrepareOptions
+from .pipeline import prepared
 
 
 def standardize(data: Data, *, dim: Hashable | None = None) -> xr.DataArray:
@@ -32,8 +22,9 @@ def standardize(data: Data, *, dim: Hashable | None = None) -> xr.DataArray:
     array([ 1.67, -5.  ,  0.  ,  2.5 ])
     """
     panel = Panel(data, dim)
-    ranks = lift_transform(panel, kernels.signed_rank)
-    return ranks.assign_attrs(long_name="signed rank", units="1", **_marked(panel, "standardize"))
+    steps = f"{panel.data.attrs.get('tailpanel_transform', '')} standardize".strip()
+    ranks = lift_transform(panel, signed_rank)
+    return ranks.assign_attrs(long_name="signed rank", units="1", tailpanel_transform=steps)
 
 
 def log_returns(
@@ -48,17 +39,7 @@ def log_returns(
     >>> tp.log_returns([100.0, 110.0, 99.0]).values.round(3)
     array([   nan,  0.095, -0.105])
     """
-    panel = Panel(prices, dim, max_gap)
-    function = partial(_returns_of, clock=panel.clock, naming=panel.naming, clean=clean)
-    returns = lift_transform(panel, function, panel.numbering)
-    steps = _marked(panel, "log_returns" + " clean" * bool(clean))
-    return returns.assign_attrs(long_name="log return", units="1", **steps)
-
-
-def _returns_of(prices: Array, series: Array, clock: Clock, naming: Naming, clean: bool) -> Array:
-    returns, found = checked_returns(prices, clock, np.asarray(series), clean)
-    found.announce(naming, cleaned=clean)
-    return returns
+    return prepared(prices, PrepareOptions(log_returns=True, clean=clean), dim, max_gap)
 
 
 def devolatilize(returns: Data, *, dim: Hashable | None = None) -> xr.DataArray:
@@ -73,11 +54,7 @@ def devolatilize(returns: Data, *, dim: Hashable | None = None) -> xr.DataArray:
     >>> round(float(tp.devolatilize(returns).std()), 1)
     1.0
     """
-    panel = Panel(returns, dim)
-    residuals = lift_transform(panel, garch_residuals)
-    return residuals.assign_attrs(
-        long_name="GARCH residual", units="1", **_marked(panel, "devolatilize")
-    )
+    return prepared(returns, PrepareOptions(devolatilize=True), dim)
 
 
 def anomalies(
@@ -102,54 +79,4 @@ def anomalies(
     >>> tp.anomalies(pd.Series(months.month + months.year, months)).values[::12]
     array([-1.,  0.,  1.])
     """
-    panel = Panel(data, dim)
-    units = "1" if scale else panel.data.attrs.get("units")
-    result = lift_transform(panel, anomaly_function(panel, by, scale=scale, detrend=detrend))
-    attrs = _marked(panel, anomaly_steps(scale=scale, detrend=detrend)) | (
-        {"units": units} if units else {}
-    )
-    return result.assign_attrs(long_name="anomaly", **attrs)
-
-
-def anomaly_steps(*, scale: bool, detrend: bool) -> str:
-    return "anomalies" + " detrend" * bool(detrend) + " scale" * bool(scale)
-
-
-def anomaly_function(
-    panel: Panel, by: By = None, *, scale: bool, detrend: bool
-) -> Callable[[Array], Array]:
-    times = None
-    if detrend:
-        elapsed = panel.stamps.ticks.astype(np.float64) - panel.stamps.ticks[:1]
-        times = elapsed / (elapsed.max(initial=0) or 1)
-    return partial(seasons.anomalies, seasons=_seasons(panel, by), scale=scale, times=times)
-
-
-def _seasons(panel: Panel, by: By) -> seasons.Seasons:
-    if by is None and panel.stamps.step <= 10 * (panel.stamps.per_day or 0):
-        phase = (panel.axis.calendar("dayofyear") - 0.5) / (
-            360 if panel.stamps.days_in_year == 360 else 366
-        )
-        windows, offsets = [], []
-        for knot in np.arange(_SEASONAL_KNOTS) / _SEASONAL_KNOTS:
-            distance = (phase - knot + 0.5) % 1 - 0.5
-            windows.append(np.flatnonzero(np.abs(distance) <= _SEASONAL_HALF_WINDOW))
-            offsets.append(distance[windows[-1]] * _SEASONAL_KNOTS)
-        share, knots = np.modf(phase * _SEASONAL_KNOTS)
-        before = knots.astype(np.int64)
-        return seasons.Seasons(windows, offsets, before, (before + 1) % _SEASONAL_KNOTS, share)
-    windows = Groups.of("month" if by is None else by, panel.data, panel.axis, ()).members
-    if sum(map(len, windows)) > len(np.unique(np.concatenate(windows))):
-        raise ArgumentError("A time has one anomaly, so the groups in by must not overlap.")
-    windows = [positions for positions in windows if len(positions)]
-    groups = np.zeros(panel.n_time, np.int64)
-    share = np.full(panel.n_time, np.nan)  # a time without a label has no anomaly
-    for group, positions in enumerate(windows):
-        groups[positions], share[positions] = group, 0
-    return seasons.Seasons(windows, [], groups, groups, share)
-
-
-def _marked(panel: Panel, transform: str) -> dict[str, str]:
-    """Record the transform, so that plots and reports can speak of gains and losses."""
-    earlier = panel.data.attrs.get("tailpanel_transform", "")
-    return {"tailpanel_transform": f"{earlier} {transform}".strip()}
+    return prepared(data, PrepareOptions(anomalies=True, scale=scale, detrend=detrend), dim, by=by)

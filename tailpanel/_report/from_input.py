@@ -14,7 +14,6 @@ from .._base.terms import DEFAULT_THRESHOLDS, default_tail
 from .._engine.panel import Panel
 from .._engine.places import Places
 from .._files.locations import Location
-from .._prepare.pipeline import prepared_attrs
 from .._store.cube import read_cube
 from .._store.options import RunOptions
 from .._store.request import Request
@@ -49,7 +48,7 @@ def cube_for(
 def _with_analyses(request: Request) -> tuple[Request, dict[str, dict[str, Any]]]:
     """Of returns, the losses; of anything else, the highs."""
     flat, shared, frame = dict(request.options), request.shared, request.source.frame
-    steps = prepared_attrs(frame.attrs, request.preparing).get("tailpanel_transform", "")
+    steps = f"{frame.attrs.get('tailpanel_transform')} {request.preparing.steps}"
     tail = {
         "tail": flat.pop("tail", None)
         or default_tail(shared.side, losses_first="log_returns" in steps)

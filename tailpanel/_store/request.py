@@ -68,8 +68,8 @@ class Request:
 
     def job(self, analyses: Chosen) -> Job:
         """For a store. Its panel holds labels alone, and the tasks prepare the values."""
-        frame = self.source.frame
-        frame = frame.copy(deep=False).assign_attrs(prepared_attrs(frame.attrs, self.preparing))
+        frame = self.source.frame.copy(deep=False)
+        frame.attrs = prepared_attrs(frame.attrs, self.preparing)
         chosen = [(a, self._with_driver(options)) for a, options in route(analyses, self.options)]
         job = Job(frame, self.shared, chosen, self.spec)
         job.frame.attrs["analyses"] = " ".join(analysis.name for analysis, _ in chosen)
