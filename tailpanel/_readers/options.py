@@ -7,12 +7,12 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Literal
 
 from .._base.checks import one_of
 from .._base.errors import ArgumentError, InputError
 from .._base.options import NAMES, SWITCH, Kind, choice, declare
-from .tables import layouts
 
 MISSING_CODES = (-99.99, -999.0, -9999.0)
 MAX_TABLE_BYTES = 2_000_000_000
@@ -25,7 +25,8 @@ ANY_SIZE = (
 
 def layout_names() -> list[str]:
     """Found without importing them, since `--help` lists them."""
-    return [module.name for module in pkgutil.iter_modules(layouts.__path__)]
+    folder = Path(__file__).parent / "tables" / "layouts"
+    return [module.name for module in pkgutil.iter_modules([str(folder)])]
 
 
 @dataclass(frozen=True)
