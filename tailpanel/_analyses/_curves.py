@@ -6,11 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from .._base.options import NUMBERS, choice, declare, whole
-from .._base.terms import (
-    INCREMENTS,
-    MARGINS,
-    MAX_LAG,
-)
+from .._base.terms import INCREMENTS, MARGINS, MAX_LAG
 from .._engine.declaration import Variable
 
 if TYPE_CHECKING:

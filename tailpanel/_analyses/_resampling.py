@@ -6,9 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from .._base.options import SEED, SHARE, declare, whole
-from .._base.terms import (
-    MAX_DRAWS,
-)
+from .._base.terms import MAX_DRAWS
 
 if TYPE_CHECKING:
     from .._kernels.curves.bootstrap import BootstrapOptions

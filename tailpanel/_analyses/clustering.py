@@ -8,10 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from .._base.options import SEED, declare, whole
-from .._base.terms import (
-    MAX_LAG,
-    TAILS,
-)
+from .._base.terms import MAX_LAG, TAILS
 from .._engine.declaration import Analysis, Column, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse

@@ -12,10 +12,7 @@ from .._base.checks import number_in, some_of
 from .._base.errors import ArgumentError, option
 from .._base.options import NAMES, Kind, choice, declare
 from .._base.suspects import SUSPECT_FLAGS
-from .._base.terms import (
-    ESTIMATORS,
-    STATUS_FLAGS,
-)
+from .._base.terms import ESTIMATORS, STATUS_FLAGS
 from .._engine.declaration import Analysis, Column, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse
@@ -168,7 +165,8 @@ def estimate(
         The time dimension or its axis number, where it cannot be recognised.
     threshold, threshold_kind
         One or several quantiles of |X|; with "count", numbers of extremes; with "level",
-        values in the data's units.
+        values in the data's units; with "return_period", the years from one extreme step to the
+        next, on average.
     side
         "upper" or "lower" for data whose zero means nothing, such as heat or low flows. Extremes
         and ranks are then those of X or -X, and sizes count from the median.

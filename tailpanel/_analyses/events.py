@@ -97,10 +97,11 @@ def events(
     2015-03-15 55.9 17.0
     """
     job = job_of(LISTING, locals())
-    from .._engine.lifting import execute
+    from .._engine.lifting import lift
     from ._spell_table import spell_table
 
-    return spell_table(job, execute(job, quiet=True))
+    lift(job)
+    return spell_table(job)
 
 
 def _listing(panel: Panel, thresholds: Thresholds, options: Listed) -> Step:
@@ -108,9 +109,12 @@ def _listing(panel: Panel, thresholds: Thresholds, options: Listed) -> Step:
 
     from .._kernels.clusters.events import spell_rows
 
-    kernel = partial(spell_rows, options=options.settings(thresholds, options.n_events))
+    settings = options.settings(thresholds, options.n_events)
+    kernel = partial(spell_rows, options=settings)
     stage = Stage(kernel, (), ("values", "clock", "series"), dict, np.concatenate)
-    return Step(None, inputs=_steps(panel), workspace=30_000_000, later=(stage,))
+    return Step(
+        None, (), {}, {"tail": settings.tail}, _steps(panel), workspace=30_000_000, later=(stage,)
+    )
 
 
 def _steps(panel: Panel) -> dict[str, xr.Variable]:
@@ -151,7 +155,9 @@ def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
         yield Column("largest_peak", largest, "the most {extreme}", is_chance=False)
 
 
-LISTING = Analysis("spells", "", Listed, {}, _listing, reserves=lambda _: SPELL_FIELDS)
+LISTING = Analysis(
+    "spells", "", Listed, {}, _listing, reserves=lambda _: (*SPELL_FIELDS, "tail"), quiet=True
+)
 ANALYSIS = Analysis(
     "events",
     "When did the extremes happen?",

@@ -8,11 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from .._base.options import SEED, choice, declare, whole
-from .._base.terms import (
-    EXTREMAL_INDEX_METHODS,
-    MAX_LAG,
-    TAILS,
-)
+from .._base.terms import EXTREMAL_INDEX_METHODS, MAX_LAG, TAILS
 from .._engine.declaration import Analysis, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse

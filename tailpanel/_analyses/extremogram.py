@@ -9,9 +9,7 @@ from typing import TYPE_CHECKING
 
 from .._base import spelling
 from .._base.options import SHARE, Kind, choice, declare
-from .._base.terms import (
-    TAILS,
-)
+from .._base.terms import TAILS
 from .._engine.declaration import Analysis, Column, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse

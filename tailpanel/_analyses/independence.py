@@ -9,9 +9,7 @@ from typing import TYPE_CHECKING
 
 from .._base.errors import ArgumentError
 from .._base.options import SHARE, declare, whole
-from .._base.terms import (
-    MAX_DRAWS,
-)
+from .._base.terms import MAX_DRAWS
 from .._engine.declaration import Analysis, Step
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse

@@ -113,12 +113,16 @@ def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
         cube.dims
     ):
         return
-    curves = cube["limit_cdf"].drop_vars("increment_description", errors="ignore")
+    curves = cube.drop_vars("increment_description", errors="ignore").drop_duplicates("x")
     for increment, side in (("A1", "upper"), ("B1", "lower")):
         if 1 in cube["x"].values and spec.side in ("both", side):
-            chance = 1 - curves.drop_duplicates("x").sel(increment=increment, x=1, drop=True)
             meaning = f"chance of {{{side}_beyond_{side}}} {{later}}, in the limit"
-            yield Column(f"limit_{side}_then_{side}", chance, meaning)
+            # The chance is one less the cdf, so the limits change places.
+            for end, name in {"": "cdf", "_lower": "upper", "_upper": "lower"}.items():
+                if f"limit_{name}" in cube:
+                    chance = 1 - curves[f"limit_{name}"].sel(increment=increment, x=1, drop=True)
+                    words = f"{end[1:]} limit of the {meaning}" if end else meaning
+                    yield Column(f"limit_{side}_then_{side}{end}", chance, words)
     status = cube["limit_status"].fillna(LIMIT_FLAGS["too_short"]).astype("uint8")
     short, moving = ((status & mask) > 0 for mask in LIMIT_FLAGS.values())
     flags = (

@@ -5,19 +5,13 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 from .._base.errors import ArgumentError, option
 from .._base.options import NUMBERS, SWITCH, choice, declare
-from .._base.terms import (
-    LEVEL_KINDS,
-    MAX_LAG,
-    OUTLOOK_FLAGS,
-    TAILS,
-    default_tail,
-)
+from .._base.terms import LEVEL_KINDS, MAX_LAG, OUTLOOK_FLAGS, TAILS, default_tail
 from .._engine.declaration import Analysis, Column, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse
@@ -37,6 +31,7 @@ if TYPE_CHECKING:
 _GRID = ("today", "beyond", "within")
 _MOST_LEVELS = 1_000
 _MOST_COLUMNS = 24
+_IN_TABLE = ("outlook", "outlook_lower", "outlook_upper", "outlook_cases", "outlook_status")
 _ALWAYS = {
     "outlook": Variable(
         "chance of passing the level beyond, within some steps of passing today's", _GRID
@@ -124,8 +119,8 @@ def outlook(
         step, if it differs.
     today, beyond, level_kind
         Quantiles, where 0.99 of the lower tail is the lowest 1%; with "level", values in the
-        data's units, so -0.05 for a loss of 5%; with "return_period", years. A DataArray over
-        the panel gives each series its own.
+        data's units, so -0.05 for a loss of 5%; with "return_period", years; with "count",
+        numbers of extremes. A DataArray over the panel gives each series its own.
     given
         The name of a series, or an array: today's level is then that driver's.
     interval
@@ -154,9 +149,8 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     from .._kernels.outlook.overall import block_counts, overall
 
     tail = options.tail or default_tail(thresholds.side)
-    next_tail, kind, year = options.next_tail or tail, options.level_kind, panel.stamps.year
-    if kind == "return_period" and not year:
-        raise ArgumentError("Return periods are in years, but the time axis holds no dates.")
+    next_tail, kind = options.next_tail or tail, options.level_kind
+    per_year = replace(thresholds, kind=kind).per_year  # it refuses years without dates
     steps = finite_vector("within", options.within, _MOST_LEVELS).tolist()
     within = np.array([*dict.fromkeys(whole_number("within", h, 1, MAX_LAG) for h in steps)])
     inputs, driver = options.driver(panel, thresholds.side)
@@ -165,9 +159,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         inputs[name], coords[name] = _levels(panel, name, levels, kind)
     attrs = {"tail": tail, "next_tail": next_tail, "level_kind": kind}
     draws = options.settings() if options.interval else None
-    settings = kernels.OutlookOptions(
-        tail, next_tail, kind, within, draws, (year or 0) / panel.stamps.step
-    )
+    settings = kernels.OutlookOptions(tail, next_tail, kind, within, draws, per_year)
     cells = math.prod(np.size(values) for values in coords.values())
     later: tuple[Stage, ...] = ()
     if options.overall:
@@ -190,9 +182,7 @@ def _asked(options: Options, *, same_scale: bool) -> dict[str, ArrayLike]:
     """The default levels are quantiles, and would be nonsense as any other kind."""
     asked = {"today": options.today, "beyond": options.beyond}
     if options.level_kind != "quantile":
-        if options.beyond is Options.beyond and (
-            same_scale or options.level_kind == "return_period"
-        ):
+        if options.beyond is Options.beyond and (same_scale or options.level_kind != "level"):
             asked["beyond"] = options.today
         for name, levels in asked.items():
             if levels is getattr(Options, name):
@@ -230,6 +220,8 @@ def _levels(panel: Panel, name: str, given: ArrayLike, kind: str) -> tuple[xr.Va
         )
     if kind == "return_period" and (numbers <= 0).any():
         raise ArgumentError(f"{name} must be a positive number of years.")
+    if kind == "count" and ((numbers < 1) | (numbers % 1 > 0)).any():
+        raise ArgumentError(f"{name} must be a whole number of extremes.")
     return xr.Variable([f"__{dim}" if dim == name else dim for dim in values.dims], numbers), labels
 
 
@@ -246,6 +238,8 @@ def _level_words(spec: Spec, level: float, which: str) -> str:
     kind, low = spec.options["level_kind"], spec.options[which] == "lower"
     if kind == "quantile":
         return f"in the {'lowest' if low else 'highest'} {100 * (1 - level):.6g}%"
+    if kind == "count":
+        return f"among the {level:,.0f} {'lowest' if low else 'highest'}"
     side = "below" if low else "above"
     return f"{side} the {level:g}-year level" if kind == "return_period" else f"{side} {level:g}"
 
@@ -271,13 +265,13 @@ def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
         today, beyond, within = cell
         first, then = _level_words(spec, today, "tail"), _level_words(spec, beyond, "next_tail")
         driver = f" of {spec.driver.name}" if spec.driver else ""
-        yield Column(
-            f"outlook_{today:g}_{beyond:g}_{within}",
-            cube["outlook"].sel(dict(zip(_GRID, cell, strict=True)), drop=True),
-            f"chance of a {{step}} {then} within {within} {{step}}{'s' * (within > 1)} of one "
-            f"{first}{driver}",
-            detail=cell != main,
-        )
+        at, label = dict(zip(_GRID, cell, strict=True)), f"{today:g}_{beyond:g}_{within}"
+        steps = f"{within} {{step}}{'s' * (within > 1)}"
+        meaning = f"chance of a {{step}} {then} within {steps} of one {first}{driver}"
+        for name in (name for name in _IN_TABLE if name in cube):
+            words = meaning if name == "outlook" else ANALYSIS.variables[name].long_name
+            values, is_chance = cube[name].sel(at, drop=True), cube[name].dtype.kind == "f"
+            yield Column(f"{name}_{label}", values, words, is_chance, detail=cell != main)
 
 
 ANALYSIS = Analysis(

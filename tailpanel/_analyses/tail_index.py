@@ -8,9 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from .._base.options import choice, declare
-from .._base.terms import (
-    TAIL_INDEX_METHODS,
-)
+from .._base.terms import TAIL_INDEX_METHODS
 from .._engine.declaration import Analysis, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse

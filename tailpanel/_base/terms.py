@@ -3,8 +3,7 @@
 INCREMENTS = ("A1", "B1", "A-1", "B-1")
 ESTIMATORS = ("forward", "backward", "mixture", "cdf")
 MARGINS = ("rank", "raw", "rescaled")
-THRESHOLD_KINDS = ("quantile", "count", "level")
-LEVEL_KINDS = ("quantile", "level", "return_period")
+LEVEL_KINDS = ("quantile", "count", "level", "return_period")  # of thresholds too
 SIDES = ("both", "upper", "lower")
 TAILS = ("abs", "upper", "lower")
 EXTREMAL_INDEX_METHODS = ("intervals", "runs", "kgaps", "tail_chain")

@@ -6,7 +6,7 @@ import numpy as np
 
 from .checks import one_of, whole_number
 from .errors import ArgumentError, listing, option
-from .terms import MAX_LAG, MAX_THRESHOLDS, MAX_X_POINTS, THRESHOLD_KINDS
+from .terms import LEVEL_KINDS, MAX_LAG, MAX_THRESHOLDS, MAX_X_POINTS
 from .types import Array
 
 
@@ -42,7 +42,7 @@ def threshold_list(threshold: Any, kind: str, *, signed: bool = False) -> Array:
 
 
 def check_thresholds(values: Array, kind: str, *, signed: bool = False) -> None:
-    one_of("threshold_kind", kind, THRESHOLD_KINDS)
+    one_of("threshold_kind", kind, LEVEL_KINDS)
     if kind == "quantile":
         usable = (values > 0) & (values < 1)
         rule = (
@@ -52,6 +52,8 @@ def check_thresholds(values: Array, kind: str, *, signed: bool = False) -> None:
     elif kind == "count":
         usable = np.isfinite(values) & (values >= 1) & (values == np.floor(values))
         rule = "a count must be a whole number of at least 1"
+    elif kind == "return_period":
+        usable, rule = np.isfinite(values) & (values > 0), "a return period is a number of years"
     else:
         usable = np.isfinite(values) & (signed | (values >= 0))
         rule = (

@@ -43,7 +43,8 @@ def stored(inputs: tuple[str, ...], output: str, given: dict[str, Any]) -> None:
         return
     if "memory" in options and memory_bytes(options["memory"]) < 4 / 3 * PROCESS_BYTES:
         notice(f"Python itself takes up to {size_text(PROCESS_BYTES)}, whatever --memory says.")
-    if spec_of(result).threshold_kind == "quantile" and result["threshold"].min() < 0.5:
+    by_quantile = "threshold" in result and spec_of(result).threshold_kind == "quantile"
+    if by_quantile and result["threshold"].min() < 0.5:
         notice("A threshold below 0.5 makes most values extreme. For the largest 5%, give 0.95.")
     if output.lower().endswith((".csv", ".nc", ".xlsx", ".html", ".parquet")):
         notice("The output is a Zarr store, whatever its name. `tailpanel show -o` makes a table.")
@@ -58,31 +59,21 @@ def _summary(cube: "xr.Dataset", output: str) -> list[str]:
     from .._files.locations import scrub
     from .._results import catalogue
     from .._results.specs import group_dims, series_dims, specs
-    from .._summary.measures import choose_threshold
+    from .._summary.measures import at_threshold
     from .._summary.quality import Quality, why_none
 
-    level, store = choose_threshold(cube, None), scrub(output)
-    plain = {*series_dims(cube), "threshold"}
+    plain, store = {*series_dims(cube), "threshold"}, scrub(output)
     names = [name for name, values in cube.data_vars.items() if set(values.dims) <= plain]
-    shown = cube[names].compute(scheduler=dask.threaded.get).sel(threshold=level)
-    quality, group = Quality.of(shown), " and ".join(group_dims(cube))
-    rows = [
-        (
-            "Done",
-            f"{quality.done:,} of {quality.total:,} series"
-            + (f", one for each {group}" if group else ""),
-        )
-    ]
-    rows += [("Skipped", f"{n:,}: {reason}") for reason, n in quality.skipped.items()]
-    rows += [("Note", f"{n:,} with {remark}") for remark, n in quality.remarks.items()]
-    rows.append(("Typical alpha", quality.typical_alpha))
+    shown, level = at_threshold(cube[names].compute(scheduler=dask.threaded.get), None)
+    rows, last = [], f"Next: tailpanel report {shlex.quote(store)} -o report.html"
+    if quality := Quality.of(shown):
+        each = f", one for each {' and '.join(group_dims(cube))}" if group_dims(cube) else ""
+        rows.append(("Done", f"{quality.done:,} of {quality.total:,} series{each}"))
+        rows += [("Skipped", f"{n:,}: {reason}") for reason, n in quality.skipped.items()]
+        rows += [("Note", f"{n:,} with {remark}") for remark, n in quality.remarks.items()]
+        rows.append(("Typical alpha", quality.typical_alpha))
+        last = last if quality.done else f"No series has curves. {flags_only(why_none(shown))}"
     for name in specs(cube):
         rows += catalogue.analyses()[name].tally(shown)
-    lines = [
-        f"Wrote {store}. At threshold {level:g}:",
-        *(f"  {name:<15}{text}" for name, text in rows),
-        f"Next: tailpanel report {shlex.quote(store)} -o report.html"
-        if quality.done
-        else f"No series has curves. {flags_only(why_none(shown))}",
-    ]
-    return [printable(line) for line in lines]
+    first = f"Wrote {store}." + (f" At threshold {level:g}:" if rows else "")
+    return [*map(printable, [first, *(f"  {name:<15}{text}" for name, text in rows), last])]

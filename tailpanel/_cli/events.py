@@ -4,42 +4,32 @@ from typing import Any
 
 import click
 
-from .._analyses.events import THRESHOLD, Spells
-from .._base.options import Option, declared, whole
+from .._analyses.events import LISTING, THRESHOLD
+from .._base.options import declared
 from . import flags, printing
 
 
 def _sections() -> flags.Sections:
-    own = flags.extreme_options(THRESHOLD) | declared(Spells)
-    own["n_events"] = Option(None, whole(), "Keep each series' largest spells.", "all")
+    own = flags.extreme_options(THRESHOLD) | declared(LISTING.options)
     del own["min_extremes"]
-    return {"Spells": own, **flags.data_sections()}
+    return {"Spells": own, **flags.data_sections(), **flags.running_section()}
 
 
 @click.command(cls=flags.Sectioned, sections=_sections)
 @click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
 @click.option("--largest", is_flag=True, help="Order by the peak, not by series and time.")
 @printing.table_options
-@flags.storage_options
-def events(
-    inputs: tuple[str, ...], largest: bool, out: printing.Out, storage_options: Any, **given: Any
-) -> None:
+def events(inputs: tuple[str, ...], largest: bool, out: printing.Out, **given: Any) -> None:
     """List the spells of extremes, with their dates and peaks.
 
     `size` is the number of extremes in a spell. `before` and `after` are the values next to it.
     """
-    from .._analyses.events import events
-    from .._store.request import Request
+    from .._analyses._spell_table import sizes_of, spell_table
+    from .._store.temporary import requested, result_of
 
-    request = Request.of(
-        list(inputs), {"threshold": THRESHOLD} | flags.given(given), storage_options
-    )
-    shared = {name: value for name, value in vars(request.shared).items() if name != "min_extremes"}
-    table = events(request.data(), **shared, **request.options)
-    request.announce()
+    request, running = requested(list(inputs), {"threshold": THRESHOLD} | flags.given(given))
+    table = spell_table(result_of(request, LISTING, running)[0])
     keys = table.attrs["keys"]
     if largest:
-        tail = request.options.get("tail") or request.shared.side
-        sizes = table["peak"].abs() if tail == "abs" else table["peak"]
-        table = table.loc[sizes.sort_values(ascending=tail == "lower", kind="stable").index]
-    out.write(table, keys, storage_options)
+        table = table.loc[sizes_of(table).sort_values(ascending=False, kind="stable").index]
+    out.write(table, keys, running.storage_options)

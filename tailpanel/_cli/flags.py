@@ -44,6 +44,12 @@ def data_sections() -> Sections:
     return {"Input": declared(ReadOptions), "Preparation": declared(PrepareOptions)}
 
 
+def running_section() -> Sections:
+    """For a command that stores nothing."""
+    names = ("memory", "workers", "scheduler", "scratch", "storage_options", "progress")
+    return {"Running": {name: declared(RunOptions)[name] for name in names}}
+
+
 def time_options() -> dict[str, Option]:
     """What is left of the shared options for an analysis without thresholds."""
     return {name: declared(Shared)[name] for name in ("side", "max_gap", "by", "dim")}
@@ -59,6 +65,7 @@ def run_sections() -> Sections:
     main, *extras = catalogue.analyses().values()
     choosing = {
         "analyses": Option(None, NAMES, f"Of {', '.join(catalogue.extras())}."),
+        "curves": Option(None, SWITCH, "Store the curves too.", "stored"),
         "set": Option(
             None,
             Kind("A.OPTION=VALUE"),

@@ -10,24 +10,23 @@ from . import flags, printing
 
 
 def _sections() -> flags.Sections:
-    return {**flags.data_sections(), "Time": flags.time_options()}
+    return {**flags.data_sections(), "Time": flags.time_options(), **flags.running_section()}
 
 
 @click.command(cls=flags.Sectioned, sections=_sections)
 @click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
 @printing.limit
-@flags.storage_options
-def inspect(inputs: tuple[str, ...], limit: int | None, storage_options: Any, **given: Any) -> None:
+def inspect(inputs: tuple[str, ...], limit: int | None, **given: Any) -> None:
     """Show how INPUT is read, its first rows, each series' span and what is suspect.
 
     Nothing is written. Each guess stands under the name of the flag that overrules it.
     """
-    from .._store.request import Request
     from .._store.source import extent_text
+    from .._store.temporary import requested
     from .._summary.inspection import Inspection
 
-    request = Request.of(list(inputs), flags.given(given), storage_options)
-    found = Inspection.of(request.source.labelled(), request.data(), request.shared)
+    request, running = requested(list(inputs), flags.given(given))
+    found = Inspection.of(request, running)
     facts = {
         "input": request.spec.source,
         "read": extent_text(request.source.frame, found.time_dim),

@@ -33,22 +33,20 @@ def network(
     Markets that close at different hours lead each other by the clock, and a lead is
     not a cause.
     """
-    import tempfile
-
-    from .._store.run import run
+    from .._store.temporary import requested, temporary_cube
     from .._summary.leads import lead_table
+    from .._summary.table import with_tails
 
     options: dict[str, Any] = {"threshold": THRESHOLD} | flags.given(given)
     own = {name: options.pop(name) for name in declared(ANALYSIS.options) if name in options}
-    options["analyses"] = {"network": own}
     if output is not None or options.get("dry_run"):
-        stored(inputs, output or "network.zarr", options)
+        stored(inputs, output or "network.zarr", options | {"analyses": {"network": own}})
         return
-    with tempfile.TemporaryDirectory(prefix="tailpanel-") as folder:
-        options.pop("dry_run", None)
-        cube = run(list(inputs), f"{folder}/pairs.zarr", dry_run=False, x=[1], **options)
+    request, running = requested(list(inputs), options)
+    job = request.job([(ANALYSIS, ANALYSIS.options(**own))])
+    with temporary_cube(request, job, running) as cube:
         table = lead_table(cube, None if csv or limit == 0 else limit or printing.SCREEN_ROWS)
-    printing.print_table(table, table.attrs["keys"], csv=csv, limit=limit)
+    printing.print_table(with_tails(table, job.specs[0]), table.attrs["keys"], csv=csv, limit=limit)
     if len(table) < table.attrs["pairs"]:
         click.echo(
             f"{len(table):,} of {table.attrs['pairs']:,} pairs; --limit 0 shows all.", err=True

@@ -17,14 +17,17 @@ _COLUMNS = (
 
 def _sections() -> flags.Sections:
     own = {name: option for name, option in declared(ANALYSIS.options).items() if name != "overall"}
-    return {"Outlook": own | flags.time_options(), **flags.data_sections()}
+    return {
+        "Outlook": own | flags.time_options(),
+        **flags.data_sections(),
+        **flags.running_section(),
+    }
 
 
 @click.command(cls=flags.Sectioned, sections=_sections)
 @click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
 @printing.table_options
-@flags.storage_options
-def outlook(inputs: tuple[str, ...], out: printing.Out, storage_options: Any, **given: Any) -> None:
+def outlook(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> None:
     """Print the chance that a step beyond --today is soon followed by one beyond --beyond.
 
     \b
@@ -33,19 +36,21 @@ def outlook(inputs: tuple[str, ...], out: printing.Out, storage_options: Any, **
     `observed` is the plain count, of so many `cases`. `independent` is the chance if steps were
     independent, and `usual` the count after any step.
     """
-    from .._store.request import Request
+    from .._store.temporary import requested, result_of
     from .._summary.outlooks import doubts
-    from .._summary.table import flat_table
+    from .._summary.table import flat_table, with_tails
 
-    result = Request.of(list(inputs), flags.given(given), storage_options).result(ANALYSIS)
+    request, running = requested(list(inputs), flags.given(given))
+    job, result = result_of(request, ANALYSIS, running)
     table = flat_table(
         result, result["outlook"].dims, [name for name in _COLUMNS if name in result]
     )
     keys, status = table.attrs["keys"], table["outlook_status"]
+    table = with_tails(table, job.specs[0])
     for doubt in doubts(result):
         notice(doubt)
     if not out.is_whole:
         repeated = ["today_value", "beyond_value"] * (given["level_kind"] == "level")
         table = table[(status != "no_data") | (status == "no_data").all()].drop(columns=repeated)
         table = table.rename(columns=lambda name: str(name).removeprefix("outlook_"))
-    out.write(table, keys, storage_options)
+    out.write(table, keys, running.storage_options)

@@ -7,7 +7,6 @@ import click
 from .._analyses import outlook
 from .._base.options import declared
 from .._engine.shared import Shared
-from .._store.options import RunOptions
 from . import flags
 
 
@@ -19,7 +18,7 @@ def _sections() -> flags.Sections:
         **flags.data_sections(),
         "Extremes": some(Shared, "threshold_kind side min_extremes max_gap by dim"),
         "Outlook": some(outlook.Options, "tail next_tail today beyond within level_kind given"),
-        "Running": some(RunOptions, "memory workers scratch progress"),
+        **flags.running_section(),
     }
 
 
@@ -28,7 +27,6 @@ def _sections() -> flags.Sections:
 @click.option("-o", "--output", default="report.html", show_default=True, help="The page to write.")
 @click.option("--threshold", type=float, help="[default: 0.95, or the middle one]")
 @click.option("--overwrite", is_flag=True, help="Replace the file even if it is not a report.")
-@flags.storage_options
 def report(inputs: tuple[str, ...], output: str, **given: Any) -> None:
     """Write one offline page of findings, from data or from a cube.
 

@@ -124,6 +124,7 @@ class Analysis(Generic[_Options]):
     columns: Callable[[xr.Dataset, Spec], Iterable[Column]] = _nothing
     tally: Callable[[xr.Dataset], Iterable[tuple[str, str]]] = _nothing  # lines that end a run
     reserves: Callable[[_Options], Iterable[str]] = _nothing  # names that depend on the options
+    quiet: bool = False  # whether suspect series go without a notice
     root_attrs: tuple[str, ...] = ()  # options that releases have put among the cube's attributes
 
     @property

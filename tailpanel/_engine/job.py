@@ -25,10 +25,11 @@ from .shared import Shared
 from .spec import SPEC, Quantity, Spec, listed
 
 
-def resolve_thresholds(shared: Shared) -> Thresholds:
+def resolve_thresholds(shared: Shared, panel: Panel) -> Thresholds:
     shared = checked(shared)
     values = threshold_list(shared.threshold, shared.threshold_kind, signed=shared.side != "both")
-    return Thresholds(values, shared.threshold_kind, shared.min_extremes, shared.side)
+    per_year = (panel.stamps.year or 0) / panel.stamps.step
+    return Thresholds(values, shared.threshold_kind, shared.min_extremes, shared.side, per_year)
 
 
 class Job:
@@ -46,7 +47,7 @@ class Job:
             for name in (*analysis.variables, *analysis.coordinates, *analysis.reserves(options))
         ]
         self.panel = panel = Panel(data, shared.dim, shared.max_gap, shared.by, reserved=ours)
-        self.thresholds = resolve_thresholds(shared)
+        self.thresholds = resolve_thresholds(shared, panel)
         self.dims = tuple(panel.renamed[dim] for dim in panel.dims)
         self.group_dims = panel.groups.dims
         self._common = self._specify(asked or Spec(), shared)
@@ -56,6 +57,8 @@ class Job:
         self.kept: dict[str, tuple[Shape, str]] = {}
         self.inputs: dict[str, xr.Variable] = {}
         self.calls: list[Call] = []
+        self.combined: dict[str, Any] = {}  # by each call, once the job has run
+        self.quiet = all(analysis.quiet for analysis, _ in chosen)
         self.workspace = 0
         members = panel.groups.members
         clocks = [*map(panel.rule.clock, members)] or [panel.clock]
@@ -186,6 +189,9 @@ class Job:
 
     def core_dims(self, name: str) -> tuple[Hashable, ...]:
         return (*self.group_dims, *self.variables[name].dims)
+
+    def dims_of(self, name: str) -> tuple[Hashable, ...]:
+        return (self.dims if self.is_per_series(name) else ()) + self.core_dims(name)
 
     def core_shape(self, name: str) -> Shape:
         if name in self.kept:

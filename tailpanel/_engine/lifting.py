@@ -26,20 +26,16 @@ _WHOLE = ("kept", "combined")
 
 def lift(job: Job, *, quiet: bool = False) -> xr.Dataset:
     """Suspect series get a notice: at once, or for lazy data when they are computed."""
-    found = execute(job, quiet=quiet)
-    variables = {
-        name: xr.Variable(
-            job.dims * job.is_per_series(name) + job.core_dims(name), found[name], job.attrs[name]
-        )
-        for name in job.variables
-    }
-    results = job.frame.assign(variables)
+    quiet = quiet or job.quiet
+    found = _execute(job, quiet)
+    job.combined = {call.name: found[call.name] for call in job.calls if call.stage.combine}
+    results = job.frame.assign({k: (job.dims_of(k), found[k], job.attrs[k]) for k in job.variables})
     if "suspect" in results and not quiet and job.panel.data.chunks is None:
         notice_suspects(results["suspect"])
     return results
 
 
-def execute(job: Job, *, quiet: bool = False) -> dict[str, Any]:
+def _execute(job: Job, quiet: bool) -> dict[str, Any]:
     """Every variable, and under the name of each call, what it combined."""
     panel = job.panel
     values = whole_series(panel, job.result_bytes).variable.transpose(..., panel.time_dim).data

@@ -30,7 +30,10 @@ def labels_over(cube: xr.Dataset, by: Any, dims: tuple[Hashable, ...]) -> xr.Dat
         by = by.rename({dim: f"panel_{dim}" for dim in by.dims if f"panel_{dim}" in dims})
     if not isinstance(by, xr.DataArray) or not by.dims or not set(by.dims) <= set(dims):
         raise ArgumentError(f"by must give labels over the panel's dimensions: {listing(dims)}.")
-    labels = by.reindex({dim: cube.indexes[dim] for dim in by.indexes if dim in cube.indexes})
+    shared = [dim for dim in by.dims if dim in by.indexes and dim in cube.indexes]
+    labels = by.reindex(
+        {d: cube.indexes[d] for d in shared if not by.indexes[d].equals(cube.indexes[d])}
+    )
     if any(size != cube.sizes[dim] for dim, size in labels.sizes.items()):
         raise ArgumentError(f"by has the shape {labels.shape}, which is not that of the panel.")
     if labels.isnull().all():

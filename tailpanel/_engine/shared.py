@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from .._base.options import NUMBERS, Kind, choice, declare, whole
 from .._base.periods import Windows, parse_groups
-from .._base.terms import DEFAULT_THRESHOLDS, SIDES, THRESHOLD_KINDS
+from .._base.terms import DEFAULT_THRESHOLDS, LEVEL_KINDS, SIDES
 
 if TYPE_CHECKING:
     import datetime as dt
@@ -23,7 +23,7 @@ By: TypeAlias = "str | ArrayLike | Windows | Mapping[str, slice] | Sequence[By] 
 @dataclass(frozen=True, kw_only=True)
 class Shared:
     threshold: ArrayLike = declare(DEFAULT_THRESHOLDS, NUMBERS, "What counts as extreme.")
-    threshold_kind: str = declare("quantile", choice(THRESHOLD_KINDS), "What a threshold is.")
+    threshold_kind: str = declare("quantile", choice(LEVEL_KINDS), "What a threshold is.")
     side: str = declare("both", choice(SIDES), "Only high or low values, where zero means nothing.")
     min_extremes: int = declare(5, whole(), "A tail with fewer has no result.")
     max_gap: MaxGap = declare("auto", Kind("GAP"), "How far apart neighbours may be, such as 3D.")

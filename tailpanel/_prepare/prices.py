@@ -1,7 +1,6 @@
 """Take log returns, and say which series and dates have bad prices."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,37 +17,29 @@ _EXAMPLES = 4
 _SHARE_IN_RETURNS = 0.2
 
 
-class _Case(NamedTuple):
-    n_marked: int
-    series: int  # its place in the flattened panel
-    first: int
-    last: int
-
-
 @dataclass
 class PriceFindings:
-    """Those of parts of a panel add up."""
+    """Those of parts of a panel are joined, row to row."""
 
-    counts: Array = field(default_factory=lambda: np.zeros(3, np.int64))  # negative, 0, all
-    cases: dict[str, list[_Case]] = field(default_factory=dict)
+    counts: Array = field(default_factory=lambda: np.zeros((0, 3), np.int64))  # negative, 0, all
+    # The mark, how many returns have it, the series, and the first and last of those returns.
+    cases: Array = field(default_factory=lambda: np.zeros((0, 5), np.int64))
 
     @classmethod
     def of(cls, marks: Array, series: Array) -> "PriceFindings":
-        found, marks = cls(), as_rows(marks)
+        cases, marks = [], as_rows(marks)
         for row in np.flatnonzero(marks.any(axis=1)):
-            for name, mark in kernels.MARKS.items():
+            for mark in kernels.MARKS.values():
                 if len(at := np.flatnonzero(marks[row] == mark)):
-                    case = _Case(len(at), int(series.flat[row]), int(at[0]), int(at[-1]))
-                    found.cases.setdefault(name, []).append(case)
-        return found
+                    cases.append([mark, len(at), series.flat[row], at[0], at[-1]])
+        return cls(cases=np.array(cases, np.int64).reshape(-1, 5))
 
     def add(self, other: "PriceFindings") -> None:
-        self.counts += other.counts
-        for name, cases in other.cases.items():
-            self.cases.setdefault(name, []).extend(cases)
+        self.counts = np.concatenate([self.counts, other.counts])
+        self.cases = np.concatenate([self.cases, other.cases])
 
     def announce(self, naming: Naming, *, cleaned: bool) -> None:
-        negative, zero, total = self.counts.tolist()
+        negative, zero, total = self.counts.sum(axis=0).tolist()
         if negative > _SHARE_IN_RETURNS * total:
             notice(
                 f"{negative / total:.0%} of the values are negative, so they look like returns "
@@ -57,18 +48,19 @@ class PriceFindings:
             return
         if negative + zero:
             notice("Prices of 0 or less have no logarithm and were treated as missing.")
-        for name in (name for name in kernels.MARKS if name in self.cases):
-            notice(_told(naming, name, self.cases[name], cleaned), BAD_PRICES)
+        for name, mark in kernels.MARKS.items():
+            if cases := self.cases[self.cases[:, 0] == mark, 1:].tolist():
+                notice(_told(naming, name, cases, cleaned), BAD_PRICES)
 
 
-def _told(naming: Naming, name: str, cases: list[_Case], cleaned: bool) -> str:
+def _told(naming: Naming, name: str, cases: list[list[int]], cleaned: bool) -> str:
     examples = []
-    for case in sorted(cases, key=lambda case: (-case.n_marked, case.series))[:_EXAMPLES]:
-        first, last = naming.step(case.first), naming.step(case.last)
-        when = first if first == last else f"{case.n_marked:,} returns, {first} to {last}"
-        examples.append(f"{naming.series(case.series)} ({when})")
+    for count, series, *ends in sorted(cases, key=lambda case: (-case[0], case[1]))[:_EXAMPLES]:
+        first, last = map(naming.step, ends)
+        when = first if first == last else f"{count:,} returns, {first} to {last}"
+        examples.append(f"{naming.series(series)} ({when})")
     more = f" and {len(cases) - _EXAMPLES:,} more" * (len(cases) > _EXAMPLES)
-    total, suspicion = sum(case.n_marked for case in cases), SUSPICIONS[name]
+    total, suspicion = sum(case[0] for case in cases), SUSPICIONS[name]
     ending = (
         f"{total:,} return{'s were' if total > 1 else ' was'} left out."
         if cleaned
@@ -83,7 +75,7 @@ def checked_returns(
     returns, counts = kernels.log_returns(prices, clock)
     marks = kernels.mark_returns(returns)
     found = PriceFindings.of(marks, series)
-    found.counts = counts
-    if clean and found.cases:
+    found.counts = counts[None]
+    if clean and len(found.cases):
         returns[marks > 0] = np.nan
     return returns, found

@@ -56,14 +56,14 @@ def curve_pictures(shown: xr.Dataset) -> list[Picture]:
 
 
 def stability_pictures(values: xr.Dataset, names: list[str]) -> Iterator[Picture]:
-    for name in names if values.sizes["threshold"] > 1 else ():
+    for name in names if values.sizes.get("threshold", 0) > 1 else ():
         if "threshold" in values[name].dims:
             draw = partial(plot.stability, values, name)
             yield from drawn(draw, f"{name} over the thresholds", height=3.4)
 
 
 def is_map(view: View) -> bool:
-    one = view.values["alpha"].isel({view.group: 0} if view.group else {})
+    one = next(iter(view.values.values())).isel({view.group: 0} if view.group else {})
     return one.size > 1 and positions(one) is not None
 
 
@@ -73,8 +73,8 @@ def panel_pictures(view: View, names: list[str]) -> Iterator[Picture]:
     if is_map(view):
         for name in names[: 1 if view.group else None]:
             yield from _maps(view, values[name])
-    elif values["alpha"].size > 1:
-        height = 1.8 + 0.18 * min(30, values["alpha"].size)
+    elif view.total > 1:
+        height = 1.8 + 0.18 * min(30, view.total)
         for name in names:
             draw = partial(plot.ranking, values[name].assign_attrs(_title(values[name])))
             yield from drawn(draw, f"Ranking by {name}", height=height)

@@ -1,24 +1,18 @@
 """From a download to a cube that holds what the page needs."""
 
-import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import xarray as xr
 
 from .._base.notices import Notice, held_notices
-from .._base.options import taken
 from .._base.terms import DEFAULT_THRESHOLDS, default_tail
 from .._engine.panel import Panel
 from .._engine.places import Places
-from .._files.locations import Location
-from .._store.cube import read_cube
-from .._store.options import RunOptions
+from .._results.routing import Asked, route
 from .._store.request import Request
-from .._store.run import carry_out, settled
-from .._store.site import Site
+from .._store.temporary import requested, temporary_cube
 
 _NEIGHBOURS = 48
 _MOST_FOR_ALL_PAIRS = 1_000
@@ -30,22 +24,21 @@ def cube_for(
     source: Any, threshold: float | None, options: dict[str, Any]
 ) -> Iterator[tuple[xr.Dataset, list[Notice]]]:
     """A temporary cube, and the notices that making it gave."""
-    running = settled(taken(RunOptions, options))
     lows_alone = options.get("tail") == "lower" and options.get("next_tail") in (None, "lower")
     if lows_alone and not options.get("log_returns") and "threshold_kind" not in options:
         options.setdefault("side", "lower")  # else the curves would be those of the largest sizes
     if threshold is not None:
         by_quantile = options.get("threshold_kind", "quantile") == "quantile"
         options["threshold"] = sorted({threshold, *DEFAULT_THRESHOLDS[: 3 * by_quantile]})
-    with tempfile.TemporaryDirectory(prefix="tailpanel-") as folder:
-        store = Location.of(f"{folder}/cube.zarr")
+    with ExitStack() as stack:
         with held_notices(pass_on=True) as notices:
-            request = Request.of(source, options, running.storage_options, stream=True)
-            carry_out(*_with_analyses(request), Site(store), running)
-        yield read_cube(store, chunks=None), notices
+            request, running = requested(source, options)
+            job = request.job(_analyses(request))
+            cube = stack.enter_context(temporary_cube(request, job, running))
+        yield cube, notices
 
 
-def _with_analyses(request: Request) -> tuple[Request, dict[str, dict[str, Any]]]:
+def _analyses(request: Request) -> Asked:
     """Of returns, the losses; of anything else, the highs."""
     flat, shared, frame = dict(request.options), request.shared, request.source.frame
     steps = f"{frame.attrs.get('tailpanel_transform')} {request.preparing.steps}"
@@ -56,7 +49,7 @@ def _with_analyses(request: Request) -> tuple[Request, dict[str, dict[str, Any]]
     analyses = {"outlook": tail | {"overall": True}, "events": tail | {"n_events": 10}}
     if (pairs := _pairs(Panel(frame, shared.dim))) is not None:
         analyses["network"] = tail | pairs
-    return replace(request, options=flat), analyses
+    return route(analyses, flat)
 
 
 def _pairs(panel: Panel) -> dict[str, Any] | None:

@@ -18,21 +18,9 @@ from .._base.notices import Notice
 from .._engine.notices import alerts
 from .._files.locations import Location, file_errors
 from .._prepare.prices import BAD_PRICES
-from .._results.specs import (
-    group_dims,
-    respecified,
-    series_dims,
-    settings,
-    spec_of,
-    specs,
-)
+from .._results.specs import group_dims, respecified, series_dims, settings, spec_of, specs
 from .._store.cube import is_cube, read_cube
-from .._summary.measures import (
-    best_curve,
-    choose_threshold,
-    completed,
-    measures,
-)
+from .._summary.measures import at_threshold, best_curve, completed, measures
 from .._summary.outlooks import doubts
 from .._summary.quality import Quality, why_none
 from .._summary.words import Words, group_name
@@ -99,26 +87,31 @@ def report(
 
 def _in_slabs(cube: xr.Dataset) -> xr.Dataset:
     """Chunks of bounded size, so that a panel of any size streams through the sums."""
-    if not {"status", "n_upper", "n_lower", "n_obs", "alpha"} <= set(cube.data_vars):
-        raise ArgumentError("A report needs the result of estimate, run or open_cube.")
     dims = series_dims(cube)
     per_series = 4 * math.prod(cube.sizes.get(dim, 1) for dim in ("increment", "x"))
-    stored = cube["status"].encoding.get("preferred_chunks", {})
+    stored = max(cube.data_vars.values(), key=lambda v: v.ndim).encoding.get("preferred_chunks", {})
     shape, unit = (tuple(sizes.get(dim, 1) for dim in dims) for sizes in (cube.sizes, stored))
     slab = fit_block(shape, _SLAB_BYTES / per_series, unit)
     return cube.chunk(
-        dict.fromkeys(cube.dims, -1) | {"threshold": 1} | dict(zip(dims, slab, strict=True))
+        {dim: 1 if dim == "threshold" else -1 for dim in cube.dims}
+        | dict(zip(dims, slab, strict=True))
     )
 
 
 def _render(cube: xr.Dataset, threshold: float | None, notices: list[Notice]) -> str:
     cube, spec = _with_one_grouping(cube), spec_of(cube)
-    level, words = choose_threshold(cube, threshold), Words(spec)
+    (at, level), words = at_threshold(cube, threshold), Words(spec)
     every_threshold = measures(cube).compute()
-    values = every_threshold.sel(threshold=level).transpose(*series_dims(cube))
+    values = (
+        every_threshold.sel(threshold=level)
+        if "threshold" in every_threshold.dims
+        else every_threshold
+    )
+    values = values.transpose(*series_dims(cube))
     quality, names = Quality.of(values), leading_measures(values)
-    view = View(cube, level, values, quality, words, choose_rows(values, (names or ["n_obs"])[0]))
-    names, at = names if quality.done else [], cube.sel(threshold=level)
+    view = View(cube, level, values, quality, words, choose_rows(values, names))
+    is_empty = quality is not None and not quality.done
+    names = [] if is_empty else names
     curves = curves_to_draw(cube, level) if best_curve(cube) else None
     sections = parts.sections(view)
     leading = [finding for section in sections for finding in section.findings]
@@ -140,9 +133,9 @@ def _render(cube: xr.Dataset, threshold: float | None, notices: list[Notice]) ->
         spec=spec,
         words=words,
         quality=quality,
-        extremes=findings.extremes_sentence(view),
+        extremes=findings.extremes_sentence(view) if quality else "",
         warnings=_warnings(values, notices) + doubts(cube),
-        why_none="" if quality.done else flags_only(why_none(values)),
+        why_none=flags_only(why_none(values)) if is_empty else "",
         findings=leading if has_outlook else steps + leading,
         sections=sections,
         steps=steps if has_outlook else [],
@@ -156,7 +149,9 @@ def _render(cube: xr.Dataset, threshold: float | None, notices: list[Notice]) ->
         ranked_by=values[names[0]].attrs["meaning"] if names else "",
         data=table_data(at, view),
         spans={
-            name: np.quantile(values[name], [0, 0.5, 1]).astype(int) for name in ("n_obs", "n_gaps")
+            name: np.quantile(values[name], [0, 0.5, 1]).astype(int)
+            for name in ("n_obs", "n_gaps")
+            if name in values
         },
         options={
             name: listing(value) if isinstance(value, list) else value

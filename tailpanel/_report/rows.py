@@ -10,10 +10,7 @@ import xarray as xr
 from .._analyses.estimate import STEPS
 from .._base.suspects import SUSPECT_FLAGS
 from .._base.types import Array
-from .._results.specs import (
-    series_dims,
-    spec_of,
-)
+from .._results.specs import series_dims, spec_of
 from .._summary.measures import best_curve, series_names
 from .._summary.quality import flag_words, status_words
 from .._summary.table import brief
@@ -23,29 +20,40 @@ from .view import View
 MOST_ROWS = 1_500
 _MOST_POINTS = 121
 _MISSING = 255
-_LEFT_TO_SHOW = ("eta", "drift_strength", "limit_status")
+_LEFT_TO_SHOW = re.compile(
+    "eta$|drift_strength|limit_status|(outlook|limit)_(lower|upper|cases|status)_[-\\d]|limit_.*_then_.*_(lower|upper)$"
+)
 _BOUNDS = ("cdf_lower", "cdf_upper", "model_lower", "model_upper")
 
 
 def leading_measures(values: xr.Dataset) -> list[str]:
     """What the maps show; the first also orders the table."""
     outlooks = [
-        n for n in brief(values) if n.startswith("outlook_") and values[n].attrs["is_chance"]
+        n for n in _shown(values) if n.startswith("outlook_") and values[n].attrs["is_chance"]
     ]
     steps = sorted(STEPS, key=lambda name: name not in ("lower_then_lower", "upper_then_upper"))
     steps = steps[1::-1] + steps[2:] if "log_returns" in spec_of(values).data.transform else steps
     chances = [name for name in (*outlooks, *steps) if name in values and (values[name] > 0).any()]
-    return [*chances[:1], "alpha"]
+    others = ["alpha"] if "alpha" in values else _shown(values)
+    return [*dict.fromkeys([*chances[:1], *others[:1]])]
 
 
-def choose_rows(values: xr.Dataset, key: str) -> Array:
-    """From the highest `key` down. Of a large panel, the two ends and an even sample between."""
-    flat = values[key].broadcast_like(values["status"]).values.ravel().astype(float)
+def _shown(values: xr.Dataset) -> list[str]:
+    return [name for name in brief(values) if not _LEFT_TO_SHOW.match(name)]
+
+
+def choose_rows(values: xr.Dataset, leading: list[str]) -> Array:
+    """The highest first. Of a large panel, the two ends and an even sample between."""
+    flat = values[leading[0]].values.ravel().astype(float)
     known = np.flatnonzero(np.isfinite(flat))
     order = known[np.argsort(-flat[known], kind="stable" if len(known) <= MOST_ROWS else None)]
     if len(order) <= MOST_ROWS:
         others = np.flatnonzero(~np.isfinite(flat))
-        others = others[np.argsort(-values["n_obs"].values.ravel()[others], kind="stable")]
+        others = others[
+            np.argsort(
+                -values.get("n_obs", values[leading[0]]).values.ravel()[others], kind="stable"
+            )
+        ]
         return np.concatenate([order, others])[:MOST_ROWS]
     end = MOST_ROWS // 4
     rest = np.sort(order[end:-end])  # evenly over the panel, so that a map has rows everywhere
@@ -56,15 +64,13 @@ def choose_rows(values: xr.Dataset, key: str) -> Array:
 def table_data(cube: xr.Dataset, view: View) -> dict[str, Any]:
     """`cube` is at one threshold."""
     dims, words, values, rows = series_dims(cube), view.words, view.values, view.rows
-    names = brief(values)
+    names = _shown(values)
     first = [leading_measures(values)[0], *(n for n in names if n.startswith("today_value"))]
     first += [name for name in ("threshold_value", "largest_peak") if name in values]
-    names = [name for name in dict.fromkeys([*first, *names]) if name not in _LEFT_TO_SHOW]
-    columns = {
-        name: values[name].broadcast_like(values["status"]).transpose(*dims).values.ravel()[rows]
-        for name in names
-    }
-    status = status_words(columns.pop("status"), columns["n_upper"], columns["n_lower"])
+    columns = {name: values[name].values.ravel()[rows] for name in dict.fromkeys([*first, *names])}
+    status = np.full(len(rows), "ok", object)
+    if view.quality:
+        status = status_words(columns.pop("status"), columns["n_upper"], columns["n_lower"])
     if "suspect" in columns:
         doubts = flag_words(columns.pop("suspect"), SUSPECT_FLAGS)
         status = np.where(
@@ -72,14 +78,16 @@ def table_data(cube: xr.Dataset, view: View) -> dict[str, Any]:
             status,
             np.where(status == "ok", "", status + ", ") + "suspect: " + doubts,
         )
-    useless = {"n_lower", "p", "upper_then_lower"} if not values["n_lower"].any() else set()
-    useless |= {"n_upper", "p", "lower_then_upper"} if not values["n_upper"].any() else set()
+    useless = set()
+    for side, other in (("lower", "upper"), ("upper", "lower")) if view.quality else ():
+        if not values[f"n_{side}"].any():
+            useless |= {f"n_{side}", "p", f"{other}_then_{side}"}
     shown = {k: v for k, v in columns.items() if np.isfinite(v).any() and k not in useless}
     return {
         "columns": [
             {"name": "Series", "cells": [name[:200] for name in series_names(values, dims, rows)]},
             *(_column(values[name], cells) for name, cells in shown.items()),
-            {"name": "Status", "cells": status.tolist()},
+            *([{"name": "Status", "cells": status.tolist()}] if view.quality else []),
         ],
         "curves": _curves(cube, rows),
         "words": {

@@ -1,13 +1,12 @@
 """A cube as the report sees it, at one threshold, and what its parts give back."""
 
+import math
 from dataclasses import dataclass, field
 
 import xarray as xr
 
 from .._base.types import Array
-from .._results.specs import (
-    group_dims,
-)
+from .._results.specs import group_dims, panel_dims
 from .._summary.quality import Quality
 from .._summary.words import Words
 
@@ -15,9 +14,9 @@ from .._summary.words import Words
 @dataclass(frozen=True)
 class View:
     cube: xr.Dataset  # lazy, with every threshold
-    level: float
+    level: float  # NaN where no result has a threshold
     values: xr.Dataset  # its measures at that level, in memory
-    quality: Quality
+    quality: Quality | None  # of the curves
     words: Words
     rows: Array  # the series of the table, as flat positions
 
@@ -28,7 +27,12 @@ class View:
 
     @property
     def n_series(self) -> int:
-        return self.values["n_obs"].size // (self.cube.sizes[self.group] if self.group else 1)
+        return math.prod(self.cube.sizes[dim] for dim in panel_dims(self.cube))
+
+    @property
+    def total(self) -> int:
+        """Each group of times counts as a series of its own."""
+        return math.prod(self.values.sizes.values())
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,15 @@ from . import catalogue
 from .catalogue import MAIN
 
 Chosen: TypeAlias = str | Sequence[str] | Mapping[str, Mapping[str, Any] | None]
+Asked: TypeAlias = list[tuple[Analysis[Any], Any]]  # each with its options
 
 
-def route(chosen: Chosen, flat: Mapping[str, Any]) -> list[tuple[Analysis[Any], Any]]:
-    """`estimate` and the chosen analyses. An analysis' own options beat the flat ones."""
-    own = _own_options(chosen)
+def route(chosen: Chosen, flat: Mapping[str, Any], curves: bool = True) -> Asked:
+    """The chosen analyses, after `estimate`. An analysis' own options beat the flat ones."""
+    own: dict[str, dict[str, Any]] = {MAIN: {}} if curves else {}
+    own |= _own_options(chosen)
+    if not own:
+        raise ArgumentError("Without the curves, name what to compute in analyses= (--with).")
     known = catalogue.analyses()
     given: dict[str, dict[str, Any]] = {name: {} for name in known if name in own}
     for key, value in flat.items():
@@ -28,7 +32,7 @@ def route(chosen: Chosen, flat: Mapping[str, Any]) -> list[tuple[Analysis[Any], 
 def _own_options(chosen: Chosen) -> dict[str, dict[str, Any]]:
     if not isinstance(chosen, Mapping):
         chosen = dict.fromkeys(chosen.split(",") if isinstance(chosen, str) else chosen or ())
-    own: dict[str, dict[str, Any]] = {MAIN: {}}
+    own: dict[str, dict[str, Any]] = {}
     for spelt, options in chosen.items():
         name = str(spelt).strip().replace("-", "_")
         name = name if name == MAIN else one_of("analyses= (--with)", name, catalogue.extras())

@@ -1,7 +1,7 @@
 """Carry out a plan: stage what must be staged, and make each pass over the missing tiles."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -12,8 +12,10 @@ from dask.system import CPU_COUNT
 
 from .._base.blocks import between, edges
 from .._base.errors import FileError, option
+from .._base.notices import notice
 from .._base.types import Array, Region
 from .._engine.job import Job
+from .._engine.notices import notice_block
 from .._engine.passes import passes_of
 from .._files.locations import Location
 from .._prepare.pipeline import Preparation
@@ -38,7 +40,6 @@ class Builder:
     plan: Plan
     client: Any
     progress: bool
-    combined: dict[str, Any] = field(default_factory=dict)  # by the passes so far
 
     def scratch_in(self, folder: Location, run_id: str) -> Scratch | Spill | None:
         if self.plan.reading != "staged":
@@ -73,9 +74,11 @@ class Builder:
             key: np.asarray(array) if array.nbytes <= MOST_INPUT_BYTES else array
             for key, array in job.spread_inputs().items()
         }
+        screens = not job.quiet and "suspect" not in job.variables
+        screen = partial(notice_block, job.times, job.thresholds.side) if screens else None
         work = Work(
             mosaic, panel.time_axis, scratch, self.prepare, passes[0], inputs, kept, panel.shape,
-            self.plan.piece, target, markers,
+            self.plan.piece, target, markers, screen,
         )  # fmt: skip
         require_shared(self.client, target)
         in_files = mosaic is not None or source.stream is not None
@@ -89,7 +92,7 @@ class Builder:
             values = None
         cuts = [edges(size, step) for size, step in zip(panel.shape, self.plan.tile, strict=True)]
         for one, own in zip(passes, marks, strict=True):
-            needed = {key: v for key, v in (inputs | self.combined).items() if key in one.needs}
+            needed = {key: v for key, v in (inputs | self.job.combined).items() if key in one.needs}
             work = replace(work, current=one, inputs=needed, markers=own)
             given = values if "values" in one.needs else None
             found += self._each(
@@ -126,9 +129,9 @@ class Builder:
         one = work.current
         if any(call.stage.combine for call in one.calls):
             terms = one.merged(map(work.markers.terms, range(self.plan.n_tiles)))
-            self.combined.update(one.combined(terms))
+            self.job.combined.update(one.combined(terms))
         for name in (name for call in one.calls for name in call.totals):
-            work.write(name, (), self.combined.pop(name).astype(self.job.dtype(name)))
+            work.write(name, (), self.job.combined.pop(name).astype(self.job.dtype(name)))
 
     def _each(
         self,
@@ -157,6 +160,8 @@ class Builder:
 
     def _announce(self, found: list[Findings]) -> None:
         codes_notice({code for findings in found for code in findings.codes})
+        for said in dict.fromkeys(said for findings in found for said in findings.notices):
+            notice(*said)
         prices = PriceFindings()
         for findings in found:
             prices.add(findings.prices)

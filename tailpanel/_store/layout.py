@@ -19,7 +19,7 @@ from .._engine.job import Job
 
 ROOT = "zarr.json"
 # Appending with xarray replaces the root's attributes. Zarr does not look inside an array's folder.
-SPARE_ATTRS = "status/cube-attributes.json"
+SPARE_ATTRS = "cube-attributes.json"
 _COMPRESSOR = ZstdCodec(level=1, checksum=True)
 _MOST_X_IN_CHUNK = 256
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value")
@@ -41,7 +41,9 @@ def template(job: Job, tile: Shape) -> dict[str, bytes]:
             _declare(group, job, frame, name, tile)
         zarr.consolidate_metadata(store)
     contents = {key: content.to_bytes() for key, content in files.items()}
-    return contents | {SPARE_ATTRS: json.dumps(json.loads(contents[ROOT])["attributes"]).encode()}
+    spare = json.dumps(json.loads(contents[ROOT])["attributes"]).encode()
+    holders = ["status"] if "status" in job.variables else [*job.variables][:1]
+    return contents | {f"{name}/{SPARE_ATTRS}": spare for name in holders}
 
 
 def is_run_result(metadata: dict[str, Any]) -> bool:

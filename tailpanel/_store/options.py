@@ -21,4 +21,6 @@ class RunOptions:
     resume: bool = declare(False, SWITCH, "Do only what an interrupted run has left.")
     overwrite: bool = declare(False, SWITCH, "Replace a cube, once the new one is whole.")
     dry_run: bool = declare(False, SWITCH, "Print the plan, and write nothing.")
-    progress: bool | None = declare(None, SWITCH, "Show a progress bar.", "shown")
+    progress: bool | None = declare(
+        None, SWITCH, "Show a progress bar.", "shown for a cube or a report"
+    )

@@ -21,15 +21,18 @@ def arrays_in(folder: Location) -> _Arrays:
     return {name: node for name, node in nodes.items() if node.get("node_type") == "array"}
 
 
-def holds_a_cube(store: Location) -> bool:
-    status = store / "status" / ROOT
-    return status.exists() and is_run_result(json.loads(status.read()))
+def results_in(store: Location) -> list[str]:
+    """The arrays that a run wrote."""
+    declared = catalogue.variables()
+    return [
+        name for name, node in arrays_in(store).items() if name in declared and is_run_result(node)
+    ]
 
 
 def replaceable(store: Location, new: dict[str, bytes]) -> list[str]:
     """The arrays that may give way to the cube whose template is `new`."""
     arrays, declared = arrays_in(store), catalogue.variables()
-    results = {name for name, node in arrays.items() if name in declared and is_run_result(node)}
+    results = set(results_in(store))
     ours = results | _labels(arrays, results)
     others = arrays.keys() - ours
     shared = ours & _labels(arrays, others)

@@ -12,7 +12,6 @@ from .._base.notices import held_notices, notice
 from .._base.options import checked, declared, taken
 from .._engine.drivers import is_name, named_series, no_such_series
 from .._engine.job import Job
-from .._engine.lifting import lift
 from .._engine.panel import as_data_array
 from .._engine.shared import Shared
 from .._engine.spec import Spec
@@ -21,7 +20,7 @@ from .._prepare.pipeline import prepared, prepared_attrs
 from .._readers.labels import with_labels
 from .._readers.options import ReadOptions
 from .._readers.panel import read_panel
-from .._results.routing import Chosen, route
+from .._results.routing import Asked
 from .._time.dimension import find_time_dim
 from .source import Source, open_source
 
@@ -37,18 +36,13 @@ class Request:
 
     @classmethod
     def of(
-        cls,
-        source: Any,
-        options: dict[str, Any],
-        storage_options: dict[str, Any] | None,
-        *,
-        stream: bool = False,
+        cls, source: Any, options: dict[str, Any], storage_options: dict[str, Any] | None
     ) -> "Request":
-        """With `stream`, for a store, large tables stay in their files."""
+        """Large tables stay in their files."""
         options = dict(options)
         reading, shared = taken(ReadOptions, options), taken(Shared, options)
         preparing = checked(taken(PrepareOptions, options))
-        opened = open_source(source, reading, storage_options, shared.dim, stream)
+        opened = open_source(source, reading, storage_options, shared.dim, stream=True)
         if opened.frame.size == 0:
             raise InputError(f"The input is empty: its sizes are {dict(opened.frame.sizes)}.")
         if preparing.labels is not None:
@@ -66,11 +60,11 @@ class Request:
         }
         return cls(opened, preparing, shared, options, storage_options, opened.spec(arguments))
 
-    def job(self, analyses: Chosen) -> Job:
+    def job(self, asked: Asked) -> Job:
         """For a store. Its panel holds labels alone, and the tasks prepare the values."""
         frame = self.source.frame.copy(deep=False)
         frame.attrs = prepared_attrs(frame.attrs, self.preparing)
-        chosen = [(a, self._with_driver(options)) for a, options in route(analyses, self.options)]
+        chosen = [(a, self._with_driver(options)) for a, options in asked]
         job = Job(frame, self.shared, chosen, self.spec)
         job.frame.attrs["analyses"] = " ".join(analysis.name for analysis, _ in chosen)
         return job
@@ -81,12 +75,9 @@ class Request:
             self.source.labelled(), self.preparing, self.shared.dim, self.shared.max_gap
         )
 
-    def result(self, analysis: Any) -> xr.Dataset:
-        """Of one analysis, without a store."""
-        options = self._with_driver(analysis.options(**self.options))
-        job = Job(self.data(), self.shared, [(analysis, options)])
-        self.announce()
-        return lift(job).compute()
+    def job_on_data(self, asked: Asked) -> Job:
+        chosen = [(analysis, self._with_driver(options)) for analysis, options in asked]
+        return Job(self.data(), self.shared, chosen, self.spec)
 
     def announce(self) -> None:
         self.source.announce(find_time_dim(self.source.frame, self.shared.dim))

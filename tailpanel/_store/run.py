@@ -8,12 +8,12 @@ import xarray as xr
 
 from .._base.errors import ArgumentError, FileError, option
 from .._base.notices import notice
-from .._base.options import checked
+from .._base.options import checked, taken
 from .._engine.job import Job
 from .._engine.notices import notice_suspects
 from .._files.locations import Location, file_errors, scrub
 from .._prepare.pipeline import Preparation
-from .._results.routing import Chosen
+from .._results.routing import Chosen, route
 from .build import Builder
 from .cube import read_cube
 from .layout import ROOT, template
@@ -42,6 +42,7 @@ def run(
     log_returns: bool = False,
     anomalies: bool = False,
     analyses: Chosen = (),
+    curves: bool = True,
     memory: str | float | None = None,
     workers: int | None = None,
     scheduler: Any = None,
@@ -71,6 +72,8 @@ def run(
         "clustering", "extremogram", "extremal_index", "tail_index", "outlook", "network",
         "limit" and "events". A mapping gives each its own options, as in
         `{"extremogram": {"tail": "upper"}, "outlook": {}}`.
+    curves
+        False leaves out `estimate`, and stores the `analyses` alone.
     memory
         The budget, such as "2GB": for the whole run here, or for each worker of a cluster.
         By default half of what is available, or what the workers' limits allow.
@@ -87,24 +90,14 @@ def run(
         Those of `read_panel`, of `estimate`, and of the chosen `analyses`. Each goes to every
         analysis that takes it and has none of its own.
     """
-    running = RunOptions(
-        memory=memory,
-        workers=workers,
-        scheduler=scheduler,
-        scratch=scratch,
-        storage_options=storage_options,
-        resume=resume,
-        overwrite=overwrite,
-        dry_run=dry_run,
-        progress=progress,
-    )
+    running = taken(RunOptions, dict(locals()))
     if resume and overwrite:
         raise ArgumentError("Give resume or overwrite, not both.")
     site, running = Site(_location("store", store, storage_options)), settled(running)
     options |= {"variable": variable, "log_returns": log_returns, "anomalies": anomalies}
-    return carry_out(
-        Request.of(source, options, storage_options, stream=True), analyses, site, running
-    )
+    request = Request.of(source, options, storage_options)
+    job = request.job(route(analyses, request.options, curves))
+    return carry_out(request, job, site, running)
 
 
 def settled(running: RunOptions) -> RunOptions:
@@ -118,13 +111,10 @@ def settled(running: RunOptions) -> RunOptions:
     )
 
 
-def carry_out(
-    request: Request, analyses: Chosen, site: Site, running: RunOptions
-) -> xr.Dataset | Plan:
+def carry_out(request: Request, job: Job, site: Site, running: RunOptions) -> xr.Dataset | Plan:
     """`running` must be `settled`."""
     memory, resume, overwrite = running.memory, running.resume, running.overwrite
-    workers, scratch_at = running.workers, running.scratch
-    opened, job = request.source, request.job(analyses)
+    workers, scratch_at, opened = running.workers, running.scratch, request.source
     prepare = Preparation.of(job.panel, request.preparing)
     with (
         cluster_client(running.scheduler, workers, opened.values) as client,
@@ -147,7 +137,7 @@ def carry_out(
                     opened.announce(job.panel.time_dim)
                     _write(site, builder, planner, resume, scratch_at)
     cube = read_cube(site.store, chunks={})
-    if "suspect" in cube:
+    if "suspect" in cube and not job.quiet:
         notice_suspects(cube["suspect"].compute(scheduler="synchronous"))
     return cube
 

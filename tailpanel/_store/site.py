@@ -21,7 +21,7 @@ from .._base.types import Array
 from .._files.locations import Location
 from .claim import claim
 from .layout import ROOT, SPARE_ATTRS, consolidating
-from .ownership import arrays_in, holds_a_cube, replaceable
+from .ownership import arrays_in, replaceable, results_in
 
 _WORK = ".tailpanel"
 _KEPT_WHILE_CLAIMED = {"lock", "lock-probe", "leases", "manifest.json"}
@@ -85,13 +85,14 @@ class Site:
 
     def root_attrs(self) -> dict[str, Any] | None:
         """The attributes of the finished cube, if there is one."""
-        root, spare = self.store / ROOT, self.store / SPARE_ATTRS
+        root = self.store / ROOT
         if not root.exists():
             return None
         with suppress(ValueError, KeyError, TypeError):
             attrs = dict(json.loads(root.read()).get("attributes", {}))
-            if "tailpanel_input" not in attrs and holds_a_cube(self.store):  # xarray appended
-                kept = json.loads(spare.read()) if spare.exists() else {}
+            if "tailpanel_input" not in attrs and (ours := results_in(self.store)):  # appended
+                spares = (self.store / name / SPARE_ATTRS for name in ours)
+                kept: Any = next((json.loads(file.read()) for file in spares if file.exists()), {})
                 return {"tailpanel_format": 1} | attrs | dict(kept)
             return attrs if "tailpanel_format" in attrs else None
         return None

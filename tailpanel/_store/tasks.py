@@ -1,5 +1,6 @@
 """What a worker does: stage one block, or turn one tile of series into results."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import zarr
 
 from .._base.blocks import extent
+from .._base.notices import Notice, held_notices
 from .._base.types import Array, Region, Shape
 from .._engine.passes import Pass, part_of
 from .._files.inline import can_run_inline, run_inline
@@ -28,6 +30,7 @@ class Findings:
 
     codes: set[float] = field(default_factory=set)
     prices: PriceFindings = field(default_factory=PriceFindings)
+    notices: list[Notice] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class Work:
     piece: Shape
     target: Location
     markers: Markers  # of this pass
+    screen: Callable[[Array, None], None] | None  # where no variable says what is suspect
     _arrays: dict[str, Any] = field(default_factory=dict, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -120,6 +124,10 @@ def compute_tile(work: Work, index: int, tile: Region, values: Array | None) -> 
         if "values" in needs:
             given = _series(work, series, findings) if values is None else np.asarray(values)[part]
             found["values"] = work.prepare(given, found["series"], findings.prices)
+            if work.screen is not None:
+                with held_notices() as held:
+                    work.screen(found["values"], None)
+                findings.notices += held
         return found
 
     piece = work.piece if "values" in needs else extent(tile)

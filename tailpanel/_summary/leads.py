@@ -9,11 +9,7 @@ import xarray as xr
 
 from .._base.blocks import fit_block, split, whole
 from .._base.types import Array
-from .._results.specs import (
-    panel_dims,
-    series_dims,
-    spec_of,
-)
+from .._results.specs import panel_dims, series_dims, spec_of
 from .measures import series_names
 
 _VALUES = ("follows", "same_step", "lead_z", "lead_p", "lead_q")

@@ -27,11 +27,10 @@ def best_curve(cube: xr.Dataset) -> str | None:
 
 def completed(cube: Any) -> xr.Dataset:
     """Give a selection from a cube the shape of a whole one."""
-    if not isinstance(cube, xr.Dataset) or catalogue.variables().keys().isdisjoint(cube.data_vars):
+    if not isinstance(cube, xr.Dataset) or not specs(cube := with_specs(cube)):
         raise ArgumentError("This takes a Dataset of results, such as estimate or open_cube gives.")
     if 0 in cube.sizes.values():
         raise ArgumentError(f"The selection is empty: its sizes are {dict(cube.sizes)}.")
-    cube = with_specs(cube)
     if "increment" in cube.coords and cube["increment"].size < len(INCREMENTS):
         with_increments = [name for name, v in cube.data_vars.items() if _per_increment(name, v)]
         if "increment" not in cube.dims:
@@ -75,6 +74,14 @@ def choose_threshold(cube: xr.Dataset, threshold: float | None) -> float:
     if threshold not in stored:
         raise ArgumentError(f"There is no threshold {threshold}, only {listing(stored)}.")
     return threshold
+
+
+def at_threshold(cube: xr.Dataset, threshold: float | None) -> tuple[xr.Dataset, float]:
+    """The level is NaN for results that have no threshold."""
+    if "threshold" not in cube.dims and threshold is None:
+        return cube, math.nan
+    level = choose_threshold(cube, threshold)
+    return cube.sel(threshold=level), level
 
 
 def measures(cube: xr.Dataset) -> xr.Dataset:

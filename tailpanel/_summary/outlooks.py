@@ -6,11 +6,7 @@ import xarray as xr
 
 from .._base.notices import ignoring
 from .._base.terms import OUTLOOK_FLAGS
-from .._results.specs import (
-    panel_dims,
-    series_dims,
-    spec_of,
-)
+from .._results.specs import panel_dims, series_dims, spec_of
 
 _CHANCES = ("outlook", "outlook_observed", "outlook_independent")
 _LIMITS = ("outlook_lower", "outlook_upper")

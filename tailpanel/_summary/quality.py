@@ -10,9 +10,7 @@ import xarray as xr
 from .._base.errors import option
 from .._base.terms import STATUS_FLAGS
 from .._base.types import Array
-from .._results.specs import (
-    spec_of,
-)
+from .._results.specs import spec_of
 
 _FEW = STATUS_FLAGS["few_upper"] | STATUS_FLAGS["few_lower"]
 
@@ -59,8 +57,11 @@ class Quality:
     alpha: tuple[float, ...]  # quartiles; empty if there is none
 
     @classmethod
-    def of(cls, at_threshold: xr.Dataset) -> "Quality":
+    def of(cls, at_threshold: xr.Dataset) -> "Quality | None":
+        """None without the result of `estimate`."""
         names = ("status", "n_upper", "n_lower", "alpha")
+        if not set(names) <= set(at_threshold):
+            return None
         status, n_upper, n_lower, alpha = (np.ravel(at_threshold[name].values) for name in names)
         reasons = skip_reasons(status)
         done = ~np.any(list(reasons.values()), axis=0)

@@ -10,19 +10,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._analyses._spell_table import by_series
 from .._analyses.estimate import STEPS
 from .._base.errors import ArgumentError, listing
+from .._base.terms import SPELL_FIELDS
 from .._engine.notices import alerts
+from .._engine.spec import Spec
 from .._files.locations import Location, file_errors
 from .._results import catalogue
-from .._results.specs import (
-    series_dims,
-    spec_of,
-)
+from .._results.specs import series_dims, spec_of, specs
 from .._store.cube import read_cube
 from .leads import has_partners, partner_names
 from .measures import choose_threshold, completed, label_coords, left_out, measures
 from .quality import flag_words, status_words
+from .words import Words
 
 _FIRST = ("n_obs", "n_gaps", "n_upper", "n_lower", "threshold_value", "alpha", "p", *STEPS)
 _LAST = ("status", "suspect")
@@ -44,7 +45,7 @@ def brief(values: xr.Dataset) -> list[str]:
 
 
 def summary(
-    cube: xr.Dataset | str | os.PathLike[str],
+    cube: xr.Dataset | pd.DataFrame | str | os.PathLike[str],
     *,
     threshold: float | None = None,
     variable: str | None = None,
@@ -54,6 +55,7 @@ def summary(
 
     `cube` is any result, or the path of a store. Results with further dimensions, such as the
     curves, do not fit such rows: `attrs["left_out"]` names them, and `variable` lists one in full.
+    Of the table of `events`, it gives each series' number of spells and its largest.
 
     >>> import numpy as np, tailpanel as tp
     >>> cube = tp.estimate(np.random.default_rng(0).standard_t(3, size=(4, 2000)))
@@ -65,6 +67,8 @@ def summary(
         store = Location.of(cube, storage_options)
         with file_errors("read", store):
             return summary(read_cube(store, chunks=None), threshold=threshold, variable=variable)
+    if isinstance(cube, pd.DataFrame) and {*SPELL_FIELDS, "tail"} <= set(cube):
+        return by_series(cube)
     cube = completed(cube)
     if threshold is not None:
         cube = cube.sel(threshold=[choose_threshold(cube, threshold)])
@@ -74,16 +78,27 @@ def summary(
         table = flat_table(cube[[variable]].compute(), cube[variable].dims, [variable])
         if "partner" in table and "partner_index" in cube and has_partners(cube):
             table["partner"] = partner_names(cube, cube[variable].dims)
-        return table
+        return with_tails(table, spec_of(cube[variable]))
     values = measures(cube).compute()
     dims = [dim for dim in (*series_dims(cube), "threshold") if dim in values.dims]
     table = flat_table(values, dims, result_names(values))
+    for name, spec in specs(cube).items():
+        table = with_tails(table, spec, f"{name}_")
     if "suspect" in table:
         table.attrs["warnings"] = [str(alert) for alert in alerts(values["suspect"])]
     table.attrs |= {
-        "brief": [*brief(values), *(n for n in table if str(n).endswith("_reading"))],
+        "brief": [*brief(values), *(n for n in table if str(n).endswith(("_reading", "_tail")))],
         "left_out": left_out(cube),
     }
+    return table
+
+
+def with_tails(table: pd.DataFrame, spec: Spec, prefix: str = "") -> pd.DataFrame:
+    """A table names its tail, since the defaults differ between analyses."""
+    if "tail" in spec.options:
+        table[f"{prefix}tail"] = tail = Words(spec).tail
+        if spec.options.get("next_tail", tail) != tail:
+            table[f"{prefix}next_tail"] = spec.options["next_tail"]
     return table
 
 
@@ -103,8 +118,10 @@ def flat_table(values: xr.Dataset, dims: Sequence[Hashable], names: list[str]) -
 
 
 def _put_in_words(table: pd.DataFrame) -> None:
-    for name, declared in catalogue.variables().items():
-        if name not in table:
+    known = catalogue.variables()
+    for name in [*table]:
+        declared = known.get(re.sub(r"(_[-+.\de]+)+$", "", str(name)))  # without a cell's labels
+        if declared is None:
             continue
         values = table[name].to_numpy()
         if name == "status":

@@ -96,12 +96,12 @@ class Words:
             return f"a {kind} of more than {self.amount(value).lstrip('−')}"
         return f"{self.a_step} {'below' if tail == 'lower' else 'above'} {self.amount(value)}"
 
-    def outermost(self, quantile: float, tail: str) -> str:
+    def outermost(self, level: float, tail: str, kind: str = "quantile") -> str:
         """Such as "wettest 1%"."""
         most = "lowest" if tail == "lower" else "wettest" if self._is_rain else "highest"
         if self.in_percent:
             most = "worst" if tail == "lower" else "best"
-        return f"{most} {100 * (1 - quantile):.6g}%"
+        return f"{most} {level:,.0f}" if kind == "count" else f"{most} {100 * (1 - level):.6g}%"
 
     @property
     def an_extreme(self) -> str:
@@ -137,6 +137,8 @@ class Words:
         }[side or self.side]
         if self.kind == "quantile":
             return f"the {most} {100 * (1 - value):.6g}%{size}"
+        if self.kind == "return_period":
+            return f"the {most}{size}, one to every {value:g} years"
         return f"the {value:,.0f} {most}{size}" if self.kind == "count" else f"{beyond} {value:g}"
 
     def extremes_here(self, value: float) -> str:

@@ -70,7 +70,8 @@ class TailChain:
         """
         panel = Panel(series, dim, max_gap)
         thresholds = resolve_thresholds(
-            Shared(threshold=threshold, threshold_kind=threshold_kind, min_extremes=min_extremes)
+            Shared(threshold=threshold, threshold_kind=threshold_kind, min_extremes=min_extremes),
+            panel,
         )
         if panel.n_series != 1 or len(thresholds) != 1:
             raise ArgumentError(

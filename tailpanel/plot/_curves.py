@@ -10,10 +10,7 @@ from .._base.errors import ArgumentError, InputError
 from .._base.types import Array
 from .._engine.spec import Spec
 from .._results.pooling import pool_any
-from .._results.specs import (
-    series_dims,
-    spec_of,
-)
+from .._results.specs import series_dims, spec_of
 from .._summary.measures import best_curve, choose_threshold, completed
 from .._summary.words import Words
 from ._limit import mean_limit

@@ -9,9 +9,7 @@ import xarray as xr
 from .._base.checks import one_of
 from .._base.errors import ArgumentError, InputError
 from .._base.terms import INCREMENTS, LIMIT_FLAGS
-from .._results.specs import (
-    series_dims,
-)
+from .._results.specs import series_dims
 from ._style import BLUE, GREEN, ORANGE, PURPLE, axes_for
 
 

@@ -7,10 +7,7 @@ import xarray as xr
 
 from .._base.checks import one_of, whole_number
 from .._base.errors import ArgumentError, InputError
-from .._results.specs import (
-    group_dims,
-    series_dims,
-)
+from .._results.specs import group_dims, series_dims
 from .._summary.leads import has_partners, squared
 from .._summary.measures import choose_threshold, completed, series_names
 from .._summary.words import Words

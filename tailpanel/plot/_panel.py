@@ -7,16 +7,8 @@ import xarray as xr
 
 from .._base.checks import whole_number
 from .._base.errors import InputError
-from .._results.specs import (
-    series_dims,
-    spec_of,
-)
-from .._summary.measures import (
-    choose_threshold,
-    completed,
-    measure,
-    series_names,
-)
+from .._results.specs import series_dims, spec_of
+from .._summary.measures import at_threshold, choose_threshold, completed, measure, series_names
 from .._summary.words import Words
 from ._limit import limit_lines
 from ._style import BLUE, GREY, axes_for, literal, wrapped
@@ -103,10 +95,7 @@ def one_per_series(
         if "threshold" in cube.dims:
             cube = cube.sel(threshold=choose_threshold(cube.to_dataset(name="value"), threshold))
         return cube.compute(), str(cube.attrs.get("long_name", cube.name or "value"))
-    cube = completed(cube)
-    at = ""
-    if "threshold" in cube.dims or threshold is not None:
-        level = choose_threshold(cube, threshold)
-        cube, at = cube.sel(threshold=level), f"; threshold {level:g}"
+    cube, level = at_threshold(completed(cube), threshold)
+    at = "" if np.isnan(level) else f"; threshold {level:g}"
     values = measure(cube, variable).transpose(*series_dims(cube)).compute()
     return values, values.attrs["meaning"] + at

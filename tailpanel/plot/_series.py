@@ -10,9 +10,7 @@ from .._base.errors import ArgumentError
 from .._base.types import Array
 from .._engine.panel import Data, Panel
 from .._prepare import transforms
-from .._results.specs import (
-    series_dims,
-)
+from .._results.specs import series_dims
 from .._summary.measures import choose_threshold, completed
 from .._summary.words import Words
 from ._style import BLUE, GREY, LIGHT, ORANGE, axes_for, literal, time_axis

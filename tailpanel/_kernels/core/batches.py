@@ -11,14 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base.terms import THRESHOLD_KINDS
+from ..._base.errors import ArgumentError
+from ..._base.terms import LEVEL_KINDS
 from ..._base.types import Array
 from ..._time.clock import Clock
 from .compiling import lean, lean_kernel
 from .gaps import squeeze
 from .searching import count_at_most, quantile, with_equal_values
 
-QUANTILE, COUNT, LEVEL = range(3)
+QUANTILE, COUNT, LEVEL, PERIOD = range(4)
 BATCH_VALUES = 2**19
 _BATCH_SERIES = 256
 BELOW_MEDIAN = 1e-150  # with one side, the values up to the median are squeezed in below this
@@ -32,6 +33,16 @@ class Thresholds:
     kind: str = "quantile"
     min_extremes: int = 5
     side: str = "both"
+    per_year: float = 0  # steps of the time axis, or 0 if it holds no dates
+
+    def __post_init__(self) -> None:
+        if self.kind == "return_period" and not self.per_year:
+            raise ArgumentError("Return periods are in years, but the time axis holds no dates.")
+
+    @property
+    def code(self) -> int:
+        """The kind of a batch's `thresholds`, in which return periods have become quantiles."""
+        return LEVEL_KINDS.index(self.kind) % PERIOD
 
     def __len__(self) -> int:
         return int(self.values.shape[-1])
@@ -99,8 +110,7 @@ def batches(
 ) -> Iterator[tuple[slice, Batch]]:
     """Prepare the series of `data`. For one tail, the magnitude is X or -X instead of |X|."""
     wanted = per_series(thresholds.values, data, len(thresholds))
-    kind = THRESHOLD_KINDS.index(thresholds.kind)
-    side = thresholds.side
+    kind, side = thresholds.code, thresholds.side
     sign = -1 if "lower" in (tail, side) else 1
     spare: tuple[Array, ...] = ()
     for rows, values in row_batches(data, double=side != "both"):
@@ -119,6 +129,9 @@ def batches(
         (ordered.view(np.uint32) if by_size and ordered.itemsize == 4 else ordered).sort()
         given = np.array(wanted[rows], dtype=np.float64, order="C")
         given *= sign if side != "both" and kind == LEVEL else 1
+        if thresholds.kind == "return_period":
+            steps = steps_in_year(sizes, times, clock, thresholds.per_year)
+            given = 1 - 1 / np.maximum(given * steps[:, None], 1)
         levels, counts = find_levels(ordered, sizes, given, kind)
         own = sign * (given + 0 * levels if kind == LEVEL else levels)
         batch = Batch(values, runs, times, ordered, sizes, had_infinite, given, levels, counts, own)
@@ -180,14 +193,23 @@ def _find_levels(
             levels[i, j], counts[i, j] = level, n - count_at_most(row, n, level)
 
 
-def month_lengths(batch: Batch, clock: Clock) -> Array:
+def steps_in_year(sizes: Array, times: Array, clock: Clock, otherwise: float) -> Array:
+    """The valid values in a typical year, month by month, so that lost years do not count."""
+    steps = np.full(len(sizes), otherwise)
+    if len(clock.month_starts):
+        lengths = month_lengths(sizes, times, clock)
+        steps[:] = (lengths.sum(axis=1) / np.maximum((lengths > 0).sum(axis=1), 1)).sum(axis=1)
+    return steps
+
+
+def month_lengths(sizes: Array, times: Array, clock: Clock) -> Array:
     """(series, year, month): the valid values. If all series are complete, they share one row."""
     starts, n_months = clock.month_starts, len(clock.month_starts) - 1
-    gappy, years = np.flatnonzero(batch.sizes != starts[-1]), -(-n_months // 12)
-    lengths = np.zeros((len(batch.sizes) if len(gappy) else 1, 12 * years))
+    gappy, years = np.flatnonzero(sizes != starts[-1]), -(-n_months // 12)
+    lengths = np.zeros((len(sizes) if len(gappy) else 1, 12 * years))
     lengths[:, :n_months] = np.diff(starts)
     for i in gappy:
-        own = batch.times[i, : batch.sizes[i]].searchsorted(starts)
+        own = times[i, : sizes[i]].searchsorted(starts)
         lengths[i, :n_months] = own[1:] - own[:-1]
     return lengths.reshape(-1, years, 12)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.terms import MARGINS, THRESHOLD_KINDS
+from ..._base.terms import MARGINS
 from ..._base.types import Array
 from ..._time.clock import Clock
 from ..core.batches import LEVEL, QUANTILE, Batch, paired_batches, per_series
@@ -82,7 +82,7 @@ def replicates(
     """
     thresholds, n_boot = options.thresholds, settings.n_boot
     alphas = per_series(np.nan if alpha is None else alpha, data, len(thresholds))
-    kind, margins = THRESHOLD_KINDS.index(thresholds.kind), MARGINS.index(options.margins)
+    kind, margins = thresholds.code, MARGINS.index(options.margins)
     curves = np.empty((1, n_boot, 4, len(thresholds), len(options.x)), np.float32)
     sums, wanted = np.empty((3, n_boot, len(thresholds))), np.array([estimator])
     length = settings.shared_block(data.shape[-1])

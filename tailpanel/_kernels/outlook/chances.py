@@ -10,6 +10,8 @@ from ..._base.types import Array
 from ..._time.clock import Clock
 from ..core.batches import (
     COUNT,
+    LEVEL,
+    PERIOD,
     Batch,
     Thresholds,
     as_rows,
@@ -17,6 +19,7 @@ from ..core.batches import (
     paired_batches,
     per_series,
     shaped_like,
+    steps_in_year,
 )
 from ..core.compiling import lean_kernel
 from ..core.extremes import find_extremes
@@ -25,7 +28,7 @@ from ..core.searching import count_at_most
 from ..curves.bootstrap import BootstrapOptions
 from .blend import FEWEST_PAIRS, Results, Series, Settings, blend_batch
 from .eta import eta_of
-from .levels import BY_LEVEL, BY_PERIOD, Levels, resolve_levels, steps_in_year
+from .levels import Levels, resolve_levels
 
 
 @dataclass(frozen=True)
@@ -105,8 +108,19 @@ def _sign(tail: str) -> int:
 
 def _levels(batch: Batch, clock: Clock, options: OutlookOptions, asked: Array, tail: str) -> Levels:
     kind = LEVEL_KINDS.index(options.level_kind)
-    steps = steps_in_year(batch, clock, options.steps_in_year) if kind == BY_PERIOD else None
-    return resolve_levels(batch, asked * (_sign(tail) if kind == BY_LEVEL else 1), kind, steps)
+    if kind == COUNT:
+        return resolve_levels(
+            batch,
+            find_levels(batch.ordered, batch.sizes, np.array(asked, order="C"), COUNT)[0],
+            LEVEL,
+            None,
+        )
+    steps = (
+        steps_in_year(batch.sizes, batch.times, clock, options.steps_in_year)
+        if kind == PERIOD
+        else None
+    )
+    return resolve_levels(batch, asked * (_sign(tail) if kind == LEVEL else 1), kind, steps)
 
 
 def _fill(

@@ -5,13 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.types import Array
-from ..._time.clock import Clock
-from ..core.batches import Batch, month_lengths
+from ..core.batches import LEVEL, QUANTILE, Batch
 from ..core.compiling import lean, lean_kernel
 from ..core.searching import count_at_most, quantile, with_equal_values
 from ..core.tail_index import pareto_fit
 
-BY_QUANTILE, BY_LEVEL, BY_PERIOD = range(3)
 _TAIL = 0.05
 _FEWEST_IN_TAIL = 20
 _LEAST_EXPECTED = 0.099  # cases in the whole record: a return period of ten records
@@ -31,15 +29,6 @@ class _Tail(NamedTuple):
     scale: float
 
 
-def steps_in_year(batch: Batch, clock: Clock, otherwise: float) -> Array:
-    """The valid values in a typical year, month by month, so that lost years do not count."""
-    steps = np.full(len(batch.values), otherwise)
-    if len(clock.month_starts):
-        lengths = month_lengths(batch, clock)
-        steps[:] = (lengths.sum(axis=1) / np.maximum((lengths > 0).sum(axis=1), 1)).sum(axis=1)
-    return steps
-
-
 def resolve_levels(batch: Batch, wanted: Array, kind: int, steps: Array | None) -> Levels:
     """`wanted` is (series, level), with the tail turned upwards as in `batch`.
 
@@ -50,7 +39,7 @@ def resolve_levels(batch: Batch, wanted: Array, kind: int, steps: Array | None) 
     if steps is not None:
         with np.errstate(divide="ignore", invalid="ignore"):
             given = 1 - 1 / (given * steps[:, None])
-    needs_tail = kind != BY_QUANTILE or ((1 - given) * batch.sizes[:, None] < 1.999).any()
+    needs_tail = kind != QUANTILE or ((1 - given) * batch.sizes[:, None] < 1.999).any()
     tails, ordered = np.full((len(given), 4), np.nan), batch.ordered
     if needs_tail:
         _fit_tails(ordered, batch.sizes, np.empty(ordered.shape[1]), tails)
@@ -84,15 +73,15 @@ def _resolve(
         ordered, n = rows[i], sizes[i]
         tail = _Tail(tails[i, 0], tails[i, 1], tails[i, 2], tails[i, 3])
         for j in range(wanted.shape[1] if n else 0):
-            if kind == BY_LEVEL:
+            if kind == LEVEL:
                 value = with_equal_values(ordered, n, wanted[i, j])
                 chance = _chance_above(ordered, n, tail, value)
             else:
-                value, chance = _value_at(ordered, n, tail, wanted[i, j], kind == BY_QUANTILE)
+                value, chance = _value_at(ordered, n, tail, wanted[i, j], kind == QUANTILE)
             supported = n * chance >= _LEAST_EXPECTED
             if supported:
                 out.chances[i, j] = chance
-            if supported or kind == BY_LEVEL:
+            if supported or kind == LEVEL:
                 out.values[i, j] = value
 
 

@@ -84,7 +84,7 @@ def suspect_flags(batch: Batch, tail: Tail, extremes: Extremes, clock: Clock, si
             "missing_code": _has_code(outermost, tail.levels, ordinary),
         }
         if years:
-            lengths = month_lengths(batch, clock)[:, None]
+            lengths = month_lengths(batch.sizes, batch.times, clock)[:, None]
             raised["seasonal"] = _is_seasonal(in_months, lengths, judged)
     return np.asarray(sum(SUSPECT_FLAGS[name] * mask for name, mask in raised.items()), np.uint16)
 

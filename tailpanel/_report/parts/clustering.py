@@ -18,6 +18,7 @@ def sentences(view: View) -> Iterator[str]:
     )
     if flagged := int(values["not_markov"].sum()):
         yield (
-            f"In {flagged:,} of {view.quality.done:,} series, extremes cluster for much longer "
-            "than one step can explain. There the tail chain understates the clustering."
+            f"In {flagged:,} of {int(values['mean_cluster_size'].count()):,} series, extremes "
+            "cluster for much longer than one step can explain. There the tail chain understates "
+            "the clustering."
         )

@@ -8,7 +8,7 @@ _LIGHT = 10
 
 
 def sentences(view: View) -> Iterator[str]:
-    if not view.quality.alpha:
+    if not view.quality or not view.quality.alpha:
         return
     alpha, start = (
         view.quality.alpha[1],

@@ -16,9 +16,7 @@ from ..._base.text import stamp_text
 from ..._base.types import Array
 from ..._engine.shared import Shared
 from ..._engine.spec import Spec
-from ..._results.specs import (
-    series_dims,
-)
+from ..._results.specs import series_dims
 from ..._summary.measures import series_names
 from ..._summary.words import Words
 from ...plot._series import extreme_together
@@ -135,4 +133,6 @@ def _is_whole(cube: xr.Dataset, view: View) -> bool:
     """The timeline counts the whole panel, and says nothing of a selection from it."""
     if not {"timeline_extreme", "timeline_present"} <= set(cube):
         return False
-    return bool(view.words.of or cube["timeline_present"].sum() == view.values["n_obs"].sum())
+    if "n_obs" not in view.values or view.words.of:
+        return bool(cube["timeline_present"].max() <= view.n_series)
+    return bool(cube["timeline_present"].sum() == view.values["n_obs"].sum())

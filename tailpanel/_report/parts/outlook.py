@@ -136,16 +136,11 @@ class _Wording:
         passing = words.passing(one[f"{dim}_value"].item(), tail)
         if self._kind == "level" and not (many and one.attrs[f"{dim}_varies"]):
             return passing
-        name = "own level"
-        if self._kind != "level":
-            name = (
-                words.outermost(level, tail)
-                if self._kind == "quantile"
-                else f"{level:g}-year level"
-            )
+        names = {"level": "own level", "return_period": f"{level:g}-year level"}
+        name = names.get(self._kind) or words.outermost(level, tail, self._kind)
         if not many:
             return f"{passing} (the {name})"
-        where = "among" if self._kind == "quantile" else "beyond"
+        where = "beyond" if self._kind in names else "among"
         short = f"{words.a_step} {where} a series’ {name}"
         full = f"{short} (typically {passing.removeprefix(words.a_step).strip()})"
         if full in self._explained:

@@ -1,0 +1,60 @@
+"""Results that are wanted once: computed in bounded memory, through a store that is removed."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import xarray as xr
+
+from .._base.options import taken
+from .._engine.declaration import Analysis
+from .._engine.job import Job
+from .._engine.lifting import lift
+from .._files.locations import Location
+from .cube import read_cube
+from .options import RunOptions
+from .request import Request
+from .run import carry_out, settled
+from .site import Site
+
+_SMALL_BYTES = 100e6
+
+
+def requested(source: Any, options: dict[str, Any]) -> tuple[Request, RunOptions]:
+    running = settled(taken(RunOptions, options))
+    return Request.of(source, options, running.storage_options), running
+
+
+@contextmanager
+def temporary_cube(request: Request, job: Job, running: RunOptions) -> Iterator[xr.Dataset]:
+    """It lies in the scratch folder, if there is one, since a cluster's workers must see that."""
+    parent = running.scratch or Location.of(tempfile.gettempdir())
+    store = parent / f"tailpanel-{os.urandom(6).hex()}"
+    if store.is_local:
+        os.makedirs(store.url, mode=0o700)
+    try:
+        carry_out(request, job, Site(store), replace(running, scratch=None))
+        yield read_cube(store, chunks=None)
+    finally:
+        store.remove()
+
+
+def result_of(
+    request: Request, analysis: Analysis[Any], running: RunOptions, options: Any = None
+) -> tuple[Job, xr.Dataset]:
+    """In memory. A small input takes no store, unless the user says how to run it."""
+    asked = [(analysis, options or analysis.options(**request.options))]
+    is_plain = all(getattr(running, name) is None for name in ("memory", "workers", "scheduler"))
+    if is_plain and request.source.stream is None and request.source.frame.nbytes < _SMALL_BYTES:
+        job = request.job_on_data(asked)
+        request.announce()
+        return job, lift(job).compute()
+    job = request.job(asked)
+    with temporary_cube(request, job, running) as cube:
+        found = {
+            name: (job.dims_of(name), cube[name].values, job.attrs[name]) for name in job.variables
+        }
+    return job, job.frame.assign(found)
