@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from scipy.stats import rankdata
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
+kinds = importlib.import_module("kinds")
 series = importlib.import_module("series")  # the made-up series that the tests use
 
 Array = NDArray[Any]

@@ -2,52 +2,45 @@
 
 import sys
 import warnings
-from functools import partial
 
+import numpy as np
 import xarray as xr
-from common import row, series
+from common import kinds, row
 
 import tailpanel as tp
 
-MODELS = {
-    "independent": series.noise,
-    "Gaussian AR(0.5)": partial(series.autoregression, rho=0.5),
-    "Gaussian AR(0.7)": series.autoregression,
-    "Gaussian AR(0.9)": partial(series.autoregression, rho=0.9),
-    "t-copula(2.5, 0.2)": series.t_chain,
-    "t-copula(4, 0.5)": partial(series.t_chain, df=4, rho=0.5),
-    "t-copula(3, 0.7)": partial(series.t_chain, df=3, rho=0.7),
-    "GARCH": series.garch,
-    "rain-like": series.rain_like,
-}
-LEVELS = {"today": 0.999, "beyond": 0.99, "within": [1, 5]}
+LEVELS = {"today": [0.99, 0.999], "beyond": [0.99, 0.999], "within": [1, 5]}
 
 
-def against_the_truth() -> None:
-    row(
-        "Series",
-        "Within",
-        "Truth",
-        "Mean",
-        "RMSE over the count's",
-        "Coverage",
-        "Width",
-        "In RMSEs",
-    )
-    for name, draw in MODELS.items():
-        truths = tp.outlook(draw(1_000_000, 16, seed=5), **LEVELS).outlook_observed.mean("asset")
-        found = tp.outlook(draw(5000, 400, seed=1), interval="bootstrap", **LEVELS)
-        for within in LEVELS["within"]:
-            truth, at = truths.sel(within=within).item(), found.sel(within=within)
+def cells_of(draw) -> list[list[float]]:
+    """For each cell: RMSE over the count's, coverage, width in the count's RMSEs, share flagged."""
+    long = draw(np.random.default_rng(1), 3_000_000)[1000:]
+    found = tp.outlook(long[: 200 * 7300].reshape(200, -1), interval="bootstrap", **LEVELS)
+    figures = []
+    for cell in kinds.CELLS:
+        truth, at = kinds.counted(long, *cell), found.sel(dict(zip(LEVELS, cell, strict=True)))
+        if 0.001 < truth < 0.995:  # else the count is never wrong
             ours, count = (
                 float(((at[k] - truth) ** 2).mean()) ** 0.5 for k in ("outlook", "outlook_observed")
             )
-            covered = ((at.outlook_lower <= truth) & (truth <= at.outlook_upper)).mean()
-            width = float((at.outlook_upper - at.outlook_lower).mean())
-            figures = (truth, at.outlook.mean(), ours / count, covered, width)
-            row(
-                name, within, *(f"{float(figure):.2f}" for figure in figures), f"{width / ours:.1f}"
-            )
+            flagged = at.outlook_status > 0
+            covered = flagged | ((at.outlook_lower <= truth) & (truth <= at.outlook_upper))
+            width = (at.outlook_upper - at.outlook_lower).median() / count
+            figures.append([ours / count, *map(float, (covered.mean(), width, flagged.mean()))])
+    return figures
+
+
+def against_the_truth() -> None:
+    row("Series", "RMSE over the count's", "At worst", "Coverage", "At worst", "Width", "Flagged")
+    for title, group in (
+        ("All that were tuned on", kinds.TUNING),
+        ("All held out", kinds.HELD_OUT),
+    ):
+        found = {name: cells_of(draw) for name, draw in group.items()}
+        for name, cells in (found | {title: np.concatenate([*found.values()])}).items():
+            ratio, covered, width, flagged = np.transpose(cells)
+            figures = (np.exp(np.log(ratio).mean()), ratio.max(), covered.mean(), covered.min())
+            row(name, *(f"{v:.2f}" for v in (*figures, np.median(width), flagged.mean())))
 
 
 def held_out(data: xr.DataArray, tail: str, today: float, within: int) -> tuple[float, float, int]:

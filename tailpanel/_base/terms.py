@@ -25,6 +25,7 @@ OUTLOOK_FLAGS = {
     "today_out_of_reach": 4,
     "beyond_out_of_reach": 8,
     "not_extreme": 16,
+    "against_count": 32,
 }
 
 LIMIT_FLAGS = {"too_short": 1, "out_of_reach": 2}

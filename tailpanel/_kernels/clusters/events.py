@@ -21,9 +21,13 @@ class EventOptions:
     top: int | None
 
 
-def valid_beyond(batch: Batch, sizes: Array, levels: Array) -> tuple[Array, Array]:
-    """The rows and places at which `sizes` pass their row's level, in order."""
-    rows, places = np.divmod(np.flatnonzero(sizes > levels[:, None]), max(1, sizes.shape[1]))
+def valid_beyond(
+    batch: Batch, sizes: Array, levels: Array, when: Array | None = None
+) -> tuple[Array, Array]:
+    """The rows and places at which `sizes` pass their row's level and `when` holds, in order."""
+    passes = sizes > levels[:, None]
+    passes = passes if when is None else passes & when
+    rows, places = np.divmod(np.flatnonzero(passes), max(1, sizes.shape[1]))
     valid = places < batch.sizes[rows]
     return rows[valid], places[valid]
 
@@ -33,7 +37,7 @@ def _extremes(
 ) -> Iterator[tuple[int, int, Batch, Array, Array]]:
     """For each batch and threshold: its first row, the threshold, and where that is passed."""
     thresholds = options.thresholds
-    if thresholds.side == "lower" and thresholds.kind == "level" and options.tail == "lower":
+    if thresholds.side != "both" and thresholds.kind == "level" and options.tail == "lower":
         thresholds = replace(thresholds, values=-thresholds.values)
     for rows, batch in batches(data, clock, replace(thresholds, side="both"), options.tail):
         sizes = np.abs(batch.values) if options.tail == "abs" else batch.values

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._base.terms import LEVEL_KINDS, OUTLOOK_FLAGS
-from ..._base.types import Array
+from ..._base.types import Array, Arrays
 from ..._time.clock import Clock
 from ..core.batches import (
     COUNT,
@@ -21,14 +23,21 @@ from ..core.batches import (
     shaped_like,
     steps_in_year,
 )
-from ..core.compiling import lean_kernel
-from ..core.extremes import find_extremes
 from ..core.random import series_seeds
-from ..core.searching import count_at_most
+from ..core.ties import untied
 from ..curves.bootstrap import BootstrapOptions
-from .blend import FEWEST_PAIRS, Results, Series, Settings, blend_batch
+from . import counts
 from .eta import eta_of
+from .ladder import Ladder, climb
 from .levels import Levels, resolve_levels
+
+_FEWEST_PAIRS = 20
+_FEWEST_PASSING = 5
+_CONTRADICTION = 2.0  # standard errors
+_SLACK = 0.01  # a smaller difference from the count is no matter
+# The replicates miss the bias of the higher rungs, and where few cases were followed, most noise.
+_MORE_VARIANCE = 1.25
+_MOST_WORTH = 1.5  # times the cases of the lowest rung
 
 
 @dataclass(frozen=True)
@@ -41,6 +50,19 @@ class OutlookOptions:
     steps_in_year: float  # of the time axis, for records whose steps are longer than months
 
 
+class Part(NamedTuple):
+    """A few series: their batches and levels, in which a lower tail is negated."""
+
+    driver: Batch
+    response: Batch
+    today: Levels
+    beyond: Levels
+    when: Array | None  # for each of the driver's values
+
+    def followed(self, levels: Array, within: Array) -> Iterator[counts.Followed]:
+        return counts.followed(self.driver, self.response, levels, within, self.when)
+
+
 def outlook(
     data: Array,
     clock: Clock,
@@ -48,6 +70,7 @@ def outlook(
     today: Array,
     beyond: Array,
     given: Array | None = None,
+    when: Array | None = None,
 ) -> dict[str, Array]:
     size, n_today, n_beyond = len(as_rows(data)), today.shape[-1], beyond.shape[-1]
     shape = (size, n_today, n_beyond, len(options.within))
@@ -67,18 +90,15 @@ def outlook(
         "outlook_usual": np.full((size, *shape[2:]), np.nan),
         "today_value": np.empty((size, n_today)),
         "beyond_value": np.empty((size, n_beyond)),
-        "eta": np.empty(size),
+        "eta": np.full(size, np.nan),
     }
-    for rows, driver, response, *levels in with_levels(data, clock, options, today, beyond, given):
+    for rows, part in with_levels(data, clock, options, today, beyond, given, when):
         own = {name: values[rows] for name, values in results.items()}
-        own["today_value"][:] = _sign(options.tail) * levels[0].values + 0.0
-        own["beyond_value"][:] = _sign(options.next_tail) * levels[1].values + 0.0
-        # With a rebound, eta still describes the series' own tail.
-        own["eta"][:] = eta_of(driver, driver if given is None else response)
-        lasting = (
-            own["eta"] if given is not None or response is driver else eta_of(driver, response)
-        )
-        _fill(own, driver, response, *levels, lasting=lasting, options=options)
+        own["today_value"][:] = _sign(options.tail) * part.today.values + 0.0
+        own["beyond_value"][:] = _sign(options.next_tail) * part.beyond.values + 0.0
+        if part.driver.sizes.any():
+            _fill(own, part, options, has_driver=given is not None)
+        own["outlook_status"][part.driver.sizes == 0] = OUTLOOK_FLAGS["no_data"]
     for name, asked in (("today_value", today), ("beyond_value", beyond)):
         if options.level_kind == "level":  # as typed, not as the data store it
             results[name] = per_series(asked, data, asked.shape[-1]) + 0 * results[name]
@@ -92,14 +112,20 @@ def with_levels(
     today: Array,
     beyond: Array,
     given: Array | None,
-) -> Iterator[tuple[slice, Batch, Batch, Levels, Levels]]:
-    """The driver's batch and the response's, and the levels of each. A lower tail is negated."""
+    when: Array | None,
+) -> Iterator[tuple[slice, Part]]:
     today, beyond = (per_series(levels, data, levels.shape[-1]) for levels in (today, beyond))
     tails, any_threshold = (options.tail, options.next_tail), Thresholds(np.array([0.5]))
     for rows, driver, response in paired_batches(data, given, clock, any_threshold, tails):
         first = _levels(driver, clock, options, today[rows], options.tail)
         then = _levels(response, clock, options, beyond[rows], options.next_tail)
-        yield rows, driver, response, first, then
+        meets = None
+        if when is not None:
+            places = driver.times.clip(0, max(0, data.shape[-1] - 1))  # the padding is arbitrary
+            meets = np.take_along_axis(
+                np.abs(per_series(when, data, data.shape[-1])[rows]) > 0, places, 1
+            )
+        yield rows, Part(driver, response, first, then, meets)
 
 
 def _sign(tail: str) -> int:
@@ -123,88 +149,110 @@ def _levels(batch: Batch, clock: Clock, options: OutlookOptions, asked: Array, t
     return resolve_levels(batch, asked * (_sign(tail) if kind == LEVEL else 1), kind, steps)
 
 
-def _fill(
-    own: dict[str, Array],
-    driver: Batch,
-    response: Batch,
-    today: Levels,
-    beyond: Levels,
-    *,
-    lasting: Array,
-    options: OutlookOptions,
-) -> None:
-    draws, shape = options.resampling, own["outlook"].shape
-    n_boot, block, seed = (draws.n_boot, draws.block or 0, draws.seed) if draws else (0, 0, 0)
-    fitted = _fitted_counts(driver)
-    above = np.zeros(today.values.shape, np.int64)
-    _count_above(driver.ordered, driver.sizes, today.values, above)
-    counts = np.maximum(fitted, above.max(axis=1, initial=0))
-    largest = find_extremes(driver, counts=counts, ranked=False, two_sided=False)
-    settings = Settings(options.within, n_boot, block, series_seeds(seed, driver), fitted, counts)
-    out = Results(
-        own["outlook"],
-        own["outlook_observed"],
-        own["outlook_cases"],
-        np.zeros((shape[0], shape[3]), np.int64),
-        own["outlook_usual"],
-        np.full((shape[0], 2, settings.n_boot, *shape[1:]), np.nan, np.float32),
-    )
-    series = Series(driver.values, response.values, response.ordered, driver.runs, driver.sizes)
-    blend_batch(series, largest.position, largest.rank, today, beyond, lasting, settings, out)
+def _fill(own: Arrays, part: Part, options: OutlookOptions, has_driver: bool) -> None:
+    driver, response, today, beyond, when = part
+    within, n_series = options.within, len(driver.sizes)
+    cases, hits = own["outlook_cases"], np.zeros(own["outlook"].shape)
+    n = driver.sizes[:, None]
+    mild = find_levels(
+        driver.ordered, driver.sizes, np.minimum(np.maximum(0.02 * n, 60), 0.15 * n), COUNT
+    )[0]
+    enough = np.zeros((n_series, 1, 1, len(within)), bool)
+    for (_, w), rows, *_ in counts.followed(driver, response, mild, within, None):
+        enough[:, 0, 0, w] = np.bincount(rows, minlength=n_series) >= _FEWEST_PAIRS
+    for (a, w), rows, _, highest in part.followed(today.values, within):
+        cases[:, a, :, w] = np.bincount(rows, minlength=n_series)[:, None]
+        for b, levels in enumerate(beyond.values.T):
+            hits[:, a, b, w] = np.bincount(rows, highest > levels[rows], n_series) + 0 * levels
+    with np.errstate(invalid="ignore"):
+        own["outlook_observed"][:] = hits / cases
+    own["outlook_usual"][:] = usual = counts.usual(response, beyond.values, within, when)
     first, then = today.chances[:, :, None, None], beyond.chances[:, None, :, None]
-    has_data, fitted = driver.sizes[:, None, None, None] > 0, out.fitted[:, None, None, :]
-    enough = fitted >= FEWEST_PAIRS
+    own["outlook_independent"][:] = 1 - (1 - then) ** np.maximum(within, 1)
+    if has_driver:  # a response that is independent of its driver still has its own memory
+        np.copyto(own["outlook_independent"], usual[:, None], where=usual[:, None] > 0)
+    pair = [untied(driver)]
+    pair.append(pair[0] if response is driver else untied(response))
+    eta = eta_of(pair[0], pair[has_driver])  # with a rebound, still of the series' own tail
+    own["eta"][:] = np.where(
+        np.minimum(driver.counts, response.counts)[:, 0] >= _FEWEST_PAIRS / 2, eta, np.nan
+    )
+    shares = _shares(driver, today), _shares(response, beyond)
+    found = _climbed(pair, shares, part, options)
+    chance = own["outlook"][:] = np.where(enough & ~np.isnan(first + then), found.chance, np.nan)
     flags = {
-        "no_data": ~has_data,
-        "few_extremes": has_data & ~enough,
+        "few_extremes": ~enough | (np.isnan(found.chance) & ~np.isnan(first + then)),
         "today_out_of_reach": enough & np.isnan(first),
         "beyond_out_of_reach": enough & np.isnan(then),
         "not_extreme": (first > 0.5) | (then > 0.5),
+        "against_count": _contradicted(chance, hits, cases),
     }
     for name, raised in flags.items():
         own["outlook_status"] |= raised * np.uint8(OUTLOOK_FLAGS[name])
-    own["outlook_independent"][:] = 1 - (1 - then) ** options.within
-    usable = enough & ~np.isnan(first + then)
-    chance = own["outlook"][:] = _in_order(
-        np.where(usable, out.chance, np.nan), options.within, beyond
-    )
-    if draws:
-        outside = (1 - draws.confidence) / 2
-        low, high = (
-            np.quantile(out.replicates[:, end], q, axis=1)
-            for end, q in enumerate((outside, 1 - outside))
+    if options.resampling:
+        own["outlook_lower"][:], own["outlook_upper"][:] = _limits(
+            chance, found, options.resampling
         )
-        # Where no case passed the replicates agree, yet one could have.
-        least = 1 / np.maximum(fitted, out.cases).clip(1)
-        for name, limit in (
-            ("outlook_lower", np.minimum(low, chance - least)),
-            ("outlook_upper", np.maximum(high, chance + least)),
-        ):
-            own[name][:] = _in_order(limit.clip(0, 1), options.within, beyond)
 
 
-def _in_order(chances: Array, within: Array, beyond: Levels) -> Array:
-    """Never falling with `within`, each of which has its own fit, nor rising with `beyond`."""
-    for axis, order in (
-        (3, np.argsort(within)[None, None, None]),
-        (2, np.argsort(-beyond.values)[:, None, :, None]),
-    ):
-        ascending = np.take_along_axis(chances, order, axis)
-        raised = np.fmax.accumulate(ascending, axis) + 0 * ascending
-        np.put_along_axis(chances, order, raised, axis)
-    return chances
+def _shares(batch: Batch, levels: Levels) -> Array:
+    """Of the values that pass each level: counted where there are enough, and else fitted."""
+    passing = find_levels(batch.ordered, batch.sizes, levels.values, LEVEL)[1]
+    n = batch.sizes[:, None].clip(1)
+    fitted = np.minimum(levels.chances, _FEWEST_PASSING / n)
+    return np.asarray(np.where(passing < _FEWEST_PASSING, fitted, passing / n))
 
 
-def _fitted_counts(batch: Batch) -> Array:
-    """7.5% of the steps; more of a short record, and less of a long one, which can afford to."""
-    n = batch.sizes[:, None]
-    wanted = np.maximum(0.075 * n * np.sqrt(5000 / np.maximum(n, 5000)), 30)
-    return find_levels(batch.ordered, batch.sizes, np.minimum(wanted, 0.15 * n), COUNT)[1][:, 0]
+def _climbed(
+    pair: list[Batch], shares: tuple[Array, Array], part: Part, options: OutlookOptions
+) -> Ladder:
+    if (draws := options.resampling) is None:
+        return climb(pair, shares, options.within, part.when)
+    each = []
+    for i, seed in enumerate(series_seeds(draws.seed, part.driver).tolist()):
+        one, block = slice(i, i + 1), draws.block_for(part.driver.sizes[i])
+        weights = (
+            np.random.default_rng(seed)
+            .standard_exponential((part.driver.sizes[i] // block + 1, draws.n_boot))
+            .T
+        )
+        own = [Batch._make(array[one] for array in batch) for batch in pair]
+        when = None if part.when is None else part.when[one]
+        each.append(
+            climb(
+                own,
+                (shares[0][one], shares[1][one]),
+                options.within,
+                when,
+                np.ascontiguousarray(weights),
+                block,
+            )
+        )
+    return Ladder(*np.concatenate(each, axis=1))
 
 
-@lean_kernel
-def _count_above(ordered: Array, sizes: Array, levels: Array, out: Array) -> None:
-    for i in range(len(levels)):
-        for j in range(levels.shape[1]):
-            if not np.isnan(levels[i, j]):
-                out[i, j] = sizes[i] - count_at_most(ordered[i], sizes[i], levels[i, j])
+def _contradicted(chance: Array, hits: Array, cases: Array) -> Array:
+    """Whether the chance lies outside a wide interval around the count."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        lower, upper = wilson(hits / cases, cases, _CONTRADICTION)
+    return np.asarray((chance < lower - _SLACK) | (chance > upper + _SLACK))
+
+
+def _limits(chance: Array, found: Ladder, draws: BootstrapOptions) -> tuple[Array, Array]:
+    """Wilson's, with as many cases as the replicates say the ladder is worth."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        worth = np.fmin(
+            chance * (1 - chance) / found.variance / _MORE_VARIANCE, found.cases * _MOST_WORTH
+        )
+        return wilson(
+            chance,
+            np.where(worth > 0, worth, found.cases),
+            NormalDist().inv_cdf((1 + draws.confidence) / 2),
+        )
+
+
+def wilson(share: Array, cases: Array, z: Array | float) -> tuple[Array, Array]:
+    pull = z**2 / cases
+    half = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
+    lower, upper = ((share + pull / 2 + sign * half) / (1 + pull) for sign in (-1, 1))
+    return lower.clip(0, share), upper.clip(share, 1)
