@@ -1,5 +1,6 @@
 """The limit curve, against closed forms."""
 
+import kinds
 import numpy as np
 import pytest
 import series
@@ -71,3 +72,9 @@ def test_in_a_monte_carlo_study():
     study = tp.monte_carlo(paper_chain(), size=30, x=X, limit=True).sel(estimator="limit")
     direct = tp.limit(paper_chain().simulate(2000, size=30), x=X).limit_cdf.mean("replicate")
     np.testing.assert_allclose(study["mean"].squeeze(), direct, atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::tailpanel.TailpanelWarning")
+def test_a_limit_that_the_highest_counts_contradict_is_flagged():
+    values = kinds.TUNING["rare stormy regime"](np.random.default_rng(0), 40 * 7300)
+    assert (tp.limit(values.reshape(40, -1), x=[1]).limit_status == 2).mean() > 0.6

@@ -24,6 +24,7 @@ _BANDWIDTH = 0.6  # in log |x|
 _SLOW_POWER = 1 / 3
 # Between t-copula chains and Gaussian autoregressions, at 10,000 values.
 _FAST = 0.056
+_BELOW = 0.75  # about 1.5 standard errors of the mean over the four increments
 _NEGLIGIBLE = 0.035
 PATH_POINTS = (-1.0, -0.5, 0.5, 1.0)
 
@@ -103,7 +104,7 @@ def _limit_rows(rows: Array, clock: Clock, options: LimitOptions) -> dict[str, A
     slope = fits[:, :, 1, options.base] @ options.smoother
     line = np.stack([fits[:, :, 0] + lowest * (fits[:, :, 1] - slope), slope], axis=2)
     cdf = monotonise(line[:, :, 0], x).astype(np.float32)
-    moving = _still_moving(mixture, fractions, usable, cdf, x)
+    moving = _still_moving(mixture, fractions, usable, cdf, x, counts)
     status = LIMIT_FLAGS["too_short"] * np.isnan(cdf[..., 0]) + LIMIT_FLAGS["out_of_reach"] * moving
     probes = np.searchsorted(x, PATH_POINTS)
     results = {
@@ -145,8 +146,11 @@ def _hull(
     return np.stack([(fits - half).min(axis=1), (fits + half).max(axis=1)]).clip(0, 1)
 
 
-def _still_moving(mixture: Array, fractions: Array, usable: Array, cdf: Array, x: Array) -> Array:
-    """Whether the share of sizeable ratios falls quickly with log t, and has far to go."""
+def _still_moving(
+    mixture: Array, fractions: Array, usable: Array, cdf: Array, x: Array, counts: Array
+) -> Array:
+    """Whether the share of sizeable ratios has far to go, and falls quickly with log t, or is
+    counted at the highest thresholds to be well below the limit already."""
     above, below = (np.isin(x, sign * _BASE[65:81]) for sign in (1, -1))
     shares, left = (
         1 - c[..., above].mean(axis=-1) + c[..., below].mean(axis=-1) for c in (mixture, cdf)
@@ -157,5 +161,14 @@ def _still_moving(mixture: Array, fractions: Array, usable: Array, cdf: Array, x
     ).sum(axis=-1)
     known = ~np.isnan(slopes)
     count = np.maximum(known.sum(axis=1, keepdims=True), 1)
-    slope, left = (np.where(known, v, 0).sum(axis=1, keepdims=True) / count for v in (slopes, left))
-    return np.asarray((slope > _FAST) & (left > _NEGLIGIBLE) & ~np.isnan(cdf[..., 0]))
+    highest = usable & (usable.cumsum(axis=-1) <= 3)
+    counted, cases = (
+        np.vecdot(highest, v) / highest.sum(axis=-1).clip(1) for v in (shares, counts)
+    )
+    slope, left, counted, cases = (
+        np.where(known, v, 0).sum(axis=1, keepdims=True) / count
+        for v in (slopes, left, counted, cases)
+    )
+    is_below = (left - counted) * np.sqrt(cases) > _BELOW * np.sqrt(left.clip(0))
+    is_below &= counted < 0.7 * left
+    return np.asarray(((slope > _FAST) | is_below) & (left > _NEGLIGIBLE) & ~np.isnan(cdf[..., 0]))
