@@ -138,3 +138,28 @@ def test_a_table_names_the_partners_that_top_keeps(chain):
 def test_series_without_steps_give_no_pairs():
     follows = tp.network(np.zeros((3, 0)), dim=-1).follows
     assert follows.sizes["partner"] == 3 and follows.isnull().all()
+
+
+def test_an_exact_copy_leads_on_a_short_record():
+    values = series.noise(730, 10)
+    values[1] = np.roll(values[0], 1)
+    assert tp.network(series.daily(values)).n_leads.values.ravel().tolist() == [1] + [0] * 9
+
+
+@pytest.mark.filterwarnings("ignore:.*one season")
+def test_shifted_seasons_make_no_leads():
+    months = pd.date_range("1700", periods=3600, freq="MS")
+    seasons = 1.5 * np.cos(2 * np.pi * (np.arange(3600) - np.arange(6)[:, None]) / 12)
+    found = tp.network(pd.DataFrame((seasons + series.noise(3600, 6)).T, months))
+    assert found.n_leads.sum() == 0
+
+
+def test_drift_does_not_point_to_wetter_places_or_along_a_coast():
+    field = series.moving_field(3000, 2, 1)
+    coast = tp.network(field[:, :, :2], radius="200km").drift_bearing
+    assert abs(coast.median() - 63) < 12
+    wetter = field.copy(data=np.random.default_rng(0).lognormal(0, 0.7, field.shape)) * (
+        1 + field.lon
+    )
+    found = tp.network(wetter, threshold=5, threshold_kind="level", radius="150km")
+    assert (abs(found.drift_bearing - 90) < 45).mean() < 0.4

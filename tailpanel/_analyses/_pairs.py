@@ -21,6 +21,7 @@ from .._kernels.significance import discoveries
 
 _PARTNERS_AT_ONCE = 1024
 _CELLS_AT_ONCE = 1_000_000
+_IN_LINE = 0.8  # partners that lie more nearly on one line cannot tell a direction
 _TESTS = ("lead_p", "lead_q", "n_leads", "n_trails")
 
 
@@ -72,7 +73,7 @@ class Pairs:
         width = min(self.candidates, _PARTNERS_AT_ONCE) if self.top else self.candidates
         at_once = max(8, min(1024, _CELLS_AT_ONCE // (width * self.n_layers * n_groups)))
         counted = tuple(name for name in self.names if name not in _TESTS)
-        takes = ("series", "bits")
+        takes = ("series", "bits", "by_month")
         return (
             Stage(
                 self._rows, counted, takes, _rankings, discoveries.merged, {}, at_once, "Pairing"
@@ -90,27 +91,22 @@ class Pairs:
         held = min(3 * _PARTNERS_AT_ONCE, 3 * self.n_series)
         return 100 * _CELLS_AT_ONCE + held * n_groups * self.n_layers * 32 * self.words
 
-    def _rows(self, numbers: Array, read: Reader) -> Arrays:
+    def _rows(self, numbers: Array, bits: Reader, months: Reader) -> Arrays:
         """All that does not depend on the other rows, and what these add to the ranking."""
         series = numbers.ravel()
         kept: list[Arrays] = []
         tallies: dict[int, list[Array]] = {layer: [] for layer in range(self.n_layers)}
-        pull, pulling = (
-            np.zeros((len(series), self.n_layers), complex),
-            np.zeros((len(series), self.n_layers)),
-        )
-        for partners, counts in self._slabs(series, read, both_ways=self.places is not None):
+        pulls = np.zeros((3, len(series), self.n_layers), complex)
+        for partners, counts in self._slabs(
+            series, bits, months, both_ways=self.places is not None
+        ):
             for layer, earlier in tallies.items():
                 more = discoveries.tally(np.abs(counts.lead_z[:, layer]))
                 earlier[:] = [discoveries.merged([*earlier, more])]
             if self.places is not None:
-                terms = (counts.follows - counts.followed) * self.places.directions(
-                    series, partners
-                )[:, None]
-                pull, pulling = (
-                    pull + np.nansum(terms, axis=-1),
-                    pulling + (~np.isnan(terms)).sum(axis=-1),
-                )
+                units = self.places.directions(series, partners)[:, None]
+                units = np.where(np.isnan(counts.net), np.nan, units)
+                pulls += np.nansum([units * counts.net, units**2, np.abs(units)], axis=-1)
             index = np.broadcast_to(partners[:, None], counts.follows.shape)
             kept.append(
                 {"follows": counts.follows, "same_step": counts.same_step, "lead_z": counts.lead_z}
@@ -123,15 +119,12 @@ class Pairs:
         if "series_index" in self.names:
             results["series_index"] = np.repeat(series[:, None].astype(np.int32), self.n_layers, 1)
         if self.places is not None:
-            with np.errstate(invalid="ignore"):
-                results["drift_strength"] = np.abs(pull) / pulling
-            bearing = np.degrees(np.arctan2(pull.real, pull.imag)) % 360
-            results["drift_bearing"] = np.where(pull != 0, bearing, np.nan)
+            results |= _drift(*pulls)
         terms = {str(layer): tally for layer, (tally,) in tallies.items()}
         return shaped_like(numbers[..., None], results) | terms
 
     def _judged(
-        self, numbers: Array, read: Reader, z: Array, rankings: dict[str, Ranking]
+        self, numbers: Array, bits: Reader, months: Reader, z: Array, rankings: dict[str, Ranking]
     ) -> Arrays:
         """Partners that `top` left out count among those that are led."""
         series, z = numbers.ravel(), z.reshape(-1, *z.shape[-2:])
@@ -139,7 +132,7 @@ class Pairs:
         p, q = np.stack([ranking.tested(z[:, i]) for i, ranking in enumerate(layers)], axis=2)
         critical = np.array([[ranking.critical] for ranking in layers], np.float32)
         leads, trails = np.zeros((2, len(series), self.n_layers), np.int32)
-        slabs = (c.lead_z for _, c in self._slabs(series, read, both_ways=False))
+        slabs = (c.lead_z for _, c in self._slabs(series, bits, months, both_ways=False))
         for scores in slabs if self.top else [z]:
             leads += np.count_nonzero(scores >= critical, axis=-1)
             trails += np.count_nonzero(scores <= -critical, axis=-1)
@@ -148,16 +141,17 @@ class Pairs:
         )
 
     def _slabs(
-        self, series: Array, read: Reader, both_ways: bool
+        self, series: Array, bits: Reader, months: Reader, both_ways: bool
     ) -> Iterator[tuple[Array, Counts]]:
-        own = read(series)
+        own, own_months = bits(series), months(series)
         for partners, needed, places in self._partners(series):
-            others = read(needed)
+            arrays = (own, bits(needed), own_months, months(needed))
             found = np.full((4, self.n_layers, *places.shape), np.nan, np.float32)
             for layer in range(self.n_layers):
-                rows, theirs = (np.ascontiguousarray(each[:, layer]) for each in (own, others))
+                ours, theirs, *seasons = (np.ascontiguousarray(each[:, layer]) for each in arrays)
+                out = Counts(*found[:, layer])
                 count_pairs(
-                    rows, theirs, places, self.min_extremes, both_ways, Counts(*found[:, layer])
+                    ours, theirs, seasons[0], seasons[1], places, self.min_extremes, both_ways, out
                 )
             yield partners, Counts(*found.transpose(0, 2, 1, 3))
 
@@ -176,6 +170,16 @@ class Pairs:
             needed = np.unique(partners.clip(0))
             places = np.where(partners < 0, -1, np.searchsorted(needed, partners))
             yield partners, needed, np.ascontiguousarray(places, np.int32)
+
+
+def _drift(pull: Array, squares: Array, count: Array) -> Arrays:
+    """Least squares of the net leads on the directions, since a coast has partners on one side."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        drift = (count * pull - squares * pull.conj()) / (count**2 - np.abs(squares) ** 2)
+        along_them = np.where(count.real <= 2, pull / count, np.nan)  # all that so few can show
+        drift = np.where(np.abs(squares) < _IN_LINE * count.real, drift, along_them)
+    bearing = np.degrees(np.arctan2(drift.real, drift.imag)) % 360
+    return {"drift_strength": np.abs(drift), "drift_bearing": np.where(drift != 0, bearing, np.nan)}
 
 
 def _joined(parts: list[dict[str, Array]]) -> dict[str, Array]:

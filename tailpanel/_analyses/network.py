@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from statistics import NormalDist
 from typing import TYPE_CHECKING
 
 from .._base.errors import ArgumentError, InputError, option
+from .._base.notices import notice
 from .._base.options import Kind, choice, declare, whole
 from .._base.terms import FALSE_DISCOVERY_RATE, MAX_LAG, TAILS, default_tail
 from .._engine.declaration import Analysis, Step, Variable
@@ -18,10 +20,8 @@ if TYPE_CHECKING:
     import xarray as xr
     from numpy.typing import ArrayLike
 
-    from .._base.types import Array
     from .._engine.panel import Data, Panel
     from .._kernels.core.batches import Thresholds
-    from .._time.clock import Clock
 
 THRESHOLD = 0.95
 _MOST_PAIRS = 100_000_000
@@ -83,7 +83,7 @@ def network(
 
     Each series has its own threshold. `follows` is the chance that the partner is extreme `lag`
     steps after the series, and `same_step` that it is so at once. `lead_z` compares the two
-    directions in blocks of 64 steps; `n_leads` and `n_trails` count the partners with `lead_q`
+    directions in blocks of time; `n_leads` and `n_trails` count the partners with `lead_q`
     below 0.05. Series with positions also get `drift_bearing` and `drift_strength`.
 
     Markets that close at different hours lead each other by the clock, and a lead is not a cause.
@@ -113,6 +113,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     import numpy as np
 
     from .._engine.places import Places, kilometres
+    from .._kernels.clusters.pairs import bit_rows, block_steps
     from ._pairs import Pairs
 
     if panel.n_series < 2:
@@ -142,7 +143,11 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         )
     labelled = radius is None and top is None and len(panel.dims) == 1
     names = (*_ALWAYS, *(() if labelled else _INDEX), *(_DRIFT if places else ()))
-    words = -(-max(map(len, panel.groups.members), default=panel.n_time) // 64)
+    lengths = [*map(len, panel.groups.members)] or [panel.n_time]
+    words = max(-(-n // block_steps(n)) for n in lengths)
+    _notice_no_power(
+        max(1, *lengths), panel.n_series * (candidates - (radius is None)) // 2, thresholds
+    )
     pairs = Pairs(
         names,
         panel.n_series,
@@ -157,22 +162,32 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     attrs = {"tail": tail, "lag": options.lag, "radius_km": radius, "top": top}
     attrs["series"] = panel.n_series
     return Step(
-        partial(_bits, thresholds=thresholds, tail=tail, lag=options.lag, words=words),
+        partial(bit_rows, thresholds=thresholds, tail=tail, lag=options.lag, words=words),
         names,
         {"partner": panel.data[panel.dims[0]].values if labelled else np.arange(width)},
         attrs,
         workspace=pairs.workspace(n_groups),
         later=pairs.stages(n_groups),
-        kept={"bits": ((len(thresholds), 4, words), "<u8")},
+        kept={
+            "bits": ((len(thresholds), 4, words), "<u8"),
+            "by_month": ((len(thresholds), 3, 12), "<f4"),
+        },
     )
 
 
-def _bits(
-    values: Array, clock: Clock, thresholds: Thresholds, tail: str, lag: int, words: int
-) -> dict[str, Array]:
-    from .._kernels.clusters.pairs import bit_rows
+def _notice_no_power(n_steps: int, n_pairs: int, thresholds: Thresholds) -> None:
+    """Even an exact copy leads in no more blocks than the record has, or than it has extremes."""
+    from .._kernels.clusters.pairs import block_steps
 
-    return {"bits": bit_rows(values, clock, thresholds, tail, lag, words)}
+    blocks = n_steps / block_steps(n_steps)
+    extremes = {"quantile": n_steps * (1 - thresholds.values), "count": thresholds.values}
+    most = float(extremes[thresholds.kind].max()) if thresholds.kind in extremes else n_steps
+    clearest = (most / (1 + most / blocks)) ** 0.5
+    if n_steps > 1 and 2 * NormalDist().cdf(-clearest) * n_pairs > FALSE_DISCOVERY_RATE:
+        notice(
+            f"With {n_steps:,} steps, the test of leads has no power: among {n_pairs:,} pairs it "
+            f"would miss an exact copy. Use a longer record or a lower {option('threshold')}."
+        )
 
 
 def _tally(values: xr.Dataset) -> Iterator[tuple[str, str]]:

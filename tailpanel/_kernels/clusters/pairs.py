@@ -1,4 +1,4 @@
-"""Pairs of series, counted 64 steps at a time."""
+"""Pairs of series, counted a word at a time. A word holds one block of time."""
 
 from typing import Any, NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._base.types import Array
 from ..._time.clock import Clock
-from ..core.batches import Thresholds, as_rows, batches
+from ..core.batches import Thresholds, as_rows, batches, shaped_like
 from ..core.bits import count_bits
 from ..core.compiling import helper, kernel, lean, lean_kernel
 from ..core.positions import usable_thresholds
@@ -21,21 +21,32 @@ class Counts(NamedTuple):
     follows: Array
     same_step: Array
     lead_z: Array
-    followed: Array  # `follows` from the partner's side, where it was asked for
+    net: Array  # the lead as a share of both series' extremes, where it was asked for
+
+
+def block_steps(n_steps: int) -> int:
+    """z cannot pass the root of the number of blocks, so a short record gets shorter ones."""
+    return 64 if n_steps >= 2560 else 16 if n_steps >= 1024 else 8
 
 
 def bit_rows(
     data: Array, clock: Clock, thresholds: Thresholds, tail: str, lag: int, words: int
-) -> Array:
-    """(series..., threshold, row, word). A series with too few extremes has no bits at all."""
+) -> dict[str, Array]:
+    """`bits` is (series..., threshold, row, word); a series with too few extremes has none.
+
+    `by_month` is (series..., threshold, row, month): how many bits lie in each month of the year.
+    """
     thresholds, tail = thresholds.with_tail(tail)
     bits = np.zeros((len(as_rows(data)), len(thresholds), 4, words), np.uint64)
+    words_on, offsets = np.divmod(np.arange(data.shape[-1]), block_steps(data.shape[-1]))
+    places = (64 * words_on + offsets).astype(np.uint32)
     for rows, batch in batches(data, clock, thresholds, tail):
         levels = np.where(usable_thresholds(batch, thresholds.min_extremes), batch.levels, np.nan)
         series = (batch.values, batch.runs, batch.times, batch.sizes)
         room = np.empty((3, 64 * words), np.uint8)
         _set_bits(
             *series,
+            places,
             levels,
             tail == "abs",
             lag,
@@ -43,7 +54,13 @@ def bit_rows(
             room[0].view(np.uint64),
             bits[rows].view(np.uint8),
         )
-    return bits.reshape(data.shape[:-1] + bits.shape[1:])
+    months, lengths = np.zeros((12, 64 * words), bool), np.diff(clock.month_starts)
+    if len(lengths) > 24:
+        months[np.repeat(np.arange(len(lengths)) % 12, lengths), places] = True
+    masks = np.packbits(months, axis=1, bitorder="little").view("<u8")
+    linked = bits[:, :, :VALID] & bits[:, :, HAS_NEXT, None]
+    by_month = np.stack([np.bitwise_count(linked & mask).sum(axis=-1) for mask in masks], axis=-1)
+    return shaped_like(data, {"bits": bits, "by_month": by_month.astype(np.float32)})
 
 
 @lean_kernel
@@ -52,6 +69,7 @@ def _set_bits(
     all_runs: Array,
     all_times: Array,
     sizes: Array,
+    places: Array,  # of each time's bit
     levels: Array,
     two_sided: bool,
     lag: int,
@@ -77,7 +95,7 @@ def _set_bits(
             kinds[len(later) :] = 0
             steps[:] = 0
             for t in range(n):
-                steps[np.uint32(times[t])] = marks[t] | kinds[t]
+                steps[places[np.uint32(times[t])]] = marks[t] | kinds[t]
             _pack(eights, bits[i, j])
 
 
@@ -92,7 +110,14 @@ def _pack(eights: Array, rows: Array) -> None:
 
 @kernel
 def count_pairs(
-    own: Array, others: Array, places: Array, fewest: int, both_ways: bool, out: Counts
+    own: Array,
+    others: Array,
+    own_months: Array,
+    their_months: Array,
+    places: Array,
+    fewest: int,
+    both_ways: bool,
+    out: Counts,
 ) -> None:
     """`places[i, p]` says which of `others` is the partner p of series i, or is -1."""
     words, own_whole, their_whole = own.shape[2], _whole_words(own), _whole_words(others)
@@ -132,9 +157,10 @@ def count_pairs(
                 # A few shared extremes, as where two records barely meet, make no chance.
                 if overlap >= fewest:
                     out.follows[i, p], out.same_step[i, p] = followed / cases, together / overlap
-                out.lead_z[i, p] = lead / np.sqrt(squares)
-                if both_ways:
-                    out.followed[i, p] = _follows(others[j], own[i], fewest)
+                lead -= _seasonal_lead(own_months[i], their_months[j])
+                out.lead_z[i, p] = lead / np.sqrt(squares) if squares else np.nan
+                if both_ways and overlap >= fewest:
+                    out.net[i, p] = lead / np.sqrt(cases * _cases(others[j], own[i]))
 
 
 @lean
@@ -143,13 +169,22 @@ def _squared(count: int) -> Any:
 
 
 @lean
-def _follows(first: Array, second: Array, fewest: int) -> float:
-    followed = cases = overlap = 0
+def _cases(first: Array, second: Array) -> int:
+    cases = 0
     for w in range(first.shape[1]):
-        followed += count_bits(first[EXTREME, w] & second[FOLLOWED, w])
         cases += count_bits(first[EXTREME, w] & second[HAS_NEXT, w])
-        overlap += count_bits(first[EXTREME, w] & second[VALID, w])
-    return followed / cases if overlap >= fewest else np.nan
+    return cases
+
+
+@lean
+def _seasonal_lead(own: Array, other: Array) -> int:
+    """What an earlier season alone adds. It is whole, so that few values of z are distinct."""
+    lead = 0.0
+    for month in range(12):
+        ahead = own[EXTREME, month] * other[FOLLOWED, month]
+        behind = other[EXTREME, month] * own[FOLLOWED, month]
+        lead += (ahead - behind) / max(own[HAS_NEXT, month], other[HAS_NEXT, month], 1)
+    return int(lead)
 
 
 @helper
