@@ -33,7 +33,7 @@ OTHERS = {
     "n_sim": {"n_sim": 59}, "next_tail": {"next_tail": "upper"}, "overall": {"overall": False},
     "pool": {"pool": True}, "radius": {"radius": 150}, "run_length": {"run_length": 3},
     "seed": {"seed": 5}, "tail": {"tail": "upper"}, "today": {"today": [0.8]}, "top": {"top": 2},
-    "within": {"within": [3]}, "x": {"x": [-1, 0.25, 1]},
+    "when": {"when": np.arange(900) % 3 > 0}, "within": {"within": [3]}, "x": {"x": [-1, 0.25, 1]},
     "extremal_index.method": {"method": "kgaps"}, "tail_index.method": {"method": "moment"},
     "extremal_index.seed": {"seed": 5, "method": "tail_chain"},
 }  # fmt: skip

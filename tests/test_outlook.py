@@ -2,6 +2,7 @@
 
 import io
 
+import kinds
 import numpy as np
 import pandas as pd
 import pytest
@@ -73,6 +74,7 @@ def test_the_kinds_of_level_agree():
     np.testing.assert_allclose(by_level.outlook, by_period.outlook, atol=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:A level of today")
 def test_a_missing_chance_has_a_reason():
     data = series.noise(3000, 3)
     data[1, 60:], data[2] = np.nan, np.nan
@@ -123,3 +125,85 @@ def test_garch_residuals_are_those_of_a_plain_fit():
     best = optimize.minimize(loss, [0.1, 0.1, 0.8], bounds=[(1e-4, 1)] * 3).x
     expected = returns / np.sqrt(variances(*best))
     np.testing.assert_allclose(tp.devolatilize(returns)[200:], expected[200:], rtol=0.01)
+
+
+@pytest.mark.parametrize("name", ["three regimes", "rounded heat", "slow flood", "seasonal rain"])
+@pytest.mark.filterwarnings("ignore::tailpanel.TailpanelWarning")
+def test_it_beats_the_count_and_covers_on_kinds_that_it_was_not_tuned_on(name):
+    long = kinds.HELD_OUT[name](np.random.default_rng(2), 1_000_000)
+    truth = kinds.counted(long, 0.999, 0.999, 5)
+    options = {"today": 0.999, "beyond": 0.999, "within": 5, "interval": "bootstrap", "n_boot": 40}
+    found = tp.outlook(long[: 60 * 7300].reshape(60, -1), **options)
+    ours, count = (((found[k] - truth) ** 2).mean() ** 0.5 for k in ("outlook", "outlook_observed"))
+    assert ours < 0.95 * count
+    assert ((found.outlook_lower <= truth) & (truth <= found.outlook_upper)).mean() > 0.85
+
+
+def test_the_ladder_is_the_mean_of_its_rungs():
+    values = series.t_chain(6400, 1)[0]
+    ranks = stats.rankdata(-values)
+    estimates, below, above, last = [], 0, 0, 0
+    for rung, top in enumerate(64 * 2 ** np.arange(4)):
+        cases = np.flatnonzero(ranks[:-1] <= top)
+        hits = (ranks[cases + 1] <= top).sum()
+        excess = np.log1p(-top / 6400) - np.log1p(-hits / (len(cases) + 0.5))
+        below, above, last = below + last * 2**rung, above + excess * 2**rung * (rung > 0), excess
+        rate = np.clip(below / above, 0.5, 1) if rung else 1
+        estimates.append(1 - 0.99 * np.exp(-excess * rate**rung) if rung else hits / len(cases))
+    found = tp.outlook(values, today=0.99, beyond=0.99, within=1).outlook.item()
+    assert found == pytest.approx(np.mean(estimates))
+
+
+def test_a_cell_does_not_depend_on_the_others():
+    data = series.rain_like(3000, 20)
+    many = tp.outlook(data, today=[0.9, 0.995], beyond=[0.9, 0.97, 0.999], within=[9, 1, 3])
+    for beyond, within in ((0.97, 3), (0.9, 9), (0.999, 1)):
+        cell = {"today": [0.995], "beyond": [beyond], "within": [within]}
+        np.testing.assert_allclose(tp.outlook(data[:7], **cell).outlook, many.outlook.sel(cell)[:7])
+
+
+def test_ties_make_no_dependence():
+    found = tp.outlook(np.round(3 * series.noise(7300, 40)), today=0.999, beyond=0.99, within=5)
+    assert found.eta.mean() == pytest.approx(0.5, abs=0.03)
+    assert found.outlook.mean() == pytest.approx(found.outlook_independent.mean().item(), abs=0.015)
+
+
+def test_an_outlook_that_the_count_contradicts_is_flagged():
+    values = series.autoregression(20_000, 1, rho=0.9)[0]
+    values[np.argsort(values)[-200:]] = 0  # the very highest come alone, out of the blue
+    values[50::100] = 10 + np.random.default_rng(0).random(200)
+    found = tp.outlook(values, today=0.99, beyond=0.99, within=1).squeeze()
+    assert found.outlook_observed == 0
+    assert found.outlook < 0.03 or found.outlook_status == 32
+
+
+def test_when_is_a_condition_on_today_alone(stocks, tmp_path, command):
+    when = (stocks[0] < 0).drop_vars("asset").rename("fell")
+    options = {"today": 0.9, "beyond": 0.9, "within": 2, "overall": True}
+    found = tp.outlook(stocks[1, ::-1], when=when, **options).squeeze()
+    then = passes(stocks.values[1], found.beyond_value.item(), "upper")
+    cases, share = counted(then * when.values, then, 2)
+    assert (found.outlook_cases, found.outlook_observed) == (cases, pytest.approx(share))
+    assert found.overall_outlook == pytest.approx(share)
+    assert found.outlook_usual == pytest.approx(counted((then * 0 + 1) * when.values, then, 2)[1])
+    stocks.assign_coords(fell=when.astype("i1")).to_netcdf(tmp_path / "in.nc")
+    flags = ["--when", "fell", "--today", 0.9, "--beyond", 0.9, "--within", 2, "--csv"]
+    table = pd.read_csv(io.StringIO(command("outlook", tmp_path / "in.nc", *flags).out))
+    assert table.outlook_cases[1] == cases
+
+
+def test_within_0_is_the_same_step_as_the_driver():
+    driver = series.noise(5000, 1)[0]
+    values = driver + series.noise(5000, 1, seed=1)[0]
+    found = tp.outlook(values, given=driver, today=0.95, beyond=0.95, within=[0, 1]).squeeze()
+    share = (values > np.quantile(values, 0.95))[driver > np.quantile(driver, 0.95)].mean()
+    assert found.outlook_observed[0] == pytest.approx(share)
+    np.testing.assert_allclose(found.outlook, [share, 0.05], atol=0.04)
+    with pytest.raises(tp.ArgumentError, match="needs a driver"):
+        tp.outlook(values, within=0)
+
+
+def test_independence_of_a_driver_leaves_the_response_its_memory():
+    flow, rain = series.autoregression(40_000, 1, rho=0.95)[0], series.noise(40_000, 1, seed=1)[0]
+    found = tp.outlook(flow, given=rain, today=0.95, beyond=0.95, within=10).squeeze()
+    assert found.outlook_independent == pytest.approx(found.outlook_observed.item(), abs=0.02)

@@ -61,3 +61,36 @@ def test_sound_prices_are_seldom_accused():
     returns = tp.models.Garch(0.1, 0.14, 0.84, df=5).simulate(2500, size=200) / 100
     flags = tp.estimate(returns.assign_attrs(tailpanel_transform="log_returns"), x=[0]).suspect
     assert ((flags & 112) > 0).mean() < 0.02
+
+
+def cleaned(steps, freq="B", name=None):
+    times = pd.date_range("2000", periods=len(steps), freq=freq)
+    prices = pd.DataFrame(100 * np.exp(steps.cumsum(axis=0)), times).stack().to_xarray()
+    with pytest.warns(tp.TailpanelWarning):
+        return tp.log_returns(prices.rename(name), clean=True)
+
+
+def test_crashes_mostly_stay_and_are_flagged_while_splits_mostly_go():
+    rng = np.random.default_rng(0)
+    crashes, splits = 0.015 * rng.standard_t(4, (2, 600, 200))
+    crashes[300], crashes[301] = np.log(1 - rng.uniform(0.45, 0.55, 200)), 4 * crashes[301]
+    kept = cleaned(crashes)
+    assert kept[300].isnull().mean() < 0.25
+    assert (tp.estimate(kept, x=[0]).suspect == 512).mean() > 0.3
+    splits[300] -= np.log(rng.choice([2, 3, 9, 1 / 5, 1 / 10], 200))
+    assert cleaned(splits)[300].isnull().mean() > 0.85
+    assert cleaned(splits, name="Adj Close")[300].notnull().all()
+
+
+def test_monthly_splits_go():
+    steps = np.random.default_rng(0).normal(0.009, 0.08, (240, 100))
+    steps[100] -= np.log(2)
+    assert cleaned(steps, "ME")[100].isnull().mean() > 0.7
+
+
+@pytest.mark.parametrize("legs", [[0.27, 3.0], [3.0, 0.27], [0.5, 1.7], [1.41, 1.0, 0.716]])
+def test_both_legs_of_a_bad_tick_go_or_neither(legs):
+    steps = 0.03 * np.random.default_rng(0).standard_normal((400, 20))
+    steps[200 : 200 + len(legs)] = np.log(legs)[:, None]
+    gone = cleaned(steps)[[200, 199 + len(legs)]].isnull()
+    assert (gone[0] == gone[1]).all() and (gone.any() or legs[0] == 0.5)

@@ -59,6 +59,7 @@ def test_a_level_is_in_the_units_of_the_data(side, level):
     assert (cube.threshold_value == level).all()
 
 
+@pytest.mark.filterwarnings("ignore:.*follows the tail")
 def test_tail_keeps_its_meaning():
     for side in ("upper", "lower"):
         assert_same_results(

@@ -245,7 +245,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
             estimators=names,
             interval=options.interval,
             settings=settings,
-            of_prices=str(panel.data.attrs.get("tailpanel_transform")).endswith("log_returns"),
+            price_flags=_price_flags(str(panel.data.attrs.get("tailpanel_transform"))),
         ),
         (*names, *_ALWAYS, *_INTERVALS.get(options.interval or "", ())),
         curve_coords(curves.x),
@@ -259,6 +259,13 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         if options.pool is False or options.pool is None
         else _pooled(step, panel, curves, options)
     )
+
+
+def _price_flags(transform: str) -> int:
+    """Cleaning leaves only the jumps that it could not decide on."""
+    if transform.endswith("log_returns clean"):
+        return SUSPECT_FLAGS["doubtful_jump"]
+    return sum(SUSPECT_FLAGS.values()) if transform.endswith("log_returns") else 0
 
 
 def _pool_name(options: Options) -> list[str]:

@@ -155,9 +155,7 @@ def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
         yield Column("largest_peak", largest, "the most {extreme}", is_chance=False)
 
 
-LISTING = Analysis(
-    "spells", "", Listed, {}, _listing, reserves=lambda _: (*SPELL_FIELDS, "tail"), quiet=True
-)
+LISTING = Analysis("spells", "", Listed, {}, _listing, reserves=lambda _: (*SPELL_FIELDS, "tail"))
 ANALYSIS = Analysis(
     "events",
     "When did the extremes happen?",

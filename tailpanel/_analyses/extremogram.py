@@ -70,7 +70,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     from .._kernels.clusters import spells
 
     lags, tail, confidence = lag_list(options.lags), options.tail, options.confidence
-    inputs, driver = options.driver(panel, thresholds.side)
+    inputs, driver = options.driver(panel, thresholds.side if tail == "abs" else tail)
     return Step(
         partial(
             spells.extremogram, thresholds=thresholds, tail=tail, lags=lags, confidence=confidence

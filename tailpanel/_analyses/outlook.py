@@ -7,10 +7,10 @@ import math
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .._base.errors import ArgumentError, option
-from .._base.options import NUMBERS, SWITCH, choice, declare
+from .._base.options import NUMBERS, SWITCH, Kind, choice, declare
 from .._base.terms import LEVEL_KINDS, MAX_LAG, OUTLOOK_FLAGS, TAILS, default_tail
 from .._engine.declaration import Analysis, Column, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
@@ -80,6 +80,7 @@ class Options(Resampling, Driven):
     level_kind: str = declare(
         "quantile", choice(LEVEL_KINDS), "What the levels are; return periods are in years."
     )
+    when: Any = declare(None, Kind("NAME|FILE"), "Only days on which this series is not 0.")
     interval: str | None = declare(None, choice(["bootstrap"]), "Add intervals.")
     overall: bool = declare(False, SWITCH, "Add the count over all series, with its interval.")
 
@@ -94,6 +95,7 @@ def outlook(
     within: ArrayLike = Options.within,
     level_kind: str = Options.level_kind,
     given: Data | Hashable | None = Options.given,
+    when: Any = Options.when,
     interval: str | None = Options.interval,
     overall: bool = Options.overall,
     confidence: float = Options.confidence,
@@ -107,10 +109,10 @@ def outlook(
 ) -> xr.Dataset:
     """After a step beyond `today`, the chance that one of the next `within` passes `beyond`.
 
-    It is a long-run average, from the conditional model of Heffernan and Tawn (2004) blended with
-    the paper's limit and with the count. Beside `outlook` stand that count (`outlook_observed`, of
-    `outlook_cases`), the chance under independence and after any step, the levels in the data's
-    units, and `eta`. `outlook_status` says why a chance is NaN.
+    It is a long-run average, from counts at these levels and at commoner ones. Beside `outlook`
+    stand the plain count (`outlook_observed`, of `outlook_cases`), the chance under independence
+    and after any step, the levels in the data's units, and `eta`. `outlook_status` says why a
+    chance is NaN, or that the count contradicts it.
 
     Parameters
     ----------
@@ -122,7 +124,11 @@ def outlook(
         data's units, so -0.05 for a loss of 5%; with "return_period", years; with "count",
         numbers of extremes. A DataArray over the panel gives each series its own.
     given
-        The name of a series, or an array: today's level is then that driver's.
+        The name of a series, or an array: today's level is then that driver's. `within` may then
+        be 0, for the same step.
+    when
+        True or False for each time, or the name of such a coordinate. Only steps at which it is
+        true count as today, for `outlook_usual` too. The levels are the whole record's.
     interval
         "bootstrap" adds `outlook_lower` and `outlook_upper`.
     overall
@@ -145,36 +151,59 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
 
     from .._base.checks import whole_number
     from .._base.vectors import finite_vector
+    from .._engine.drivers import aligned_mask
+    from .._engine.spec import Quantity
     from .._kernels.outlook import chances as kernels
     from .._kernels.outlook.overall import block_counts, overall
+    from ._doubts import doubted, say_doubts
 
     tail = options.tail or default_tail(thresholds.side)
     next_tail, kind = options.next_tail or tail, options.level_kind
     per_year = replace(thresholds, kind=kind).per_year  # it refuses years without dates
     steps = finite_vector("within", options.within, _MOST_LEVELS).tolist()
-    within = np.array([*dict.fromkeys(whole_number("within", h, 1, MAX_LAG) for h in steps)])
-    inputs, driver = options.driver(panel, thresholds.side)
+    within = np.array([*dict.fromkeys(whole_number("within", h, 0, MAX_LAG) for h in steps)])
+    if within.min() == 0 and options.given is None:
+        raise ArgumentError(
+            f"within=0 is the same step, which needs a driver in {option('given')}."
+        )
+    inputs, driver = options.driver(panel, thresholds.side if tail == "abs" else tail)
     coords: dict[str, ArrayLike] = {"within": within}
     for name, levels in _asked(options, same_scale=tail == next_tail and not inputs).items():
         inputs[name], coords[name] = _levels(panel, name, levels, kind)
     attrs = {"tail": tail, "next_tail": next_tail, "level_kind": kind}
+    if options.when is not None:
+        inputs["when"], attrs["when"] = aligned_mask(panel, options.when)
     draws = options.settings() if options.interval else None
     settings = kernels.OutlookOptions(tail, next_tail, kind, within, draws, per_year)
     cells = math.prod(np.size(values) for values in coords.values())
-    later: tuple[Stage, ...] = ()
+    whose = (driver or Quantity.of(panel.data), Quantity.of(panel.data))
+    later = [
+        Stage(
+            doubted,
+            (),
+            ("values", "outlook_status"),
+            partial(say_doubts, whose, kind),
+            np.concatenate,
+        )
+    ]
     if options.overall:
         attrs["overall_confidence"] = f"{options.confidence:g}"
         finish = partial(overall, confidence=options.confidence)
-        later = (Stage(partial(block_counts, options=settings), (*_OVERALL,), combine=finish),)
+        later.append(Stage(partial(block_counts, options=settings), (*_OVERALL,), combine=finish))
     return Step(
         partial(kernels.outlook, options=settings),
-        (*_ALWAYS, *(_INTERVAL if draws else ()), *(_OVERALL if later else ())),
+        (*_ALWAYS, *(_INTERVAL if draws else ()), *(_OVERALL if options.overall else ())),
         coords,
         attrs | (draws.attrs if draws else {}),
         inputs,
-        workspace=200 * panel.n_time + (4_000 * cells * draws.n_boot if draws else 0),
+        workspace=200 * panel.n_time
+        + (
+            16 * (cells + panel.n_time // draws.block_for(panel.n_time)) * draws.n_boot
+            if draws
+            else 0
+        ),
         driver=driver,
-        later=later,
+        later=tuple(later),
     )
 
 
@@ -266,8 +295,9 @@ def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
         first, then = _level_words(spec, today, "tail"), _level_words(spec, beyond, "next_tail")
         driver = f" of {spec.driver.name}" if spec.driver else ""
         at, label = dict(zip(_GRID, cell, strict=True)), f"{today:g}_{beyond:g}_{within}"
-        steps = f"{within} {{step}}{'s' * (within > 1)}"
-        meaning = f"chance of a {{step}} {then} within {steps} of one {first}{driver}"
+        steps = f"within {within} {{step}}{'s' * (within > 1)} of" if within else "together with"
+        meaning = f"chance of a {{step}} {then} {steps} one {first}{driver}"
+        meaning += f", when {spec.options['when']} holds" if "when" in spec.options else ""
         for name in (name for name in _IN_TABLE if name in cube):
             words = meaning if name == "outlook" else ANALYSIS.variables[name].long_name
             values, is_chance = cube[name].sel(at, drop=True), cube[name].dtype.kind == "f"

@@ -8,37 +8,48 @@ from .errors import option
 class Suspicion(NamedTuple):
     mask: int
     finding: str
-    fix: str
+    fixes: dict[str, str]  # each under the option or step that it advises
     by_chance: bool = False  # a few sound series in a panel raise it too
     of_prices: bool = False  # taking the returns has named the series and the dates
 
+    def advice(self, done: set[str]) -> str:
+        return " ".join(text for step, text in self.fixes.items() if step not in done)
 
-_CLEAN = f"Check the prices, or leave those returns out with {option('clean')}."
+
+_CLEAN = {"clean": f"Check the prices, or leave those returns out with {option('clean')}."}
 SUSPICIONS = {
     "seasonal": Suspicion(
         1,
         "the extremes bunch in one season, which looks like clustering",
-        f"Split the year with {option('by')} season or month, or take {option('anomalies')} "
-        f"with {option('scale')}.",
+        {
+            "season": f"Split the year with {option('by')} season or month.",
+            "scale": f"Taking {option('anomalies')} with {option('scale')} evens out the seasons.",
+        },
         by_chance=True,
     ),
     "trend": Suspicion(
         2,
         "the extremes bunch early or late in the record, which looks like clustering",
-        f"Take {option('anomalies')} with {option('detrend')}, or analyse a steadier period.",
+        {
+            "detrend": f"Take {option('anomalies')} with {option('detrend')}.",
+            "period": "A steadier period may serve better.",
+        },
         by_chance=True,
     ),
     "levels": Suspicion(
         4,
         "the values look like prices or levels: they wander slowly",
-        f"For prices, take {option('log_returns')}; for a seasonal variable, "
-        f"{option('anomalies')}; for a steady level, choose a {option('side')}.",
+        {
+            "log_returns": f"For prices, take {option('log_returns')}.",
+            "anomalies": f"For a seasonal variable, take {option('anomalies')}.",
+            "side": f"For a steady level, choose a {option('side')}.",
+        },
         by_chance=True,
     ),
     "missing_code": Suspicion(
         8,
         "a far-out value repeats like a code for missing data",
-        f"Look at the largest values, and list the code in {option('missing')}.",
+        {"": f"Look at the largest values, and list the code in {option('missing')}."},
     ),
     "spike": Suspicion(
         16, "prices jump and come straight back, as bad ticks do", _CLEAN, of_prices=True
@@ -46,6 +57,23 @@ SUSPICIONS = {
     "split": Suspicion(32, "a price jumps by the ratio of a split", _CLEAN, of_prices=True),
     "stale": Suspicion(
         64, "a price stands still for long, as if stale or padded", _CLEAN, of_prices=True
+    ),
+    "daily_cycle": Suspicion(
+        128,
+        "the extremes bunch at one time of day, which looks like clustering",
+        {"hour": f"Split the day with {option('by')} hour, or analyse daily values."},
+        by_chance=True,
+    ),
+    "rounding_noise": Suspicion(
+        256,
+        "most values are next to nothing, like zeros stored with rounding noise",
+        {"": "Round the data, or set such values to 0."},
+    ),
+    "doubtful_jump": Suspicion(
+        512,
+        "a price jumps as in a split or a bad tick, but may truly have moved",
+        {"": "Those returns are never left out, so check them."},
+        of_prices=True,
     ),
 }
 SUSPECT_FLAGS = {name: suspicion.mask for name, suspicion in SUSPICIONS.items()}

@@ -57,8 +57,8 @@ def check_thresholds(values: Array, kind: str, *, signed: bool = False) -> None:
     else:
         usable = np.isfinite(values) & (signed | (values >= 0))
         rule = (
-            f"a level must be finite, and without {option('side')} not negative "
-            "(the lower extremes lie below -level)"
+            f"a level must be finite, and for a negative one set {option('tail')} to lower, or "
+            f"choose a {option('side')}"
         )
     if not usable.all():
         raise ArgumentError(f"threshold {values[~usable].flat[0]:g} cannot be used: {rule}.")

@@ -30,7 +30,6 @@ def stored(inputs: tuple[str, ...], output: str, given: dict[str, Any]) -> None:
 
     from .._base.errors import size_text
     from .._base.notices import notice
-    from .._results.specs import spec_of
     from .._store.resources import PROCESS_BYTES, memory_bytes
     from .._store.run import run
 
@@ -43,9 +42,6 @@ def stored(inputs: tuple[str, ...], output: str, given: dict[str, Any]) -> None:
         return
     if "memory" in options and memory_bytes(options["memory"]) < 4 / 3 * PROCESS_BYTES:
         notice(f"Python itself takes up to {size_text(PROCESS_BYTES)}, whatever --memory says.")
-    by_quantile = "threshold" in result and spec_of(result).threshold_kind == "quantile"
-    if by_quantile and result["threshold"].min() < 0.5:
-        notice("A threshold below 0.5 makes most values extreme. For the largest 5%, give 0.95.")
     if output.lower().endswith((".csv", ".nc", ".xlsx", ".html", ".parquet")):
         notice("The output is a Zarr store, whatever its name. `tailpanel show -o` makes a table.")
     click.echo("\n".join(_summary(result, output)))

@@ -5,7 +5,6 @@ from typing import Any
 import click
 
 from .._analyses.outlook import ANALYSIS
-from .._base.notices import notice
 from .._base.options import declared
 from . import flags, printing
 
@@ -37,7 +36,6 @@ def outlook(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> None:
     independent, and `usual` the count after any step.
     """
     from .._store.temporary import requested, result_of
-    from .._summary.outlooks import doubts
     from .._summary.table import flat_table, with_tails
 
     request, running = requested(list(inputs), flags.given(given))
@@ -47,8 +45,6 @@ def outlook(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> None:
     )
     keys, status = table.attrs["keys"], table["outlook_status"]
     table = with_tails(table, job.specs[0])
-    for doubt in doubts(result):
-        notice(doubt)
     if not out.is_whole:
         repeated = ["today_value", "beyond_value"] * (given["level_kind"] == "level")
         table = table[(status != "no_data") | (status == "no_data").all()].drop(columns=repeated)

@@ -17,7 +17,9 @@ def _sections() -> flags.Sections:
     return {
         **flags.data_sections(),
         "Extremes": some(Shared, "threshold_kind side min_extremes max_gap by dim"),
-        "Outlook": some(outlook.Options, "tail next_tail today beyond within level_kind given"),
+        "Outlook": some(
+            outlook.Options, "tail next_tail today beyond within level_kind given when"
+        ),
         **flags.running_section(),
     }
 

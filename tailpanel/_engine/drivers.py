@@ -9,11 +9,11 @@ import xarray as xr
 
 from .._base.errors import ArgumentError, InputError, listing, option
 from .._base.notices import notice
-from .._base.suspects import SUSPICIONS
 from .._base.types import Array
 from .._kernels.series.suspicion import screen
+from .notices import alerts
 from .panel import Data, Panel, as_data_array
-from .spec import Quantity
+from .spec import Quantity, Spec
 
 STEPS = "__time"  # an input with this dimension follows the panel's sorted time axis
 _FEWEST_SHARED = 20
@@ -66,8 +66,8 @@ def aligned_driver(panel: Panel, given: Data | Hashable, side: str) -> tuple[xr.
     if lone and array[lone[0]].dtype.kind in "OUT":
         name = array[lone[0]].values[0]
     places = _places(panel, own)
-    if not is_name(given):
-        _notice_levels(own, side)
+    if side:
+        _notice_suspects(own, side)
     places = panel.axis.sorted(places)
     array = array.squeeze(lone, drop=True).drop_vars(
         [k for k, c in array.coords.items() if own.time_dim in c.dims]
@@ -77,6 +77,22 @@ def aligned_driver(panel: Panel, given: Data | Hashable, side: str) -> tuple[xr.
         array = array.isel({STEPS: places.clip(0)}).where(xr.Variable(STEPS, places >= 0))
     quantity = Quantity.of(own.data.rename("the driver" if name is None else str(name)))
     return panel.per_series("given", array, (STEPS,)), quantity
+
+
+def aligned_mask(panel: Panel, when: Any) -> tuple[xr.Variable, str]:
+    """As `aligned_driver`. A time that the mask lacks does not meet it."""
+    if isinstance(when, str) and when in panel.data.coords:
+        when = panel.data[when]
+    if not is_name(when):
+        when = when if hasattr(when, "astype") else np.asarray(when)
+        try:
+            when = when.astype(np.float32)
+        except (TypeError, ValueError):
+            raise ArgumentError("when must be True or False for each time.") from None
+    elif named_series(panel.data, panel.time_dim, when) is None:
+        raise ArgumentError(f"{option('when')} names no series and no coordinate: {when!r}.")
+    values, quantity = aligned_driver(panel, when, "")
+    return values, "the condition" if quantity.name == "the driver" else quantity.name
 
 
 def _places(panel: Panel, driver: Panel) -> Array:
@@ -126,13 +142,13 @@ def _check_step(driver: Panel, used: Array) -> None:
     notice(f"{finer}, and only its values at the data's times are used. Resample it if need be.")
 
 
-def _notice_levels(driver: Panel, side: str) -> None:
+def _notice_suspects(driver: Panel, side: str) -> None:
     """The flags of a result are about the responses. Of many drivers, the first is looked at."""
     first = driver.data.isel(dict.fromkeys(driver.dims, 0))
     if first.chunks is None:
-        values = driver.axis.sorted(first.values)
-        if screen(values, driver.clock, side)[0] & (levels := SUSPICIONS["levels"]).mask:
-            notice(f"In the driver, {levels.finding}. {levels.fix}")
+        flags = screen(driver.axis.sorted(first.values), driver.clock, side)
+        for alert in alerts(xr.DataArray(flags), Spec(data=Quantity.of(first), side=side)):
+            notice(f"In the driver, {alert.suspicion.finding}. {alert.advice}".strip())
 
 
 def _days(panel: Panel) -> pd.Index:

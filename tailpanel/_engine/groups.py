@@ -18,8 +18,9 @@ from .._base.types import Array, Shape
 from .._time.axis import TimeAxis
 
 SEASONS = ("DJF", "MAM", "JJA", "SON")
-_CALENDAR_GROUPS = ("season", "month", "year", "hour")
+CALENDAR_GROUPS = ("season", "month", "year", "hour")
 _MOST_GROUPS = 100_000
+_SHORT_STRETCH = 20  # steps
 _YEAR = 12 * 31  # with months of equal length, a year later is the same date in any calendar
 
 _Split = tuple[Any, Any, list[Array]]  # a name, the labels, and each label's positions
@@ -39,6 +40,17 @@ class Groups:
     @property
     def shape(self) -> Shape:
         return tuple(labels.size for labels in self.coords.values())
+
+    @property
+    def is_scattered(self) -> bool:
+        """Whether a group comes in short stretches at uneven intervals, as no calendar's does."""
+        for members in self.members:
+            starts = members[np.diff(members, prepend=-2) > 1]
+            if len(starts) >= 20 and len(members) < _SHORT_STRETCH * len(starts):
+                waits = np.diff(starts)
+                if np.abs(waits - np.median(waits)).mean() > 0.3 * waits.mean():
+                    return True
+        return False
 
     @classmethod
     def of(
@@ -73,8 +85,8 @@ def _split(by: Any, data: xr.DataArray, axis: TimeAxis) -> _Split:
         return "period", [*map(str, by)], _periods(by, axis)
     along_time = [name for name, c in data.coords.items() if c.dims == (axis.dim,)]
     if isinstance(by, str) and by not in along_time:
-        if by not in _CALENDAR_GROUPS:
-            choices = listing([*_CALENDAR_GROUPS, *(n for n in along_time if n != axis.dim)])
+        if by not in CALENDAR_GROUPS:
+            choices = listing([*CALENDAR_GROUPS, *(n for n in along_time if n != axis.dim)])
             raise ArgumentError(
                 f"by must be one of {choices}, named periods, windows, or labels over time; "
                 f"not {by!r}."

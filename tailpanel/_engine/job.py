@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._base.errors import ArgumentError
+from .._base.errors import ArgumentError, option
+from .._base.notices import notice
 from .._base.options import checked, declared
 from .._base.periods import spell_groups
 from .._base.text import stamp_text
@@ -18,6 +19,8 @@ from .._kernels.core.batches import Thresholds
 from .._version import __version__
 from .declaration import CURVE_OPTIONS, FORMAT_VERSION, Analysis, Stage, Step, Variable
 from .drivers import STEPS
+from .groups import CALENDAR_GROUPS
+from .notices import Screen
 from .panel import Data, Panel
 from .passes import Call, Source, Times
 from .root_attrs import add_options, common_attrs
@@ -25,9 +28,11 @@ from .shared import Shared
 from .spec import SPEC, Quantity, Spec, listed
 
 
-def resolve_thresholds(shared: Shared, panel: Panel) -> Thresholds:
+def resolve_thresholds(shared: Shared, panel: Panel, of_losses: bool = False) -> Thresholds:
     shared = checked(shared)
-    values = threshold_list(shared.threshold, shared.threshold_kind, signed=shared.side != "both")
+    values = threshold_list(
+        shared.threshold, shared.threshold_kind, signed=shared.side != "both" or of_losses
+    )
     per_year = (panel.stamps.year or 0) / panel.stamps.step
     return Thresholds(values, shared.threshold_kind, shared.min_extremes, shared.side, per_year)
 
@@ -47,7 +52,12 @@ class Job:
             for name in (*analysis.variables, *analysis.coordinates, *analysis.reserves(options))
         ]
         self.panel = panel = Panel(data, shared.dim, shared.max_gap, shared.by, reserved=ours)
-        self.thresholds = resolve_thresholds(shared, panel)
+        tails = {getattr(options, "tail", None) for _, options in chosen} - {None}
+        self._levels = resolve_thresholds(shared, panel, tails == {"lower"})
+        self.thresholds = self._levels
+        if shared.side == "both":  # a level is then a size, though a loss may keep its minus
+            self.thresholds = replace(self._levels, values=np.abs(self._levels.values))
+        self._notice_slips(shared, tails)
         self.dims = tuple(panel.renamed[dim] for dim in panel.dims)
         self.group_dims = panel.groups.dims
         self._common = self._specify(asked or Spec(), shared)
@@ -68,6 +78,26 @@ class Job:
         for analysis, options in chosen:
             self._add(analysis, checked(options))
         self.frame = self.frame.assign_coords(self._coords)  # at once: each call aligns all
+
+    def _notice_slips(self, shared: Shared, tails: set[Any]) -> None:
+        if self.thresholds.kind == "quantile" and self.thresholds.values.min() < 0.5:
+            notice(
+                "A threshold below 0.5 makes most values extreme. For the highest or the lowest "
+                "1%, give 0.99."
+            )
+        if shared.side != "both" and (others := tails - {"abs", shared.side}):
+            notice(
+                f"{option('side')} is {shared.side}, but {option('tail')} is {others.pop()}. An "
+                "analysis that has a tail follows the tail."
+            )
+        if self.panel.groups.is_scattered and not set(self.panel.groups.dims) <= set(
+            CALENDAR_GROUPS
+        ):
+            notice(
+                f"The labels in {option('by')} change from step to step, and a pair counts only if "
+                "both steps share the label. That selects on what happens next. For a condition "
+                f"on today alone, use the outlook's {option('when')}."
+            )
 
     def _specify(self, asked: Spec, shared: Shared) -> Spec:
         panel, thresholds, times = self.panel, self.thresholds, self.panel.axis.times
@@ -108,7 +138,7 @@ class Job:
         }
         coords = dict(step.coords)
         if any("threshold" in variable.dims for variable in variables.values()):
-            coords = {"threshold": self.thresholds.values} | coords
+            coords = {"threshold": self._levels.values} | coords
         for name, values in coords.items():
             self._add_coordinate(analysis, name, values)
         resolved = {name: getattr(options, name) for name in declared(options)}
@@ -183,6 +213,13 @@ class Job:
             )
         attrs = {"long_name": analysis.coordinates.get(name, name)}
         self._coords[name] = xr.Variable(name.removesuffix("_description"), values, attrs)
+
+    def screen(self, *, lazily: bool = False) -> Screen | None:
+        """Lazy flags are computed out of sight, and so get no notice of their own."""
+        asked = (spec.options.get(name) for spec in self.specs for name in ("tail", "next_tail"))
+        has_flags = "suspect" in self.variables and not lazily
+        tails = frozenset(filter(None, asked))
+        return None if self.quiet else Screen(self.times, self._common, tails, has_flags)
 
     def is_per_series(self, name: str) -> bool:
         return name in self.kept or self.variables[name].per_series

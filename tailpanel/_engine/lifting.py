@@ -15,7 +15,7 @@ from dask.system import CPU_COUNT
 from .._base.blocks import fit_block
 from .._base.types import Array, Region, Shape
 from .job import Job
-from .notices import notice_block, notice_suspects
+from .notices import notice_suspects
 from .panel import Panel
 from .passes import Call, Outcome, Pass, Reader, part_of, passes_of
 
@@ -24,32 +24,29 @@ _FAN_IN = 8
 _WHOLE = ("kept", "combined")
 
 
-def lift(job: Job, *, quiet: bool = False) -> xr.Dataset:
+def lift(job: Job) -> xr.Dataset:
     """Suspect series get a notice: at once, or for lazy data when they are computed."""
-    quiet = quiet or job.quiet
-    found = _execute(job, quiet)
+    found = _execute(job)
     job.combined = {call.name: found[call.name] for call in job.calls if call.stage.combine}
     results = job.frame.assign({k: (job.dims_of(k), found[k], job.attrs[k]) for k in job.variables})
-    if "suspect" in results and not quiet and job.panel.data.chunks is None:
+    if "suspect" in results and not job.quiet and job.panel.data.chunks is None:
         notice_suspects(results["suspect"])
     return results
 
 
-def _execute(job: Job, quiet: bool) -> dict[str, Any]:
+def _execute(job: Job) -> dict[str, Any]:
     """Every variable, and under the name of each call, what it combined."""
     panel = job.panel
     values = whole_series(panel, job.result_bytes).variable.transpose(..., panel.time_dim).data
     known = {"values": values, "series": panel.numbering.values} | job.spread_inputs()
-    screen = partial(notice_block, job.times, job.thresholds.side)
+    screen = job.screen(lazily=panel.data.chunks is not None)
     if panel.data.chunks is not None:
         for call in job.calls:
-            known |= _lazily(
-                job, call, known, None if quiet or call is not job.calls[0] else screen
-            )
+            known |= _lazily(job, call, known, screen if call is job.calls[0] else None)
         return known
     known = {key: np.asarray(array) for key, array in known.items()}
-    if not quiet and "suspect" not in job.variables:
-        screen(known["values"], None)
+    if screen is not None:
+        screen(known["values"])
     # A pool of our own: Dask's would be dead in a process that was forked from this one.
     with ThreadPoolExecutor(CPU_COUNT) as pool:
         for one in passes_of(job.calls):
@@ -126,7 +123,7 @@ def _of_chunk(one: Pass, keys: list[str], screen: Any, *arguments: Any) -> Outco
     shape: Shape = np.shape(block["series"])
     outcome = one(lambda _: block, shape, shape)
     if screen is not None:
-        screen(block["values"], outcome[0].get("suspect"))
+        screen(block["values"])
     return outcome
 
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._base.errors import ArgumentError
+from .._base.errors import ArgumentError, option
+from .._base.notices import notice
 from .._base.types import Array
 from .._engine.groups import Groups
 from .._engine.lifting import lift_transform
@@ -29,6 +30,7 @@ class Preparation:
     order: Array | None
     returns_clock: Clock | None
     clean: bool
+    adjusted: bool  # by their name, the prices have no splits
     later_steps: tuple[Callable[[Array], Array], ...]
 
     @classmethod
@@ -40,9 +42,11 @@ class Preparation:
             year = _seasons(panel, by)
             later.append(partial(seasons.anomalies, seasons=year, scale=options.scale, times=times))
         if options.devolatilize:
-            later.append(garch_residuals)
+            later.append(_residuals)
         clock = panel.clock if options.log_returns else None
-        return cls(panel.order, clock, options.clean, tuple(later))
+        return cls(
+            panel.order, clock, options.clean, "adj" in str(panel.data.name).lower(), tuple(later)
+        )
 
     @property
     def copies(self) -> int:
@@ -52,7 +56,9 @@ class Preparation:
     def __call__(self, values: Array, series: Array, findings: PriceFindings) -> Array:
         values = values if self.order is None else values.take(self.order, axis=-1)
         if self.returns_clock is not None:
-            values, found = checked_returns(values, self.returns_clock, series, self.clean)
+            values, found = checked_returns(
+                values, self.returns_clock, series, self.clean, self.adjusted
+            )
             findings.add(found)
         for step in self.later_steps:
             values = step(values)
@@ -73,6 +79,18 @@ def prepared(
     prepare = replace(Preparation.of(panel, options, by), order=None)
     result = lift_transform(panel, partial(_announced, prepare, panel.naming), panel.numbering)
     return result.assign_attrs(prepared_attrs(panel.data.attrs, options))
+
+
+def _residuals(returns: Array) -> Array:
+    """The fit takes the mean for 0."""
+    above, below = (np.count_nonzero(side, axis=-1) for side in (returns > 0, returns < 0))
+    if np.any((above >= 50) & (below < 0.02 * above)):
+        notice(
+            "Some series are hardly ever negative, so they are no returns about 0, and dividing "
+            "by a volatility means little. Of gross returns, subtract 1; of prices, take "
+            f"{option('log_returns')}."
+        )
+    return garch_residuals(returns)
 
 
 def _announced(prepare: Preparation, naming: Naming, values: Array, series: Array) -> Array:

@@ -63,19 +63,19 @@ def _told(naming: Naming, name: str, cases: list[list[int]], cleaned: bool) -> s
     total, suspicion = sum(case[0] for case in cases), SUSPICIONS[name]
     ending = (
         f"{total:,} return{'s were' if total > 1 else ' was'} left out."
-        if cleaned
-        else suspicion.fix
+        if cleaned and name != "doubtful_jump"
+        else suspicion.advice(set())
     )
     return f"In {len(cases):,} series, {suspicion.finding}: {', '.join(examples)}{more}. {ending}"
 
 
 def checked_returns(
-    prices: Array, clock: Clock, series: Array, clean: bool
+    prices: Array, clock: Clock, series: Array, clean: bool, adjusted: bool
 ) -> tuple[Array, PriceFindings]:
     returns, counts = kernels.log_returns(prices, clock)
-    marks = kernels.mark_returns(returns)
+    marks = kernels.mark_returns(returns, clock, adjusted)
     found = PriceFindings.of(marks, series)
     found.counts = counts[None]
     if clean and len(found.cases):
-        returns[marks > 0] = np.nan
+        returns[(marks > 0) & (marks != kernels.DOUBTFUL)] = np.nan
     return returns, found

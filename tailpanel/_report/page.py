@@ -134,7 +134,7 @@ def _render(cube: xr.Dataset, threshold: float | None, notices: list[Notice]) ->
         words=words,
         quality=quality,
         extremes=findings.extremes_sentence(view) if quality else "",
-        warnings=_warnings(values, notices) + doubts(cube),
+        warnings=_warnings(values, [*notices, *map(Notice, doubts(cube))]),
         why_none=flags_only(why_none(values)) if is_empty else "",
         findings=leading if has_outlook else steps + leading,
         sections=sections,

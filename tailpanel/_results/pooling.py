@@ -36,7 +36,7 @@ _WEIGHTS = ["n_upper", "n_lower", "n_obs", "alpha"]
 
 
 def _labelling(values: xr.Dataset, dims: tuple[Hashable, ...]) -> list[Hashable]:
-    return [name for name, c in values.coords.items() if name not in values.dims or name in dims]
+    return [name for name, labels in values.coords.items() if set(labels.dims) & set(dims)]
 
 
 def side_counts(cube: xr.Dataset) -> xr.DataArray:
@@ -72,13 +72,13 @@ def pool(cube: xr.Dataset, *, by: Any = None) -> xr.Dataset:
             "among the estimators."
         )
     dims = panel_dims(cube)
-    terms = _terms(cube, curves)
+    terms = _terms(cube.drop_vars(_labelling(cube, dims)), curves)
     if by is None:
         sums = terms.sum(dims)
     else:
         labels = labels_over(cube, by, dims)
         terms = terms.sum([dim for dim in dims if dim not in labels.dims])
-        sums = terms.drop_vars(_labelling(terms, dims)).groupby(labels).sum()
+        sums = terms.groupby(labels).sum()
     pooled = _averages(cube, sums, curves, dims)
     left_out = xr.apply_ufunc(
         _notice_left_out,

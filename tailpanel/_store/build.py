@@ -15,7 +15,6 @@ from .._base.errors import FileError, option
 from .._base.notices import notice
 from .._base.types import Array, Region
 from .._engine.job import Job
-from .._engine.notices import notice_block
 from .._engine.passes import passes_of
 from .._files.locations import Location
 from .._prepare.pipeline import Preparation
@@ -74,11 +73,9 @@ class Builder:
             key: np.asarray(array) if array.nbytes <= MOST_INPUT_BYTES else array
             for key, array in job.spread_inputs().items()
         }
-        screens = not job.quiet and "suspect" not in job.variables
-        screen = partial(notice_block, job.times, job.thresholds.side) if screens else None
         work = Work(
             mosaic, panel.time_axis, scratch, self.prepare, passes[0], inputs, kept, panel.shape,
-            self.plan.piece, target, markers, screen,
+            self.plan.piece, target, markers, job.screen(),
         )  # fmt: skip
         require_shared(self.client, target)
         in_files = mosaic is not None or source.stream is not None

@@ -94,11 +94,17 @@ class Request:
 
     def _with_driver(self, options: Any) -> Any:
         """A driver is prepared as the data are, on its own time axis."""
-        given = getattr(options, "given", None)
-        if given is None:
+        given, when = (getattr(options, name, None) for name in ("given", "when"))
+        if given is None and when is None:
             return options
         data = self.source.labelled()
         time_dim = find_time_dim(data, self.shared.dim)
+        if isinstance(when, str | os.PathLike) and str(when) not in data.coords:
+            mask = named_series(data, time_dim, when)
+            mask = read_panel(when, storage_options=self.storage_options) if mask is None else mask
+            options = replace(options, when=mask)
+        if given is None:
+            return options
         driver = named_series(data, time_dim, given) if is_name(given) else None
         is_own = driver is not None
         if driver is None and isinstance(given, str | os.PathLike):

@@ -1,6 +1,5 @@
 """What a worker does: stage one block, or turn one tile of series into results."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +9,7 @@ import zarr
 from .._base.blocks import extent
 from .._base.notices import Notice, held_notices
 from .._base.types import Array, Region, Shape
+from .._engine.notices import Screen
 from .._engine.passes import Pass, part_of
 from .._files.inline import can_run_inline, run_inline
 from .._files.locations import Location, file_errors
@@ -48,7 +48,7 @@ class Work:
     piece: Shape
     target: Location
     markers: Markers  # of this pass
-    screen: Callable[[Array, None], None] | None  # where no variable says what is suspect
+    screen: Screen | None
     _arrays: dict[str, Any] = field(default_factory=dict, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -125,14 +125,13 @@ def compute_tile(work: Work, index: int, tile: Region, values: Array | None) -> 
             given = _series(work, series, findings) if values is None else np.asarray(values)[part]
             found["values"] = work.prepare(given, found["series"], findings.prices)
             if work.screen is not None:
-                with held_notices() as held:
-                    work.screen(found["values"], None)
-                findings.notices += held
+                work.screen(found["values"])
         return found
 
     piece = work.piece if "values" in needs else extent(tile)
     piece = tuple(map(min, work.current.piece(piece), extent(tile)))
-    results, terms = work.current(fetch, extent(tile), piece)
+    with held_notices() as findings.notices:
+        results, terms = work.current(fetch, extent(tile), piece)
     # Whole files only, so that it does no harm if another attempt writes the same tile.
     if work.is_current:
         with file_errors("write", work.target):

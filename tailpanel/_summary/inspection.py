@@ -16,6 +16,7 @@ from .._base.types import Array, Arrays
 from .._engine.declaration import Analysis, Stage, Step, Variable
 from .._engine.notices import alerts
 from .._engine.panel import Panel
+from .._engine.spec import Quantity, Spec
 from .._kernels.core.batches import Thresholds, as_rows, shaped_like
 from .._kernels.series import prices
 from .._kernels.series.suspicion import screen
@@ -64,7 +65,10 @@ class Inspection:
         )
         each = {k: found[k].values.reshape(-1, *job.core_shape(k)) for k in job.variables}
         names = np.array([*map(naming.series, range(job.panel.n_series))], object)
-        flagged = alerts(xr.DataArray(each["suspect"], {"series": names}))
+        done = Quantity(transform=request.preparing.steps)
+        flagged = alerts(
+            xr.DataArray(each["suspect"], {"series": names}), Spec(data=done, side=shared.side)
+        )
         remarks = [str(alert) for alert in flagged if not alert.suspicion.of_prices]
         if block != whole.shape:
             remarks.append(
@@ -88,7 +92,7 @@ def _look(values: Array, clock: Clock, series: Array, prepare: Preparation, side
     first = valid.argmax(axis=1)
     suspect = screen(prepare(rows, numbers, findings), clock, side)
     are_prices = (suspect & SUSPECT_FLAGS["levels"] > 0) | (prepare.returns_clock is not None)
-    marks = prices.mark_returns(prices.log_returns(rows, clock)[0])
+    marks = prices.mark_returns(prices.log_returns(rows, clock)[0], clock, prepare.adjusted)
     marks[~(are_prices & (np.fmin.reduce(rows, axis=1) > 0))] = 0
     findings = findings if prepare.returns_clock else PriceFindings.of(marks, numbers)
     results = {

@@ -4,6 +4,7 @@ import re
 
 import xarray as xr
 
+from .._analyses._doubts import NOT_EXTREME
 from .._base.notices import ignoring
 from .._base.terms import OUTLOOK_FLAGS
 from .._results.specs import panel_dims, series_dims, spec_of
@@ -73,11 +74,5 @@ def counted_outlook(cube: xr.Dataset) -> xr.Dataset:
 
 def doubts(cube: xr.Dataset) -> list[str]:
     """Of a level that is no extreme, as when a loss is given without its minus."""
-    if "outlook_status" not in cube:
-        return []
-    status = cube["outlook_status"].fillna(0).astype(int)
-    advice = (
-        "More than half of the values pass one of the outlook's levels. A loss of 5% is "
-        "--tail lower with -0.05."
-    )
-    return [advice] * bool((status & OUTLOOK_FLAGS["not_extreme"]).any())
+    status = cube.get("outlook_status", xr.DataArray(0)).fillna(0).astype(int)
+    return [NOT_EXTREME] if (status & OUTLOOK_FLAGS["not_extreme"]).any() else []

@@ -110,8 +110,8 @@ class Words:
         return f"extreme {sides.get(self.tail) or ' or '.join(sides.values())}"
 
     def within(self, steps: int) -> str:
-        if steps == 1:
-            return f"the next {self.step}"
+        if steps < 2:
+            return f"the {'next' if steps else 'same'} {self.step}"
         return f"within {_NUMBERS.get(steps, steps)} {self.step}s"
 
     def larger(self, increment: str, x: float) -> str:
@@ -135,6 +135,7 @@ class Words:
             "upper": ("highest", "", "values above"),
             "lower": ("lowest", "", "values below"),
         }[side or self.side]
+        value = abs(value) if (side or self.side) == "both" else value
         if self.kind == "quantile":
             return f"the {most} {100 * (1 - value):.6g}%{size}"
         if self.kind == "return_period":
@@ -146,7 +147,7 @@ class Words:
         tail = self.tail
         if tail == "abs" or tail == self.side:
             return f"Here the extremes are {self.threshold(value)}."
-        level = -value if self.kind == "level" and tail == "lower" else value
+        level = -abs(value) if (self.kind, tail, self.side) == ("level", "lower", "both") else value
         return f"Here the extremes are {self.threshold(level, tail)}."
 
     def fill(self, template: str, **more: object) -> str:

@@ -25,7 +25,8 @@ class Clock(NamedTuple):
     `reach[i]` is the last position close enough to be a neighbour of position i. The other
     arrays serve the trading-day rule, and `weekday` is empty where that rule cannot apply.
     `month_starts` are the positions at which each twelfth of a year begins, and the axis' end; it
-    is empty where the axis knows no seasons.
+    is empty where the axis knows no seasons. `day_parts` says in which twelfth of the times of
+    day each step lies, and is empty unless a day has several steps.
     """
 
     reach: Array
@@ -33,6 +34,7 @@ class Clock(NamedTuple):
     weekday: Array
     four_weeks_on: Array
     month_starts: Array
+    day_parts: Array
 
 
 @dataclass(frozen=True)
@@ -161,6 +163,7 @@ class NeighbourRule:
             weekday,
             four_weeks_on.astype(np.int32),
             _month_starts(ticks, self._stamps).astype(np.int32),
+            _day_parts(ticks, self._stamps).astype(np.uint8),
         )
 
 
@@ -171,6 +174,13 @@ def _month_starts(ticks: Array, stamps: Stamps) -> Array:
     elapsed = ticks.astype(np.float64) - float(ticks[0]) + stamps.step / 2
     months = (12 * elapsed / stamps.year).astype(np.int64)
     return np.searchsorted(months, np.arange(months[-1] + 2))
+
+
+def _day_parts(ticks: Array, stamps: Stamps) -> Array:
+    if not stamps.per_day or len(ticks) == 0 or stamps.step > stamps.per_day / 2:
+        return np.empty(0)
+    times = ticks % stamps.per_day
+    return np.asarray(12 * np.sort(times).searchsorted(times) // len(times))
 
 
 def _last_within(ticks: Array, gap: float) -> Array:

@@ -61,7 +61,9 @@ def monte_carlo(
         chosen_analyses: list[Any] = [(ANALYSIS, options)]
         if limit:
             chosen_analyses.append((limits.ANALYSIS, limits.Options(x=x, margins=margin)))
-        cube = lift(Job(data, shared, chosen_analyses), quiet=True)
+        job = Job(data, shared, chosen_analyses)
+        job.quiet = True
+        cube = lift(job)
         curves = cube[list(ESTIMATORS)].assign({"limit": cube["limit_cdf"]} if limit else {})
         values = cube[["p", "alpha"]].assign(curves=curves.to_dataarray("estimator"))
         values = values.astype(np.float64)

@@ -51,6 +51,8 @@ class Thresholds:
         """`side` already leaves one tail. Asking for the other sets `side` aside."""
         if self.side != "both" and tail in ("abs", self.side):
             return self, "abs"
+        if self.side != "both" and self.kind == "level":  # it keeps the data's sign
+            return replace(self, side=tail), "abs"
         return replace(self, side="both"), tail
 
 

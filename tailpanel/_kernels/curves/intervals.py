@@ -21,15 +21,17 @@ def estimate_with_errors(
     estimators: tuple[str, ...],
     interval: str | None,
     settings: BootstrapOptions,
-    of_prices: bool,
+    price_flags: int,  # those that may be raised
     alpha: Array | None = None,
     given: Array | None = None,
 ) -> dict[str, Array]:
     needed = {"asymptotic": ("forward", "backward"), "bootstrap": ("cdf",)}.get(interval or "", ())
     computed = tuple(name for name in ESTIMATORS if name in estimators + needed)
     results = estimate(values, clock, options, computed, alpha, screen=True, given=given)
-    if of_prices:
-        results["suspect"] = results["suspect"] | suspect_flags(mark_returns(values))
+    if price_flags:
+        results["suspect"] = (
+            results["suspect"] | suspect_flags(mark_returns(values, clock)) & price_flags
+        )
     if interval == "asymptotic":
         results |= asymptotic_errors(values, clock, options, results, alpha, given)
     elif interval == "bootstrap":

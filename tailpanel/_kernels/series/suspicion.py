@@ -27,6 +27,7 @@ from ..core.extremes import Extremes, find_extremes
 _TAIL = 0.05
 _FEWEST = 15
 _BLOCKS = 48
+_STRETCHES = 16
 _SAMPLE = 96
 _NINES = np.array([99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 32768])
 _SIZE, _INNER, _REPEATS, _FIRST, _LAST = range(5)  # of a side's outermost value
@@ -83,10 +84,30 @@ def suspect_flags(batch: Batch, tail: Tail, extremes: Extremes, clock: Clock, si
             "levels": _is_level(sample, n, side) & (tail.counts > 0),
             "missing_code": _has_code(outermost, tail.levels, ordinary),
         }
+        bulk, top = (batch.ordered[np.arange(rows), at.clip(0)] for at in (3 * n // 4, n - 10))
+        raised["rounding_noise"] = (bulk > 1e-100) & (bulk < 1e-6 * top) & ~raised["missing_code"]
+        if len(clock.day_parts):
+            raised["daily_cycle"] = _is_seasonal(
+                *_by_time_of_day(batch, tail, extremes, clock), judged
+            )
         if years:
             lengths = month_lengths(batch.sizes, batch.times, clock)[:, None]
             raised["seasonal"] = _is_seasonal(in_months, lengths, judged)
     return np.asarray(sum(SUSPECT_FLAGS[name] * mask for name, mask in raised.items()), np.uint16)
+
+
+def _by_time_of_day(
+    batch: Batch, tail: Tail, extremes: Extremes, clock: Clock
+) -> tuple[Array, Array]:
+    """Counts of extremes and of values, as for seasons. Stretches of the record serve as years."""
+    n_time, size = len(clock.day_parts), 12 * _STRETCHES
+    cells = np.arange(n_time) * _STRETCHES // n_time * 12 + clock.day_parts
+    counts, lengths = np.zeros((len(batch.sizes), 2, size)), np.zeros((len(batch.sizes), size))
+    for i, (n, k) in enumerate(zip(batch.sizes, tail.counts, strict=True)):
+        own = cells[batch.times[i, :n]]
+        lengths[i] = np.bincount(own, minlength=size)
+        np.add.at(counts[i], (extremes.side[i, :k], own[extremes.position[i, :k]]), 1)
+    return counts, lengths.reshape(-1, 1, _STRETCHES, 12)
 
 
 @lean_kernel

@@ -11,7 +11,7 @@ from ... import plot
 from ..._analyses.events import Spells
 from ..._base import spelling
 from ..._base.periods import parse_groups
-from ..._base.suspects import SUSPECT_FLAGS
+from ..._base.suspects import SUSPICIONS
 from ..._base.text import stamp_text
 from ..._base.types import Array
 from ..._engine.shared import Shared
@@ -24,6 +24,7 @@ from ..figures import drawn
 from ..view import Section, View
 
 _ROWS = 10
+_OF_VALUES = sum(suspicion.mask for suspicion in SUSPICIONS.values() if not suspicion.by_chance)
 _NEEDED = {f"event_{name}" for name in ("start", "time", "end", "peak", "before", "after")}
 
 
@@ -44,7 +45,9 @@ def section(view: View) -> Section | None:
     places = {name: spell[f"event_{name}"].astype(int) for name in ("start", "time", "end")}
     doubted = np.zeros(len(chosen), bool)
     if "suspect" in view.values:
-        doubted = view.values["suspect"].values.ravel()[series] >= SUSPECT_FLAGS["missing_code"]
+        doubted = (
+            view.values["suspect"].fillna(0).values.ravel()[series].astype(int) & _OF_VALUES > 0
+        )
     names = [
         name + " (suspect)" * bool(doubt)
         for name, doubt in zip(series_names(cube, dims, series), doubted, strict=True)

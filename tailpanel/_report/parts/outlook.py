@@ -123,9 +123,10 @@ class _Wording:
         is_same = one["today"] == one["beyond"] and self._tail == self._next_tail and not driver
         then = "another" if is_same else self._level(one, "beyond", self._next_tail, self._many)
         sure = _range(one) or f"of {int(one['cases']):,} cases"
+        when = f"when {words.spec.options['when']} holds, " if "when" in words.spec.options else ""
         about = "about " * bool(one.attrs.get("fitted"))
         return (
-            f"after {first}{f' of {driver}' if driver else ''}, {then} follows "
+            f"{when}after {first}{f' of {driver}' if driver else ''}, {then} follows "
             f"{words.within(int(one['within']))} {about}{percent(one['chance'].item())} "
             f"of the time ({sure}); on any {words.step} the chance is "
             f"{percent(one['usual'].item())}."
