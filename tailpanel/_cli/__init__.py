@@ -42,8 +42,10 @@ def tailpanel() -> None:
 def main() -> None:
     # Collecting garbage among freshly imported modules would take a third of a small run.
     gc.set_threshold(50_000, 20, 100)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the locale cannot spell
-        sys.stdout.reconfigure(errors="backslashreplace")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A file gets UTF-8, as with -o; a terminal, what its locale can spell.
+        encoding = None if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         execute(sys.argv[1:])
     finally:

@@ -36,7 +36,7 @@ _MOST_DEPTH = 4
 
 def stem(name: str) -> str:
     """The name without its folder and format; BRK.B.csv gives BRK.B."""
-    return _DATA_SUFFIX.sub("", name.rsplit("/", 1)[-1])
+    return _DATA_SUFFIX.sub("", re.split(r"[/\\]", name)[-1])
 
 
 def find_files(source: Any, storage_options: dict[str, Any] | None) -> list[Location]:

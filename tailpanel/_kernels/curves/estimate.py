@@ -176,7 +176,7 @@ def _count_larger(
                 sums[place & 1, place >> 1] = out[i, order[i, step - 1], place & 1, place >> 1]
             for e in range(np.uint64(done), np.uint64(k)):
                 while passed < their_counts[i] and their_rank[i, np.uint64(passed)] < rank[i, e]:
-                    passed, lower = passed + 1, lower + their_side[i, np.uint64(passed)]
+                    passed, lower = passed + 1, lower + int(their_side[i, np.uint64(passed)])
                 own = sums[side[i, e]]
                 own[_SEEN] += 1
                 own[_VALUES + UPPER] += passed - lower

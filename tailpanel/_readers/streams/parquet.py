@@ -12,7 +12,7 @@ import pyarrow.parquet
 
 from ..._files.locations import Location, file_errors
 from ..options import ReadOptions
-from ..tables.binary import arrow_table, column_order
+from ..tables.binary import arrow_table, column_order, pandas_types, plain_column
 from ..tables.description import Description
 from ..tables.opening import with_partitions
 from .blocks import Block, Described, describe_sample, require_numbers
@@ -40,21 +40,31 @@ class ParquetFile:
     def blocks(self) -> Iterator[Block]:
         with _open(self.location) as file:
             schema = file.schema_arrow
-            names = np.array(schema.names, object)[column_order(schema)[1]]
+            names, order, types = schema.names, column_order(schema)[1], pandas_types(schema)
             for how in _by_columns(self.summary[1]):
-                used = [names[i] for i in _used(how) if i < len(names)]  # else a folder's name
+                places = [i for i in _used(how) if i < len(order)]  # else a folder's name
+                used = {i: names[order[i]] for i in places}
                 first = 1
-                for batch in _batches(file, used):
-                    yield partial(self._read, batch, schema, first, how)
+                for batch in _batches(file, [*used.values()]):
+                    yield partial(self._read, batch, used, types, len(order), first, how)
                     first += len(batch)
 
-    def _read(self, batch: Any, schema: Any, first: int, how: Description) -> list[Described]:
-        header, unused = self.summary[0], pa.nulls(len(batch))
-        columns = dict(zip(batch.schema.names, batch.columns, strict=True))
-        whole = pa.table(
-            {n: columns.get(n, unused) for n in schema.names}, metadata=schema.metadata
+    def _read(
+        self,
+        batch: Any,
+        used: dict[int, str],
+        types: dict[str, str],
+        width: int,
+        first: int,
+        how: Description,
+    ) -> list[Described]:
+        header, columns = self.summary[0], [pa.nulls(len(batch))] * width
+        for place, name in used.items():
+            columns[place] = plain_column(pa.chunked_array([batch[name]]), types.get(name, ""))
+        lines = first + np.arange(len(batch))
+        table = with_partitions(
+            replace(header, names=header.names[:width], columns=columns, lines=lines)
         )
-        table = with_partitions(arrow_table(header.source, whole, first, header))
         require_numbers(self.location, table, how)
         return [(replace(table, names=header.names), how)]
 

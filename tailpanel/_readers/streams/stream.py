@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ..._base.errors import FileError
 from ..._base.notices import held_notices
@@ -81,13 +82,15 @@ class Stream:
         return normalised([self.file_names[part.source]] if part.after_file else part.assets)
 
     def cells(self, block: Block) -> Array:
-        found, steps = [np.empty(0, CELL)], pd.Index(self.axes.times)
+        found, steps = [np.empty(0, CELL)], self.axes.times
         for series, times, values in self.values_in(block):
             found.append(cells := np.empty(len(values), CELL))
-            places = steps.get_indexer(times)
-            if (places < 0).any():
+            codes, distinct = pd.factorize(times)
+            places = steps.searchsorted(distinct).clip(max=len(steps) - 1)
+            if (steps[places] != distinct).any():
                 raise FileError("The input has changed since the run began. Start again.")
-            cells["series"], cells["step"], cells["value"] = series, places, values
+            cells["series"], cells["step"], cells["value"] = series, places[codes], values
+        pa.default_memory_pool().release_unused()  # Arrow would keep it for this thread alone
         return np.concatenate(found)
 
     def __getitem__(self, region: tuple[slice, slice]) -> Array:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import xarray as xr
 
 from ..._base.errors import InputError
@@ -32,7 +33,7 @@ class _Survey:
     assets: dict[str | tuple[str], None] = field(default_factory=dict)
     coords: dict[str, dict[str, Any]] = field(default_factory=lambda: defaultdict(dict))
     outlines: list[Records] = field(default_factory=list)  # with their first and last time alone
-    times: Array | None = None
+    times: list[Array] = field(default_factory=list)
     sources: list[str] = field(default_factory=list)
     n_values: int = 0
 
@@ -47,6 +48,7 @@ class _Survey:
                     self._add(parts)
                 if cut.summary is None:
                     self.account.add(table, how)
+            pa.default_memory_pool().release_unused()
             self.sources.append(sources.pop() if len(sources) == 1 else "The input")
 
     def _add(self, parts: list[Records]) -> None:
@@ -65,7 +67,7 @@ class _Survey:
             require_all_dated([self.outlines[0], self.outlines[-1]])
         filled = [~np.isnan(part.values) for part in parts]
         has_value = np.concatenate([cells.any(axis=0) for cells in filled])
-        self.times = _with_times(self.times, stamps[has_value])
+        _gather(self.times, stamps[has_value])
         self.n_values += sum(int(np.count_nonzero(cells)) for cells in filled)
         for part in parts:
             self.codes |= part.codes
@@ -73,9 +75,16 @@ class _Survey:
                 self.code_survey.add(part.values)
 
 
-def _with_times(known: Array | None, more: Array) -> Array:
-    more = np.sort(pd.unique(more))
-    return more if known is None else np.union1d(known, more)
+def _gather(known: list[Array], more: Array) -> None:
+    """Merged only when they have doubled, or a long table would be sorted over and over."""
+    known.append(pd.unique(more))
+    if sum(map(len, known[1:])) > len(known[0]):
+        known[:] = [_distinct(known)]
+
+
+def _distinct(known: list[Array]) -> Array:
+    times = np.sort(np.concatenate(known), kind="stable")  # quick on stretches that are in order
+    return np.asarray(times[np.append(True, times[1:] != times[:-1])[: len(times)]])
 
 
 def survey(
@@ -85,7 +94,7 @@ def survey(
     found = _Survey(options)
     for cut in cuts:
         found.look_through(cut)
-    if not found.outlines or found.times is None:
+    if not found.outlines or not found.times:
         raise InputError("The input is empty: no file holds a table of series.")
     name_after_files(found.outlines)
     file_names = {part.source: part.assets[0] for part in found.outlines if part.after_file}
@@ -93,7 +102,7 @@ def survey(
     assets = pd.Index(dict.fromkeys(normalised(list(names))), dtype=object)
     notice_twins(assets)
     places, far_out = found.account.selected(assets.tolist(), options), found.code_survey.codes()
-    axes = Axes(assets if places is None else assets[places], found.times)
+    axes = Axes(assets if places is None else assets[places], _distinct(found.times))
     stream = Stream(cuts, options, axes, far_out, file_names, files, found.sources, found.n_values)
     if places is not None or far_out:  # some times may have lost all their values
         stream = replace(stream, axes=axes._replace(times=_times_in(stream)))
@@ -106,11 +115,11 @@ def survey(
 
 
 def _times_in(stream: Stream) -> Array:
-    known = stream.axes.times[:0]
+    known = [stream.axes.times[:0]]
     for block in stream.blocks():
         for _, times, _ in stream.values_in(block):
-            known = _with_times(known, times)
-    return known
+            _gather(known, times)
+    return _distinct(known)
 
 
 def _is_intraday(stream: Stream) -> bool:

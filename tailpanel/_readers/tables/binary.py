@@ -2,7 +2,6 @@
 
 import datetime as dt
 import io
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -96,17 +95,13 @@ def object_table(table: Any, source: str = "table") -> Table:
         raise InputError(f"The table cannot be read: {str(error).splitlines()[0]}") from None
 
 
-def arrow_table(source: str, table: Any, first_line: int = 1, header: Table | None = None) -> Table:
-    """`header` gives the names, if they are known from other rows of the same file."""
+def arrow_table(source: str, table: Any) -> Table:
     if len(table) == 0:
         raise InputError(f"{source} is empty: it has no rows.")
     metadata, (index, order) = table.schema.pandas_metadata or {}, column_order(table.schema)
-    types = {column["field_name"]: column["numpy_type"] for column in metadata.get("columns", [])}
-    names = table.column_names
-    columns = [_plain(table.column(i), types.get(names[i], "")) for i in order]
-    lines = first_line + np.arange(len(table))
-    if header is not None:
-        return replace(header, names=header.names[: len(columns)], columns=columns, lines=lines)
+    names, types = table.column_names, pandas_types(table.schema)
+    columns = [plain_column(table.column(i), types.get(names[i], "")) for i in order]
+    lines = 1 + np.arange(len(table))
     index_names = ["" if name.startswith("__index") else name for name in index]
     labels = pd.Index([names[i] for i in order[len(index) :]])
     if len(metadata.get("column_indexes", ())) > 1:
@@ -119,6 +114,11 @@ def arrow_table(source: str, table: Any, first_line: int = 1, header: Table | No
     return Table(source, levels[0], columns, lines, other_names=other)
 
 
+def pandas_types(schema: Any) -> dict[str, str]:
+    columns = (schema.pandas_metadata or {}).get("columns", [])
+    return {column["field_name"]: column["numpy_type"] for column in columns}
+
+
 def column_order(schema: Any) -> tuple[list[str], list[int]]:
     """pandas keeps its index last, and names it in metadata. Here it comes first."""
     names = schema.names
@@ -127,7 +127,7 @@ def column_order(schema: Any) -> tuple[list[str], list[int]]:
     return index, first + [i for i in range(len(names)) if i not in first]
 
 
-def _plain(column: Any, pandas_type: str) -> Any:
+def plain_column(column: Any, pandas_type: str) -> Any:
     cells = column.combine_chunks()
     if pandas_type.startswith("period[") and not pa.types.is_null(cells.type):
         ordinals = getattr(cells, "storage", cells).fill_null(pd.NaT.value).to_numpy()
@@ -135,6 +135,6 @@ def _plain(column: Any, pandas_type: str) -> Any:
             pd.PeriodIndex.from_ordinals(ordinals, freq=pandas_type[7:-1]).to_timestamp()
         )
     if pa.types.is_dictionary(cells.type):
-        cells = _plain(pa.chunked_array([cells.dictionary]), "").take(cells.indices)
+        cells = plain_column(pa.chunked_array([cells.dictionary]), "").take(cells.indices)
     is_view = pa.types.is_string_view(cells.type) or pa.types.is_large_string(cells.type)
     return cells.cast(pa.string()) if is_view or pa.types.is_time(cells.type) else cells

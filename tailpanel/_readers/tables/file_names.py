@@ -60,7 +60,7 @@ def _folder(source: str) -> str:
 
 def _own_name(source: str) -> str:
     name = stem(source)
-    return _folder(source) if _PART.match(name) and "/" in source else name
+    return _folder(source) if _PART.match(name) and re.search(r"[/\\]", source) else name
 
 
 def _without_period(source: str, name: str, span: _Span) -> str:
