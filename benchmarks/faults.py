@@ -18,13 +18,25 @@ from distributed import Client, LocalCluster
 
 import tailpanel as tp
 
-FLAGS = ["--with", "reversibility", "--threshold", "0.99", "--memory", "200MB", "--no-progress"]
+FLAGS = [
+    "--with",
+    "reversibility,network",
+    "--top",
+    "3",
+    "--pool",
+    "--threshold",
+    "0.99",
+    "--memory",
+    "800MB",
+    "--no-progress",
+]
 # A random wait after each of these signs spreads the kills over all stages, however short.
 SIGNS = {
     ".tailpanel": 0.5,
     ".tailpanel/scratch/*/c.*": 0.1,
     ".tailpanel/done/*": 0.7,
-    ".tailpanel/next-*/reversibility_q/c": 0.01,
+    ".tailpanel/done/*-pass1.*": 0.7,
+    ".tailpanel/next-*/alpha/chunks.json": 0.05,
 }
 
 
@@ -40,18 +52,34 @@ def stage_of(store: Path) -> str:
         if not (store / "zarr.json").exists():
             return "starting"
         return "finalising" if manifest.parent.exists() else "finished"
-    done = len(list(store.glob(".tailpanel/done/*")))
-    if done == json.loads(manifest.read_text())["n_tiles"]:
+    if json.loads(manifest.read_text())["stage"] != "building":
         return "finalising"
-    return "estimating" if done else "staging"
+    if list(store.glob(".tailpanel/done/*-pass*")):
+        return "pairing"
+    return "estimating" if list(store.glob(".tailpanel/done/*")) else "staging"
 
 
-def kill_and_resume(source: Path, folder: Path, expected: xr.Dataset) -> None:
+def damage(store: Path, rng: np.random.Generator) -> None:
+    """As a power cut may: a tenth of the work files are zeroed, cut short or lost."""
+    for file in sorted(path for path in store.rglob("*") if path.is_file()):
+        size, harm = file.stat().st_size, rng.integers(30)
+        if harm == 0:
+            file.write_bytes(bytes(size))
+        elif harm == 1:
+            os.truncate(file, rng.integers(size + 1))
+        elif harm == 2:
+            file.unlink()
+
+
+def kill_and_resume(source: Path, folder: Path, expected: xr.Dataset, harm: bool) -> None:
     rng, stages = np.random.default_rng(0), Counter[str]()
     for trial in itertools.count():
         if stages.total() == 20:
             break
-        store, (sign, most) = folder / f"killed{trial}.zarr", list(SIGNS.items())[trial % 4]
+        store, (sign, most) = (
+            folder / f"killed{trial}{harm}.zarr",
+            list(SIGNS.items())[trial % len(SIGNS)],
+        )
         process = start(source, store)
         while not list(store.glob(sign)) and process.poll() is None:
             time.sleep(0.001)
@@ -60,12 +88,14 @@ def kill_and_resume(source: Path, folder: Path, expected: xr.Dataset) -> None:
         if process.wait() == 0 or stage_of(store) == "finished":  # the kill came too late to count
             continue
         stages[stage_of(store)] += 1
-        memory, workers = rng.choice(["100MB", "2GB"]), rng.choice(["1", "3"])
+        if harm:
+            damage(store, rng)
+        memory, workers = rng.choice(["700MB", "2GB"]), rng.choice(["1", "3"])
         assert (
             start(source, store, "--resume", "--memory", memory, "--workers", workers).wait() == 0
         )
         xr.testing.assert_identical(tp.open_cube(store), expected)
-    row("SIGKILL, then --resume", "20 equal", dict(stages))
+    row(f"SIGKILL, {'damage, ' * harm}then --resume", "20 equal", dict(stages))
 
 
 def cluster() -> LocalCluster:
@@ -124,7 +154,8 @@ def main(folder: Path) -> None:
     data.chunk(time=100).to_dataset(name="v").to_zarr(source, consolidated=False)
     assert start(source, folder / "whole.zarr").wait() == 0
     expected = tp.open_cube(folder / "whole.zarr").load()
-    kill_and_resume(source, folder, expected)
+    for harm in (True, False):
+        kill_and_resume(source, folder, expected, harm)
     kill_a_worker(source, folder / "cluster.zarr", expected)
     interrupt_and_rerun(source, folder, expected)
     cold_cache(source, folder, expected)

@@ -1,7 +1,6 @@
 """A run removes nothing but what a run wrote, and takes no input for another."""
 
 import errno
-import fcntl
 import os
 import subprocess
 import sys
@@ -119,7 +118,7 @@ def test_a_disk_without_locks_gets_a_lease(panel, store, monkeypatch, code):
     def refuse(*_):
         raise OSError(code, os.strerror(code))
 
-    monkeypatch.setattr(fcntl, "flock", refuse)
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
     lease = Location.of(store / ".tailpanel" / "leases" / "other")
     lease.write(b'{"host": "elsewhere", "renewed": 1e9}')
     with monkeypatch.context() as patch, pytest.raises(tp.FileError, match="lapses"):
@@ -180,6 +179,7 @@ print(ours.equals(held), ours.equals(xr.load_dataarray(sys.argv[1])))
 
 
 def test_a_full_compile_cache_only_costs_time(tmp_path):
+    pytest.importorskip("resource")
     script = """
 import resource, signal, tailpanel as tp
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)

@@ -39,15 +39,15 @@ def store(tmp_path):
 @pytest.fixture
 def half_done(source, store, monkeypatch):
     """A run whose disk filled up in its second tile."""
-    write = tasks.Work.write
+    write = tasks.Work.chunks
 
     def fill_up(work, name, series, values):
         if work.markers.done() and name == "alpha":
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        write(work, name, series, values)
+        return write(work, name, series, values)
 
     with monkeypatch.context() as patch, pytest.raises(tp.FileError, match="No space left"):
-        patch.setattr(tasks.Work, "write", fill_up)
+        patch.setattr(tasks.Work, "chunks", fill_up)
         tp.run(source, store, workers=1, **OPTIONS)
     return store
 
@@ -126,11 +126,11 @@ def test_a_replacement_cut_short_at_any_step_loses_nothing(
     steps = []
 
     def interruptible(method):
-        def step(location, *args):
+        def step(location, *args, **options):
             steps.append(location)
             if len(steps) == last:
                 raise KeyboardInterrupt
-            return method(location, *args)
+            return method(location, *args, **options)
 
         return step
 

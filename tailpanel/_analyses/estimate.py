@@ -252,7 +252,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         attrs,
         inputs,
         workspace,
-        driver,
+        driver=driver,
     )
     return (
         step
@@ -295,18 +295,21 @@ def _pooled(step: Step, panel: Panel, curves: CurveOptions, options: Options) ->
         inputs["pool"] = labels.variable.copy(data=codes.reshape(labels.shape))
     draws = options.settings() if options.interval == "bootstrap" else None
     pooling = Pooling(curves, draws, int(codes.max()) + 1 if dims else None)
-    held = (
-        (pooling.n_labels or 1)
-        * (draws.n_boot if draws else 1)
+    n_labels, n_groups = pooling.n_labels or 1, len(panel.groups.members) or 1
+    each = (
+        32
+        * n_groups
+        * (1 + (draws.n_boot if draws else 0))
         * len(curves.thresholds)
-        * len(curves.x)
+        * (len(curves.x) + 1)
     )
     return replace(
         step,
         names=(*(step.names or ()), *_POOLED, *(_POOLED_INTERVAL if draws else ())),
         coords=coords,
         options={**(step.options or {}), "pool": dims[0] if dims else "all series"},
-        workspace=step.workspace + 100 * held,
+        workspace=step.workspace + 3 * n_labels * each,
+        terms_bytes=lambda n_series: min(n_series, n_labels) * each,
         later=(
             Stage(
                 pooling.sums, (*_POOLED, *_POOLED_INTERVAL), combine=pooling.finish, inputs=inputs

@@ -50,3 +50,8 @@ def size_text(n_bytes: float) -> str:
             return f"{n_bytes:.3g} {unit}"
         n_bytes /= 1000
     return f"{n_bytes:,.1f} TB"
+
+
+FEWER_DRAWS = (
+    f", or ask for less: a smaller {option('n_boot')} or {option('n_sim')}, or fewer levels"
+)

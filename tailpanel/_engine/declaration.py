@@ -101,6 +101,7 @@ class Step:
     options: Mapping[str, Any] | None = None  # those that take effect; by default, all
     inputs: Mapping[str, xr.Variable] = field(default_factory=dict)
     workspace: int = 0  # bytes that one call needs, beyond what any kernel does
+    terms_bytes: Callable[[int], float] = lambda _: 0  # if they are large, for so many series
     driver: Quantity | None = None
     later: tuple[Stage, ...] = ()
     kept: Mapping[str, tuple[Shape, str]] = field(default_factory=dict)  # for later stages alone

@@ -1,7 +1,7 @@
 """The analyses of one panel: what they compute, and the shape and labels of what they give."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -70,6 +70,7 @@ class Job:
         self.combined: dict[str, Any] = {}  # by each call, once the job has run
         self.quiet = all(analysis.quiet for analysis, _ in chosen)
         self.workspace = 0
+        self.terms_bytes: list[Callable[[int], float]] = []
         members = panel.groups.members
         clocks = [*map(panel.rule.clock, members)] or [panel.clock]
         self.times = Times(clocks, members, panel.groups.shape)
@@ -158,6 +159,7 @@ class Job:
         self.variables |= variables
         self.workspace = max(self.workspace, step.workspace)
         self.kept |= step.kept
+        self.terms_bytes.append(step.terms_bytes)
         self._add_calls(analysis.name, step, [*variables, *step.kept])
 
     def _add_calls(self, analysis: str, step: Step, names: list[str]) -> None:

@@ -8,11 +8,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import psutil
 import xarray as xr
 from dask.delayed import delayed
 from dask.system import CPU_COUNT
 
 from .._base.blocks import fit_block
+from .._base.errors import FEWER_DRAWS, ArgumentError, size_text
 from .._base.types import Array, Region, Shape
 from .job import Job
 from .notices import notice_suspects
@@ -37,6 +39,11 @@ def lift(job: Job) -> xr.Dataset:
 def _execute(job: Job) -> dict[str, Any]:
     """Every variable, and under the name of each call, what it combined."""
     panel = job.panel
+    if panel.data.chunks is None and job.workspace > (free := psutil.virtual_memory().available):
+        raise ArgumentError(
+            f"One series needs about {size_text(job.workspace)} of memory, and {size_text(free)} "
+            f"are free. Use a larger machine{FEWER_DRAWS}."
+        )
     values = whole_series(panel, job.result_bytes).variable.transpose(..., panel.time_dim).data
     known = {"values": values, "series": panel.numbering.values} | job.spread_inputs()
     screen = job.screen(lazily=panel.data.chunks is not None)

@@ -42,7 +42,8 @@ class Files:
         files = files[:: -(-len(files) // _SAMPLE_PIECES) or 1]
         digest = hashlib.sha256()
         for location, entry in files:
-            pieces = _SAMPLE_PIECES // len(files) if location.is_local else 1
+            most = _SAMPLE_PIECES if location.is_local else 8 if location.is_web else 1
+            pieces = max(1, most // len(files))
             length = _SAMPLE_BYTES // _SAMPLE_PIECES
             starts = range(0, entry.size, max(length, -(-entry.size // pieces)))
             with file_errors("read", location):
@@ -53,6 +54,8 @@ class Files:
 
 def _entries(location: Location) -> list[Entry]:
     with file_errors("read", location):
+        if location.is_web:
+            return [_web_entry(location)]
         if not location.is_local:
             found = location.fs.find(location.path, detail=True)
             return [_remote_entry(path, found[path]) for path in sorted(found)]
@@ -61,6 +64,17 @@ def _entries(location: Location) -> list[Entry]:
         paths = [location.url] if os.path.isfile(location.url) else sorted(paths)
         stats = ((path, os.stat(path)) for path in paths if os.path.exists(path))
         return [Entry(path, s.st_size, s.st_mtime, (s.st_ino, s.st_ctime_ns)) for path, s in stats]
+
+
+def _web_entry(location: Location) -> Entry:
+    """A server's tags may be weak or absent, so the content is sampled too."""
+    try:
+        info = location.fs.info(location.path)
+    except FileNotFoundError:  # a folder that the server does not list
+        return Entry(location.path, 0, None)
+    return Entry(
+        location.path, info.get("size") or 0, info.get("ETag") or info.get("Last-Modified")
+    )
 
 
 def _remote_entry(path: str, info: dict[str, Any]) -> Entry:

@@ -1,7 +1,7 @@
-"""Run Zarr's coroutines for a local store in the calling thread.
+"""Run Zarr's coroutines in the calling thread.
 
 Zarr's synchronous functions pass all work through one event loop and its thread pool. That suits
-a network, but on a disk it leaves Dask's threads queueing for one another.
+a network, but for encoding it leaves Dask's threads queueing for one another.
 """
 
 import asyncio

@@ -6,13 +6,15 @@ import re
 import shutil
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from functools import wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
-from .._base.errors import FileError, TailpanelError
+from .._base.errors import FileError, TailpanelError, option
 
+_F = TypeVar("_F", bound=Callable[..., Any])
 _REQUESTS_AT_ONCE = 16
 _USER_INFO = re.compile(r"(?<=://)[^\s@]*@")
 _QUERY = re.compile(r"(://[^\s?'\"]*)\?[^\s'\"]*")
@@ -21,6 +23,27 @@ _QUERY = re.compile(r"(://[^\s?'\"]*)\?[^\s'\"]*")
 def scrub(text: str) -> str:
     """Drop passwords and signed queries from any URL in `text`."""
     return _QUERY.sub(r"\1", _USER_INFO.sub("", text))
+
+
+def _remote_errors(method: _F) -> _F:
+    """Each object store has exceptions of its own for a service that does not answer."""
+
+    @wraps(method)
+    def worded(location: "Location", *args: Any, **options: Any) -> Any:
+        try:
+            return method(location, *args, **options)
+        except (OSError, TailpanelError, MemoryError, Warning):
+            raise
+        except Exception as error:
+            if location.is_local:
+                raise
+            cause = cause_of(error, location)
+        raise FileError(
+            f"Cannot reach {location}: {cause}. Try again when it answers; a run goes on with "
+            f"{option('resume')}."
+        )
+
+    return cast(_F, worded)
 
 
 @dataclass(frozen=True)
@@ -83,24 +106,33 @@ class Location:
             raise FileError(f"Cannot open {self}: {scrub(str(error))}.{hint}") from None
         return fs, path
 
+    @_remote_errors
     def exists(self) -> bool:
         return bool(self.fs.exists(self.path))
 
+    @_remote_errors
     def is_folder(self) -> bool:
         return bool(self.fs.isdir(self.path))
 
+    @_remote_errors
     def entries(self) -> list[str]:
         if not self.is_folder():
             return []
         found = self.fs.ls(self.path, detail=False)
-        inside = (entry.rstrip("/") for entry in found if entry.rstrip("/") != self.path)
+        own = self.fs._strip_protocol(self.path)
+        inside = (entry.rstrip("/") for entry in found if entry.rstrip("/") != own)
         return sorted(entry.rsplit("/", 1)[-1] for entry in inside)
 
+    @_remote_errors
     def read(self, start: int | None = None, stop: int | None = None) -> bytes:
         return bytes(self.fs.cat_file(self.path, start=start, end=stop))
 
-    def write(self, content: bytes | memoryview) -> None:
-        """All or nothing: object stores are so by nature, and a local file is renamed."""
+    @_remote_errors
+    def write(self, content: bytes | memoryview, *, durable: bool = False) -> None:
+        """All or nothing: object stores are so by nature, and a local file is renamed.
+
+        Only a `durable` file is sure to survive a power cut.
+        """
         if not self.is_local:
             self.fs.pipe_file(self.path, bytes(content))
             return
@@ -108,9 +140,26 @@ class Location:
         os.makedirs(os.path.dirname(partial), exist_ok=True)
         try:
             Path(partial).write_bytes(content)
+            if durable:
+                _flush(partial)
             os.replace(partial, self.path)
+            if durable:
+                _flush(os.path.dirname(partial))
         finally:
             Path(partial).unlink(missing_ok=True)
+
+    def flush(self) -> None:
+        """Wait until a folder and all in it are on the disk."""
+        walk = os.walk(self.url) if self.is_local else ()
+        paths = [os.path.join(folder, name) for folder, _, names in walk for name in ("", *names)]
+        with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+            list(pool.map(_flush, paths))
+
+    @_remote_errors
+    def sizes(self) -> dict[str, int]:
+        """Of the files below a folder, by their paths from it."""
+        found, start = self.fs.find(self.path, detail=True), self.fs._strip_protocol(self.path)
+        return {path.removeprefix(f"{start}/"): info["size"] for path, info in found.items()}
 
     def move_to(self, other: "Location") -> None:
         """Move a folder. After an interruption, the same call moves what is left."""
@@ -120,6 +169,7 @@ class Location:
             self.copy_to(other)
             self.remove()
 
+    @_remote_errors
     def copy_to(self, other: "Location") -> None:
         """Copy a folder: on a disk by links where it has them, which takes no room."""
         if self.is_local:
@@ -129,6 +179,7 @@ class Location:
         fs, source, target = self.fs, self.path, other.path
         self._each_file(lambda file: fs.cp_file(file, target + file.removeprefix(source)))
 
+    @_remote_errors
     def remove(self) -> None:
         if self.is_local and os.path.isdir(self.url) and not os.path.islink(self.url):
             shutil.rmtree(self.url)
@@ -151,6 +202,17 @@ class Location:
         if self.is_local:
             return LocalStore(self.url, read_only=read_only)
         return FsspecStore.from_url(self.url, self._fresh_options, read_only=read_only)
+
+
+def _flush(path: str) -> None:
+    """Windows cannot open a folder, and some file systems cannot flush one."""
+    is_folder = os.path.isdir(path)
+    with suppress(*[OSError] if is_folder else []):
+        descriptor = os.open(path, os.O_RDONLY if is_folder else os.O_RDWR)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def _link_or_copy(source: str, target: str) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from dask.system import CPU_COUNT
 from .._base.blocks import between, edges
 from .._base.errors import FileError, option
 from .._base.notices import notice
-from .._base.types import Array, Region
+from .._base.types import Array, Arrays, Region
 from .._engine.job import Job
 from .._engine.passes import passes_of
 from .._files.locations import Location
@@ -22,9 +22,9 @@ from .._prepare.prices import PriceFindings
 from .._readers.arrays.mosaic import Mosaic
 from .._readers.missing import codes_notice
 from .kept import Kept
+from .markers import Markers, Sums
 from .plan import Plan, block_cuts
-from .scheduling import compute, progress_bar, require_shared
-from .site import Markers
+from .scheduling import compute, progress_bar, require_shared, shipped
 from .source import MOST_INPUT_BYTES, Source
 from .spill import Spill
 from .staging import Scratch
@@ -50,12 +50,15 @@ class Builder:
         name = "-".join(map(str, ("blocks", *self.plan.block, run_id)))
         return Scratch(folder / name, cuts, self.source.frame.dtype.newbyteorder("="))
 
-    def build(self, target: Location, markers: Markers, scratch: Scratch | Spill | None) -> None:
+    def build(self, target: Location, markers: Markers, scratch: Scratch | Spill | None) -> Sums:
+        """It returns the checksums of the cube's chunks."""
         job, source = self.job, self.source
         panel, passes = job.panel, passes_of(job.calls)
         marks = [
             markers.of(f"pass{number}") if number else markers for number in range(len(passes))
         ]
+        for own in marks:
+            own.drop_damaged()
         must_read = any(
             "values" in one.needs and len(own.done()) < self.plan.n_tiles
             for one, own in zip(passes, marks, strict=True)
@@ -77,16 +80,14 @@ class Builder:
             mosaic, panel.time_axis, scratch, self.prepare, passes[0], inputs, kept, panel.shape,
             self.plan.piece, target, markers, job.screen(),
         )  # fmt: skip
-        require_shared(self.client, target)
+        require_shared(self.client, target, "the output")
         in_files = mosaic is not None or source.stream is not None
         values = None if in_files else np.moveaxis(source.values, panel.time_axis, -1)
-        found = []
-        if must_read and isinstance(scratch, Spill):
-            self._spill(scratch)
-        elif must_read and isinstance(scratch, Scratch):
-            scratch.create()
-            found = self._each("Staging", stage_block, work, scratch.cuts, values, scratch.done())
-            values = None
+        found: list[Findings] = []
+        written: Sums = {}
+        if must_read and scratch is not None:
+            scratch.markers.drop_damaged()
+            found, values = self._stage(scratch, work, values), None
         cuts = [edges(size, step) for size, step in zip(panel.shape, self.plan.tile, strict=True)]
         for one, own in zip(passes, marks, strict=True):
             needed = {key: v for key, v in (inputs | self.job.combined).items() if key in one.needs}
@@ -98,11 +99,32 @@ class Builder:
             if one is passes[0]:
                 self._announce(found)
             self._require_all(own)
-            self._combine(work)
+            written |= self._combine(work)
+        start = f"{target.name}/"
+        return {
+            path.removeprefix(start): sums
+            for path, sums in written.items()
+            if path.startswith(start)
+        }
+
+    def _stage(self, scratch: Scratch | Spill, work: Work, values: Any) -> list[Findings]:
+        if isinstance(scratch, Spill):
+            self._spill(scratch)
+            require_shared(self.client, scratch.location, option("scratch"))
+            return []
+        scratch.create()
+        require_shared(self.client, scratch.location, option("scratch"))
+        return self._each(
+            "Staging", stage_block, work, scratch.cuts, values, scratch.markers.done()
+        )
 
     def _spill(self, spill: Spill) -> None:
         """Here, not on a cluster: a table is cut from start to end, and may be a local file."""
-        stream, done, threads = self.source.stream, spill.done(), min(self.plan.threads, CPU_COUNT)
+        stream, done, threads = (
+            self.source.stream,
+            spill.markers.done(),
+            min(self.plan.threads, CPU_COUNT),
+        )
         assert stream is not None
         if len(done) == len(stream.sources):
             return
@@ -122,13 +144,19 @@ class Builder:
                 f"{option('resume')}."
             )
 
-    def _combine(self, work: Work) -> None:
-        one = work.current
-        if any(call.stage.combine for call in one.calls):
-            terms = one.merged(map(work.markers.terms, range(self.plan.n_tiles)))
-            self.job.combined.update(one.combined(terms))
-        for name in (name for call in one.calls for name in call.totals):
-            work.write(name, (), self.job.combined.pop(name).astype(self.job.dtype(name)))
+    def _combine(self, work: Work) -> Sums:
+        one, combined, written = work.current, self.job.combined, Sums()
+
+        def terms_of(tile: int) -> Arrays:
+            sums, terms = work.markers.read(tile)
+            written.update(sums)
+            return terms
+
+        combined.update(one.combined(one.merged(map(terms_of, range(self.plan.n_tiles)))))
+        totals = (name for call in one.calls for name in call.totals)
+        files = (work.chunks(n, (), combined.pop(n).astype(self.job.dtype(n))) for n in totals)
+        (whole := work.markers.of("whole")).add(0, chain.from_iterable(files))
+        return written | whole.read(0)[0]
 
     def _each(
         self,
@@ -148,10 +176,8 @@ class Builder:
             blocks = values.rechunk(tuple(chunks), method="tasks").to_delayed().ravel()
         else:
             blocks = [None if values is None else values[region] for region in regions]
-        shared, lazy = delayed(work, traverse=False, pure=False), delayed(task, pure=False)
-        tasks = [
-            lazy(shared, i, regions[i], blocks[i]) for i in range(len(regions)) if i not in done
-        ]
+        lazy = shipped(self.client, partial(task, work))
+        tasks = [lazy(i, regions[i], blocks[i]) for i in range(len(regions)) if i not in done]
         with progress_bar(label, len(regions), len(done), self.progress) as tick:
             return compute(tasks, self.client, self.plan.threads, tick)
 

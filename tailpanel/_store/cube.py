@@ -7,13 +7,16 @@ from typing import Any
 import xarray as xr
 from dask.base import tokenize
 
-from .._base.errors import FileError, option
+from .._base.errors import FileError, listing, option
 from .._base.notices import notice
 from .._engine.declaration import CURVE_OPTIONS, FORMAT_VERSION
+from .._engine.spec import SPEC
 from .._files.identity import Files
 from .._files.locations import Location, file_errors
 from .._results.specs import with_specs
-from .layout import ROOT
+from .inventory import damaged_arrays
+from .layout import ROOT, TRUE_NAME, is_run_result
+from .ownership import arrays_in
 from .saved import saved_cube
 from .site import Site
 
@@ -23,7 +26,7 @@ def open_cube(store: Any, *, storage_options: dict[str, Any] | None = None) -> x
 
     A cube that was saved with `to_netcdf` opens too.
 
-    A store that is unfinished, is not a cube, or has a newer format raises `FileError`.
+    One that is unfinished, partly copied, no cube or of a newer format raises `FileError`.
     """
     return read_cube(Location.of(store, storage_options), chunks={})
 
@@ -45,16 +48,16 @@ def read_cube(store: Location, chunks: dict[str, int] | None) -> xr.Dataset:
         if attrs is None:
             raise FileError(_why_not(site))
         _check_format(store, attrs)
-        root = (store / ROOT).read()
-        cube = xr.open_dataset(
-            store.zarr_store(read_only=True),
-            engine="zarr",
-            chunks=None,
-            cache=chunks is None,
-            zarr_format=3,
-            consolidated=bool(json.loads(root).get("consolidated_metadata")),
-        )
-        cube = _with_plain_text(cube)
+        listed = _consolidated(store)
+        results = (name for name in listed if SPEC in listed[name].get("attributes", {}))
+        if damaged := damaged_arrays(
+            store, [n for n in results if is_run_result(listed[n])], thorough=False
+        ):
+            raise FileError(
+                f"{store} is incomplete: chunks of {listing(damaged, 4)} are missing or cut short. "
+                f"Copy it again, or mend it by running as before with {option('resume')}."
+            )
+        cube = _with_plain_text(_opened(store, cache=chunks is None))
         if chunks is not None:
             cube = _chunked(cube, token=repr((Files([store / ROOT]).token(), attrs)))
     attrs.pop("coordinates", None)
@@ -66,6 +69,39 @@ def read_cube(store: Location, chunks: dict[str, int] | None) -> xr.Dataset:
         # An older cube has no spare copy of the attributes that appending with xarray replaces.
         attrs = {k: variable.attrs[k] for k in CURVE_OPTIONS if k in variable.attrs} | attrs
     return with_specs(cube.assign_attrs(attrs))
+
+
+def _consolidated(store: Location) -> dict[str, Any]:
+    root = json.loads((store / ROOT).read())
+    return dict((root.get("consolidated_metadata") or {}).get("metadata", {}))
+
+
+def _opened(store: Location, **options: Any) -> xr.Dataset:
+    cube = xr.open_dataset(
+        store.zarr_store(read_only=True),
+        engine="zarr",
+        chunks=None,
+        zarr_format=3,
+        consolidated=bool(_consolidated(store)),
+        **options,
+    )
+    renamed = {
+        name: v.attrs.pop(TRUE_NAME) for name, v in cube.variables.items() if TRUE_NAME in v.attrs
+    }
+    coords = {true: cube.variables[name].to_base_variable() for name, true in renamed.items()}
+    return cube.drop_vars(renamed).assign_coords(coords) if renamed else cube
+
+
+def described_cube(store: Location) -> xr.Dataset:
+    """Its attributes and specifications. Those since 0.3.0 need no chunk, so it may be damaged."""
+    attrs = Site(store).root_attrs() or {}
+    _check_format(store, attrs)
+    arrays = _consolidated(store) or arrays_in(store)
+    found = {
+        k: ((), 0, v["attributes"]) for k, v in arrays.items() if SPEC in v.get("attributes", {})
+    }
+    is_released = attrs.get("tailpanel_version", "0.1.0") in ("0.1.0", "0.2.0")
+    return read_cube(store, chunks=None) if is_released else xr.Dataset(found, attrs=attrs)
 
 
 def is_cube(store: Location) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.types import Array, Shape
 from .._files.locations import file_errors
-from .site import Markers
+from .markers import Markers
 
 
 @dataclass(frozen=True)
@@ -19,8 +19,8 @@ class Kept:
     row: Shape  # of what each series keeps
     dtype: np.dtype[Any]
 
-    def write(self, tile: int, values: Array) -> None:
-        self.files.file(tile).write(values.astype(self.dtype).tobytes())
+    def file(self, tile: int, values: Array) -> tuple[str, bytes]:
+        return self.files.path(tile), values.astype(self.dtype).tobytes()
 
     def read(self, series: Array) -> Array:
         """By places in the flattened panel. Of each file, only the stretch that is needed."""
@@ -35,8 +35,10 @@ class Kept:
         for index in np.unique(tiles):
             own = tiles == index
             first, last = int(rows[own].min()), int(rows[own].max())
-            with file_errors("read", self.files.folder):
-                content = self.files.file(index).read(first * row_bytes, (last + 1) * row_bytes)
+            with file_errors("read", self.files.root):
+                content = (self.files.root / self.files.path(index)).read(
+                    first * row_bytes, (last + 1) * row_bytes
+                )
             found[own] = np.frombuffer(content, self.dtype).reshape(-1, *self.row)[
                 rows[own] - first
             ]

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -20,6 +21,7 @@ from .._engine.job import Job
 ROOT = "zarr.json"
 # Appending with xarray replaces the root's attributes. Zarr does not look inside an array's folder.
 SPARE_ATTRS = "cube-attributes.json"
+TRUE_NAME = "tailpanel_name"  # of a coordinate that is stored under another
 _COMPRESSOR = ZstdCodec(level=1, checksum=True)
 _MOST_X_IN_CHUNK = 256
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value")
@@ -33,7 +35,7 @@ def consolidating() -> AbstractContextManager[None]:
 def template(job: Job, tile: Shape) -> dict[str, bytes]:
     """Every file of the store but the results' chunks. The same job gives the same bytes."""
     files: dict[str, Any] = {}
-    store, frame = MemoryStore(files), _storable(job.frame)
+    store, frame = MemoryStore(files), _storable(job.frame, job.variables)
     with consolidating():
         frame.to_zarr(store, zarr_format=3, consolidated=False)
         group = zarr.open_group(store, mode="a")
@@ -82,12 +84,13 @@ def _inner_chunk(dims: tuple[Any, ...], shape: Shape) -> Shape:
     return (1,) * (len(shape) - 1) + (min(shape[-1], _MOST_X_IN_CHUNK),)
 
 
-def _storable(labelled: xr.Dataset) -> xr.Dataset:
+def _storable(labelled: xr.Dataset, results: Iterable[str]) -> xr.Dataset:
     """The same labels in types that Zarr 3 has specified."""
     stacked = [d for d in labelled.dims if isinstance(labelled.indexes.get(d), pd.MultiIndex)]
     labelled = labelled.reset_index(stacked)
-    coords = {}
-    for name, coordinate in labelled.coords.items():
+    coords, taken = {}, {name.casefold() for name in results}
+    # Ours are in lower case, and so come first.
+    for name, coordinate in sorted(labelled.coords.items(), key=lambda c: not str(c[0]).islower()):
         if getattr(coordinate.dtype, "tz", None) is not None:
             values = pd.DatetimeIndex(coordinate.data).tz_convert(None).to_numpy()
         else:
@@ -104,6 +107,10 @@ def _storable(labelled: xr.Dataset) -> xr.Dataset:
         }
         # CF lists the coordinates that are not dimensions with spaces between them.
         stored = _stored_dim(name) if name in labelled.dims else re.sub(r"[\s/\\]", "_", str(name))
+        while stored.casefold() in taken:  # Windows and macOS take X and x for one folder
+            attrs.setdefault(TRUE_NAME, stored)
+            stored = f"panel_{stored}"
+        taken.add(stored.casefold())
         coords[stored] = xr.Variable(tuple(map(_stored_dim, coordinate.dims)), values, attrs)
     return labelled.drop_vars(list(labelled.coords)).assign_coords(coords)
 
@@ -113,4 +120,6 @@ def _stored_dim(name: object) -> str:
 
 
 def _plain(value: Any) -> Any:
-    return json.loads(json.dumps(value, default=lambda v: getattr(v, "tolist", v.__str__)()))
+    """JSON has no NaN or infinity, so they become text."""
+    text = json.dumps(value, default=lambda v: getattr(v, "tolist", v.__str__)())
+    return json.loads(text, parse_constant=str)

@@ -1,6 +1,7 @@
 """Which arrays of a store a run wrote, and whether the others can stay beside a new cube."""
 
 import json
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,10 @@ _Arrays = dict[str, dict[str, Any]]
 
 def arrays_in(folder: Location) -> _Arrays:
     """Their metadata, by name."""
-    files = {name: folder / name / ROOT for name in folder.entries()}
-    nodes = {name: json.loads(file.read()) for name, file in files.items() if file.exists()}
+    nodes = {}
+    for name in folder.entries():
+        with suppress(FileNotFoundError, NotADirectoryError, ValueError):
+            nodes[name] = json.loads((folder / name / ROOT).read())
     return {name: node for name, node in nodes.items() if node.get("node_type") == "array"}
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.blocks import edges, fit_block
-from .._base.errors import ArgumentError, FileError, option, size_text
+from .._base.errors import FEWER_DRAWS, ArgumentError, FileError, option, size_text
 from .._base.types import Array, Shape
 from .._engine.drivers import STEPS
 from .._engine.job import Job
@@ -120,6 +120,7 @@ class Planner:
             n_blocks = math.prod(len(cuts) - 1 for cuts in block_cuts(self._source, block))
             scratch = n_blocks * self._block_bytes(block)
         self._require(task, room)
+        scratch += n_tiles * int(sum(size(math.prod(tile)) for size in self._job.terms_bytes))
         busiest += _BATCH_BYTES * min(math.prod(piece) * panel.n_time, BATCH_VALUES)
         threads = max(1, min(resources.threads, int(room // busiest)))
         gathered = (piece != tile) * math.prod(tile) * self._job.result_bytes
@@ -147,7 +148,8 @@ class Planner:
         raise ArgumentError(
             f"{what} needs a budget of {size_text(1.01 * needed)}, but the budget is "
             f"{size_text(self._resources.budget)}. Raise {option('memory')}"
-            f"{' or the memory of the workers' if self._resources.is_cluster else ''}."
+            f"{' or the memory of the workers' if self._resources.is_cluster else ''}"
+            f"{FEWER_DRAWS if self._job.workspace > task / 2 else ''}."
         )
 
     def _choose_tile(self) -> Shape:

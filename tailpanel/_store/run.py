@@ -15,7 +15,8 @@ from .._files.locations import Location, file_errors, scrub
 from .._prepare.pipeline import Preparation
 from .._results.routing import Chosen, route
 from .build import Builder
-from .cube import read_cube
+from .cube import described_cube, read_cube
+from .inventory import damaged_arrays, inventory_files
 from .layout import ROOT, template
 from .options import RunOptions
 from .plan import Plan, Planner, check_disk
@@ -25,6 +26,7 @@ from .scheduling import cluster_client
 from .signature import finished_signatures, input_attrs, require_same, signature
 from .site import Manifest, Site
 
+_State = Literal["new", "unfinished", "damaged", "done"]
 _SCRATCH_PREFIX = "tailpanel-scratch-"
 
 
@@ -130,12 +132,13 @@ def carry_out(request: Request, job: Job, site: Site, running: RunOptions) -> xr
             opened.announce(job.panel.time_dim)
             return _rehearse(site, planner, resume, scratch_at)
         job.frame.attrs |= input_attrs(opened, job, client)
-        if site.work.exists() or not _is_done(site, job, resume, overwrite):
+        state = "new" if site.work.exists() else _state(site, job, resume, overwrite)
+        if state != "done":
             builder = Builder(opened, job, prepare, planner.plan(), client, bool(running.progress))
             with site.claimed():
-                if not _is_done(site, job, resume, overwrite):
+                if (state := _state(site, job, resume, overwrite)) != "done":
                     opened.announce(job.panel.time_dim)
-                    _write(site, builder, planner, resume, scratch_at)
+                    _write(site, builder, planner, state, scratch_at)
     cube = read_cube(site.store, chunks={})
     if "suspect" in cube and not job.quiet:
         notice_suspects(cube["suspect"].compute(scheduler="synchronous"))
@@ -158,56 +161,63 @@ def _rehearse(site: Site, planner: Planner, resume: bool, scratch_at: Location |
     return plan
 
 
-def _is_done(site: Site, job: Job, resume: bool, overwrite: bool) -> bool:
-    """Whether nothing is left to do. Refuses a store that the flags do not let us touch."""
+def _state(site: Site, job: Job, resume: bool, overwrite: bool) -> _State:
+    """Refuses a store that the flags do not let us touch."""
     manifest, attrs = site.manifest(), site.root_attrs()
     if overwrite or (manifest is None and attrs is None):
-        return False
+        return "new"
     if manifest is not None:
         if not resume:
             raise FileError(
                 f"{site.store} holds an unfinished run: {site.progress(manifest)}. Go on with "
                 f"{option('resume')}, or start again with {option('overwrite')}."
             )
-        require_same(site.store, manifest.signature, signature(job.frame.attrs, job.specs))
-        return False
+        if manifest.signature:
+            require_same(site.store, manifest.signature, signature(job.frame.attrs, job.specs))
+            return "unfinished"
+        if attrs is None:
+            return "new"
     if not resume:
         raise FileError(f"{site.store} already exists. Replace it with {option('overwrite')}.")
-    require_same(site.store, *finished_signatures(read_cube(site.store, chunks=None), job))
-    return True
+    require_same(site.store, *finished_signatures(described_cube(site.store), job))
+    return "damaged" if damaged_arrays(site.store, job.variables, thorough=True) else "done"
 
 
 def _write(
-    site: Site, builder: Builder, planner: Planner, resume: bool, scratch_at: Location | None
+    site: Site, builder: Builder, planner: Planner, state: _State, scratch_at: Location | None
 ) -> None:
     earlier = site.manifest()
-    if earlier is not None and resume:
+    if earlier is not None and state == "unfinished":
         builder = replace(builder, plan=planner.plan(tuple(earlier.tile), tuple(earlier.block)))
     elif earlier is not None:
         _remove_scratch(site, earlier)
         site.abandon(earlier)
         earlier = None
+    if state == "damaged":
+        notice(f"{site.store} has missing or damaged chunks, and is computed again.")
     plan, job = builder.plan, builder.job
     files = template(job, plan.tile)
     names = sorted({key.split("/")[0] for key in files} - {ROOT})
-    replacing = site.root_attrs() is not None
+    replacing, run_id = site.root_attrs() is not None, os.urandom(6).hex()
     manifest = earlier or Manifest(
         signature(job.frame.attrs, job.specs),
         [*plan.tile],
         plan.n_tiles,
         names,
         replacing,
-        run_id=os.urandom(6).hex(),
+        run_id=run_id,
     )
+    folder, markers = _scratch_folder(site, manifest, plan, scratch_at), site.markers(manifest)
+    scratch = builder.scratch_in(folder, manifest.run_id)
+    left = 1 - len(markers.done()) / plan.n_tiles
+    to_stage = plan.scratch * (left if scratch is None or not left else scratch.share_left())
+    check_disk(site.store, plan.output * left, folder, to_stage)
+    site.prepare(manifest, files, mending=state == "damaged")
+    written = builder.build(site.target(manifest), markers, scratch)
+    labels = (path for path in files if not path.endswith(".json"))
+    for path, content in inventory_files(written, labels).items():
+        (site.target(manifest) / path).write(content)
     if manifest.stage == "building":
-        folder = _scratch_folder(site, manifest, plan, scratch_at)
-        markers = site.markers(manifest)
-        scratch, done = builder.scratch_in(folder, manifest.run_id), markers.done()
-        left = 1 - len(done) / plan.n_tiles
-        to_stage = 0.0 if scratch is None or not left else plan.scratch * scratch.share_left()
-        check_disk(site.store, plan.output * left, folder, to_stage)
-        site.prepare(manifest, files)
-        builder.build(site.target(manifest), markers, scratch)
         manifest.stage = "built"
         site.save(manifest)
     _remove_scratch(site, manifest)

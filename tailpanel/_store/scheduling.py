@@ -1,9 +1,12 @@
 """Hand tasks to Dask: to threads here, or to a cluster."""
 
+import operator
+import pickle
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from dask.delayed import delayed
@@ -11,6 +14,7 @@ from dask.delayed import delayed
 from .._base.errors import ArgumentError, FileError, option
 from .._base.notices import LISTENER, notice
 from .._files.locations import Location, scrub
+from .._version import code_identity
 
 _CONNECT_SECONDS = 15
 _WORKER_SECONDS = 600
@@ -29,12 +33,15 @@ def cluster_client(scheduler: Any, workers: int | None, values: object) -> Itera
             )
         scheduler = holder
     if scheduler is None:
-        yield None if workers is not None else _with_workers(_active_client())
+        scheduler = None if workers is not None else _active_client()
+    if scheduler is None:
+        yield None
         return
     from distributed import Client
 
     if isinstance(scheduler, Client):
-        yield _with_workers(scheduler)
+        with _with_workers(scheduler):
+            yield scheduler
         return
     try:
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -43,8 +50,8 @@ def cluster_client(scheduler: Any, workers: int | None, values: object) -> Itera
             f"No Dask scheduler answers at {scrub(str(scheduler))}. An address looks like "
             "tcp://host:8786."
         ) from None
-    with client:
-        yield _with_workers(client)
+    with client, _with_workers(client):
+        yield client
 
 
 def _holder_of(values: object) -> Any:
@@ -64,22 +71,71 @@ def _active_client() -> Any:
         return None
 
 
-def _with_workers(client: Any) -> Any:
+@contextmanager
+def _with_workers(client: Any) -> Iterator[None]:
     """The plan needs the workers' limits, and a batch queue may be slow to start them."""
-    if client is not None:
+    wanted = client.submit(int, pure=False)  # an adaptive cluster keeps a worker while this lives
+    try:
+        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+    except TimeoutError:
+        raise FileError(f"No worker joined the cluster within {_WORKER_SECONDS} s.") from None
+    with _same_code_errors():
+        client.run(_guard(), code_identity(), pickle.dumps(int))
+    yield
+    del wanted
+
+
+def _guard() -> Callable[..., Any]:
+    """A nested function travels as code, so that a worker without tailpanel can run it."""
+
+    def guarded(expected: str, task: bytes, *arguments: Any) -> Any:
+        import pickle
+
+        found = "no tailpanel"
         try:
-            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        except TimeoutError:
-            raise FileError(f"No worker joined the cluster within {_WORKER_SECONDS} s.") from None
-    return client
+            import tailpanel._version as version
+
+            found = f"tailpanel {version.__version__}"
+            found = version.code_identity()
+        except (ImportError, AttributeError):
+            pass
+        if found != expected:
+            raise ImportError(f"A worker has {found}, but the run has {expected}", name="tailpanel")
+        return pickle.loads(task)(*arguments)
+
+    return guarded
 
 
-def require_shared(client: Any, folder: Location) -> None:
+@contextmanager
+def _same_code_errors() -> Iterator[None]:
+    try:
+        yield
+    except ImportError as error:
+        if error.name != "tailpanel":
+            raise
+        raise FileError(f"{error}. Install the same on every worker, and restart them.") from None
+
+
+def shipped(client: Any, task: Callable[..., Any]) -> Any:
+    """Like `delayed`. Whichever worker gets the task first checks that it has the same code."""
     if client is None:
-        return
-    if not compute([delayed(folder.exists, pure=False)()], client, 1, lambda: None)[0]:
+        return partial(
+            delayed(operator.call, pure=False), delayed(task, traverse=False, pure=False)
+        )
+    import cloudpickle
+
+    packed = delayed(cloudpickle.dumps(task), pure=False)
+    return partial(delayed(_guard(), pure=False), code_identity(), packed)
+
+
+def require_shared(client: Any, folder: Location, what: str) -> None:
+    if (
+        client is not None
+        and not compute([shipped(client, folder.exists)()], client, 1, lambda: None)[0]
+    ):
         raise FileError(
-            f"The cluster's workers cannot see {folder}. Write to a shared disk or an object store."
+            f"The cluster's workers cannot see {folder}. Point {what} to a shared disk or an "
+            "object store."
         )
 
 
@@ -87,6 +143,11 @@ def compute(tasks: Sequence[Any], client: Any, threads: int, tick: Callable[[], 
     """Compute Dask `delayed` tasks, calling `tick` as each one ends."""
     if client is None:
         return _in_threads(tasks, threads, tick)
+    with _same_code_errors():
+        return _on_cluster(tasks, client, tick)
+
+
+def _on_cluster(tasks: Sequence[Any], client: Any, tick: Callable[[], None]) -> list[Any]:
     from distributed import KilledWorker, as_completed
     from distributed.comm.core import CommClosedError
 
@@ -119,6 +180,7 @@ def compute(tasks: Sequence[Any], client: Any, threads: int, tick: Callable[[], 
 
 def _in_threads(tasks: Sequence[Any], threads: int, tick: Callable[[], None]) -> list[Any]:
     import dask.base
+    import dask.local
     import dask.threaded
 
     keys = {task.key for task in tasks}
@@ -127,9 +189,11 @@ def _in_threads(tasks: Sequence[Any], threads: int, tick: Callable[[], None]) ->
         if key in keys:
             tick()
 
+    callbacks = [(None, None, None, after_task, None)]
+    if threads == 1:  # another thread could not reuse the memory that this one has freed
+        return list(dask.base.compute(*tasks, scheduler=dask.local.get_sync, callbacks=callbacks))
     # A pool of our own, so that no task is still writing when a failed run gives up its claim.
     with ThreadPoolExecutor(threads, "tailpanel", LISTENER.set, (LISTENER.get(),)) as pool:
-        callbacks = [(None, None, None, after_task, None)]
         return list(
             dask.base.compute(*tasks, scheduler=dask.threaded.get, pool=pool, callbacks=callbacks)
         )

@@ -67,18 +67,18 @@ def signature(attrs: Mapping[Any, Any], specs: Iterable[Spec]) -> dict[str, Any]
 
 def finished_signatures(cube: xr.Dataset, job: Job) -> list[dict[str, Any]]:
     """A finished cube's and a job's. Of what its release did not record, nothing is compared."""
-    cubes, found = [cube, job.frame], [[*specs(cube).values()], job.specs]
-    if cube.attrs.get("tailpanel_version", "0.1.0") in ("0.1.0", "0.2.0"):
-        known = catalogue.analyses()
-        names = [one.attrs.get("analyses", catalogue.MAIN).split() for one in cubes]
-        found = [
-            [spec_from(c.attrs, known[n]) for n in own] for c, own in zip(cubes, names, strict=True)
+    if cube.attrs.get("tailpanel_version", "0.1.0") not in ("0.1.0", "0.2.0"):
+        pairs = ((cube.attrs, [*specs(cube).values()]), (job.frame.attrs, job.specs))
+        return [signature(attrs | {"tailpanel_version": ""}, own) for attrs, own in pairs]
+    found, known = [], catalogue.analyses()
+    for one in (cube, job.frame):
+        own = [
+            spec_from(one.attrs, known[name])
+            for name in one.attrs.get("analyses", catalogue.MAIN).split()
         ]
-    return [
-        signature(one.attrs | {"tailpanel_version": ""}, own)
-        | {name: one[name].values.tolist() for name in _OPTION_COORDS if name in one.coords}
-        for one, own in zip(cubes, found, strict=True)
-    ]
+        levels = {name: one[name].values.tolist() for name in _OPTION_COORDS if name in one.coords}
+        found.append(signature(one.attrs | {"tailpanel_version": ""}, own) | levels)
+    return found
 
 
 def require_same(store: Location, before: dict[str, Any], now: dict[str, Any]) -> None:

@@ -4,23 +4,21 @@ Each run builds in a folder of its own, so that no task of an earlier run can wr
 one. The root `zarr.json` is written last, so no reader takes an unfinished store for a result.
 """
 
-import io
 import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
-import numpy as np
 import zarr
 
 from .._base.errors import FileError
-from .._base.types import Array
 from .._files.locations import Location
 from .claim import claim
 from .layout import ROOT, SPARE_ATTRS, consolidating
+from .markers import Markers
 from .ownership import arrays_in, replaceable, results_in
 
 _WORK = ".tailpanel"
@@ -42,43 +40,16 @@ class Manifest:
 
 
 @dataclass(frozen=True)
-class Markers:
-    """A file for each finished tile of one run."""
-
-    folder: Location
-    run_id: str
-
-    def add(self, tile: int, terms: dict[str, Array]) -> None:
-        """It holds what the tile adds to the whole panel's results."""
-        content = io.BytesIO()
-        np.savez(content, **cast(Any, terms))
-        self.file(tile).write(content.getbuffer())
-
-    def file(self, tile: int) -> Location:
-        return self.folder / f"{self.run_id}.{tile}"
-
-    def of(self, stage: str) -> "Markers":
-        """Those of another stage of the same run."""
-        return Markers(self.folder, f"{self.run_id}-{stage}")
-
-    def terms(self, tile: int) -> dict[str, Array]:
-        return dict(np.load(io.BytesIO(self.file(tile).read())))
-
-    def done(self) -> set[int]:
-        names = (name.rpartition(".") for name in self.folder.entries())
-        return {int(tile) for run_id, _, tile in names if run_id == self.run_id and tile.isdigit()}
-
-
-@dataclass(frozen=True)
 class Site:
     store: Location
+    durable: bool = True  # a temporary cube need not survive a power cut
 
     @property
     def work(self) -> Location:
         return self.store / _WORK
 
     def markers(self, manifest: Manifest) -> Markers:
-        return Markers(self.work / "done", manifest.run_id)
+        return Markers(self.work, manifest.run_id)
 
     def target(self, manifest: Manifest) -> Location:
         return self.work / f"next-{manifest.run_id}"
@@ -103,11 +74,13 @@ class Site:
             return None
         try:
             return Manifest(**json.loads(file.read()))
-        except (ValueError, TypeError):  # it cannot be resumed, but it can be overwritten
-            return Manifest({"manifest": "damaged"}, [], 0, [], replacing=False)
+        except (ValueError, TypeError):  # nothing is known of the work, so it is done again
+            return Manifest({}, [], 0, [], replacing=False)
 
     def save(self, manifest: Manifest) -> None:
-        (self.work / "manifest.json").write(json.dumps(asdict(manifest)).encode())
+        (self.work / "manifest.json").write(
+            json.dumps(asdict(manifest)).encode(), durable=self.durable
+        )
 
     def progress(self, manifest: Manifest) -> str:
         building = manifest.stage == "building"
@@ -124,7 +97,8 @@ class Site:
     def refuse_foreign(self) -> None:
         if not self.store.exists() or self.root_attrs() or self.manifest():
             return
-        if not self.store.is_folder() or set(self.store.entries()) - {_WORK}:
+        is_ours = self.work.exists() and (self.work / "done").exists()  # its manifest is lost
+        if not self.store.is_folder() or (set(self.store.entries()) - {_WORK} and not is_ours):
             raise FileError(
                 f"{self.store} exists and is not a tailpanel store, so it is never replaced. "
                 "Choose another name for the output."
@@ -134,15 +108,24 @@ class Site:
     def claimed(self) -> Iterator[None]:
         """Hold the store, and leave no trace of a run that has finished or never began."""
         existed = self.store.exists()
-        with claim(self.work, self.store):
-            try:
-                yield
-            finally:
-                if self.manifest() is None:
-                    with suppress(OSError):  # a lock that is held cannot go on every system
-                        self.work.remove()
-                    if not existed and self.store.is_local and not self.store.entries():
-                        os.rmdir(self.store.url)
+        is_over = False
+        try:
+            with claim(self.work, self.store):
+                try:
+                    yield
+                finally:
+                    if is_over := self.manifest() is None:
+                        self._clear_work()
+                        with suppress(OSError):
+                            self.work.remove()
+        finally:
+            if is_over and self.store.is_local:
+                with suppress(OSError):  # Windows lets a lock go only once it is released
+                    if os.name == "nt":
+                        (self.work / "lock").remove()
+                    os.rmdir(self.work.url)
+                if not existed and not self.store.entries():
+                    os.rmdir(self.store.url)
 
     def abandon(self, manifest: Manifest) -> None:
         """Drop unfinished work. The manifest goes last, since it marks the store as ours."""
@@ -162,13 +145,27 @@ class Site:
             with suppress(OSError):  # an earlier run's task may still be writing there
                 (self.work / name).remove()
 
-    def prepare(self, manifest: Manifest, template: dict[str, bytes]) -> None:
-        manifest.old_names = replaceable(self.store, template)
+    def prepare(self, manifest: Manifest, template: dict[str, bytes], *, mending: bool) -> None:
+        if manifest.stage == "moving" and not manifest.replacing:
+            self._move_back(manifest)
+        if manifest.stage == "building" and not manifest.old_names:
+            is_ours = mending or self.root_attrs() is None  # what is there is this cube's
+            manifest.old_names = manifest.names if is_ours else replaceable(self.store, template)
         if self.manifest() is None:  # a run may have died while it tidied up
             self._clear_work()
         self.save(manifest)
         for key, content in template.items():
             (self.target(manifest) / key).write(content)
+
+    def _move_back(self, manifest: Manifest) -> None:
+        """So that all of the new cube can be checked in one place."""
+        (self.store / ROOT).remove()
+        for name in manifest.names:
+            moved, built = self.store / name, self.target(manifest) / name
+            if moved.exists() and not (built.is_local and built.exists()):
+                built.fs.makedirs(self.target(manifest).path, exist_ok=True)
+                moved.move_to(built)
+        manifest.stage = "building"
 
     def publish(self, manifest: Manifest) -> None:
         """Each step can be done again after a crash."""
@@ -176,6 +173,8 @@ class Site:
         if built.is_local:
             for leftover in Path(built.url).rglob("*.partial"):
                 leftover.unlink(missing_ok=True)
+        if self.durable:
+            built.flush()
         if manifest.stage != "moving":
             self._enter(manifest, "clearing")
             for name in (ROOT, *manifest.old_names):
@@ -185,7 +184,9 @@ class Site:
             # The old cube is gone, so the new one must stay whole where it is until the end.
             transfer = Location.copy_to if manifest.replacing else Location.move_to
             transfer(built / name, self.store / name)
-        (self.store / ROOT).write((built / ROOT).read())
+        if self.durable and manifest.replacing:
+            self.store.flush()
+        (self.store / ROOT).write((built / ROOT).read(), durable=self.durable)
         if manifest.replacing and arrays_in(self.store).keys() - set(manifest.names):
             with consolidating():
                 zarr.consolidate_metadata(self.store.zarr_store())

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from dask.delayed import delayed
 
 from .._base.blocks import fit_block
 from .._base.errors import ArgumentError, TailpanelError, listing, option
@@ -27,7 +26,7 @@ from .._readers.options import ReadOptions
 from .._readers.panel import is_table, lazy_array, open_panel, open_table
 from .._readers.streams.stream import Stream
 from .._time.dimension import time_labels
-from .scheduling import compute
+from .scheduling import compute, shipped
 
 _LOG = logging.getLogger("tailpanel")
 UNKNOWN = "?"
@@ -161,7 +160,7 @@ def _names_files(source: Any) -> bool:
 
 
 def _block_digest(block: Any, client: Any) -> str:
-    task = delayed(_values_digest)(block.to_delayed().item())
+    task = shipped(client, _values_digest)(block.to_delayed().item())
     try:
         return str(compute([task], client, 1, lambda: None)[0])
     except TailpanelError:

@@ -11,6 +11,7 @@ import numpy as np
 from .._base.types import Array, Region
 from .._files.locations import Location
 from .._readers.streams.stream import CELL, Axes
+from .markers import Markers
 
 _GROUPS = 4096
 _INDEX = np.dtype("<u8")
@@ -28,18 +29,18 @@ class Spill:
         return -(-len(self.axes.assets) // _GROUPS)
 
     def share_left(self) -> float:
-        return 1 - len(self.done()) / len(self.sources)
+        return 1 - len(self.markers.done()) / len(self.sources)
 
-    def done(self) -> set[int]:
-        """A file appears whole or not at all, so it is its own marker."""
-        return {int(name) for name in self.location.entries() if name.isdecimal()}
+    @property
+    def markers(self) -> Markers:
+        return Markers(self.location, "block")
 
     def write(self, index: int, cells: Array) -> None:
         groups = (cells["series"] // self._series_in_group).astype(np.uint16)
         ends = np.cumsum(np.bincount(groups, minlength=_GROUPS)) * CELL.itemsize
         starts = np.append(0, ends) + (_GROUPS + 1) * _INDEX.itemsize
         ordered = cells.take(np.argsort(groups, kind="stable"))
-        (self.location / str(index)).write(starts.astype(_INDEX).tobytes() + ordered.tobytes())
+        self.markers.add(index, [(str(index), starts.astype(_INDEX).tobytes() + ordered.tobytes())])
 
     def read(self, series: Region) -> Array:
         first, stop = series[0].start, series[0].stop

@@ -16,6 +16,7 @@ import zarr
 from .._base.blocks import extent, overlap, relative
 from .._base.types import Array, Region, Shape
 from .._files.locations import Location
+from .markers import Markers
 
 _TRANSPOSE_CELLS = 2**16  # small enough to stay in the cache
 _RANGES_AT_ONCE = 32
@@ -36,23 +37,24 @@ class Scratch:
         return math.prod(int(np.diff(cuts).max()) for cuts in self.cuts)
 
     def share_left(self) -> float:
-        return 1 - len(self.done()) / math.prod(self._counts)
+        return 1 - len(self.markers.done()) / math.prod(self._counts)
 
     def create(self) -> None:
-        if not (self.location / "zarr.json").exists():
-            zarr.create_array(
-                self.location.zarr_store(),
-                shape=(math.prod(self._counts), self._cells),
-                chunks=(1, self._cells),
-                dtype=self.dtype,
-                compressors=None,
-                chunk_key_encoding={"name": "default", "separator": "."},
-            )
+        """Zarr's description of the blocks, which also shows the workers that they share them."""
+        files: dict[str, Any] = {}
+        zarr.create_array(
+            zarr.storage.MemoryStore(files),
+            shape=(math.prod(self._counts), self._cells),
+            chunks=(1, self._cells),
+            dtype=self.dtype,
+            compressors=None,
+            chunk_key_encoding={"name": "default", "separator": "."},
+        )
+        (self.location / "zarr.json").write(files["zarr.json"].to_bytes())
 
-    def done(self) -> set[int]:
-        """A chunk appears whole or not at all, so it is its own marker."""
-        keys = (name.split(".") for name in self.location.entries())
-        return {int(key[1]) for key in keys if key[0] == "c" and key[2:] == ["0"]}
+    @property
+    def markers(self) -> Markers:
+        return Markers(self.location, "block")
 
     def write(self, index: int, values: Array) -> None:
         chunk = np.zeros(self._cells, self.dtype.newbyteorder("<"))
@@ -60,7 +62,7 @@ class Scratch:
         given, step = values.reshape(rows.shape), max(16, _TRANSPOSE_CELLS // rows.shape[1])
         for start in range(0, len(rows), step):
             rows[start : start + step] = given[start : start + step]
-        (self.location / f"c.{index}.0").write(chunk.view(np.uint8).data)
+        self.markers.add(index, [(f"c.{index}.0", chunk.view(np.uint8).data)])
 
     def read(self, series: Region) -> Array:
         """Whole series. They must be consecutive in the panel's order, as a staged tile's are."""

@@ -1,7 +1,9 @@
 """What a worker does: stage one block, or turn one tile of series into results."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import chain
+from typing import Any, cast
 
 import numpy as np
 import zarr
@@ -19,7 +21,7 @@ from .._readers.arrays.mosaic import Mosaic
 from .._readers.streams.blocks import Block
 from .._readers.streams.stream import Stream
 from .kept import Kept
-from .site import Markers
+from .markers import Markers
 from .spill import Spill
 from .staging import Scratch
 
@@ -70,16 +72,24 @@ class Work:
 
     def array(self, name: str) -> Any:
         if name not in self._arrays:
-            array = zarr.open_array(self.target.zarr_store(), path=name, mode="r+", zarr_format=3)
-            # Looking for chunks that are all NaN costs more than writing them.
-            self._arrays[name] = array.with_config({"write_empty_chunks": True})
+            store = self.target.zarr_store(read_only=True)
+            self._arrays[name] = zarr.open_array(store, path=name, mode="r", zarr_format=3)
         return self._arrays[name]
 
-    def write(self, name: str, series: Region, values: Array) -> None:
-        if self.target.is_local and can_run_inline():
-            run_inline(self.array(name).async_array.setitem((*series, ...), values))
+    def chunks(self, name: str, series: Region, values: Array) -> Iterator[tuple[str, bytes]]:
+        """The files of whole chunks, by their paths in the work folder."""
+        files: dict[str, Any] = {}
+        place = zarr.storage.StorePath(
+            zarr.storage.MemoryStore(files), f"{self.target.name}/{name}"
+        )
+        # Looking for chunks that are all NaN costs more than writing them.
+        config: Any = {"write_empty_chunks": True}
+        array = zarr.AsyncArray(self.array(name).metadata, place, config)
+        if can_run_inline():
+            run_inline(array.setitem((*series, ...), values))
         else:
-            self.array(name)[(*series, ...)] = values
+            cast(Any, zarr.Array(array))[(*series, ...)] = values
+        return ((path, content.to_bytes()) for path, content in files.items())
 
 
 def stage_block(work: Work, index: int, region: Region, values: Array | None) -> Findings:
@@ -134,13 +144,14 @@ def compute_tile(work: Work, index: int, tile: Region, values: Array | None) -> 
         results, terms = work.current(fetch, extent(tile), piece)
     # Whole files only, so that it does no harm if another attempt writes the same tile.
     if work.is_current:
+        files = (
+            [work.kept[name].file(index, result)]
+            if name in work.kept
+            else work.chunks(name, tile, result)
+            for name, result in results.items()
+        )
         with file_errors("write", work.target):
-            for name, result in results.items():
-                if name in work.kept:
-                    work.kept[name].write(index, result)
-                else:
-                    work.write(name, tile, result)
-            work.markers.add(index, terms)
+            work.markers.add(index, chain.from_iterable(files), terms)
     return findings
 
 

@@ -36,7 +36,7 @@ def temporary_cube(request: Request, job: Job, running: RunOptions) -> Iterator[
     if store.is_local:
         os.makedirs(store.url, mode=0o700)
     try:
-        carry_out(request, job, Site(store), replace(running, scratch=None))
+        carry_out(request, job, Site(store, durable=False), replace(running, scratch=None))
         yield read_cube(store, chunks=None)
     finally:
         store.remove()
