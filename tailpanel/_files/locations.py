@@ -4,13 +4,14 @@ import glob
 import os
 import re
 import shutil
+import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import wraps
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import IO, Any, TypeVar, cast
 
 from .._base.errors import FileError, TailpanelError, option
 
@@ -53,6 +54,9 @@ class Location:
     url: str = field(repr=False)
     options: dict[str, Any] = field(default_factory=dict, repr=False)
     label: str = ""  # as the user wrote it
+    above: str = field(
+        default="", repr=False, compare=False
+    )  # the folder of it that the user named
 
     @classmethod
     def of(cls, where: Any, storage_options: dict[str, Any] | None = None) -> "Location":
@@ -125,7 +129,21 @@ class Location:
 
     @_remote_errors
     def read(self, start: int | None = None, stop: int | None = None) -> bytes:
-        return bytes(self.fs.cat_file(self.path, start=start, end=stop))
+        content = bytes(self.fs.cat_file(self.path, start=start, end=stop))
+        is_whole = stop is not None and len(content) > stop - (start or 0)  # the range was ignored
+        return content[start:stop] if is_whole else content
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        """From a web server that ignores ranges, the file is first copied to the disk."""
+        if not self.is_web or len(self.fs.cat_file(self.path, start=0, end=1)) <= 1:
+            with self.fs.open(self.path, "rb") as file:
+                yield file
+            return
+        with tempfile.TemporaryFile() as copy, self.fs.open(self.path, "rb", block_size=0) as file:
+            shutil.copyfileobj(file, copy)
+            copy.seek(0)
+            yield copy
 
     @_remote_errors
     def write(self, content: bytes | memoryview, *, durable: bool = False) -> None:

@@ -51,6 +51,13 @@ def mask_of(data: xr.DataArray, *, stated: bool, netcdf: bool) -> Mask:
         else:
             limits[side if scale > 0 else 1 - side] = limit * scale + offset
     low, high = limits
+    own = encoding.get("fill_value")  # Zarr's, which is a value like any other if it is 0
+    if not netcdf and isinstance(own, int | float | np.number) and abs(float(own)) > 0:
+        at, slack = (
+            float(own) * scale + offset,
+            abs(scale) * (0.5 if stored.kind != "f" else 1e-7 * abs(float(own))),
+        )
+        return Mask((low, high), (at - slack, at + slack))
     fill = _UNWRITTEN.get(stored.str[1:])
     if not netcdf or fill is None or unsigned or "_FillValue" in encoding:
         return Mask((low, high))

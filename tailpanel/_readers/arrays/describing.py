@@ -14,7 +14,7 @@ from ..._time.dimension import find_time_dim
 from .. import vocabulary
 from ..options import ReadOptions
 from .cf import Mask, is_level, mask_of
-from .opening import Container, group_names, open_labelled
+from .opening import Container, group_names, notice_unwritten, open_labelled
 from .views import View, placeholder, ragged_view, steps_view, versions_view
 
 
@@ -33,6 +33,16 @@ class File:
 
 
 def describe(root: Container, options: ReadOptions) -> File:
+    if root.format == "grib":
+        try:
+            return _describe_within(root, options)
+        except FileError:
+            name = _chosen(root.location, group_names(root), options)
+            return _describe_within(root._replace(group=name), options)
+    return _describe_within(root, options)
+
+
+def _describe_within(root: Container, options: ReadOptions) -> File:
     with open_labelled(root) as dataset:
         if root.format == "netcdf":
             _check_whole(root.location, dataset)
@@ -42,7 +52,7 @@ def describe(root: Container, options: ReadOptions) -> File:
             return _describe(root, dataset, _chosen(root.location, names, options), options)
         above = dataset.coords.to_dataset().load()
     paths = list(names)
-    for group in group_names(root):
+    for group in group_names(root) if root.format != "grib" else ():
         with open_labelled(root._replace(group=group)) as dataset:
             paths += [f"{group}/{name}" for name in _candidates(root.location, dataset, options)]
     group, _, name = _chosen(root.location, paths, options).rpartition("/")
@@ -60,15 +70,19 @@ def _describe(at: Container, dataset: xr.Dataset, name: str, options: ReadOption
     # A file without chunks can be read anywhere, but is quick only along its last axis.
     chunks = dict(zip(data.dims, stored or (1,) * (data.ndim - 1) + data.shape[-1:], strict=True))
     mask = mask_of(data, stated=options.default_codes, netcdf=at.format == "netcdf")
+    if at.format == "zarr" and data.encoding.get("fill_value") == 0 and options.default_codes:
+        notice_unwritten(at, name)
     data = data.copy(deep=False, data=placeholder(data.shape, data.dtype))
     viewed = ragged_view(data, dataset)
     if viewed:
         chunks = dict(viewed[0].sizes)
         chunks[viewed[0].dims[1]] = max(1, 4_000_000 // max(1, viewed[0].shape[0]))
-    viewed = viewed or versions_view(data) or (steps_view(data) if options.time is None else None)
+    viewed = (
+        viewed or versions_view(data) or (steps_view(data) if options.time_dim is None else None)
+    )
     data, view = viewed or (data, None)
     data = _with_time(data, options)
-    time_dim = find_time_dim(data, options.time, "time")
+    time_dim = find_time_dim(data, options.time_dim, "time")
     data = data.squeeze(
         [d for d, n in data.sizes.items() if n == 1 and d != time_dim and is_level(data, d)]
     )
@@ -83,7 +97,7 @@ def _describe(at: Container, dataset: xr.Dataset, name: str, options: ReadOption
 
 def _with_time(data: xr.DataArray, options: ReadOptions) -> xr.DataArray:
     """A file of one moment may hold its time as a single value, without a dimension."""
-    names = ("time", "valid_time", "date") if options.time is None else (options.time,)
+    names = ("time", "valid_time", "date") if options.time_dim is None else (options.time_dim,)
     scalars = [name for name in names if name in data.coords and not data[name].dims]
     return data.expand_dims(scalars[0]) if scalars and not _has_time(data, options) else data
 
@@ -127,8 +141,8 @@ def _chosen(location: Location, paths: list[str], options: ReadOptions) -> str:
 
 
 def _has_time(data: xr.DataArray, options: ReadOptions) -> bool:
-    if options.time is not None:
-        return options.time in data.dims
+    if options.time_dim is not None:
+        return options.time_dim in data.dims
     with suppress(InputError):
         # A second dimension, so that a lone one does not pass for time. No values are read.
         frame = data.copy(deep=False, data=placeholder(data.shape, data.dtype))

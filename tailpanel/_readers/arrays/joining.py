@@ -30,11 +30,13 @@ def open_mosaic(
     found: list[tuple[Location, str]], options: ReadOptions
 ) -> tuple[xr.DataArray, Mosaic, dict[str, str]]:
     """The panel's labels over placeholder values, the means to read the real ones, and facts."""
-    for name in ("layout", "columns", "date_format"):
+    for name in ("layout", "columns", "date_format", "timezone", "skiprows"):
         if getattr(options, name) is not None:
             raise ArgumentError(
                 f"{option(name)} applies to tables, but {found[0][0]} holds arrays."
             )
+    if len(options.time_names) > 1:
+        raise ArgumentError(f"{option('time')} names one dimension of {found[0][0]}, not several.")
     if options.time is False:
         raise ArgumentError(
             f"time=False (--no-time) applies to tables, but {found[0][0]} holds arrays."
@@ -42,7 +44,7 @@ def open_mosaic(
     files = _describe_all(found, options)
     _promote_scalars(files)
     _check_alike(files)
-    time_dim = find_time_dim(files[0].frame, options.time, "time")
+    time_dim = find_time_dim(files[0].frame, options.time_dim, "time")
     coords, starts = _joined(files, time_dim)
     first = files[0].frame
     parts = tuple(

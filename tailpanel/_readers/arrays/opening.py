@@ -11,8 +11,8 @@ import xarray as xr
 from xarray.backends import CachingFileManager, NetCDF4DataStore
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
-from ..._base.errors import FileError, size_text
-from ..._base.notices import ignoring
+from ..._base.errors import FileError, option, size_text
+from ..._base.notices import ignoring, notice
 from ..._files.locations import Location, file_errors
 from .times import with_dates
 
@@ -35,9 +35,9 @@ def open_labelled(at: Container) -> Iterator[xr.Dataset]:
     undecoded = ignoring("Unable to decode time axis")  # it falls back on cftime
     with _errors(at), _target(at, strings=True) as (target, options), undecoded:
         try:
-            dataset = xr.open_dataset(target, **_LAZY, **options)
+            dataset = _opened(target, **_LAZY, **options)
         except ValueError:  # perhaps of the times, which `with_dates` knows more units of
-            dataset = xr.open_dataset(target, **_LAZY | _UNDECODED, **options)
+            dataset = _opened(target, **_LAZY | _UNDECODED, **options)
         yield with_dates(dataset)
 
 
@@ -50,13 +50,35 @@ def open_values(at: Container, name: str) -> Iterator[xr.Variable]:
             yield xr.decode_cf(xr.Dataset({"values": stored}), **_UNDECODED)["values"].variable
         else:
             options |= _LAZY | _UNDECODED | {"create_default_indexes": False}
-            yield xr.open_dataset(target, **options)[name].variable
+            yield _opened(target, **options)[name].variable
+
+
+def _opened(target: Any, **options: Any) -> xr.Dataset:
+    """xarray takes Zarr 2's fill value for a code of missing values, though by default it is 0."""
+    if options.get("engine") != "zarr":
+        return xr.open_dataset(target, **options)
+    decoding = {name: options.pop(name) for name in _UNDECODED if name in options}
+    raw = xr.open_dataset(target, decode_cf=False, **options)
+    for variable in raw.variables.values():
+        is_zero = variable.attrs.get("_FillValue") == 0 and "scale_factor" not in variable.attrs
+        if is_zero and "fill_value" not in variable.encoding:
+            variable.encoding["fill_value"] = variable.attrs.pop("_FillValue")
+    return xr.decode_cf(raw, **decoding)
 
 
 def group_names(at: Container) -> list[str]:
     """All below the root, the shallow ones first."""
-    if at.format == "grib":
-        return []
+    if at.format == "grib":  # its variables need not share their axes, so each is opened alone
+        _grib_options(at.location, None)
+        from cfgrib.messages import FileStream
+
+        with _errors(at):
+            return [
+                *dict.fromkeys(
+                    message["cfVarName"]
+                    for _, message in FileStream(at.location.url, "raise").items()
+                )
+            ]
     with _errors(at), _target(at, strings=False) as (target, options):
         if isinstance(target, NetCDF4DataStore):
             paths = [group.path for group in _walk(target.ds)]
@@ -79,22 +101,23 @@ def _target(at: Container, *, strings: bool) -> Iterator[tuple[Any, dict[str, An
         options = {"engine": "zarr", "consolidated": None if location.is_web else False}
         yield location.zarr_store(read_only=True), options | group
     elif at.format == "grib":
-        yield location.url, _grib_options(location)
+        yield location.url, _grib_options(location, at.group)
     elif location.is_local or location.read(0, 4) == _CDF5:
         with _netcdf_store(location, at.group, strings=strings) as store:
             yield store, {}
     else:
-        with location.fs.open(location.path) as file:
+        with location.open() as file:
             yield file, {"engine": "scipy" if location.read(0, 3) == b"CDF" else "h5netcdf"} | group
 
 
-def _grib_options(location: Location) -> dict[str, Any]:
+def _grib_options(location: Location, name: str | None) -> dict[str, Any]:
     if find_spec("cfgrib") is None:
         raise FileError(f"{location} is a GRIB file. Install tailpanel[grib] to read it.")
     if not location.is_local:
         raise FileError(f"{location} is a GRIB file, which is not read from a URL. Copy it first.")
     # Without these, cfgrib leaves an index beside the user's file, and skips what is damaged.
-    return {"engine": "cfgrib", "backend_kwargs": {"indexpath": "", "errors": "raise"}}
+    only = {"filter_by_keys": {"cfVarName": name}} if name else {}
+    return {"engine": "cfgrib", "backend_kwargs": {"indexpath": "", "errors": "raise"} | only}
 
 
 @contextmanager
@@ -139,3 +162,25 @@ def _fetched(location: Location) -> bytes:
             f"and is larger than {size_text(_MOST_FETCHED)}. Copy it to a disk first."
         )
     return location.read()
+
+
+def notice_unwritten(at: Container, name: str) -> None:
+    """With a fill value of 0, Zarr leaves out both a chunk of zeros and one never written."""
+    import zarr
+
+    with _errors(at):
+        path = f"{at.group or ''}/{name}"
+        array = zarr.open_array(at.location.zarr_store(read_only=True), path=path, mode="r")
+        absent = (
+            0 if at.location.is_web or array.shards else array.nchunks - array.nchunks_initialized
+        )
+    if not absent and array.metadata.zarr_format == 2:
+        notice(
+            f"{at.location}: zeros of {name} were read as values, though 0 is its fill value. If "
+            f"they mark missing values, list 0 in {option('missing')}."
+        )
+    if absent:
+        notice(
+            f"{at.location}: {absent:,} of {array.nchunks:,} chunks of {name} are not stored. They "
+            "were read as 0, the store's fill value. If they were never written, cut them off."
+        )
