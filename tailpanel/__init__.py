@@ -16,6 +16,7 @@ _HOMES = {
     "anomalies": "_prepare.transforms",
     "clustering": "_analyses.clustering",
     "devolatilize": "_prepare.transforms",
+    "differences": "_prepare.transforms",
     "estimate": "_analyses.estimate",
     "events": "_analyses.events",
     "extremal_index": "_analyses.extremal_index",
@@ -52,7 +53,7 @@ if _TYPE_CHECKING:
     from ._analyses.reversibility import reversibility_test
     from ._analyses.symmetry import symmetry_test
     from ._analyses.tail_index import tail_index
-    from ._prepare.transforms import anomalies, devolatilize, log_returns, standardize
+    from ._prepare.transforms import anomalies, devolatilize, differences, log_returns, standardize
     from ._readers.panel import read_panel
     from ._report.page import report
     from ._results.pooling import pool
@@ -85,6 +86,7 @@ __all__ = [
     "anomalies",
     "clustering",
     "devolatilize",
+    "differences",
     "estimate",
     "events",
     "extremal_index",

@@ -75,5 +75,10 @@ SUSPICIONS = {
         {"": "Those returns are never left out, so check them."},
         of_prices=True,
     ),
+    "running_sum": Suspicion(
+        1024,
+        "the values only grow, or grow until they start again, like rain that is accumulated",
+        {"differences": f"Take {option('differences')} to get each step's own amount."},
+    ),
 }
 SUSPECT_FLAGS = {name: suspicion.mask for name, suspicion in SUSPICIONS.items()}

@@ -9,6 +9,7 @@ from .._base.options import SWITCH, Kind, declare
 
 @dataclass(frozen=True, kw_only=True)
 class PrepareOptions:
+    differences: bool = declare(False, SWITCH, "The data are running sums: analyse what is added.")
     log_returns: bool = declare(False, SWITCH, "The data are prices: analyse their log returns.")
     clean: bool = declare(
         False, SWITCH, "Leave out the returns of spikes, splits and stale prices."
@@ -23,6 +24,10 @@ class PrepareOptions:
     )
 
     def __post_init__(self) -> None:
+        if self.differences and self.log_returns:
+            raise ArgumentError(
+                f"Give {option('differences')} or {option('log_returns')}, not both."
+            )
         if self.clean and not self.log_returns:
             raise ArgumentError(
                 f"{option('clean')} is for prices: give {option('log_returns')} too."
@@ -34,5 +39,13 @@ class PrepareOptions:
 
     @property
     def steps(self) -> str:
-        names = ("log_returns", "clean", "takes_anomalies", "detrend", "scale", "devolatilize")
+        names = (
+            "differences",
+            "log_returns",
+            "clean",
+            "takes_anomalies",
+            "detrend",
+            "scale",
+            "devolatilize",
+        )
         return " ".join(name.removeprefix("takes_") for name in names if getattr(self, name))

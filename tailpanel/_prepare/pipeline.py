@@ -17,6 +17,7 @@ from .._engine.panel import Data, Naming, Panel
 from .._engine.shared import By, MaxGap
 from .._kernels.series import seasons
 from .._kernels.series.garch import garch_residuals
+from .._kernels.series.sums import of_sums
 from .._time.clock import Clock
 from .options import PrepareOptions
 from .prices import PriceFindings, checked_returns
@@ -36,6 +37,8 @@ class Preparation:
     @classmethod
     def of(cls, panel: Panel, options: PrepareOptions, by: By = None) -> "Preparation":
         later: list[Callable[[Array], Array]] = []
+        if options.differences:
+            later.append(partial(of_sums, clock=panel.clock))
         if options.takes_anomalies:
             elapsed = panel.stamps.ticks.astype(np.float64) - panel.stamps.ticks[:1]
             times = elapsed / (elapsed.max(initial=0) or 1) if options.detrend else None
@@ -103,7 +106,9 @@ def prepared_attrs(attrs: dict[str, Any], options: PrepareOptions) -> dict[str, 
     """They record the steps, so that plots and reports can speak of gains and losses."""
     if not options.steps:
         return attrs
-    name = "anomaly" if options.takes_anomalies else "log return"
+    name = (
+        "anomaly" if options.takes_anomalies else "log return" if options.log_returns else "amount"
+    )
     units = (
         "1" if options.log_returns or options.scale or options.devolatilize else attrs.get("units")
     )

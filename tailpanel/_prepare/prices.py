@@ -21,7 +21,7 @@ _SHARE_IN_RETURNS = 0.2
 class PriceFindings:
     """Those of parts of a panel are joined, row to row."""
 
-    counts: Array = field(default_factory=lambda: np.zeros((0, 3), np.int64))  # negative, 0, all
+    counts: Array = field(default_factory=lambda: np.zeros((0, 4), np.int64))
     # The mark, how many returns have it, the series, and the first and last of those returns.
     cases: Array = field(default_factory=lambda: np.zeros((0, 5), np.int64))
 
@@ -39,8 +39,8 @@ class PriceFindings:
         self.cases = np.concatenate([self.cases, other.cases])
 
     def announce(self, naming: Naming, *, cleaned: bool) -> None:
-        negative, zero, total = self.counts.sum(axis=0).tolist()
-        if negative > _SHARE_IN_RETURNS * total:
+        negative, zero, total, flips = self.counts.sum(axis=0).tolist()
+        if negative > _SHARE_IN_RETURNS * total and flips > 0.2 * negative:  # a price stays there
             notice(
                 f"{negative / total:.0%} of the values are negative, so they look like returns "
                 "already: do not take log returns of them. Values of 0 or less were left out."

@@ -42,6 +42,21 @@ def log_returns(
     return prepared(prices, PrepareOptions(log_returns=True, clean=clean), dim, max_gap)
 
 
+def differences(
+    sums: Data, *, dim: Hashable | None = None, max_gap: MaxGap = "auto"
+) -> xr.DataArray:
+    """What each step adds to a running sum, such as rain since midnight or since a model's start.
+
+    A sum that starts again at regular times is recognised, and the step's own value is kept there.
+    `dim` and `max_gap` are as in `estimate`; after a gap the difference is NaN.
+
+    >>> import tailpanel as tp
+    >>> tp.differences([0.0, 2.0, 2.0, 7.0]).values
+    array([nan,  2.,  0.,  5.])
+    """
+    return prepared(sums, PrepareOptions(differences=True), dim, max_gap)
+
+
 def devolatilize(returns: Data, *, dim: Hashable | None = None) -> xr.DataArray:
     """Divide each return by its volatility, as a GARCH(1, 1) fitted to that series has it.
 

@@ -46,7 +46,9 @@ class Words:
         returns = "log_returns" in data.transform
         self.sides = {"A": "gain", "B": "loss"} if returns else {"A": "high", "B": "low"}
         self.of = f" of {spec.driver.name}" if spec.driver else ""
-        self._is_rain = not data.transform and bool(_RAIN.search(f"{data.name} {data.long_name}"))
+        self._is_rain = data.transform in ("", "differences") and bool(
+            _RAIN.search(f"{data.name} {data.long_name}")
+        )
         self.ranked = options.get("margins", "rank") == "rank"
         shuffled = options.get("model", "independent") == "independent"
         self.benchmark = "independence" if shuffled else "the model"

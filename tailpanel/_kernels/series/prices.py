@@ -30,11 +30,13 @@ _LEAST_STALE = 10
 
 
 def log_returns(prices: Array, clock: Clock) -> tuple[Array, Array]:
-    """The returns; and how many prices are negative, 0, and there at all."""
+    """The returns; and how many prices are negative, 0, there at all, and of a new sign."""
     out = np.empty(as_rows(prices).shape)
-    counts = np.zeros(3, np.int64)
+    counts = np.zeros(4, np.int64)
     for rows, values in row_batches(prices):
-        counts += [np.count_nonzero(test) for test in (values < 0, values == 0, values == values)]
+        negative = values < 0
+        tests = (negative, values == 0, values == values, negative[:, 1:] != negative[:, :-1])
+        counts += [*map(np.count_nonzero, tests)]
         with np.errstate(divide="ignore", invalid="ignore"):
             np.log(values, out=out[rows], dtype=np.float64)
         # A difference of logs keeps a move and its exact reversal tied; a log of ratios would not.

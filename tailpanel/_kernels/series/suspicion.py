@@ -23,6 +23,7 @@ from ..core.batches import (
 )
 from ..core.compiling import lean_kernel
 from ..core.extremes import Extremes, find_extremes
+from .sums import restarts
 
 _TAIL = 0.05
 _FEWEST = 15
@@ -86,6 +87,7 @@ def suspect_flags(batch: Batch, tail: Tail, extremes: Extremes, clock: Clock, si
         }
         bulk, top = (batch.ordered[np.arange(rows), at.clip(0)] for at in (3 * n // 4, n - 10))
         raised["rounding_noise"] = (bulk > 1e-100) & (bulk < 1e-6 * top) & ~raised["missing_code"]
+        raised["running_sum"] = _is_running_sum(batch, sample)
         if len(clock.day_parts):
             raised["daily_cycle"] = _is_seasonal(
                 *_by_time_of_day(batch, tail, extremes, clock), judged
@@ -94,6 +96,16 @@ def suspect_flags(batch: Batch, tail: Tail, extremes: Extremes, clock: Clock, si
             lengths = month_lengths(batch.sizes, batch.times, clock)[:, None]
             raised["seasonal"] = _is_seasonal(in_months, lengths, judged)
     return np.asarray(sum(SUSPECT_FLAGS[name] * mask for name, mask in raised.items()), np.uint16)
+
+
+def _is_running_sum(batch: Batch, sample: "_Sample") -> Array:
+    """The sample says which series are worth a full look: those that seldom fall."""
+    positive = np.count_nonzero(sample.values > BELOW_MEDIAN, axis=1)
+    found = (positive >= 5) & (np.count_nonzero(sample.steps < 0, axis=1) < 0.3 * positive)
+    for i in np.flatnonzero(found):
+        n = batch.sizes[i]
+        found[i] = restarts(batch.values[i, :n], batch.times[i, :n]) is not None
+    return np.asarray(found)
 
 
 def _by_time_of_day(
@@ -148,7 +160,7 @@ class _Sample(NamedTuple):
 
     values: Array
     departures: Array  # from their mean
-    steps: Array  # their distances from the next value
+    steps: Array  # to the next value
     size: Array  # (series)
 
 
@@ -165,17 +177,17 @@ def _sample(values: Array, n: Array) -> _Sample:
         np.copyto(part, 0, where=unused)
     departures = own - own.sum(axis=1, keepdims=True) / size
     np.copyto(departures, 0, where=unused)
-    return _Sample(own, departures, np.abs(following - own), np.broadcast_to(size[:, 0], n.shape))
+    return _Sample(own, departures, following - own, np.broadcast_to(size[:, 0], n.shape))
 
 
 def _is_level(sample: _Sample, n: Array, side: str) -> Array:
     """Mean sizes stand for variances, which heavy tails would upset."""
-    wandering = (sample.steps.sum(axis=1) / np.abs(sample.departures).sum(axis=1)) ** 2
+    wandering = (np.abs(sample.steps).sum(axis=1) / np.abs(sample.departures).sum(axis=1)) ** 2
     found = (wandering < 0.1) & (wandering * n < 45)  # a random walk has about 10 / n
     rows = np.flatnonzero(wandering < 0.25)
     if side == "both" and len(rows):  # then a stationary level far from zero misleads too
         positive = sample.values[rows] > BELOW_MEDIAN
-        relative = np.minimum(sample.steps[rows] / sample.values[rows], 1)
+        relative = np.minimum(np.abs(sample.steps[rows]) / sample.values[rows], 1)
         far = relative.sum(axis=1, where=positive) < 0.1 * positive.sum(axis=1)
         found[rows] |= far & (positive.sum(axis=1) >= 0.98 * sample.size[rows])
     # Equal values, as in a desert's rain, depart from their mean by its rounding alone.
