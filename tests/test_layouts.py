@@ -95,6 +95,7 @@ def test_numbered_stations_are_not_hours_or_days(write):
         assert tp.read_panel(write(table.to_csv()), layout="wide").shape == table.shape
 
 
+@pytest.mark.filterwarnings("ignore:.*in tenths of")
 def test_ghcn_in_both_forms(write):
     tenths = (10 * RAIN).round()
     rows = folded(tenths, ("year", "month"), "day").fillna(-9999).astype(int)
@@ -244,6 +245,7 @@ def test_values_that_only_look_like_codes_are_kept(write):
     assert volumes.values.ravel().tolist() == [1500, 2e6, 7]
 
 
+@pytest.mark.filterwarnings("ignore:No dates were found")
 def test_names(write):
     rows = "date,name,v|2020-01-01,é,1|2020-01-02,e\u0301,2|2020-01-01,BP,3|2020-01-01,BP.,4"
     with noticed(r"BP, BP\."):

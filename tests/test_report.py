@@ -260,6 +260,7 @@ def test_a_cube_with_everything_and_its_selections(stocks, tmp_path, page_of):
     assert "When did the largest" not in page_of(cube.sel(timeline=slice("1991", None)))
 
 
+@pytest.mark.filterwarnings("ignore:More than half")
 def test_a_loss_without_its_minus_is_pointed_out(stocks, page_of):
     text = page_of(stocks, tail="lower", today=5, beyond=3, level_kind="level")
     assert text.index("A loss of 5% is") < text.index('id="findings"')

@@ -191,6 +191,7 @@ HOURLY = {"A": {"2020-01-13 09:00": 1.5, "2020-01-13 10:00": 1.6}}
     ],
     ids=lambda value: value[:25] if isinstance(value, str) else "",
 )
+@pytest.mark.filterwarnings("ignore:The columns are in different units")
 def test_layouts_of_terminals_and_weather_services(read, content, options, expected):
     table = read(content.replace("|", "\n"), **options).to_pandas()
     found = {name: cells.dropna().to_dict() for name, cells in table.items()}
@@ -207,6 +208,7 @@ def test_japanese_names(read):
         )
 
 
+@pytest.mark.filterwarnings("ignore:No dates were found")
 def test_months_and_bare_numbers(read):
     months = read("yyyymm,a\n202011,1.5\n202012,2\n202101,3\n")
     assert months.time.dt.strftime("%Y-%m").values.tolist() == ["2020-11", "2020-12", "2021-01"]

@@ -66,6 +66,7 @@ def as_flags(options: dict[str, Any]) -> list[str]:
         if isinstance(value, bool):
             words.append(f"--{flag}" if value else f"--no-{flag}")
         else:
+            value = "none" if value is None else value
             words += [
                 f"--{flag}",
                 ",".join(map(str, value if isinstance(value, list) else [value])),

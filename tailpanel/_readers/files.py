@@ -8,6 +8,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from typing import IO, Any
 
 from .._base.errors import (
@@ -29,6 +30,7 @@ _DATA_SUFFIX = re.compile(
     re.IGNORECASE,
 )
 _COMPANION = re.compile(r"^[._~]|^(readme|licen[cs]e|metadaten_)", re.IGNORECASE)
+_ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray", ".zmetadata")
 CODECS = ("gzip", "bz2", "xz")
 _KEPT_BYTES = 2**28
 _MOST_DEPTH = 4
@@ -48,7 +50,11 @@ def find_files(source: Any, storage_options: dict[str, Any] | None) -> list[Loca
     for item in given:
         location = Location.of(item, storage_options)
         with file_errors("open", location):
-            found |= {match.url: match for match in _expand(location)}
+            matches = _expand(location)
+        above = location.label  # of a file; of a folder or a pattern, up to what it leaves open
+        if matches != [location]:
+            above = re.split(r"[*?\[]", above.rstrip("/") + "/")[0]
+        found |= {match.url: replace(match, above=above) for match in matches}
     return list(found.values())
 
 
@@ -56,7 +62,11 @@ def _expand(location: Location) -> list[Location]:
     if _is_web_zarr(location):
         return [location]
     if location.exists():
-        if not location.is_folder() or is_zarr(location):
+        if (
+            (location.is_web and not _is_listing(location))
+            or not location.is_folder()
+            or is_zarr(location)
+        ):
             return [location]
         if found := _files_in(location):
             return found
@@ -77,6 +87,10 @@ def _expand(location: Location) -> list[Location]:
     if not matches:
         raise FileError(f"No file matches {location}.")
     return matches
+
+
+def _is_listing(location: Location) -> bool:
+    return b"<" in location.read(0, 20) and location.is_folder()
 
 
 def _files_in(folder: Location, depth: int = 0) -> list[Location]:
@@ -108,13 +122,13 @@ def _data_names(names: list[str]) -> list[str]:
 
 
 def is_zarr(location: Location) -> bool:
-    marks = ("zarr.json", ".zgroup", ".zarray", ".zmetadata")
-    return any((location / mark).exists() for mark in marks)
+    return any((location / mark).exists() for mark in _ZARR_MARKS)
 
 
 def _is_web_zarr(location: Location) -> bool:
-    """A web server need not list folders, nor admit that one exists."""
-    return location.is_web and "?" not in location.url and is_zarr(location)
+    """A web server need not list folders, nor admit that one exists. Some answer at any path."""
+    marks = (location / mark for mark in _ZARR_MARKS if location.is_web and "?" not in location.url)
+    return any(mark.exists() and mark.read(0, 20).lstrip().startswith(b"{") for mark in marks)
 
 
 def file_format(location: Location) -> str:
@@ -143,7 +157,7 @@ def opened(location: Location) -> Iterator[tuple[str, IO[bytes]] | None]:
     """As `unpack`, but to be read bit by bit. None for an archive of several files."""
     with ExitStack() as stack:
         kind, name = file_format(location), str(location)
-        file = stack.enter_context(location.fs.open(location.path, "rb"))
+        file = stack.enter_context(location.open())
         if kind in CODECS:
             file = stack.enter_context(_unpacking(kind, file))
         elif kind == "zip":

@@ -98,3 +98,6 @@ def codes_notice(found: set[float]) -> None:
             f"Values of {listing(f'{code:g}' for code in sorted(found))} were read as missing. "
             f"If they are real, replace the list of codes with {option('missing')}."
         )
+
+
+FAILED_CHECK = "Values whose flag says that they failed a quality check were read as missing."

@@ -5,14 +5,16 @@ import math
 import pkgutil
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
+from zoneinfo import ZoneInfo
 
-from .._base.checks import one_of
+from .._base import spelling
+from .._base.checks import one_of, whole_number
 from .._base.errors import ArgumentError, InputError
-from .._base.options import NAMES, SWITCH, Kind, choice, declare
+from .._base.options import NAMES, SWITCH, Kind, choice, declare, whole
 
 MISSING_CODES = (-99.99, -999.0, -9999.0)
 MAX_TABLE_BYTES = 2_000_000_000
@@ -29,11 +31,15 @@ def layout_names() -> list[str]:
     return [module.name for module in pkgutil.iter_modules([str(folder)])]
 
 
+def _header(text: str) -> int | str:
+    return text if text in ("none", "infer") else spelling.whole(text)
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     variable: str | None = declare(None, Kind("NAME"), "The variable or measurement to read.")
-    time: str | Literal[False] | None = declare(
-        None, Kind("NAME"), "The column or dimension of the dates. --no-time numbers the rows."
+    time: str | Sequence[str] | Literal[False] | None = declare(
+        None, Kind("A,B"), "The columns or dimension of the dates. --no-time numbers the rows."
     )
     asset: str | Sequence[str] | None = declare(
         None, Kind("A,B"), "The columns that name the series of a long table."
@@ -50,6 +56,13 @@ class ReadOptions:
         None, NAMES, "The series to read; or a name for each column, if there is no header."
     )
     date_format: str | None = declare(None, Kind("FORMAT"), "Such as %d%m%Y.")
+    timezone: str | None = declare(None, Kind("NAME"), "Of local times, such as Europe/Berlin.")
+    units: str | None = declare(None, Kind("TEXT"), "Of the values, if the file does not say.")
+    skiprows: int | None = declare(None, whole(0), "Lines to pass over at the start.")
+    header: int | str | None = declare(
+        "infer", Kind("N|none", _header), "The row of the names, from 0, after any skipped lines."
+    )
+    above: str = field(default="", repr=False)  # the part of the files' paths that the user named
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -62,12 +75,31 @@ class ReadOptions:
             raise ArgumentError(f"date_format must be text, not {self.date_format!r}.")
         if self.time is False and self.date_format is not None:
             raise ArgumentError("With time=False (--no-time) there are no dates for date_format.")
+        if self.header not in (None, "none", "infer"):
+            whole_number("header", self.header, 0)
+        if self.skiprows is not None:
+            whole_number("skiprows", self.skiprows, 0)
+        try:
+            if self.timezone is not None:
+                ZoneInfo(self.timezone)
+        except (KeyError, ValueError, TypeError, OSError):
+            raise ArgumentError(
+                f"timezone {self.timezone!r} is not known; an example is Europe/Berlin."
+            ) from None
         try:
             codecs.lookup(self.encoding or "utf-8")
         except (LookupError, TypeError):
             raise ArgumentError(
                 f"encoding {self.encoding!r} is not known; examples are utf-8 and cp1251."
             ) from None
+
+    @cached_property
+    def time_names(self) -> tuple[str, ...]:
+        return _texts(self.time or None)
+
+    @property
+    def time_dim(self) -> Any:
+        return self.time_names[0] if isinstance(self.time, list | tuple) else self.time
 
     @cached_property
     def asset_names(self) -> tuple[str, ...]:

@@ -1,6 +1,9 @@
 """`read_panel`: any supported files to one labelled array."""
 
+import os
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
@@ -8,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from .._base.errors import InputError
+from .._base.options import taken
 from .._files.locations import Location
 from .arrays.joining import open_mosaic
 from .arrays.mosaic import Mosaic
@@ -31,7 +35,7 @@ def read_panel(
     source: Any,
     *,
     variable: str | None = None,
-    time: str | Literal[False] | None = None,
+    time: str | Sequence[str] | Literal[False] | None = None,
     asset: str | Sequence[str] | None = None,
     missing: Any = None,
     dayfirst: bool | None = None,
@@ -41,6 +45,10 @@ def read_panel(
     layout: str | None = None,
     columns: str | Sequence[str] | None = None,
     date_format: str | None = None,
+    timezone: str | None = None,
+    units: str | None = None,
+    skiprows: int | None = None,
+    header: int | str | None = "infer",
     storage_options: dict[str, Any] | None = None,
 ) -> xr.DataArray:
     """Read a download as it comes. Tables give (time, asset); NetCDF and Zarr stay lazy.
@@ -56,7 +64,15 @@ def read_panel(
         The measurement to read. A price table gives its adjusted close, else its close.
     time, asset
         The column (or dimension) of the dates, and the columns of the names in a long table.
-        `time=False` numbers the rows.
+        `time` may list several columns, such as year, month and day. False numbers the rows.
+    timezone
+        Such as "Europe/Berlin". Local times then go to UTC, so that no hour comes twice, and daily
+        rows get their date in that zone.
+    units
+        Those of the values, where the file does not state them.
+    skiprows, header
+        The number of lines to pass over, and then the row of the names, from 0, as in pandas.
+        `header=None` says that there is none.
     layout
         "wide", "long", "single", "two_level", "across" or "sideways".
     columns
@@ -76,19 +92,7 @@ def read_panel(
     >>> tp.read_panel("data/ecb-reference-rates.csv.gz").dims
     ('time', 'asset')
     """
-    options = ReadOptions(
-        variable,
-        time,
-        asset,
-        missing,
-        dayfirst,
-        encoding,
-        decimal,
-        sheet,
-        layout,
-        columns,
-        date_format,
-    )
+    options = taken(ReadOptions, dict(locals()))
     if is_table(source):
         return open_table(source, options).frame
     data, mosaic, _ = open_panel(find_files(source, storage_options), options)
@@ -132,7 +136,10 @@ def open_panel(locations: list[Location], options: ReadOptions, *, stream: bool 
     formats = [file_format(location) for location in locations]
     arrays = [kind in ARRAY_FORMATS for kind in formats]
     if all(arrays):
-        return Opened(*open_mosaic(list(zip(locations, formats, strict=True)), options))
+        frame, mosaic, facts = open_mosaic(list(zip(locations, formats, strict=True)), options)
+        return Opened(
+            frame.assign_attrs({"units": options.units} if options.units else {}), mosaic, facts
+        )
     if any(arrays):
         array, table = locations[arrays.index(True)], locations[arrays.index(False)]
         raise InputError(
@@ -141,6 +148,8 @@ def open_panel(locations: list[Location], options: ReadOptions, *, stream: bool 
     from .streams.opening import open_tables  # pyarrow's parsers are slow to import
     from .tables.panel import read_files
 
+    shared = os.path.commonprefix([location.above for location in locations])  # noqa: RUF071
+    options = replace(options, above=re.sub(r"[^/\\]*$", "", shared))
     if stream:
         return Opened(*open_tables(locations, formats, options))
     frame, facts = read_files(locations, options)

@@ -31,7 +31,7 @@ PERIODS = _words("day tag jour month monat year jahr annee week t step")
 TIMES = frozenset(DATES + PERIODS)
 COUNTERS = ("", *_words("index i idx id no nr n row rownames obs unnamed0"))
 YEARS = _words("year yr yyyy yy jahr annee ano anno y")
-MONTHS = _words("month mon mo mm monat mois mes mese m")
+MONTHS = _words("month mnth mon mo mm monat mois mes mese m")
 DAYS = _words("day dy dd da tag jour dia giorno d")
 DAYS_OF_YEAR = _words("doy yday dayofyear")
 HOURS = _words("hour hr hh stunde heure h")
@@ -69,6 +69,15 @@ UNIT = re.compile(
     r"|days|hours|sec|mo|dy|hr|mn|[ymd]{2,4}([-/.][ymd]{2,4})+|\d+[sdn]|-+|:?-+:?",
     re.IGNORECASE,
 )
+CURRENCY = re.compile(r"[$€£¥]|usd|eur|gbp|gbx|chf|jpy|cny|cad|aud|inr", re.IGNORECASE)
+_MEASURE = (
+    r"(?:[mck]?m|in|inch(?:es)?|ft|feet|k?g|[kh]?pa|mb(?:ar)?|[kmg]?wh?|m?j|l|cfs|cms|mph|kts?|knots"
+    r"|s|h|hr|hours?|d|days?|months?|°|(?:° ?|deg(?:rees?)?[ _]?)?[cfk]|degrees?|%|percent|pp[mb]"
+    r"|[µμu]g|mm|cm)\^?-?[123²³]?"
+)
+_UNITS = re.compile(
+    rf"(?:0\.1 ?)?(?:{_MEASURE}|{CURRENCY.pattern})(?:[ /*.]{_MEASURE})*", re.IGNORECASE
+)
 # A name must end with the word or go on as measurements do, or Windsor would be wind.
 _GOES_ON = (
     r"(?:$|\d|max|min|mean|avg|ave|sum|tot|sp|dir|gust|dep|amount|rate|fall|water|daily|air|hoehe"
@@ -84,6 +93,16 @@ _MEASUREMENTS = (
 )
 
 
+def unit_of(name: object) -> str:
+    """What stands in brackets at the end of a name, if it is a unit. F and K are tickers too."""
+    found = re.search(r"\S\s*[(\[]\s*([^()\[\]]+?)\s*[)\]]\s*$", str(name))
+    if found is None or not _UNITS.fullmatch(found[1]):
+        return ""
+    is_ticker = found[1].isalpha() and found[1].isupper() and not CURRENCY.fullmatch(found[1])
+    is_heat = re.search("temp|heat|tm(ax|in)|dew|flow|load|power", str(name), re.IGNORECASE)
+    return "" if is_ticker and not is_heat else found[1]
+
+
 def find(names: Sequence[str], words: Iterable[str], among: Iterable[int]) -> int | None:
     """The column, of those given, whose name is the earliest of `words`."""
     places: dict[str, int] = {}
@@ -96,6 +115,9 @@ def lookup(names: Sequence[str], wanted: object) -> int | None:
     """The name that an option means: exactly, else apart from case, else loosely."""
     for form in (str, lambda name: str(name).strip().casefold(), key):
         matches = [i for i, name in enumerate(names) if form(name) == form(wanted)]
+        matches = [
+            i for i in matches if len({key(unit_of(n)) for n in (names[i], wanted)} - {""}) < 2
+        ]
         if len(matches) == 1:
             return matches[0]
     # River gauges put a number of their own before the code of what they measure.

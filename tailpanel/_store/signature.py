@@ -77,7 +77,7 @@ def finished_signatures(cube: xr.Dataset, job: Job) -> list[dict[str, Any]]:
             for name in one.attrs.get("analyses", catalogue.MAIN).split()
         ]
         levels = {name: one[name].values.tolist() for name in _OPTION_COORDS if name in one.coords}
-        found.append(signature(one.attrs | {"tailpanel_version": ""}, own) | levels)
+        found.append(signature(one.attrs | {"tailpanel_version": ""}, own) | levels | {"units": ""})
     return found
 
 

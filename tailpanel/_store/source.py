@@ -4,6 +4,7 @@ import hashlib
 import logging
 import math
 import os
+import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,6 +15,7 @@ import xarray as xr
 
 from .._base.blocks import fit_block
 from .._base.errors import ArgumentError, TailpanelError, listing, option
+from .._base.options import declared
 from .._base.text import stamp_text
 from .._base.types import Array
 from .._engine.panel import as_data_array
@@ -29,6 +31,7 @@ from .._time.dimension import time_labels
 from .scheduling import compute, shipped
 
 _LOG = logging.getLogger("tailpanel")
+_NEWER_DEFAULTS = re.compile(", (timezone|units|skiprows|header)=(None|'infer')")  # as in 0.2.0
 UNKNOWN = "?"
 MOST_INPUT_BYTES = 50e6  # a larger lazy argument is read tile by tile
 _LAZY_CHUNK_BYTES = 16e6
@@ -61,8 +64,8 @@ class Source:
             described = (*self.values.reading, self.values.files.marks())
             return hashlib.sha256(repr(described).encode()).hexdigest()
         if self.stream is not None:
-            described = (self.stream.options, self.stream.files.marks())
-            return hashlib.sha256(repr(described).encode()).hexdigest()
+            text = repr((self.stream.options, self.stream.files.marks()))
+            return hashlib.sha256(_NEWER_DEFAULTS.sub("", text).encode()).hexdigest()
         if not self.in_memory:
             return _graph_fingerprint(self.values)
         digest = hashlib.sha256(f"{self.values.dtype}{self.values.shape}".encode())
@@ -132,15 +135,17 @@ def open_source(
     if is_table(source) and (reading != ReadOptions() or not hasattr(source, "index")):
         frame, _, facts = open_table(source, reading)
         return Source(frame, frame.values, facts=facts)
-    for name, value in vars(ReadOptions()).items():
-        if name != "variable" and getattr(reading, name) is not value:
+    for name, declaration in declared(ReadOptions).items():
+        if name not in ("variable", "units") and getattr(reading, name) is not declaration.default:
             raise ArgumentError(f"{option(name)} applies to files, but the source is an array.")
     if isinstance(source, xr.Dataset) and reading.variable is not None:
         if reading.variable not in source.data_vars:
             choices = listing(source.data_vars)
             raise ArgumentError(f"There is no variable {reading.variable!r}, only {choices}.")
         source = source[reading.variable]
-    frame = as_data_array(source, dim)
+    frame = as_data_array(source, dim).assign_attrs(
+        {"units": reading.units} if reading.units else {}
+    )
     if frame.chunks is None and not getattr(frame.variable, "_in_memory", True):
         # Opened from a file without Dask: asking for the values would load them all.
         stored = frame.encoding.get("preferred_chunks", {})

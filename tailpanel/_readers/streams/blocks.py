@@ -47,13 +47,17 @@ def describe_sample(
     location: Location, sample: Table, options: ReadOptions, among_others: bool
 ) -> Described:
     """From rows from all over a file. All that a block could see otherwise is settled here."""
-    first, *others = blocks_of(with_partitions(sample), options)
+    first, *others = blocks_of(with_partitions(sample, options), options)
     if others:
         raise IrregularError(location)
-    table, how = sniff(first, options, one_of_many=among_others and "=" not in sample.source)
+    table, how = sniff(
+        first,
+        options,
+        one_of_many=among_others and "=" not in sample.source.removeprefix(options.above),
+    )
     marks = {options.decimal} if options.decimal else decimal_marks(table, how.values)
     reshaped = (len(table.lines), len(table.names)) != (len(first.lines), len(first.names))
-    timed = how.when.by_row and (how.when.roles or how.across == "date")
+    timed = how.when.by_row and not options.timezone and (how.when.roles or how.across == "date")
     if reshaped or not timed or len(marks) > 1:
         raise IrregularError(location)
     header = replace(table, columns=[], lines=table.lines[:0])

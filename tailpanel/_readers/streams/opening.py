@@ -3,6 +3,8 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any
 
 import xarray as xr
 
@@ -12,6 +14,7 @@ from ..._files.identity import Files
 from ..._files.locations import Location, file_errors
 from ..files import CODECS
 from ..options import ReadOptions, TooManyCellsError
+from ..tables.dates import IntradayError
 from ..tables.panel import read_files
 from . import parquet, text
 from .blocks import Cut, IrregularError, WholeFiles
@@ -36,10 +39,17 @@ def open_tables(
     _LOG.info("Looking through about %s of tables.", size_text(sum(sizes)))
     files = list(zip(locations, formats, sizes, strict=True))
     irregular: set[str] = set()
+    is_intraday = False
     while True:
         try:
             with held_notices() as held:
-                found = survey(list(_cuts(files, options, irregular)), options, Files(locations))
+                cuts = [*_cuts(files, options, irregular)]
+                found = survey(
+                    [*map(_as_intraday, cuts)] if is_intraday else cuts, options, Files(locations)
+                )
+        except IntradayError:
+            is_intraday = True
+            continue
         except IrregularError as error:
             irregular.add(error.args[0].url)
             continue
@@ -50,6 +60,14 @@ def open_tables(
         return found
     frame, facts = read_files(locations, options)
     return frame, None, facts
+
+
+def _as_intraday(cut: Any) -> Any:
+    """A sample of zoned stamps may happen to hold one a day."""
+    if cut.summary is None:
+        return cut
+    header, how = cut.summary
+    return replace(cut, summary=(header, replace(how, when=replace(how.when, daily=False))))
 
 
 @contextmanager

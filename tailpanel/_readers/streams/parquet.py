@@ -27,6 +27,7 @@ _RUNS_IN_SAMPLE = 64
 @dataclass(frozen=True)
 class ParquetFile:
     location: Location
+    options: ReadOptions
     summary: Described
 
     @classmethod
@@ -35,7 +36,7 @@ class ParquetFile:
             rows, columns = _sample(file)
             sample = pa.table(columns, schema=file.schema_arrow)
         table = replace(arrow_table(str(location), sample), lines=rows + 1)
-        return cls(location, describe_sample(location, table, options, among_others))
+        return cls(location, options, describe_sample(location, table, options, among_others))
 
     def blocks(self) -> Iterator[Block]:
         with _open(self.location) as file:
@@ -63,7 +64,7 @@ class ParquetFile:
             columns[place] = plain_column(pa.chunked_array([batch[name]]), types.get(name, ""))
         lines = first + np.arange(len(batch))
         table = with_partitions(
-            replace(header, names=header.names[:width], columns=columns, lines=lines)
+            replace(header, names=header.names[:width], columns=columns, lines=lines), self.options
         )
         require_numbers(self.location, table, how)
         return [(replace(table, names=header.names), how)]
@@ -78,9 +79,11 @@ def n_cells(location: Location) -> int:
 def _open(location: Location) -> Iterator[Any]:
     with (
         file_errors("read", location, (OSError, pa.ArrowException)),
-        location.fs.open(location.path, "rb") as file,
+        location.open() as file,
     ):
-        yield pyarrow.parquet.ParquetFile(file, buffer_size=2**18, pre_buffer=False)
+        yield pyarrow.parquet.ParquetFile(
+            file, buffer_size=2**18, pre_buffer=False, coerce_int96_timestamp_unit="us"
+        )
 
 
 def _batches(file: Any, names: Sequence[str], groups: list[int] | None = None) -> Iterator[Any]:
@@ -90,7 +93,9 @@ def _batches(file: Any, names: Sequence[str], groups: list[int] | None = None) -
 
 def _used(how: Description) -> list[int]:
     named = (column for _, column in (*how.when.roles, *how.carried))
-    return sorted({*named, *how.values, *how.labels, *([how.where[0]] if how.where else [])})
+    return sorted(
+        {*named, *how.values, *how.labels, *(own[0] for own in (how.where, how.failed) if own)}
+    )
 
 
 def _by_columns(how: Description) -> Iterator[Description]:

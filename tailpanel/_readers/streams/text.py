@@ -58,7 +58,7 @@ class TextFile:
         source, pieces, options = _sampled(location, options)
         grid = text_grid(source, b"".join(piece.content for piece in pieces), options)
         grid.lines = np.concatenate([piece.numbers for piece in pieces])[grid.lines - 1]
-        table = find_table(_only(repeated_blocks(grid), location))
+        table = find_table(_only(repeated_blocks(grid), location), options)
         lines = pieces[0].content.splitlines(keepends=True)
         start, stop = table.lines[0] - 1, table.lines[:_KNOWN_ROWS][-1]
         if stop > len(lines) or any(line.count(b'"') % 2 for line in lines[:stop]):
@@ -82,14 +82,16 @@ class TextFile:
             header.delimiter,
             lines.first - before.count(b"\n"),
         )
-        table = find_table(_only(repeated_blocks(grid), self.location))
+        table = find_table(_only(repeated_blocks(grid), self.location), self.options)
         if table.names != self.names or (after and table.lines[-1] != grid.lines[-1]):
             raise IrregularError(self.location)
         start, stop = np.searchsorted(
             table.lines, [lines.first, grid.lines[-1] + 1 - after.count(b"\n")]
         )
         columns = [column.slice(start, stop - start) for column in table.columns]
-        table = with_partitions(replace(table, columns=columns, lines=table.lines[start:stop]))
+        table = with_partitions(
+            replace(table, columns=columns, lines=table.lines[start:stop]), self.options
+        )
         require_numbers(self.location, table, how)
         return [(replace(table, names=header.names), how)] if stop > start else []
 

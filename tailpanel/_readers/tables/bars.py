@@ -39,8 +39,19 @@ def find_bars(
             first, second = (i for i in range(4) if i not in (high, low))
             if _are_bars(four[first], four[high], four[low], four[second]):
                 close = _closing(four, first, second)
-                return Bars(None if close is None else among[start + close])
+                if close is None:
+                    return Bars(None)
+                later = values[start + 4 : start + 5]
+                is_adjusted = len(later) and _follows(later[0], values[start + close])
+                return Bars(among[start + (4 if is_adjusted and not table.has_header else close)])
     return None
+
+
+def _follows(adjusted: Array, close: Array) -> bool:
+    """An adjusted close moves as the close does, but for a few days."""
+    with np.errstate(invalid="ignore"):
+        apart, moves = (np.abs(np.diff(np.log(v))) for v in (adjusted / close, close))
+        return bool(np.mean(apart <= 0.2 * moves) > 0.6)
 
 
 def _are_bars(first: Array, high: Array, low: Array, second: Array) -> bool:

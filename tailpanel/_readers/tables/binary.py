@@ -2,6 +2,8 @@
 
 import datetime as dt
 import io
+import re
+import zipfile
 from typing import Any
 
 import numpy as np
@@ -13,9 +15,11 @@ from ..._base.notices import notice
 from ..._files.locations import Location, file_errors
 from .. import vocabulary
 from ..options import ReadOptions, check_cells
+from .calendar import compact_dates
 from .grid import Grid, Kind, Table, kind_of
 
 COLUMNAR = ("parquet", "feather", "stata", "sas7bdat", "xport")
+_UNSAVED = re.compile(rb'(?<!t="str")><f[ >/][^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
 
 
 def sheet_grid(source: str, content: bytes, options: ReadOptions) -> Grid:
@@ -46,7 +50,14 @@ def sheet_grid(source: str, content: bytes, options: ReadOptions) -> Grid:
         pa.array([row[i] if i < len(row) else None for row in rows], pa.string())
         for i in range(width)
     ]
-    return Grid(source, columns, np.arange(1, len(rows) + 1), np.full(len(rows), width))
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if _UNSAVED.search(archive.read(filled[0]._worksheet_path)):
+            notice(
+                f"{source} has formulas without stored results, which were read as missing. Open "
+                "it in a spreadsheet program and save it."
+            )
+    grid = Grid(source, columns, np.arange(1, len(rows) + 1), np.full(len(rows), width))
+    return grid.between(min(options.skiprows or 0, len(rows) - 1), len(rows))
 
 
 def _holds_numbers(sheet: Any) -> bool:
@@ -67,18 +78,48 @@ def columnar_table(source: str, content: bytes, kind: str) -> Table:
 
     with file_errors("read", Location.of(source)):
         if kind == "parquet":
-            file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
+            file = pyarrow.parquet.ParquetFile(
+                pa.BufferReader(content), coerce_int96_timestamp_unit="us"
+            )
             check_cells(source, file.metadata.num_rows, file.metadata.num_columns)
             return arrow_table(source, file.read())
         if kind == "feather":
             return arrow_table(source, pyarrow.feather.read_table(pa.BufferReader(content)))
-        if kind == "stata":
-            frame = pd.read_stata(io.BytesIO(content))
-        else:
-            frame = pd.read_sas(io.BytesIO(content), format=kind, encoding="latin-1")
+        frame = _stata_frame(content) if kind == "stata" else _sas_frame(content, kind)
     program = "Stata" if kind == "stata" else "SAS"
     notice(f"{source} is a {program} file: all its kinds of missing value were read as missing.")
     return object_table(frame, source)
+
+
+def _stata_frame(content: bytes) -> pd.DataFrame:
+    """Labels stand for names only where each value has one of its own."""
+    with pd.read_stata(io.BytesIO(content), iterator=True, convert_categoricals=False) as reader:
+        frame, labels = reader.read(), reader.value_labels()
+        for name, own in zip(frame, reader._lbllist, strict=True):
+            texts = labels.get(own, {})
+            if frame[name].dropna().isin(texts).all() and 0 < len(texts) == len({*texts.values()}):
+                frame[name] = frame[name].map(texts)
+    return _from_1960(frame, [], "ms")
+
+
+def _sas_frame(content: bytes, kind: str) -> pd.DataFrame:
+    with pd.read_sas(io.BytesIO(content), format=kind, encoding="latin-1", iterator=True) as reader:
+        frame, fields = reader.read(), getattr(reader, "fields", [])
+    dated = [f["name"].decode() for f in fields if re.match(rb"DATE|[DMY]{6}|.8601D", f["nform"])]
+    numbers = frame.select_dtypes("float")
+    frame[numbers.columns] = numbers.mask(numbers.abs() < 1e-78, 0)  # pandas misreads a zero so
+    return _from_1960(frame, dated, "s")
+
+
+def _from_1960(frame: pd.DataFrame, dated: list[str], finer: str) -> pd.DataFrame:
+    """Both programs count days from 1960, and times of day in a `finer` unit."""
+    for name, column in frame.select_dtypes("number").items():
+        numbers = column.to_numpy(np.float64)
+        is_named = vocabulary.key(name) in vocabulary.DATES[:3] and compact_dates(numbers) is None
+        if name in dated or is_named:
+            unit = "D" if np.nanmax(np.abs(numbers)) < 1e5 else finer
+            frame[name] = pd.to_datetime(numbers, unit=unit, origin="1960-01-01")
+    return frame
 
 
 def object_table(table: Any, source: str = "table") -> Table:

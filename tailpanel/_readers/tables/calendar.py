@@ -67,22 +67,23 @@ def count_spelling(numbers: Array) -> str | None:
     low, high = numbers.min(), numbers.max()
     if low > 3_000 and high < 80_000:
         return "serial"
-    return "epoch" if _epoch_unit(high) and low > -3 * high else None
+    return "epoch" if epoch_unit(max(high, -low)) else None
 
 
 def serial_dates(numbers: Array) -> Array:
     return np.asarray(_SPREADSHEET_EPOCH + span(np.round(numbers * 86_400)))
 
 
-def epoch_dates(numbers: Array) -> tuple[Array, list[str]]:
+def epoch_dates(numbers: Array, otherwise: str) -> tuple[Array, list[str]]:
     """The dates and their units. Exchanges have changed the unit within one file."""
     ordered = np.unique(numbers)
     jumps = np.flatnonzero((ordered[1:] > 100 * ordered[:-1]) & (ordered[:-1] > 1e8))
     tops = ordered[np.append(jumps, -1)]
-    units = [_epoch_unit(top) or "nanoseconds" for top in tops]
+    units = [epoch_unit(abs(top)) or otherwise for top in tops]
+    units[0] = epoch_unit(max(tops[0], -ordered[0])) or otherwise
     per_second = np.array([_EPOCH_UNITS[unit] for unit in units])[np.searchsorted(tops, numbers)]
     return np.datetime64(0, "us") + span(numbers / per_second), units
 
 
-def _epoch_unit(number: float) -> str | None:
+def epoch_unit(number: float) -> str | None:
     return next((unit for unit, size in _EPOCH_UNITS.items() if 1e8 < number / size < 5e9), None)

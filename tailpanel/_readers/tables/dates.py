@@ -17,10 +17,11 @@ from ..._base.types import Array
 from .calendar import from_parts, span, with_centuries
 from .description import When
 from .grid import MONTHS, WEEKDAY, Kind, Table, is_text
+from .zones import is_daily
 
 _STAMP = (
     rf"^'?{WEEKDAY}(?P<date>.*?)(?:(?:t|,? +|_)(?P<hour>\d\d?):(?P<minute>\d\d)"
-    r"(?::(?P<second>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)? ?(?:z|(?P<zone>[a-z]{3,4}))? ?"
+    r"(?::(?P<second>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)? ?(?P<zone>z|[a-z]{3,4})? ?"
     r"(?:(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?)?$"
 )
 _NAME, _DAY = r"(?P<name>\pL{3,})", r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
@@ -45,7 +46,7 @@ _ZONES = {
     name: hours
     for hours, names in {
         -10: "hst", -9: "akst", -8: "pst akdt", -7: "mst pdt", -6: "cst mdt", -5: "est cdt",
-        -4: "ast edt", -3.5: "nst", -3: "adt brt", -2.5: "ndt", 0: "utc gmt wet",
+        -4: "ast edt", -3.5: "nst", -3: "adt brt", -2.5: "ndt", 0: "z utc gmt wet",
         1: "cet mez bst west", 2: "eet cest mesz sast", 3: "eest msk", 5.5: "ist",
         8: "hkt sgt awst", 9: "jst kst", 9.5: "acst", 10: "aest", 10.5: "acdt", 11: "aedt",
         12: "nzst", 13: "nzdt",
@@ -54,6 +55,10 @@ _ZONES = {
 }  # fmt: skip
 
 _Refusal = Callable[[int, str], InputError]
+
+
+class IntradayError(Exception):
+    """Rows that were taken for daily turn out not to be."""
 
 
 def read_dates(table: Table, when: When) -> tuple[Array, When]:
@@ -119,7 +124,11 @@ def _formatted(
         stamps = (pd.to_datetime(text, format=date_format) for text in texts)
         local = np.array([stamp.tz_localize(None) for stamp in stamps], "M8[us]")
         times, daily = _without_zone(local, times, daily)
-    return times, {"by_row": "%y" not in date_format, "daily": daily}
+    return times, {
+        "by_row": "%y" not in date_format,
+        "daily": daily,
+        "zoned": "%z" in date_format.lower(),
+    }
 
 
 def _guessed(texts: Any, when: When, refuse: _Refusal) -> tuple[Array, dict[str, Any]]:
@@ -140,6 +149,7 @@ def _guessed(texts: Any, when: When, refuse: _Refusal) -> tuple[Array, dict[str,
     offset = 3600 * _numbers(stamp["zone_hour"]) + 60 * _numbers(stamp["zone_minute"])
     offset = np.where(stamp["sign"] == "-", -offset, offset)
     offset += _named_offsets(np.where(signed, "", stamp["zone"]), refuse)
+    found["zoned"] = bool(signed.any() or (stamp["zone"] != "").any())
     if signed.any() or offset.any():
         times, found["daily"] = _without_zone(local, local - span(offset), when.daily)
         local = local if found["daily"] and not signed.any() else times
@@ -233,9 +243,9 @@ def _day_comes_first(first: Array, middle: Array, refuse: _Refusal) -> bool:
 
 def _without_zone(local: Array, universal: Array, daily: bool | None) -> tuple[Array, bool]:
     """Daily rows keep their local date. Finer rows go to UTC, where no hour comes twice."""
-    if daily is None:
-        steps = np.diff(np.unique(local))
-        daily = bool(len(steps) == 0 or np.median(steps) >= np.timedelta64(22, "h"))
+    if daily and not is_daily(local) and len(np.unique(local)) > 2:
+        raise IntradayError
+    daily = is_daily(local) if daily is None else daily
     return local.astype("M8[D]").astype("M8[us]") if daily else universal, daily
 
 
@@ -250,4 +260,4 @@ def _typed_dates(table: Table, column: int, daily: bool | None) -> tuple[Array, 
         return np.asarray(index), {}
     local, universal = np.asarray(index.tz_localize(None)), np.asarray(index.tz_convert(None))
     times, daily = _without_zone(local, universal, daily)
-    return times, {"daily": daily}
+    return times, {"daily": daily, "zoned": True}

@@ -16,6 +16,8 @@ class When:
     date_format: str | None = None
     dayfirst: bool | None = None
     daily: bool | None = None  # whether stamps with a zone keep their local date
+    zoned: bool = False  # whether the stamps are instants, rather than a wall clock's times
+    epoch_unit: str = "nanoseconds"  # for counts so near 1970 that their size does not tell
     clock_scale: int = 1  # brings a time of day to HHMMSS
     by_row: bool = True  # whether a row's time follows from that row alone
     spent: frozenset[int] = frozenset()  # all columns that say when rather than what
@@ -34,6 +36,8 @@ class Description:
     labels: tuple[int, ...] = ()  # the columns whose cells name each row's series
     carried: tuple[tuple[str, int], ...] = ()  # columns that become coordinates of the series
     where: tuple[int, str] | None = None  # read the rows in which this column holds this text
+    failed: tuple[int, str] | None = None  # a value is missing where this column fits this pattern
+    units: tuple[str, ...] = ()  # the distinct ones of the values
     across: str | None = None  # each column of values is a month, day, minute or date
     offsets: tuple[int, ...] = ()  # in those units, for each column; dates in microseconds
     variable: str | None = None

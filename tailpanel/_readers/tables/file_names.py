@@ -1,5 +1,6 @@
 """Name a series after its file, so that one ticker's files for several periods become one."""
 
+import os
 import re
 from collections import defaultdict
 from itertools import pairwise
@@ -27,6 +28,10 @@ def name_after_files(parts: list[Records]) -> None:
         for group in groups:
             if _follow_on([spans[source] for source in group]):
                 names |= {source: bare[source] for source in group}
+    for group in _grouped({source: re.sub(r"[\W\d_]", "", name) for source, name in names.items()}):
+        if len({names[source] for source in group}) > 1 and _abut([spans[s] for s in group]):
+            start = os.path.commonprefix([names[source] for source in group])  # noqa: RUF071
+            names |= dict.fromkeys(group, re.sub(r"[\W_]*\d*$", "", start) or _folder(group[0]))
     for group in _grouped(names):  # AAPL/prices.csv beside MSFT/prices.csv
         folders = {source: _folder(source) for source in group}
         if len(set(folders.values())) > 1 and _at_once([spans[source] for source in group]):
@@ -77,6 +82,13 @@ def _without_period(source: str, name: str, span: _Span) -> str:
 def _follow_on(spans: list[_Span]) -> bool:
     known = sorted(span for span in spans if span)
     return len(known) == len(spans) and all(a[1] <= b[0] for a, b in pairwise(known))
+
+
+def _abut(spans: list[_Span]) -> bool:
+    """Two stations' records hardly ever meet end to end, so the names need not say a period."""
+    known = sorted(span for span in spans if span)
+    waits = (b[0] - a[1] for a, b in pairwise(known))
+    return _follow_on(spans) and all(wait <= np.timedelta64(31, "D") for wait in waits)
 
 
 def _at_once(spans: list[_Span]) -> bool:

@@ -81,6 +81,15 @@ def common_kind(cells: list[str]) -> Kind:
     return max(Kind, key=kinds.count) if kinds else Kind.EMPTY
 
 
+def plain_name(text: str) -> str:
+    """One name in two Unicode forms, or with two kinds of space, is one name."""
+    return (
+        text
+        if text.isascii()
+        else re.sub("[\xa0\u2007\u202f]", " ", unicodedata.normalize("NFC", text))
+    )
+
+
 def is_text(column: Any) -> bool:
     return bool(pa.types.is_string(column.type) or pa.types.is_large_string(column.type))
 
@@ -117,6 +126,7 @@ class Table:
     other_names: list[str] | None = None  # a second level of the header
     has_header: bool = True
     first_column: int = 0  # where this table starts in its file
+    units: dict[str, str] = field(default_factory=dict)  # by name, from a row of units
     _kinds: dict[int, Kind] = field(default_factory=dict, init=False)
     _parsed: dict[object, Any] = field(default_factory=dict, init=False)
 
@@ -136,8 +146,7 @@ class Table:
         def encode() -> tuple[Array, list[str]]:
             encoded = self.columns[column].dictionary_encode(null_encoding="encode")
             texts = pc.utf8_trim_whitespace(encoded.dictionary.cast(pa.string()).fill_null(""))
-            # One name in two Unicode forms is one name.
-            names = [unicodedata.normalize("NFC", text) for text in texts.to_pylist()]
+            names = [*map(plain_name, texts.to_pylist())]
             merged, distinct = pd.factorize(np.array(names, object))
             return merged[encoded.indices.to_numpy()], list(distinct)
 

@@ -14,8 +14,8 @@ _LEVEL_WORDS = {"", "price", *words.ASSETS, *words.FIELDS, *words.DATES}
 
 def find_header(
     grid: Grid, profile: Profile, first: int, used: list[int]
-) -> tuple[list[str] | None, list[str] | None]:
-    """The column names, and those of a second level if there is one."""
+) -> tuple[list[str] | None, list[str] | None, dict[str, str]]:
+    """The column names, those of any second level, and by name the units in a row of their own."""
     values = [i for i in used if i != profile.anchor] or used
     rows: list[list[str]] = []
     for index in range(first - 1, max(-1, first - 12), -1):
@@ -25,10 +25,11 @@ def find_header(
             rows.append(row)
         elif rows and not any(row) and grid.lines[index] > 1 and any(rows[-1][i] for i in values):
             break
+    rows = _with_flags(rows, values)
     covering = [row for row in rows if 2 * sum(bool(row[i]) for i in values) >= len(values) - 1]
     covering = [row for row in covering if any(row[i] for i in values)]
     if not covering:
-        return None, None
+        return None, None, {}
     stray = next((row for row in rows[:1] if row[profile.anchor][:1].isdigit()), None)
     headed = any(key(row[profile.anchor]) in words.TIMES for row in rows[1:])
     if stray and headed and not profile.dated and kind_of(stray[profile.anchor]) is Kind.NUMBER:
@@ -54,9 +55,30 @@ def find_header(
     for row in rows[:place]:  # a row that names only the index
         if row is not other and not any(row[i] for i in values):
             names = [below or above for below, above in zip(row, names, strict=True)]
-    if other is None:
-        return names, None
-    return names, _fill_right(other, values)
+    below = (
+        row for row in rows[:place] if row is not other and (row in covering) != (row in named)
+    )
+    units = {
+        name: unit.strip("([])")
+        for row in below
+        for name, unit in zip(names, row, strict=True)
+        if kind_of(unit) is not Kind.NUMBER
+    }
+    return names, other and _fill_right(other, values), units
+
+
+def _with_flags(rows: list[list[str]], values: list[int]) -> list[list[str]]:
+    """Under a name that repeats, a row may name its flags, and be blank over the value itself."""
+    while len(rows) > 1:
+        flags, names, *others = rows
+        is_flagged = any(flags[i] and names[i] == names[i - 1] for i in values[1:])
+        if flags[values[0]] or not is_flagged or not all(names[i] for i in values):
+            break
+        rows = [
+            [f"{name} {flag}".strip() for name, flag in zip(names, flags, strict=True)],
+            *others,
+        ]
+    return rows
 
 
 def _is_units(row: list[str], values: list[int], covering: list[list[str]]) -> bool:

@@ -1,6 +1,5 @@
 """Merge what tables hold into one (time, asset) array."""
 
-import unicodedata
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,12 +10,13 @@ from ..._base.errors import InputError, listing, option
 from ..._base.notices import notice
 from ..._base.types import Array
 from ..options import check_cells
+from .grid import plain_name
 from .read import Records
-from .zones import on_one_calendar
+from .zones import may_be_clock_change, on_one_calendar
 
 
 def normalised(names: list[str]) -> list[str]:
-    return [unicodedata.normalize("NFC", name) for name in names]
+    return [plain_name(name) for name in names]
 
 
 def asset_index(parts: list[Records]) -> pd.Index:
@@ -126,7 +126,10 @@ def conflict(asset: str, time: object, claims: list[tuple[float, str]]) -> Input
     """`claims` are values, each with its place."""
     (first, there), (second, here), *_ = claims
     when = str(pd.Index([time])[0]).removesuffix(" 00:00:00")
+    fix = f"Remove one, or name the columns that tell them apart with {option('asset')}."
+    if may_be_clock_change(time):
+        fix = f"If the clock was put back then, name the zone with {option('timezone')}."
     return InputError(
         f"{here}: {asset!r} at {when} is {second:.10g}, which conflicts with {first:.10g} in "
-        f"{there}. Remove one, or name the columns that tell them apart with {option('asset')}."
+        f"{there}. {fix}"
     )

@@ -7,10 +7,13 @@ from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..._base.errors import InputError
+from ..._base.notices import notice
 from .. import vocabulary as words
 from ..formats import ARRAY_FORMATS, HEAD_BYTES, format_of
+from ..missing import FAILED_CHECK
 from ..options import ReadOptions
 from . import binary
 from .grid import Kind, Table
@@ -32,9 +35,9 @@ def tables_in(source: str, content: bytes, options: ReadOptions) -> Iterator[Tab
     else:
         grid = (binary.sheet_grid if kind == "zip" else text_grid)(source, content, options)
         del content
-        tables = [find_table(block) for block in repeated_blocks(grid)]
+        tables = [find_table(block, options) for block in repeated_blocks(grid)]
     for table in tables:
-        yield from blocks_of(with_partitions(table), options)
+        yield from blocks_of(with_partitions(table, options), options)
 
 
 def blocks_of(table: Table, options: ReadOptions) -> list[Table]:
@@ -43,9 +46,11 @@ def blocks_of(table: Table, options: ReadOptions) -> list[Table]:
     )
 
 
-def with_partitions(table: Table) -> Table:
-    """A folder named ticker=AAPL stands for a column."""
-    folders = re.findall(r"(?:^|[/\\])(\w+)=([^/\\]*)(?=[/\\])", table.source)
+def with_partitions(table: Table, options: ReadOptions) -> Table:
+    """Below the source, a folder named ticker=AAPL stands for a column."""
+    folders = re.findall(
+        r"(?:^|[/\\])(\w+)=([^/\\]*)(?=[/\\])", table.source.removeprefix(options.above)
+    )
     for name, text in folders if table.other_names is None else ():
         dated = any(table.kind(i) is Kind.DATE for i in range(min(12, len(table.names))))
         if name not in table.names and not (dated and words.key(name) in words.TIMES):
@@ -67,4 +72,8 @@ def _ghcn_daily(source: str, content: bytes) -> Table:
     spans = {"station": (0, 11), "year": (11, 15), "month": (15, 17), "element": (17, 21)}
     spans |= {f"day{day + 1}": (21 + 8 * day, 26 + 8 * day) for day in range(31)}
     columns = [pa.array([line[a:b].strip() for line in lines]) for a, b in spans.values()]
+    failed = np.array([[flag != " " for flag in line.ljust(269)[27::8]] for line in lines])
+    if failed.any():
+        columns[4:] = map(pc.if_else, failed.T, [None] * 31, columns[4:])
+        notice(FAILED_CHECK)
     return Table(source, list(spans), columns, np.arange(1, len(lines) + 1))

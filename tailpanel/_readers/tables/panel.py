@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..._base.errors import InputError, TailpanelError, listing, option
 from ..._base.notices import notice
+from ..._base.types import Array
 from ..._files.locations import Location
 from .. import vocabulary
 from ..files import stem, unpack
@@ -22,6 +23,7 @@ from .merge import merge
 from .opening import blocks_of, tables_in
 from .read import Records, read
 from .sniff import sniff
+from .zones import is_a_day_early
 
 _LISTING = re.compile(r"(^|[-_ ])(stations?|sources|elements|sites|inventory|metadata)$", re.I)
 
@@ -54,8 +56,37 @@ class Account:
             )
         variables = {how.variable or None for how in self.descriptions}
         panel.name = variables.pop() if len(variables) == 1 else None
+        self._set_units(panel, options)
+        self._notice_times(panel["time"].values, options)
         found = {"missing": listing(f"{code:g}" for code in sorted(codes))} if codes else {}
         return {name: listing(facts, 3) for name, facts in self.facts.items()} | found
+
+    def _set_units(self, panel: xr.DataArray, options: ReadOptions) -> None:
+        units = [*dict.fromkeys(unit for how in self.descriptions for unit in how.units)]
+        kinds = [unit for unit in units if unit and not vocabulary.CURRENCY.fullmatch(unit)]
+        if options.units or (len(units) == 1 and units[0]):
+            panel.attrs["units"] = options.units or units[0]
+        elif len({unit.casefold() for unit in kinds}) > 1:
+            notice(
+                f"The columns are in different units ({listing(kinds, 6)}), so they are different "
+                f"measurements and not like series. Choose one with {option('variable')}."
+            )
+
+    def _notice_times(self, times: Array, options: ReadOptions) -> None:
+        if times.dtype.kind != "M":
+            if options.time is None:
+                notice(
+                    "No dates were found, so seasons and gaps are not known. Name their columns "
+                    f"with {option('time')}; time=False (--no-time) numbers the rows."
+                )
+            return
+        is_zoned = any(how.when.zoned for how in self.descriptions)
+        has_hours = (times[:20] != times[:20].astype("M8[D]")).any()
+        if not options.timezone and (is_zoned or has_hours) and is_a_day_early(times):
+            notice(
+                "The days run from Sunday to Thursday, as when midnight in an eastern zone is "
+                f"written in UTC. If they are a day early, name the zone with {option('timezone')}."
+            )
 
     def selected(self, assets: list[str], options: ReadOptions) -> list[int] | None:
         if not any(how.selects for how in self.descriptions):
@@ -86,7 +117,11 @@ def described(
         while members:
             source = members[0][0]
             found = (
-                sniff(table, options, one_of_many=many and "=" not in source)
+                sniff(
+                    table,
+                    options,
+                    one_of_many=many and "=" not in source.removeprefix(options.above),
+                )
                 for table in tables_in(*members.pop(0), options)
             )
             yield from (

@@ -4,16 +4,20 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from ..._base.errors import ArgumentError, InputError, option
 from ..._base.notices import notice
 from ..._base.types import Array
-from ..missing import blank_codes
+from ..missing import FAILED_CHECK, blank_codes
 from ..options import ReadOptions
 from . import calendar
 from .description import Description
 from .grid import Table
 from .numbers import read_numbers
 from .times import column_numbers, read_times
+from .zones import in_zone
 
 
 @dataclass
@@ -50,6 +54,11 @@ def read(table: Table, how: Description, options: ReadOptions) -> list[Records]:
     columns = [table.first_column + i for i in how.values]
     records = Records(table.source, table.lines, columns, times, list(how.names) or [""], values)
     records.codes, records.after_file = blank_codes(values, codes_known), how.after_file
+    if how.failed is not None:
+        flags = table.columns[how.failed[0]].cast(pa.string()).fill_null("")
+        if (failed := np.array(pc.match_substring_regex(flags, how.failed[1]))).any():
+            values[:, failed] = np.nan
+            notice(FAILED_CHECK)
     if how.signed_prices:
         _drop_signs(records)
     if how.labels:
@@ -63,7 +72,24 @@ def read(table: Table, how: Description, options: ReadOptions) -> list[Records]:
             records.times = (
                 pd.Series(records.offsets).groupby(records.offsets).cumcount().to_numpy()
             )
-    return _unfolded(records, how) if how.across else [records]
+    parts = _unfolded(records, how) if how.across else [records]
+    zoned = how.when.zoned or how.when.spelling == "epoch"
+    return (
+        [_in_zone(part, options.timezone, zoned) for part in parts] if options.timezone else parts
+    )
+
+
+def _in_zone(part: Records, zone: str, zoned: bool) -> Records:
+    if part.times is None or part.times.dtype.kind != "M":
+        raise ArgumentError(f"{option('timezone')} needs dates, but {part.source} has none.")
+    times = in_zone(part.times, zone, zoned, part.offsets)
+    skipped = np.isnat(times)
+    if len(lost := np.flatnonzero(skipped & ~np.isnan(part.values).all(axis=0))):
+        raise InputError(
+            f"{part.source}, line {part.lines[lost[0]]}: the clocks of {zone} skipped this time. "
+            f"Check {option('timezone')}."
+        )
+    return replace(part, times=np.where(skipped, times[~skipped][:1], times))  # they hold nothing
 
 
 def _drop_signs(records: Records) -> None:

@@ -7,7 +7,7 @@ from types import ModuleType
 
 from ..._base.errors import InputError, option
 from ..options import ReadOptions, layout_names
-from ..vocabulary import key
+from ..vocabulary import key, unit_of
 from . import layouts
 from .description import Description
 from .grid import Table
@@ -16,6 +16,7 @@ from .view import View
 
 _CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 _CRSP_PRICES = ("prc", "altprc", "bidlo", "askhi", "dlprc", "dlyprc", "mthprc")
+_GHCN_TENTHS = {"PRCP": "mm"} | dict.fromkeys(("TMAX", "TMIN", "TAVG", "TOBS"), "degC")
 _USGS_WORDS = ("Ice", "Eqp", "Ssn", "Dis", "Bkw", "Rat", "Mnt", "Fld", "***")
 
 
@@ -39,7 +40,26 @@ def sniff(table: Table, options: ReadOptions, *, one_of_many: bool) -> tuple[Tab
         )
     picks_field = found.layout in ("long", "single") and set(found.values) & set(view.chosen)
     found = replace(found, selects=bool(options.column_names) and not picks_field)
-    return table, _with_conventions(found, {key(name) for name in table.names[:200]})
+    named = [found.variable] if found.variable else [table.names[i] for i in found.values[:200]]
+    units = (unit_of(name) or table.units.get(name, "") for name in named)
+    found = replace(found, units=tuple(dict.fromkeys(units)))
+    return table, _as_ghcn(
+        table, _with_conventions(found, {key(name) for name in table.names[:200]}), options
+    )
+
+
+def _as_ghcn(table: Table, found: Description, options: ReadOptions) -> Description:
+    """GHCN-Daily flags the values that failed a check, and keeps tenths unless it was converted."""
+    names, variable = [key(name) for name in table.names[:200]], found.variable or ""
+    if f"{key(variable)}attributes" in names:
+        found = replace(found, failed=(names.index(f"{key(variable)}attributes"), "^[^,]*,[A-Z]"))
+    if found.where is None or names[found.where[0]] != "element" or variable not in _GHCN_TENTHS:
+        return found
+    if found.layout == "long" and len(names) > 5 and names[5] in ("", "qflag"):
+        found = replace(found, failed=(5, "[A-Z]"))
+    unit = _GHCN_TENTHS[variable]
+    remark = f"GHCN-Daily gives {variable} in tenths of {unit}, and it was read so."
+    return replace(found, units=(f"0.1 {unit}",), remark="" if options.units else remark)
 
 
 def _with_conventions(found: Description, names: set[str]) -> Description:

@@ -12,20 +12,21 @@ from .. import vocabulary as words
 from ..options import ReadOptions
 from ..vocabulary import find, key
 from . import calendar
+from .date_parts import RANGES, parts_by_values
 from .dates import by_format, read_dates
 from .description import When
 from .grid import Kind, Table
 from .times import column_numbers, month_number, read_times
 
 _DIGIT_ORDERS = {8: ("%d%m%Y", "%m%d%Y"), 6: ("%y%m%d", "%d%m%y", "%m%d%y")}
-_PARTS = {
-    "year": (words.YEARS, 1000, 9999),
-    "month": (words.MONTHS, 1, 12),
-    "day": (words.DAYS, 1, 31),
-    "day of year": (words.DAYS_OF_YEAR, 1, 366),
-    "hour": (words.HOURS, 0, 24),
-    "minute": (words.MINUTES, 0, 59),
-}
+_PART_NAMES = (
+    words.YEARS,
+    words.MONTHS,
+    words.DAYS,
+    words.DAYS_OF_YEAR,
+    words.HOURS,
+    words.MINUTES,
+)
 
 
 def sniff_times(table: Table, options: ReadOptions) -> When:
@@ -34,9 +35,18 @@ def sniff_times(table: Table, options: ReadOptions) -> When:
     dated = [i for i in edge if table.kind(i) is Kind.DATE]
     if options.time is False:
         return When(spent=frozenset(dated))
+    if len(listed := _listed(table, options)) > 1:
+        return _of_columns(table, listed, options)
     parts = _calendar_parts(table, list(range(n_columns)) if n_columns < 50 else edge)
     column = _date_column(table, edge, dated, options)
     numeric = [i for i in edge if table.kind(i) is Kind.NUMBER]
+    if column is None and "minute" not in parts:
+        by_values = parts_by_values(table, numeric[:8])
+        parts = (
+            by_values | parts
+            if parts.items() <= by_values.items() or "day" in by_values.keys() - parts.keys()
+            else parts
+        )
     if column is not None and (options.date_format or table.kind(column) is not Kind.NUMBER):
         when = _spelt_out(table, column, edge, options)
     elif parts and column in (None, parts["year"]):
@@ -50,16 +60,49 @@ def sniff_times(table: Table, options: ReadOptions) -> When:
     if not when.roles:
         return when
     spent = {*dated, *parts.values(), *when.columns.values(), *_counters(table, options)}
-    if when.spelling not in ("parts", "numbers") and "clock" not in when.columns:
+    if when.spelling != "numbers" and not {"clock", "hour"} & set(when.columns):
         when = _with_time_of_day(table, when, [i for i in edge if i not in spent], options)
     return replace(when, spent=frozenset({*spent, *when.columns.values()}))
+
+
+def _listed(table: Table, options: ReadOptions) -> list[int]:
+    names = options.time_names
+    if len(names) == 1 and words.lookup(table.labels, names[0]) is None:
+        names = tuple(name.strip() for name in names[0].split(","))
+    return [words.named(table.labels, name, "time", table.source) for name in names]
+
+
+def _of_columns(table: Table, columns: list[int], options: ReadOptions) -> When:
+    """A date and a time of day; or year, month, day, hour and minute, by default in that order."""
+    first, second, *_ = columns
+    if table.kind(first) is Kind.DATE or options.date_format:
+        when = _spelt_out(table, first, columns, options)
+    elif (
+        not calendar_column(table, "year", first)
+        and len(columns) == 2
+        and table.kind(first) is Kind.NUMBER
+        and not calendar_column(table, "year", second)
+    ):
+        when = _numbered(table, first, options)
+    else:
+        plain = [i for i in columns if table.kind(i) is not Kind.CLOCK]
+        parts = max(_calendar_parts(table, plain), parts_by_values(table, plain), key=len)
+        order = dict(zip((part for part in RANGES if part != "day of year"), plain, strict=False))
+        when = When("parts", tuple((parts if len(parts) == len(plain) else order).items()))
+    left = [i for i in columns if i not in when.columns.values()]
+    when = _with_time_of_day(table, when, left, options, named=True) if left else when
+    if unused := [table.labels[i] for i in columns if i not in when.columns.values()]:
+        raise InputError(
+            f"{table.source}: {unused[0]!r} is no part of a date. Check {option('time')}."
+        )
+    return replace(when, spent=frozenset(columns))
 
 
 def _date_column(
     table: Table, edge: list[int], dated: list[int], options: ReadOptions
 ) -> int | None:
     if options.time is not None:
-        return words.named(table.labels, options.time, "time", table.source)
+        return _listed(table, options)[0]
     column = find(table.names, words.DATES, dated)
     if column is None and dated:  # a date of listing hardly varies
         distinct = [pc.count_distinct(table.columns[i]).as_py() if dated[1:] else 1 for i in dated]
@@ -70,7 +113,7 @@ def _date_column(
 
 
 def _spelt_out(table: Table, column: int, edge: list[int], options: ReadOptions) -> When:
-    roles = {"date": column}
+    roles, daily = {"date": column}, False if options.timezone else None
     clock = next((i for i in edge if table.kind(i) is Kind.CLOCK and i != column), None)
     date_format = options.date_format
     if clock is not None:
@@ -81,19 +124,24 @@ def _spelt_out(table: Table, column: int, edge: list[int], options: ReadOptions)
         names = table.coded(zone)[1]
         timed = clock is not None or ":" in table.cell(0, column)
         roles |= {"zone": zone} if timed and all(3 <= len(name) <= 4 for name in names) else {}
-    return read_dates(table, When("text", tuple(roles.items()), date_format, options.dayfirst))[1]
+    return read_dates(
+        table, When("text", tuple(roles.items()), date_format, options.dayfirst, daily)
+    )[1]
 
 
 def calendar_column(table: Table, part: str, column: int) -> bool:
     """Whether the values suit a year, a month and so on. MO and DAY are tickers too."""
-    _, least, most = _PARTS[part]
+    least, most = RANGES[part]
     cells = table.columns[column][:50].to_pylist()
     found = pd.to_numeric(pd.Series([str(month_number(c)) for c in cells]), errors="coerce")
     return bool((found.between(least, most) & (found == found.round())).mean() > 0.6)
 
 
 def _calendar_parts(table: Table, among: list[int]) -> dict[str, int]:
-    found = {part: find(table.names, names, among) for part, (names, _, _) in _PARTS.items()}
+    found = {
+        part: find(table.names, names, among)
+        for part, names in zip(RANGES, _PART_NAMES, strict=True)
+    }
     parts = {p: i for p, i in found.items() if i is not None and calendar_column(table, p, i)}
     if "hour" not in parts:
         parts.pop("minute", None)
@@ -101,11 +149,16 @@ def _calendar_parts(table: Table, among: list[int]) -> dict[str, int]:
     return parts if enough else {}
 
 
+def _is_fixed_clock(table: Table, column: int) -> bool:
+    is_named = key(table.names[column]) in words.CLOCKS and len(table.lines) > 2
+    return is_named and pc.count_distinct(table.columns[column]).as_py() == 1
+
+
 def _named_count(table: Table, numeric: list[int], options: ReadOptions) -> int | None:
     """T is a ticker and a temperature too, so the values must run in order."""
     if len(table.names) == 1:
         return None
-    column = find(table.names, words.DATES, numeric)
+    column = find(table.names, words.DATES, [i for i in numeric if not _is_fixed_clock(table, i)])
     if column is not None:
         return column
     column = find(table.names, words.PERIODS, numeric[:1])
@@ -134,8 +187,13 @@ def _numbered(table: Table, column: int, options: ReadOptions) -> When:
     if date_format := _digit_order(table, column, options):
         return read_dates(table, When("text", roles, date_format))[1]
     # A column called time that starts at 5000 may as well be seconds of an experiment.
-    is_count = name == "time" and numbers.min() <= 20_000
-    return When((not is_count and calendar.count_spelling(numbers)) or "numbers", roles)
+    is_count = name == "time" and 0 <= numbers.min() <= 20_000 and numbers.max() < 1e8
+    return When("numbers", roles) if is_count else _counted(numbers, column)
+
+
+def _counted(numbers: Array, column: int) -> When:
+    unit = calendar.epoch_unit(np.abs(numbers).max()) or When.epoch_unit
+    return When(calendar.count_spelling(numbers) or "numbers", (("date", column),), epoch_unit=unit)
 
 
 def _digit_order(table: Table, column: int, options: ReadOptions) -> str | None:
@@ -162,9 +220,13 @@ def _digit_order(table: Table, column: int, options: ReadOptions) -> str | None:
     return ranked[0] if ranked else None
 
 
-def _with_time_of_day(table: Table, when: When, among: list[int], options: ReadOptions) -> When:
+def _with_time_of_day(
+    table: Table, when: When, among: list[int], options: ReadOptions, named: bool = False
+) -> When:
     """Add a column of hours, or of times written as 93500. HR and TIME are tickers too."""
-    column = find(table.names, (*words.HOURS, *words.CLOCKS), among)
+    column = among[0] if named else find(table.names, (*words.HOURS, *words.CLOCKS), among)
+    if column is None:
+        column = next((i for i in among if table.kind(i) is Kind.CLOCK), None)
     if column is None or table.kind(column) not in (Kind.CLOCK, Kind.NUMBER):
         return when
     timed = replace(when, roles=(*when.roles, ("time of day", column)))
@@ -173,7 +235,11 @@ def _with_time_of_day(table: Table, when: When, among: list[int], options: ReadO
     numbers = column_numbers(table, column, options)
     finite = numbers[np.isfinite(numbers)]
     unique_days = pd.Index(read_times(table, when, options)).is_unique
-    if len(finite) == 0 or np.any(finite % 1 > 0) or (unique_days and np.ptp(finite) > 0):
+    if (
+        len(finite) == 0
+        or np.any(finite % 1 > 0)
+        or (unique_days and np.ptp(finite) > 0 and not named)
+    ):
         return when
     scale = 10_000 if finite.max() <= 24 else 100 if finite.max() <= 2400 else 1
     if finite.max() > 240_000 or np.any(finite * scale // 100 % 100 > 59):
@@ -184,7 +250,7 @@ def _with_time_of_day(table: Table, when: When, among: list[int], options: ReadO
 def _unnamed(table: Table, numeric: list[int], options: ReadOptions) -> When:
     """A column that no name marks as time, but whose values can hardly be anything else."""
     for column in numeric if len(table.names) > 1 else ():
-        if not str(table.columns[column][0]).strip().isdecimal():
+        if not str(table.columns[column][0]).strip().removeprefix("-").isdecimal():
             continue
         numbers, roles = column_numbers(table, column, options), (("date", column),)
         steps = np.diff(np.nan_to_num(numbers, nan=np.nan, posinf=np.nan, neginf=np.nan))
@@ -197,9 +263,12 @@ def _unnamed(table: Table, numeric: list[int], options: ReadOptions) -> When:
         counts = len(steps) > 1 and (
             table.has_header or np.median(np.abs(steps)) == 1 or numbers.min() > 9e8
         )
-        if column == 0 and ordered and unnamed and counts:
-            spelling = calendar.count_spelling(numbers) if numbers.min() > 20_000 else None
-            return When(spelling or "numbers", roles)
+        # Under any name, Unix times of whole minutes that advance by hours or days are times.
+        usual = np.median(np.abs(steps)) if len(steps) > 10 else 0
+        is_unix = ordered and usual > 0 and usual % 3600 == 0 and np.abs(numbers).max() > 1e8
+        if column == 0 and (is_unix or (ordered and unnamed and counts)):
+            is_date = is_unix or numbers.min() > 20_000
+            return _counted(numbers, column) if is_date else When("numbers", roles)
     return When()
 
 

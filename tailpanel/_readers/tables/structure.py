@@ -1,36 +1,67 @@
 """Find the data rows among titles, notes and further tables."""
 
 import re
+from dataclasses import replace
+from itertools import islice, pairwise
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..._base.errors import InputError
+from ..._base.errors import InputError, option
 from ..._base.notices import notice
 from ..._base.types import Array
 from .. import vocabulary as words
+from ..options import ReadOptions
 from ..vocabulary import key
 from .grid import DATE_SHAPE, MISSING_WORDS, Grid, Kind, Table, kind_of
 from .header import find_header
 from .profile import Profile, profile_of
 
 _MOST_TITLE_ROWS = 2_000
+_DASH = "[ \xa0]*[-–][ \xa0]*"
+_RANGES = {
+    rf"(\d\d?){_DASH}(\d\d?)": r"\1:00",
+    rf"(\d\d?:\d\d){_DASH}(\d\d?:\d\d)": r"\1",
+    r"(\S+[ T]\d\d?:\d\d(?::\d\d)?)(?: \(\w+\))? [-–] (.*\d:\d\d.*)": r"\1",  # no offset has spaces
+}
 _SUMMARY = re.compile(r"total|sum|mean|average|avg|min|max|count|gesamt|source|note", re.I)
 
 
-def find_table(grid: Grid) -> Table:
+def find_table(grid: Grid, options: ReadOptions) -> Table:
+    row = options.header if isinstance(options.header, int) else None
+    if row is not None:  # blank lines do not count, as in pandas
+        filled = (i for i in range(len(grid.lines)) if any(grid.row(i)))
+        grid = grid.between(next(islice(filled, row, None), len(grid.lines)), len(grid.lines))
+        if len(grid.lines) < 2:
+            raise InputError(
+                f"{grid.source} has no data below row {row}. Check {option('header')}."
+            )
     if (sideways := _under_dates(grid)) is not None:
         return sideways
+    grid = replace(grid, columns=[*map(_starts_of_ranges, grid.columns[:4]), *grid.columns[4:]])
     profile = profile_of(grid)
-    first = _first_data_row(grid, profile)
+    first = _first_data_row(grid, profile, int(row is not None), options.header == "infer")
     rows = _data_rows(grid, profile, first)
     if rows[-1] - first + 1 == len(rows):
         columns = [column.slice(first, len(rows)) for column in grid.columns]
     else:
         columns = [column.take(pa.array(rows)) for column in grid.columns]
     used = [i for i, column in enumerate(columns) if column.null_count < len(column)]
-    names, other = find_header(grid, profile, first, used)
+    if grid.delimiter in (" ", "  "):  # a few rows may end in a remark, which has no name
+        usual = np.bincount(grid.widths[rows]).argmax()
+        used = [
+            i
+            for i in used
+            if i < usual or kind_of(columns[i].drop_null()[0].as_py()) is not Kind.TEXT
+        ]
+    names, other, units = None, None, dict[str, str]()
+    if options.header == "infer":
+        names, other, units = find_header(grid, profile, first, used)
+    elif row is not None:
+        names = grid.row(0)
+    names = names and _over_values(names, grid.row(first))
     has_header = names is not None
     if names is None:
         names = [""] * len(columns)
@@ -42,11 +73,44 @@ def find_table(grid: Grid) -> Table:
     ):
         names = ["", *names[:-1]]  # R leaves out the name of its row names
     width = 1 + max([i for i, name in enumerate(names) if name] or used)
-    table = Table(grid.source, names, columns, grid.lines[rows], grid.delimiter, other, has_header)
+    table = Table(
+        grid.source,
+        names,
+        columns,
+        grid.lines[rows],
+        grid.delimiter,
+        other,
+        has_header,
+        units=units,
+    )
     _check_widths(table, grid.widths[rows], width, used, profile)
     keep = max(width, profile.anchor + 1)
     table.names, table.columns = names[:keep], columns[:keep]
     return table
+
+
+def _starts_of_ranges(column: Any) -> Any:
+    """Hours such as 00 - 01, and stamps such as 01.01.2020 00:00 - 01.01.2020 01:00."""
+    cells = [cell or "" for cell in column[len(column) // 2 :][:3].to_pylist()]
+    for pattern, start in _RANGES.items():
+        found = [re.fullmatch(pattern, cell) for cell in cells]
+        if cells and all(found):
+            ends = (one.groups() for one in found if one and one[2].isdecimal())
+            if all((int(last) - int(first)) % 24 == 1 for first, last in ends):
+                return pc.replace_substring_regex(column, f"^{pattern}$", start)
+    return column
+
+
+def _over_values(names: list[str], row: list[str]) -> list[str]:
+    """Of blocks side by side, each may have its ticker above its dates, and no other name."""
+    places = [
+        i
+        for i, (name, following) in enumerate(pairwise(names))
+        if name and not following and kind_of(row[i]) is Kind.DATE and key(name) not in words.TIMES
+    ]
+    for place in places if len(places) > 1 else ():
+        names[place : place + 2] = "", names[place]
+    return names
 
 
 def _under_dates(grid: Grid) -> Table | None:
@@ -70,9 +134,12 @@ def _lacks_corner(names: list[str], profile: Profile) -> bool:
     return times == [profile.anchor - 1] or (not times and profile.anchor == 0)
 
 
-def _first_data_row(grid: Grid, profile: Profile) -> int:
-    n_rows = len(grid.lines)
-    for index in range(min(n_rows, _MOST_TITLE_ROWS)):
+def _first_data_row(grid: Grid, profile: Profile, start: int, may_be_header: bool) -> int:
+    n_rows, widths = len(grid.lines), grid.widths[:_MOST_TITLE_ROWS]
+    # Short lines above a header are notes, even if they hold numbers.
+    wide = int(np.argmax(2 * widths > np.median(grid.widths)))
+    start = wide if wide > start and not profile.fits(grid.row(wide)) else start
+    for index in range(start, min(n_rows, _MOST_TITLE_ROWS)):
         row = grid.row(index)
         if not profile.fits(row) or row[0].startswith("#") or key(row[0]) in words.TIMES:
             continue
@@ -83,7 +150,11 @@ def _first_data_row(grid: Grid, profile: Profile) -> int:
         if not profile.fits(following):
             if Kind.NUMBER in profile.numbers_in(following) and _looks_whole(row, following):
                 return index
-        elif profile.dated or not _is_numeric_header(grid, index, row, following):
+        elif (
+            profile.dated
+            or not may_be_header
+            or not _is_numeric_header(grid, index, row, following)
+        ):
             return index
     raise InputError(f"{grid.source} is empty: it has no rows of numbers.")
 
@@ -165,7 +236,7 @@ def _judge_stranger(grid: Grid, profile: Profile, index: int, is_data: Array) ->
     elif headed and len(grid.columns) > 1:
         raise InputError(
             f"{grid.source}, line {line}, column 1: a second table starts here. "
-            "Put each table in a file of its own."
+            f"Pass over the first with {option('skiprows')}, or put each in a file of its own."
         )
     else:
         raise damaged
@@ -183,7 +254,10 @@ def _is_header_like(row: list[str], profile: Profile) -> bool:
 
 
 def _second_table_notice(grid: Grid, line: int) -> None:
-    notice(f"{grid.source}: a second table starts at line {line}. Only the first was read.")
+    notice(
+        f"{grid.source}: a second table starts at line {line}. Only the first was read; "
+        f"{option('skiprows')} can pass over it."
+    )
 
 
 def _check_widths(
@@ -199,7 +273,8 @@ def _check_widths(
         if len(filled):
             raise table.error(
                 filled[0], column, f"{table.cell(filled[0], column)} stands beyond the last named "
-                "column. A number that holds the delimiter needs quotes.",
+                "column. A number that holds the delimiter needs quotes; if the header was not "
+                f"found, give {option('skiprows')} or {option('header')}.",
             )  # fmt: skip
     short = np.flatnonzero(widths < width)
     # Some programs leave out trailing blanks. With spaces, a blank cell shifts those after it.

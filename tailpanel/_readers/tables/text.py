@@ -38,6 +38,9 @@ def text_grid(
     content = as_utf8(source, content, options.encoding, first_line)
     if b"\r" in content:
         content = re.sub(rb"\r+\n|\r", b"\n", content)
+    if options.skiprows:
+        *_, content = content.split(b"\n", options.skiprows)
+        first_line += options.skiprows
     if content[-1:] != b"\n" or content[-2:-1] in _PADDING:
         content = content.rstrip(_PADDING) + b"\n"
     if content.isspace():

@@ -34,9 +34,9 @@ def _read(table: Table, when: When, options: ReadOptions) -> Array:
     if when.spelling == "text":
         times = read_dates(table, when)[0]
     elif when.spelling == "parts":
-        times = _from_parts(table, roles, options)
+        times = _from_parts(table, {k: i for k, i in roles.items() if k != "time of day"}, options)
     else:
-        times = _from_numbers(table, roles["date"], when.spelling, options)
+        times = _from_numbers(table, roles["date"], when, options)
     if "time of day" in roles:
         seconds = _seconds(table, roles["time of day"], when.clock_scale, options)
         if np.isnan(seconds).any():
@@ -45,14 +45,14 @@ def _read(table: Table, when: When, options: ReadOptions) -> Array:
     return times
 
 
-def _from_numbers(table: Table, column: int, spelling: str, options: ReadOptions) -> Array:
-    numbers = column_numbers(table, column, options)
+def _from_numbers(table: Table, column: int, when: When, options: ReadOptions) -> Array:
+    numbers, spelling = column_numbers(table, column, options), when.spelling
     if not np.isfinite(numbers).all():
         raise not_dates(table, column, np.where(np.isfinite(numbers), 0, np.nan))
     if spelling == "serial":
         return calendar.serial_dates(numbers)
     if spelling == "epoch":
-        times, units = calendar.epoch_dates(numbers)
+        times, units = calendar.epoch_dates(numbers, when.epoch_unit)
         if len(units) > 1:
             notice(f"{table.source}: some times are in {' and some in '.join(units)}.")
         return times
