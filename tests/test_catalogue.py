@@ -20,9 +20,9 @@ ANALYSES = catalogue.analyses()
 BUSY = {
     "interval": "bootstrap", "n_boot": 6, "n_sim": 39, "pool": "sector", "overall": True,
     "x": [-1, 0.5, 1], "horizon": 3, "lags": 2, "given": "b", "tail": "lower", "today": [0.9],
-    "beyond": [0.9], "within": [2],
+    "beyond": [0.9], "within": [2], "shrink": True,
 }  # fmt: skip
-BUSY_IN = {"extremal_index": {"method": "runs"}}
+BUSY_IN = {"extremal_index": {"method": "runs"}, "clustering": {"interval": None}}
 # Another value for each option, and what else it needs to take effect.
 OTHERS = {
     "alpha": {"alpha": 2.0}, "beyond": {"beyond": [0.8]}, "block": {"block": 7},
@@ -32,9 +32,12 @@ OTHERS = {
     "level_kind": {"level_kind": "level"}, "margins": {"margins": "raw", "given": None},
     "n_sim": {"n_sim": 59}, "next_tail": {"next_tail": "upper"}, "overall": {"overall": False},
     "pool": {"pool": True}, "radius": {"radius": 150}, "run_length": {"run_length": 3},
+    "shrink": {"shrink": False}, "weights": {"weights": "lat"},
     "seed": {"seed": 5}, "tail": {"tail": "upper"}, "today": {"today": [0.8]}, "top": {"top": 2},
     "when": {"when": np.arange(900) % 3 > 0}, "within": {"within": [3]}, "x": {"x": [-1, 0.25, 1]},
     "extremal_index.method": {"method": "kgaps"}, "tail_index.method": {"method": "moment"},
+    "clustering.interval": {"interval": "bootstrap"},
+    "clustering.confidence": {"confidence": 0.6, "interval": "bootstrap"},
     "extremal_index.seed": {"seed": 5, "method": "tail_chain"},
 }  # fmt: skip
 SHARED_OTHERS = {"side": "lower", "max_gap": "3D", "by": "year"}

@@ -54,7 +54,8 @@ def test_the_format_page_names_every_stored_variable():
     text = (ROOT / "docs" / "cube-format.md").read_text()
     stems = {
         re.sub(r"_(observed|independent|independent_chain)$", "", name)
-        for name in catalogue.variables()
+        for name, variable in catalogue.variables().items()
+        if not variable.is_added
     }
     assert not {name for name in stems if f"`{name}`" not in text}
 

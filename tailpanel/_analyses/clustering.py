@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .._base.options import SEED, declare, whole
 from .._base.terms import MAX_LAG, TAILS
-from .._engine.declaration import Analysis, Column, Step, Variable
+from .._engine.borrowing import Borrowing
+from .._engine.declaration import Analysis, Column, Noise, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse
 
@@ -44,6 +45,11 @@ _VARIABLES = {
         ("threshold", *dims),
         "float32",
         detail="independent" in suffix,
+        noise=None
+        if "independent" in suffix
+        else Noise(0, 1, True, dims[-1:])
+        if dims
+        else Noise(1),
     )
     for name, (dims, words) in _QUANTITIES.items()
     for suffix, basis in _BASES.items()
@@ -57,7 +63,7 @@ _TABLE_HORIZON = 5
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class Options(Borrowing):
     horizon: int = declare(20, whole(1, MAX_LAG), "Steps to look ahead.")
     run_length: int = declare(1, whole(1, MAX_LAG), "Quiet steps that end a cluster.")
     seed: int = declare(0, SEED, "Of the tail chain's paths.")
@@ -76,6 +82,11 @@ def clustering(
     max_gap: MaxGap = Shared.max_gap,
     by: By = Shared.by,
     seed: int = Options.seed,
+    interval: str | None = Options.interval,
+    confidence: float = Options.confidence,
+    pool: Any = Options.pool,
+    weights: Any = Options.weights,
+    shrink: bool = Options.shrink,
 ) -> xr.Dataset:
     """How long spells of extremes last, and how likely another is soon, from the tail chain.
 
@@ -89,6 +100,9 @@ def clustering(
     does not. `not_markov` is 1 where, at later lags, extremes follow clearly more often than the
     chain and chance explain. There the chain understates the clustering.
 
+    `interval="bootstrap"` adds limits at `confidence`. `pool` adds the mean of the panel or of each
+    label, with any `weights`. `shrink` adds values that are drawn towards that mean.
+
     >>> import tailpanel as tp
     >>> garch = tp.models.Garch(0.1, 0.14, 0.84).simulate(20_000)
     >>> tp.clustering(garch, threshold=0.99).not_markov.item()
@@ -101,7 +115,13 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     from .._kernels.clusters import chain, paths
 
     return Step(
-        partial(chain.clustering, thresholds=thresholds, **vars(options)),
+        partial(
+            chain.clustering,
+            thresholds=thresholds,
+            horizon=options.horizon,
+            run_length=options.run_length,
+            seed=options.seed,
+        ),
         coords={
             "horizon": range(1, options.horizon + 1),
             "cluster_size": range(1, paths.CLUSTER_SIZES + 1),

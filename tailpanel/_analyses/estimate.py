@@ -13,7 +13,8 @@ from .._base.errors import ArgumentError, option
 from .._base.options import NAMES, Kind, choice, declare
 from .._base.suspects import SUSPECT_FLAGS
 from .._base.terms import ESTIMATORS, STATUS_FLAGS
-from .._engine.declaration import Analysis, Column, Stage, Step, Variable
+from .._engine.borrowing import Shrinking
+from .._engine.declaration import Analysis, Column, Noise, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse
 from ._curves import COORDINATES, Ratios, curve, curve_coords
@@ -34,7 +35,10 @@ _CURVES = {
     "forward": curve("forward estimate of P(ratio <= x)"),
     "backward": curve("backward estimate of P(ratio <= x)"),
     "mixture": curve("mixture estimate of P(ratio <= x)"),
-    "cdf": curve("monotonised mixture estimate of P(ratio <= x)"),
+    "cdf": replace(
+        curve("monotonised mixture estimate of P(ratio <= x)"),
+        noise=Noise(alike=("x",), gets=("shrinking",)),
+    ),
 }
 _ALWAYS = {
     "threshold_value": Variable(
@@ -43,7 +47,7 @@ _ALWAYS = {
         detail=True,
         of_driver=True,
     ),
-    "alpha": Variable("tail index"),
+    "alpha": Variable("tail index", noise=Noise(gets=("shrinking",))),
     "p": Variable("share of the extremes that are upper"),
     "n_upper": Variable("number of upper extremes", dtype="int32"),
     "n_lower": Variable("number of lower extremes", dtype="int32"),
@@ -111,18 +115,13 @@ COUNTED = {1.0: "larger_same", -1.0: "larger_opposite"}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(Ratios, Resampling, Driven):
+class Options(Ratios, Resampling, Driven, Shrinking):
     alpha: float | xr.DataArray | xr.Dataset | None = declare(
         None, Kind("NUMBER", spelling.number), "The tail index.", "Hill's estimate"
     )
     estimators: str | Sequence[str] = declare(ESTIMATORS, NAMES, "The curves to keep.")
     interval: str | None = declare(
         None, choice(list(_INTERVALS)), "Add standard errors, or intervals and bands."
-    )
-    pool: Any = declare(
-        False,
-        Kind("[LABEL]", lambda text: text == "true" or text, bare="true"),
-        "Add curves for the whole panel, or for each value of a label.",
     )
 
 
@@ -148,6 +147,8 @@ def estimate(
     seed: int = Options.seed,
     given: Data | Hashable | None = Options.given,
     pool: Any = Options.pool,
+    weights: Any = Options.weights,
+    shrink: bool = Options.shrink,
 ) -> xr.Dataset:
     """Estimate what follows an extreme, and what came before it, for every series.
 
@@ -200,6 +201,8 @@ def estimate(
     pool
         True adds `pooled_cdf` for the whole panel; labels as in `pool`, for each label. Its
         bootstrap intervals allow for series that move together.
+    shrink, weights
+        Add `cdf_shrunk` and `alpha_shrunk`, drawn towards the pool's mean with these weights.
 
     Examples
     --------
@@ -268,33 +271,14 @@ def _price_flags(transform: str) -> int:
     return sum(SUSPECT_FLAGS.values()) if transform.endswith("log_returns") else 0
 
 
-def _pool_name(options: Options) -> list[str]:
-    if isinstance(options.pool, bool | None):
-        return []
-    return [
-        options.pool
-        if isinstance(options.pool, str)
-        else str(getattr(options.pool, "name", None) or "pool")
-    ]
-
-
 def _pooled(step: Step, panel: Panel, curves: CurveOptions, options: Options) -> Step:
-    import pandas as pd
-
-    from .._engine.panel import RESERVED_NAMES
-    from .._engine.pools import labels_over
+    from .._engine.pools import Pools
     from .._kernels.curves.pooled import Pooling
 
-    coords, inputs, dims = dict(step.coords), {}, tuple(_pool_name(options))
-    for name in dims:
-        if name in RESERVED_NAMES or name in panel.groups.dims:
-            raise ArgumentError(f"The results use the name {name!r} themselves. Rename the labels.")
-        frame = panel.data.coords.to_dataset().drop_dims([panel.time_dim], errors="ignore")
-        labels = labels_over(frame.assign(__series=panel.numbering), options.pool, panel.dims)
-        codes, coords[name] = pd.factorize(labels.where(labels != "").values.ravel(), sort=True)
-        inputs["pool"] = labels.variable.copy(data=codes.reshape(labels.shape))
+    pools, dims = Pools.of(panel, options), options.pool_dims
+    coords, inputs = {**step.coords, **pools.coords}, {"pool": pools.codes} if dims else {}
     draws = options.settings() if options.interval == "bootstrap" else None
-    pooling = Pooling(curves, draws, int(codes.max()) + 1 if dims else None)
+    pooling = Pooling(curves, draws, pools.size if dims else None)
     n_labels, n_groups = pooling.n_labels or 1, len(panel.groups.members) or 1
     each = (
         32
@@ -386,7 +370,6 @@ ANALYSIS = Analysis(
     _build,
     COORDINATES,
     _columns,
-    reserves=_pool_name,
     root_attrs=(
         "margins",
         "estimators",

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from .._base.options import SEED, choice, declare, whole
 from .._base.terms import EXTREMAL_INDEX_METHODS, MAX_LAG, TAILS
-from .._engine.declaration import Analysis, Step, Variable
+from .._engine.borrowing import Borrowing
+from .._engine.declaration import Analysis, Noise, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse
 
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 
 _ALWAYS = {
-    "extremal_index": Variable("extremal index, 1 / mean cluster size"),
+    "extremal_index": Variable("extremal index, 1 / mean cluster size", noise=Noise(0, 1)),
     "extremal_index_independent": Variable(
         "what the extremal index estimates under independence", detail=True
     ),
@@ -42,7 +43,7 @@ _BY_METHOD = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class Options(Borrowing):
     tail: str = declare("abs", choice(TAILS), "The extremes of |X|, X or -X.")
     method: str = declare("intervals", choice(EXTREMAL_INDEX_METHODS), "")
     run_length: int = declare(1, whole(1, MAX_LAG), "Quiet steps that end a cluster.")
@@ -63,6 +64,11 @@ def extremal_index(
     max_gap: MaxGap = Shared.max_gap,
     by: By = Shared.by,
     seed: int = Options.seed,
+    interval: str | None = Options.interval,
+    confidence: float = Options.confidence,
+    pool: Any = Options.pool,
+    weights: Any = Options.weights,
+    shrink: bool = Options.shrink,
 ) -> xr.Dataset:
     """The extremal index: 1 / the mean number of extremes in a cluster.
 
@@ -72,6 +78,9 @@ def extremal_index(
     `extremal_index_independent` is what the method gives for independent data at the same
     threshold, which may be well below 1. Waits are counted in valid values. For the tail chain,
     `extremal_index_not_markov` is the flag that `clustering` describes.
+
+    `interval="bootstrap"` adds limits at `confidence`. `pool` adds the mean of the panel or of each
+    label, with any `weights`. `shrink` adds values that are drawn towards that mean.
 
     >>> import tailpanel as tp
     >>> spells = [9, 8, 1, 1, 1, 1, 1, 1] * 10

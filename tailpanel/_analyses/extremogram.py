@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .._base import spelling
 from .._base.options import SHARE, Kind, choice, declare
 from .._base.terms import TAILS
-from .._engine.declaration import Analysis, Column, Step, Variable
+from .._engine.borrowing import Borrowing
+from .._engine.declaration import Analysis, Column, Noise, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse
 from ._driver import Driven
@@ -28,10 +29,10 @@ _BY_LAG = ("threshold", "lag")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(Driven):
+class Options(Driven, Borrowing):
     lags: ArrayLike = declare(20, Kind("H", spelling.lags, is_list=True), "A list, or 0 to H.")
     tail: str = declare("abs", choice(TAILS), "The extremes of |X|, X or -X.")
-    confidence: float = declare(0.95, SHARE, "Of the band under independence.")
+    confidence: float = declare(0.95, SHARE, "Of intervals, and of the band under independence.")
 
 
 def extremogram(
@@ -48,6 +49,10 @@ def extremogram(
     by: By = Shared.by,
     confidence: float = Options.confidence,
     given: Data | Hashable | None = Options.given,
+    interval: str | None = Options.interval,
+    pool: Any = Options.pool,
+    weights: Any = Options.weights,
+    shrink: bool = Options.shrink,
 ) -> xr.Dataset:
     """Among the extremes that have a value h steps later, the share whose later value is extreme.
 
@@ -55,6 +60,9 @@ def extremogram(
     "upper" or "lower", and the threshold applies to |X|, X or -X. Beside `extremogram` stand its
     value and its pointwise binomial band under independence. With `given`, the name of a series
     or an array, the first extreme is that driver's.
+
+    `interval="bootstrap"` adds limits at `confidence`. `pool` adds the mean of the panel or of each
+    label, with any `weights`. `shrink` adds values that are drawn towards that mean.
 
     >>> import tailpanel as tp
     >>> spells = [9, 8, 1, 1, 1, 1, 1, 1] * 10
@@ -86,7 +94,10 @@ def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
     if "extremogram" in cube and "lag" in cube.dims and cube["lag"].max() > 0:
         lag = int(cube["lag"].where(cube["lag"] > 0).min())
         meaning = f"chance of an {{extreme}} at lag {lag} after one{{of}}"
-        yield Column(f"extremogram_{lag}", cube["extremogram"].sel(lag=lag, drop=True), meaning)
+        for name in (f"extremogram{end}" for end in ("", "_lower", "_upper", "_shrunk")):
+            if name in cube:
+                words = meaning if name == "extremogram" else ANALYSIS.variables[name].long_name
+                yield Column(f"{name}_{lag}", cube[name].sel(lag=lag, drop=True), words)
 
 
 ANALYSIS = Analysis(
@@ -94,7 +105,11 @@ ANALYSIS = Analysis(
     "How likely is an extreme some steps after one?",
     Options,
     {
-        "extremogram": Variable("chance of an extreme a given lag after an extreme", _BY_LAG),
+        "extremogram": Variable(
+            "chance of an extreme a given lag after an extreme",
+            _BY_LAG,
+            noise=Noise(0, 1, is_share=True),
+        ),
         "extremogram_independent": Variable(
             "extremogram under independence, at any lag above 0", detail=True
         ),

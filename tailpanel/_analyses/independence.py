@@ -58,6 +58,9 @@ def model_check(
     envelope (`model_lower`, `model_median`, `model_upper`), `model_p` and `model_q`. A model
     that was fitted to the same data is rejected less often than the level says.
 
+    It looks at one lag, so a model may pass and still be wrong about what follows within a week.
+    `compare` checks any other number against a model's simulations.
+
     >>> import tailpanel as tp
     >>> chain = tp.models.CopulaChain(tp.models.TCopula(2.5, 0.5)).simulate(2000)
     >>> bool(tp.model_check(chain, "independent", threshold=0.95).model_p.item() < 0.01)

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 from .._base.errors import ArgumentError, option
 from .._base.options import NUMBERS, SWITCH, Kind, choice, declare
 from .._base.terms import LEVEL_KINDS, MAX_LAG, OUTLOOK_FLAGS, TAILS, default_tail
-from .._engine.declaration import Analysis, Column, Stage, Step, Variable
+from .._engine.borrowing import Shrinking
+from .._engine.declaration import Analysis, Column, Noise, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse
 from ._driver import Driven
@@ -31,10 +32,19 @@ if TYPE_CHECKING:
 _GRID = ("today", "beyond", "within")
 _MOST_LEVELS = 1_000
 _MOST_COLUMNS = 24
-_IN_TABLE = ("outlook", "outlook_lower", "outlook_upper", "outlook_cases", "outlook_status")
+_IN_TABLE = (
+    "outlook",
+    "outlook_lower",
+    "outlook_upper",
+    "outlook_cases",
+    "outlook_status",
+    "outlook_shrunk",
+)
 _ALWAYS = {
     "outlook": Variable(
-        "chance of passing the level beyond, within some steps of passing today's", _GRID
+        "chance of passing the level beyond, within some steps of passing today's",
+        _GRID,
+        noise=Noise(0, 1, alike=_GRID[1:], gets=("pool", "shrinking")),
     ),
     "outlook_observed": Variable("that chance as counted in the data", _GRID),
     "outlook_cases": Variable("number of cases counted", _GRID, "int32"),
@@ -61,17 +71,23 @@ _INTERVAL = {
 }
 
 _OVERALL = {
-    "overall_outlook": Variable("the outlook as counted over all series", _GRID, per_series=False),
-    "overall_cases": Variable("number of cases in that count", _GRID, "int64", per_series=False),
+    "overall_outlook": Variable(
+        "the outlook as counted over all series", _GRID, per_series=False, of_pool=False
+    ),
+    "overall_cases": Variable(
+        "number of cases in that count", _GRID, "int64", per_series=False, of_pool=False
+    ),
     **{
-        f"overall_{end}": Variable(f"{end} confidence limit of that count", _GRID, per_series=False)
+        f"overall_{end}": Variable(
+            f"{end} confidence limit of that count", _GRID, per_series=False, of_pool=False
+        )
         for end in ("lower", "upper")
     },
 }
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(Resampling, Driven):
+class Options(Resampling, Driven, Shrinking):
     tail: str | None = declare(None, choice(TAILS[1:]), "Today's tail.", "upper, or the side")
     next_tail: str | None = declare(None, choice(TAILS[1:]), "The later tail.", "the same")
     today: ArrayLike = declare((0.95, 0.99, 0.999), NUMBERS, "Levels that today passes.")
@@ -102,6 +118,9 @@ def outlook(
     n_boot: int = Options.n_boot,
     block: int | None = Options.block,
     seed: int = Options.seed,
+    pool: Any = Options.pool,
+    weights: Any = Options.weights,
+    shrink: bool = Options.shrink,
     side: str = Shared.side,
     dim: Hashable | None = Shared.dim,
     max_gap: MaxGap = Shared.max_gap,
@@ -134,6 +153,8 @@ def outlook(
     overall
         Adds `overall_outlook`, the plain count over all series, with an interval that allows for
         their moving together.
+    pool, weights, shrink
+        As in `extremal_index`: `pooled_outlook`, and `outlook_shrunk`.
 
     Examples
     --------

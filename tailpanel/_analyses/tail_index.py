@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .._base.options import choice, declare
 from .._base.terms import TAIL_INDEX_METHODS
-from .._engine.declaration import Analysis, Step, Variable
+from .._engine.borrowing import Borrowing
+from .._engine.declaration import Analysis, Noise, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse
 
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class Options(Borrowing):
     method: str = declare("hill", choice(TAIL_INDEX_METHODS), "")
 
 
@@ -37,6 +38,11 @@ def tail_index(
     min_extremes: int = Shared.min_extremes,
     max_gap: MaxGap = Shared.max_gap,
     by: By = Shared.by,
+    interval: str | None = Options.interval,
+    confidence: float = Options.confidence,
+    pool: Any = Options.pool,
+    weights: Any = Options.weights,
+    shrink: bool = Options.shrink,
 ) -> xr.Dataset:
     """Estimate alpha, where P(|X| > u) falls like u^-alpha.
 
@@ -44,6 +50,9 @@ def tail_index(
     Pareto likelihood). Gives `tail_index`, which `estimate` takes as `alpha`, and its inverse
     `extreme_value_index`. The last two methods can find a light tail, with an index of 0 or
     less; `tail_index` is then NaN.
+
+    `interval="bootstrap"` adds limits at `confidence`. `pool` adds the mean of the panel or of each
+    label, with any `weights`. `shrink` adds values that are drawn towards that mean.
 
     >>> import numpy as np, tailpanel as tp
     >>> pareto = 1 + np.random.default_rng(0).pareto(3, 100_000)
@@ -65,9 +74,9 @@ ANALYSIS = Analysis(
     "How heavy is the tail?",
     Options,
     {
-        "tail_index": Variable("tail index alpha, where the tail is heavy"),
+        "tail_index": Variable("tail index alpha, where the tail is heavy", noise=Noise(0)),
         "extreme_value_index": Variable(
-            "extreme value index, 1 / alpha for a heavy tail", detail=True
+            "extreme value index, 1 / alpha for a heavy tail", detail=True, noise=Noise()
         ),
     },
     _build,

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 if TYPE_CHECKING:
@@ -21,6 +22,17 @@ _Options = TypeVar("_Options")
 
 
 @dataclass(frozen=True)
+class Noise:
+    """Declares that a variable gets intervals, pools and shrinking from halves of the record."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    is_share: bool = False  # of the extremes, so that few of them leave it in doubt even at 0
+    alike: tuple[str, ...] = ()  # dimensions that are shrunk by one weight, and so keep their order
+    gets: tuple[str, ...] = ("limits", "pool", "shrinking")
+
+
+@dataclass(frozen=True)
 class Variable:
     """A result. Its `dims` follow the panel's; `units` of None means the data's own."""
 
@@ -33,6 +45,30 @@ class Variable:
     readings: Mapping[float, str] | None = None  # words for the values up to each number
     of_driver: bool = False  # with a driver, it is in the driver's units
     per_series: bool = True  # else a stage combines it, and it lacks the panel's dimensions
+    of_pool: bool = True  # if it is not per series, whether each pool has its own
+    noise: Noise | None = None
+    is_added: bool = False  # by the options of `Borrowing`, for a variable that declares noise
+
+    def companions(self, name: str) -> dict[str, Variable]:
+        """What intervals, pools and shrinking can add."""
+        gets, words = self.noise.gets if self.noise else (), self.long_name
+        own = replace(self, noise=None, is_added=True, readings=None)
+        ends = {f"_{end}": f"{end} confidence limit of the " for end in ("lower", "upper")}
+        found = {}
+        for ending, start in ends.items() if "limits" in gets else ():
+            found[name + ending] = replace(own, long_name=start + words)
+        for ending, start in ({"": ""} | ends).items() if "pool" in gets else ():
+            long_name = f"{start}pool's mean {words}"
+            found[f"pooled_{name}{ending}"] = replace(own, long_name=long_name, per_series=False)
+        if "shrinking" in gets:
+            found[f"{name}_shrunk"] = replace(own, long_name=f"{words}, drawn towards its pool")
+            found[f"{name}_reliability"] = Variable(
+                f"share of the spread of {name} over the series that is not noise",
+                tuple(dim for dim in self.dims if dim != "x"),
+                per_series=False,
+                is_added=True,
+            )
+        return found
 
     def attrs(self, data_units: str | None = None) -> dict[str, Any]:
         units = self.units or data_units
@@ -104,6 +140,8 @@ class Step:
     terms_bytes: Callable[[int], float] = lambda _: 0  # if they are large, for so many series
     driver: Quantity | None = None
     later: tuple[Stage, ...] = ()
+    last: tuple[Stage, ...] = ()  # they follow any intervals and shrinking
+    attrs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # more, by variable
     kept: Mapping[str, tuple[Shape, str]] = field(default_factory=dict)  # for later stages alone
     pool_dims: tuple[str, ...] = ()  # they lead those of the variables that are not per series
 
@@ -127,6 +165,12 @@ class Analysis(Generic[_Options]):
     reserves: Callable[[_Options], Iterable[str]] = _nothing  # names that depend on the options
     quiet: bool = False  # whether suspect series go without a notice
     root_attrs: tuple[str, ...] = ()  # options that releases have put among the cube's attributes
+
+    def __post_init__(self) -> None:
+        added = {
+            k: v for name, own in self.variables.items() for k, v in own.companions(name).items()
+        }
+        object.__setattr__(self, "variables", {**self.variables, **added, **self.variables})
 
     @property
     def has_columns(self) -> bool:

@@ -17,9 +17,11 @@ from .._base.types import Shape
 from .._base.vectors import threshold_list
 from .._kernels.core.batches import Thresholds
 from .._version import __version__
+from .borrowing import Borrowing
 from .declaration import CURVE_OPTIONS, FORMAT_VERSION, Analysis, Stage, Step, Variable
 from .drivers import STEPS
 from .groups import CALENDAR_GROUPS
+from .noise import with_noise
 from .notices import Screen
 from .panel import Data, Panel
 from .passes import Call, Source, Times
@@ -49,7 +51,12 @@ class Job:
         ours = [
             name
             for analysis, options in chosen
-            for name in (*analysis.variables, *analysis.coordinates, *analysis.reserves(options))
+            for name in (
+                *analysis.variables,
+                *analysis.coordinates,
+                *analysis.reserves(options),
+                *getattr(options, "pool_dims", ()),
+            )
         ]
         self.panel = panel = Panel(data, shared.dim, shared.max_gap, shared.by, reserved=ours)
         tails = {getattr(options, "tail", None) for _, options in chosen} - {None}
@@ -132,19 +139,23 @@ class Job:
 
     def _add(self, analysis: Analysis[Any], options: Any) -> None:
         step = analysis.build(self.panel, self.thresholds, options)
-        names = analysis.variables if step.names is None else step.names
+        plain = (name for name, variable in analysis.variables.items() if not variable.is_added)
+        step = step if step.names is not None else replace(step, names=(*plain,))
+        if step.options is None:
+            own = declared(options).keys() - declared(Borrowing).keys()
+            step = replace(step, options={name: getattr(options, name) for name in sorted(own)})
+        step = with_noise(analysis, step, self.panel, self.thresholds, options)
         variables = {
-            name: v if v.per_series else replace(v, dims=step.pool_dims + v.dims)
-            for name, v in ((name, analysis.variables[name]) for name in names)
+            name: replace(v, dims=step.pool_dims + v.dims) if v.of_pool and not v.per_series else v
+            for name, v in ((name, analysis.variables[name]) for name in step.names or ())
         }
         coords = dict(step.coords)
         if any("threshold" in variable.dims for variable in variables.values()):
             coords = {"threshold": self._levels.values} | coords
         for name, values in coords.items():
             self._add_coordinate(analysis, name, values)
-        resolved = {name: getattr(options, name) for name in declared(options)}
-        levels = {k: listed(v) for k, v in coords.items() if k in {"threshold", *resolved}}
-        resolved = levels | dict(resolved if step.options is None else step.options)
+        levels = {k: listed(v) for k, v in coords.items() if k in {"threshold", *declared(options)}}
+        resolved = levels | dict(step.options or {})
         resolved |= {"given": step.driver.name} if step.driver else {}
         resolved = {name: value for name, value in resolved.items() if value is not None}
         spec = replace(self._common, analysis=analysis.name, driver=step.driver, options=resolved)
@@ -155,7 +166,9 @@ class Job:
             carried = {
                 k: resolved[k] for k in CURVE_OPTIONS if k in resolved and "x" in variable.dims
             }
-            self.attrs[name] = variable.attrs(units) | carried | {SPEC: text}
+            self.attrs[name] = (
+                variable.attrs(units) | carried | {SPEC: text, **step.attrs.get(name, {})}
+            )
         self.variables |= variables
         self.workspace = max(self.workspace, step.workspace)
         self.kept |= step.kept
@@ -163,14 +176,15 @@ class Job:
         self._add_calls(analysis.name, step, [*variables, *step.kept])
 
     def _add_calls(self, analysis: str, step: Step, names: list[str]) -> None:
-        left = tuple(name for name in names if all(name not in s.gives for s in step.later))
+        later = (*step.later, *step.last)
+        left = tuple(name for name in names if all(name not in s.gives for s in later))
         stages = [Stage(step.kernel, left)] if step.kernel else []
         sources = {"values": Source("values", "along time")}
         sources |= {
             name: Source(name, "kept" if name in step.kept else "by group") for name in names
         }
         inputs = {name: self._add_input(analysis, name, v) for name, v in step.inputs.items()}
-        for number, stage in enumerate([*stages, *step.later]):
+        for number, stage in enumerate([*stages, *later]):
             own = {name: self._add_input(analysis, name, v) for name, v in stage.inputs.items()}
             gives = [name for name in stage.gives if name in names]
             call = Call(
@@ -188,7 +202,7 @@ class Job:
                 sources["combined"] = Source(call.name, "combined")
 
     def _add_input(self, analysis: str, name: str, values: xr.Variable) -> Source:
-        key = f"{analysis}_{name}" if name in self.inputs else name
+        key = name if self.inputs.get(name, values) is values else f"{analysis}_{name}"
         self.inputs[key] = values
         if STEPS in values.dims:
             return Source(f"input {key}", "along time")

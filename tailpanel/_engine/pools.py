@@ -1,14 +1,54 @@
 """The labels that put a panel's series into pools."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from .._base.errors import ArgumentError, listing
-from .panel import RESERVED_NAMES
+from .._base.types import Array
+from .borrowing import Pooled
+from .panel import RESERVED_NAMES, Panel
+
+
+class Pools(NamedTuple):
+    """Which pool each series is in, or -1; and the pools' labels, unless all are in one."""
+
+    codes: xr.Variable
+    coords: dict[str, Array]
+
+    @property
+    def size(self) -> int:
+        return max(map(len, self.coords.values()), default=1)
+
+    @classmethod
+    def of(cls, panel: Panel, options: Pooled) -> "Pools":
+        for name in options.pool_dims:
+            if name in RESERVED_NAMES or name in panel.groups.dims:
+                raise ArgumentError(
+                    f"The results use the name {name!r} themselves. Rename the labels."
+                )
+            labels = _over_panel(panel, options.pool)
+            codes, found = pd.factorize(labels.where(labels != "").values.ravel(), sort=True)
+            return cls(labels.variable.copy(data=codes.reshape(labels.shape)), {name: found})
+        return cls(xr.Variable((), 0), {})
+
+
+def weights_of(panel: Panel, weights: Any) -> xr.Variable:
+    """A series without a weight counts for nothing."""
+    if weights is None:
+        return xr.Variable((), 1.0)
+    found = _over_panel(panel, weights).variable
+    if found.dtype.kind not in "iufb" or (found < 0).any() or np.isinf(found).any():
+        raise ArgumentError("weights must be finite numbers, and none negative.")
+    return found.copy(data=np.nan_to_num(found.values.astype(float)))
+
+
+def _over_panel(panel: Panel, labels: Any) -> xr.DataArray:
+    frame = panel.data.coords.to_dataset().drop_dims([panel.time_dim], errors="ignore")
+    return labels_over(frame.assign(__series=panel.numbering), labels, panel.dims)
 
 
 def labels_over(cube: xr.Dataset, by: Any, dims: tuple[Hashable, ...]) -> xr.DataArray:

@@ -21,7 +21,7 @@ MOST_ROWS = 1_500
 _MOST_POINTS = 121
 _MISSING = 255
 _LEFT_TO_SHOW = re.compile(
-    "eta$|drift_strength|limit_status|(outlook|limit)_(lower|upper|cases|status)_[-\\d]|limit_.*_then_.*_(lower|upper)$"
+    "eta$|drift_strength|limit_status|(outlook|limit)_(lower|upper|cases|status|shrunk)_[-\\d]|limit_.*_then_.*_(lower|upper)$"
 )
 _BOUNDS = ("cdf_lower", "cdf_upper", "model_lower", "model_upper")
 

@@ -94,7 +94,8 @@ def panel_dims(cube: xr.Dataset) -> tuple[Hashable, ...]:
     """The dimensions of a result that tell its series apart."""
     ours = {k: v for k, v in catalogue.variables().items() if k in cube.data_vars and v.per_series}
     core = {dim for variable in ours.values() for dim in variable.dims}
-    core |= {"increment", "threshold", "x", *group_dims(cube)}
+    compared = catalogue.variables().get(spec_of(cube).options.get("of", ""))
+    core |= {*(compared.dims if compared else ()), "increment", "threshold", "x", *group_dims(cube)}
     dims = dict.fromkeys(dim for name in ours or cube.data_vars for dim in cube[name].dims)
     return tuple(dim for dim in dims if dim not in core)
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -77,7 +78,10 @@ def finished_signatures(cube: xr.Dataset, job: Job) -> list[dict[str, Any]]:
             for name in one.attrs.get("analyses", catalogue.MAIN).split()
         ]
         levels = {name: one[name].values.tolist() for name in _OPTION_COORDS if name in one.coords}
-        found.append(signature(one.attrs | {"tailpanel_version": ""}, own) | levels | {"units": ""})
+        attrs = {
+            k: v for k, v in one.attrs.items() if not re.match("tailpanel_.*(labels|weights)", k)
+        }
+        found.append(signature(attrs | {"tailpanel_version": ""}, own) | levels | {"units": ""})
     return found
 
 

@@ -110,7 +110,9 @@ def flat_table(values: xr.Dataset, dims: Sequence[Hashable], names: list[str]) -
     else:
         table = values.expand_dims("row").to_dataframe()[names].reset_index(drop=True)
     _put_in_words(table)
-    label = spec_of(values).options.get("pool")  # it gave way to the dimension of the pooled curves
+    label = next(
+        (s.options["pool"] for s in specs(values).values() if "pool" in s.options), None
+    )  # it gave way to the dimension of the pooled curves
     names_back = {} if label in table else {f"panel_{label}": label}
     table = table.rename(columns=names_back)
     table.attrs = {"keys": [names_back.get(str(key), key) for key in keys]}

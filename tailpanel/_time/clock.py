@@ -36,6 +36,23 @@ class Clock(NamedTuple):
     month_starts: Array
     day_parts: Array
 
+    def at(self, steps: Array) -> "Clock":
+        """Of some positions alone, with no pair across the rest."""
+        stretch = steps - np.arange(len(steps))
+        ends = np.searchsorted(stretch, stretch, side="right") - 1
+        reach, trading_reach = (
+            np.minimum(steps.searchsorted(own[steps], "right") - 1, ends).astype(np.int32)
+            for own in (self.reach, self.trading_reach)
+        )
+        weekday, day_parts = (
+            own[steps] if len(own) else own for own in (self.weekday, self.day_parts)
+        )
+        four_weeks_on, month_starts = (
+            steps.searchsorted(own).astype(np.int32)
+            for own in (self.four_weeks_on[steps], self.month_starts)
+        )
+        return Clock(reach, trading_reach, weekday, four_weeks_on, month_starts, day_parts)
+
 
 @dataclass(frozen=True)
 class Stamps:

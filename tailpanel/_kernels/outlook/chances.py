@@ -24,6 +24,7 @@ from ..core.batches import (
     steps_in_year,
 )
 from ..core.random import series_seeds
+from ..core.shares import wilson
 from ..core.ties import untied
 from ..curves.bootstrap import BootstrapOptions
 from . import counts
@@ -249,10 +250,3 @@ def _limits(chance: Array, found: Ladder, draws: BootstrapOptions) -> tuple[Arra
             np.where(worth > 0, worth, found.cases),
             NormalDist().inv_cdf((1 + draws.confidence) / 2),
         )
-
-
-def wilson(share: Array, cases: Array, z: Array | float) -> tuple[Array, Array]:
-    pull = z**2 / cases
-    half = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
-    lower, upper = ((share + pull / 2 + sign * half) / (1 + pull) for sign in (-1, 1))
-    return lower.clip(0, share), upper.clip(share, 1)

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..._base.types import Array
 from ..._time.clock import Clock
-from .chances import OutlookOptions, wilson, with_levels
+from ..core.shares import wilson
+from .chances import OutlookOptions, with_levels
 
 _MOST_BLOCKS = 20  # few and long, since a crisis or a wet winter lasts
 
