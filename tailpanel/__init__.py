@@ -15,6 +15,7 @@ _HOMES = {
     "TailChain": "models._tail_chain",
     "anomalies": "_prepare.transforms",
     "clustering": "_analyses.clustering",
+    "compare": "_results.comparing",
     "devolatilize": "_prepare.transforms",
     "differences": "_prepare.transforms",
     "estimate": "_analyses.estimate",
@@ -56,6 +57,7 @@ if _TYPE_CHECKING:
     from ._prepare.transforms import anomalies, devolatilize, differences, log_returns, standardize
     from ._readers.panel import read_panel
     from ._report.page import report
+    from ._results.comparing import compare
     from ._results.pooling import pool
     from ._store.cube import open_cube
     from ._store.run import run
@@ -85,6 +87,7 @@ __all__ = [
     "__version__",
     "anomalies",
     "clustering",
+    "compare",
     "devolatilize",
     "differences",
     "estimate",

@@ -15,6 +15,7 @@ import click
 from .._base.errors import TailpanelError, TailpanelWarning, flags_only
 from .._base.text import printable
 from .._version import __version__
+from .compare import compare
 from .estimate import estimate
 from .events import events
 from .inspect import inspect
@@ -26,7 +27,7 @@ from .simulate import simulate
 
 
 @click.group(
-    commands=[inspect, estimate, outlook, events, network, show, report, simulate],
+    commands=[inspect, estimate, outlook, events, network, compare, show, report, simulate],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="tailpanel")

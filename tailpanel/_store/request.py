@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -21,6 +22,7 @@ from .._readers.labels import with_labels
 from .._readers.options import ReadOptions
 from .._readers.panel import read_panel
 from .._results.routing import Asked
+from .._time.axis import TimeAxis
 from .._time.dimension import find_time_dim
 from .source import Source, open_source
 
@@ -59,6 +61,13 @@ class Request:
             if name not in ("labels", "given_variable")  # they change no series
         }
         return cls(opened, preparing, shared, options, storage_options, opened.spec(arguments))
+
+    def during(self, period: slice) -> "Request":
+        frame = self.source.labelled()
+        axis = TimeAxis(frame, find_time_dim(frame, self.shared.dim))
+        steps = axis.sorted(np.arange(axis.size))[axis.between("The period", period)]
+        part = frame.isel({axis.dim: steps})
+        return replace(self, source=Source(part, part.data))
 
     def job(self, asked: Asked) -> Job:
         """For a store. Its panel holds labels alone, and the tasks prepare the values."""

@@ -5,15 +5,16 @@ Each function draws on the axes given as `ax`, or else on a new figure, and retu
 """
 
 from ._curves import curves
-from ._maps import drift, map
+from ._maps import difference, drift, map
 from ._network import network
 from ._outlook import outlook
-from ._panel import ranking, stability
+from ._panel import ranking, stability, windows
 from ._series import extremogram, series, timeline
 from ._study import monte_carlo
 
 __all__ = [
     "curves",
+    "difference",
     "drift",
     "extremogram",
     "map",
@@ -24,4 +25,5 @@ __all__ = [
     "series",
     "stability",
     "timeline",
+    "windows",
 ]

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from .._base.errors import ArgumentError, InputError, listing
+from .._base.terms import FALSE_DISCOVERY_RATE
 from .._base.types import Array
 from .._engine.places import EASTING, NORTHING, east_and_north, is_named
 from ._panel import one_per_series
@@ -46,6 +47,26 @@ def map(
     )
     if values.attrs.get("is_chance"):
         bar.ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
+    return ax
+
+
+def difference(result: xr.Dataset, *, threshold: float | None = None, ax: Any = None) -> Any:
+    """A map of the result of `compare`, with a dot wherever the q value is below 0.05.
+
+    Select one label of any further dimension first, such as one lag.
+    """
+    if not isinstance(result, xr.Dataset) or "difference_q" not in result:
+        raise ArgumentError("This plot needs the result of tailpanel.compare.")
+    (values, _), (q, _) = (
+        one_per_series(result[k], k, threshold) for k in ("difference", "difference_q")
+    )
+    reach = colour_limits(np.abs(values.values))[1] or 1
+    ax = map(values, limits=(-reach, reach), ax=ax)
+    ax.collections[-1].set_cmap("RdBu_r")
+    if (found := positions(q := _flattened(q))) is not None:
+        x, y = (axis[q.values < FALSE_DISCOVERY_RATE] for axis in drawn_at(q, *found))
+        ax.scatter(x, y, 5, "black", lw=0)
+    ax.set_xlabel(f"{ax.get_xlabel()} (dots: q < {FALSE_DISCOVERY_RATE})")
     return ax
 
 

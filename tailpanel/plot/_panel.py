@@ -1,17 +1,26 @@
 """One number for each series: as a ranking, and over the thresholds."""
 
+import re
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .._base.checks import whole_number
-from .._base.errors import InputError
+from .._base.errors import ArgumentError, InputError
+from .._base.notices import ignoring
 from .._results.specs import series_dims, spec_of
-from .._summary.measures import at_threshold, choose_threshold, completed, measure, series_names
+from .._summary.measures import (
+    at_threshold,
+    choose_threshold,
+    completed,
+    measure,
+    measures,
+    series_names,
+)
 from .._summary.words import Words
 from ._limit import limit_lines
-from ._style import BLUE, GREY, axes_for, literal, wrapped
+from ._style import BLUE, GREY, axes_for, literal, time_axis, wrapped
 
 
 def ranking(
@@ -36,6 +45,9 @@ def ranking(
     if isinstance(cube, xr.Dataset) and f"{variable}_se" in cube:
         errors = 2 * one_per_series(cube, f"{variable}_se", threshold)[0].values.ravel()[shown]
         label += ", ± 2 standard errors"
+    elif isinstance(cube, xr.Dataset) and (names := limit_names(cube, variable)):
+        ends = [one_per_series(cube, name, threshold)[0].values.ravel()[shown] for name in names]
+        errors, label = np.abs(ends - flat[shown]), f"{label}, with its interval"
     ax.errorbar(flat[shown], rows, xerr=errors, fmt="o", color=BLUE, ms=5, lw=1)
     ax.axvline(np.median(flat[order]), color=GREY, lw=1, ls=":", label=f"Median of {len(order):,}")
     names = [literal(name, 28) for name in series_names(values, values.dims, shown)]
@@ -86,6 +98,49 @@ def stability(
         ax.legend(frameon=False, fontsize=9)
     ax.set(xlabel=f"Threshold ({words.kind})", ylabel=wrapped(values.attrs["meaning"], 40))
     return ax
+
+
+def windows(
+    cube: xr.Dataset,
+    variable: str = "extremal_index",
+    *,
+    threshold: float | None = None,
+    ax: Any = None,
+) -> Any:
+    """A result over rolling windows, with its band.
+
+    Of a panel it draws the pool's mean, if `pool=True` gave one, and else the median series.
+    """
+    cube = completed(cube)
+    if "window" not in cube.dims:
+        raise ArgumentError("This plot needs a result with by=tp.windows(...).")
+    at = at_threshold(cube, threshold)[0]
+    values, band = measure(at, variable), "Interval"
+    names, whose = limit_names(at, variable), "Estimate"
+    if f"pooled_{variable}" in at and at[f"pooled_{variable}"].dims == ("window",):
+        pooled = (f"pooled_{variable}{end}" for end in ("", "_lower", "_upper"))
+        lines, whose = [at[name].values for name in pooled if name in at], "Mean of the panel"
+    elif values.size == at.sizes["window"]:
+        lines = [measure(at, name).values.ravel() for name in (variable, *names)]
+    else:
+        table = values.transpose("window", ...).values.reshape(at.sizes["window"], -1)
+        with ignoring("All-NaN"):
+            lines = [*np.nanquantile(table, [0.5, 0.25, 0.75], axis=1)]
+        whose, band = "Median", "Middle half of the series"
+    (ax,), ends = axes_for(ax, 1, 1, (7, 3.8))[:1], time_axis(at["window"].values)
+    ax.plot(ends, lines[0], color=BLUE, label=whose)
+    if len(lines) > 1:
+        ax.fill_between(ends, *lines[1:], color=BLUE, alpha=0.16, lw=0, label=band)
+    ax.set(xlabel="End of the window", ylabel=wrapped(values.attrs["meaning"], 40))
+    ax.legend(frameon=False, fontsize=9)
+    return ax
+
+
+def limit_names(cube: xr.Dataset, variable: str) -> list[str]:
+    """The columns that hold a column's confidence limits, if there are any."""
+    stem, cell = re.fullmatch(r"(.*?)((?:_[-\d.e]+)*)", variable).groups()  # type: ignore[union-attr]
+    names = [f"{stem}_{end}{cell}" for end in ("lower", "upper")]
+    return names if set(names) <= set(measures(completed(cube))) else []
 
 
 def one_per_series(
