@@ -8,8 +8,6 @@ import shlex
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import nbclient
-import nbformat
 import pytest
 
 import tailpanel as tp
@@ -63,6 +61,7 @@ def test_the_format_page_names_every_stored_variable():
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
 def test_notebooks(path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
+    nbclient, nbformat = map(pytest.importorskip, ("nbclient", "nbformat"))
     notebook = nbformat.read(path, 4)
     nbclient.execute(notebook, cwd=str(path.parent), timeout=240)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]

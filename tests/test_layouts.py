@@ -6,7 +6,6 @@ import warnings
 
 import numpy as np
 import pandas as pd
-import polars
 import pyarrow as pa
 import pytest
 from hypothesis import given, settings
@@ -186,6 +185,7 @@ def test_closes_from_several_zones(write):
 
 
 def test_other_containers(write, tmp_path):
+    polars = pytest.importorskip("polars")
     LONG.assign(year=2021).to_parquet(tmp_path / "parts", partition_cols=["Ticker", "year"])
     TABLE.to_period("D").to_parquet(tmp_path / "periods.parquet")
     LONG.to_feather(tmp_path / "long.feather")

@@ -12,7 +12,6 @@ import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
 from helpers import assert_same_results, save_zarr
-from moto.server import ThreadedMotoServer
 
 import tailpanel as tp
 from tailpanel._files.locations import Location, scrub
@@ -54,7 +53,7 @@ def test_a_cluster_that_loses_a_worker(tmp_path):
 
 @pytest.fixture(scope="module")
 def s3():
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server = pytest.importorskip("moto.server").ThreadedMotoServer("127.0.0.1", 0, verbose=False)
     server.start()
     options = {
         "key": "tester",
