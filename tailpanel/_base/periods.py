@@ -30,6 +30,17 @@ def windows(years: float, step: float = 1) -> Windows:
     return Windows(number_in("years", years, 0), number_in("step", step, 0))
 
 
+def parse_period(text: str) -> slice:
+    ends = text.split(".." if ".." in text else ":")
+    if len(ends) != 2:
+        raise ValueError(f"A period looks like 1961:1990, not {text!r}.")
+    return slice(*(end.strip() or None for end in ends))
+
+
+def spell_period(span: slice) -> str:
+    return f"{span.start or ''}..{span.stop or ''}"
+
+
 def parse_groups(text: str) -> object:
     """`season,year`, `windows:10:2`, or `early=1961:1990,late=1991:2020`."""
     crossed: list[object] = []
@@ -37,12 +48,9 @@ def parse_groups(text: str) -> object:
     for part in (part.strip() for part in text.split(",")):
         name, is_period, span = part.partition("=")
         if is_period:
-            ends = span.split(".." if ".." in span else ":")
-            if len(ends) != 2:
-                raise ValueError(f"A period looks like early=1961:1990, not {part!r}.")
             if not periods:
                 crossed.append(periods)
-            periods[name] = slice(*(end.strip() or None for end in ends))
+            periods[name] = parse_period(span)
         elif found := re.fullmatch(r"windows:(\d*\.?\d+)(?::(\d*\.?\d+))?", part):
             crossed.append(windows(float(found[1]), float(found[2] or 1)))
         else:
@@ -53,7 +61,7 @@ def parse_groups(text: str) -> object:
 def spell_groups(by: object) -> str | None:
     """As `parse_groups` reads them. Labels over time have no spelling."""
     if isinstance(by, dict):
-        return ",".join(f"{name}={s.start or ''}..{s.stop or ''}" for name, s in by.items())
+        return ",".join(f"{name}={spell_period(span)}" for name, span in by.items())
     if isinstance(by, list | tuple):
         parts = [spell_groups(part) or "" for part in by]
         return ",".join(parts) if all(parts) and len(set(parts)) == len(parts) else None

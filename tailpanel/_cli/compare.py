@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from .._base.options import declared
-from .._base.periods import parse_groups
+from .._base.periods import parse_period
 from .._engine.borrowing import Borrowing
 from .._engine.shared import Shared
 from .._results import catalogue
@@ -58,10 +58,10 @@ def compare(
     requests, running = [request for request, _ in sides], sides[0][1]
     for side, span in enumerate(spans):
         try:
-            period: Any = parse_groups(f"period={span}")
+            period = parse_period(span)
         except ValueError as error:
             raise click.BadParameter(str(error)) from None
-        requests[side] = requests[side].during(period["period"])
+        requests[side] = requests[side].during(period)
     comparison = Comparison(
         of, requests[0].options, [Panel(r.source.frame, r.shared.dim) for r in requests]
     )

@@ -5,6 +5,7 @@ from typing import Any
 
 from .._base.errors import ArgumentError, option
 from .._base.options import SWITCH, Kind, declare
+from .._base.periods import parse_period, spell_period
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,6 +18,9 @@ class PrepareOptions:
     anomalies: bool = declare(False, SWITCH, "Subtract each series' seasonal median.")
     scale: bool = declare(False, SWITCH, "Anomalies, divided by the seasonal spread.")
     detrend: bool = declare(False, SWITCH, "Anomalies, less a straight line.")
+    baseline: slice | None = declare(
+        None, Kind("FROM:TO", parse_period), "Anomalies, from the seasons of this period."
+    )
     devolatilize: bool = declare(False, SWITCH, "Divide by a GARCH(1,1) volatility, last of all.")
     labels: Any = declare(None, Kind("FILE"), "A table of sectors, regions or positions, by name.")
     given_variable: str | None = declare(
@@ -24,6 +28,10 @@ class PrepareOptions:
     )
 
     def __post_init__(self) -> None:
+        if not isinstance(self.baseline, slice | None):
+            raise ArgumentError(
+                f"baseline is a period such as slice(1961, 1990), not {self.baseline!r}."
+            )
         if self.differences and self.log_returns:
             raise ArgumentError(
                 f"Give {option('differences')} or {option('log_returns')}, not both."
@@ -35,7 +43,7 @@ class PrepareOptions:
 
     @property
     def takes_anomalies(self) -> bool:
-        return self.anomalies or self.scale or self.detrend
+        return self.anomalies or self.scale or self.detrend or self.baseline is not None
 
     @property
     def steps(self) -> str:
@@ -48,4 +56,6 @@ class PrepareOptions:
             "scale",
             "devolatilize",
         )
-        return " ".join(name.removeprefix("takes_") for name in names if getattr(self, name))
+        steps = [name.removeprefix("takes_") for name in names if getattr(self, name)]
+        baseline = [f"baseline={spell_period(self.baseline)}"] if self.baseline else []
+        return " ".join(steps + baseline)

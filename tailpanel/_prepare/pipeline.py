@@ -43,6 +43,8 @@ class Preparation:
             elapsed = panel.stamps.ticks.astype(np.float64) - panel.stamps.ticks[:1]
             times = elapsed / (elapsed.max(initial=0) or 1) if options.detrend else None
             year = _seasons(panel, by)
+            if options.baseline is not None:
+                year = year.learnt_from(panel.axis.between("The baseline", options.baseline))
             later.append(partial(seasons.anomalies, seasons=year, scale=options.scale, times=times))
         if options.devolatilize:
             later.append(_residuals)

@@ -79,6 +79,7 @@ def anomalies(
     by: By = None,
     scale: bool = False,
     detrend: bool = False,
+    baseline: slice | None = None,
 ) -> xr.DataArray:
     """Subtract each series' seasonal median, so that both of its tails mean something.
 
@@ -87,11 +88,13 @@ def anomalies(
     the calendar month. `by` ("month", "season" or labels over time) gives one median to a group.
 
     `scale` also divides by the seasonal spread; without it the extremes of, say, temperature still
-    bunch in winter. `detrend` also removes a straight line.
+    bunch in winter. `detrend` also removes a straight line. With a `baseline` such as
+    `slice("1961", "1990")`, the median and the spread are that period's.
 
     >>> import pandas as pd, tailpanel as tp
     >>> months = pd.date_range("2000-01-01", periods=36, freq="MS")
     >>> tp.anomalies(pd.Series(months.month + months.year, months)).values[::12]
     array([-1.,  0.,  1.])
     """
-    return prepared(data, PrepareOptions(anomalies=True, scale=scale, detrend=detrend), dim, by=by)
+    options = PrepareOptions(anomalies=True, scale=scale, detrend=detrend, baseline=baseline)
+    return prepared(data, options, dim, by=by)

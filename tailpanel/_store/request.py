@@ -11,6 +11,7 @@ import xarray as xr
 from .._base.errors import ArgumentError, InputError, MissingFileError, listing, option
 from .._base.notices import held_notices, notice
 from .._base.options import checked, declared, taken
+from .._base.periods import spell_period
 from .._engine.drivers import is_name, named_series, no_such_series
 from .._engine.job import Job
 from .._engine.panel import as_data_array
@@ -54,7 +55,7 @@ class Request:
         if shared.dim is None and reading.time in opened.frame.dims:
             shared = replace(shared, dim=reading.time)
         arguments = {
-            name: value
+            name: spell_period(value) if isinstance(value, slice) else value
             for own in (reading, preparing)
             for name, option in declared(own).items()
             if (value := getattr(own, name)) is not option.default

@@ -1,6 +1,6 @@
 """Take seasons and trends out of series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,14 @@ class Seasons:
     before: Array
     after: Array
     share: Array
+
+    def learnt_from(self, positions: Array) -> "Seasons":
+        kept = [np.isin(window, positions) for window in self.windows]
+        windows, offsets = (
+            [own[inside] for own, inside in zip(arrays, kept, strict=False)]
+            for arrays in (self.windows, self.offsets)
+        )
+        return replace(self, windows=windows, offsets=offsets)
 
     def curve(self, at_knots: Array) -> Array:
         low = at_knots[:, self.before]
