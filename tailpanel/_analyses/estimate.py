@@ -16,7 +16,6 @@ from .._base.terms import ESTIMATORS, STATUS_FLAGS
 from .._engine.borrowing import Shrinking
 from .._engine.declaration import Analysis, Column, Noise, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
-from ._calling import analyse
 from ._curves import COORDINATES, Ratios, curve, curve_coords
 from ._driver import Driven
 from ._resampling import DRAWS, Resampling
@@ -167,7 +166,7 @@ def estimate(
     threshold, threshold_kind
         One or several quantiles of |X|; with "count", numbers of extremes; with "level",
         values in the data's units; with "return_period", the years from one extreme step to the
-        next, on average.
+        next, on average. A labelled array over the series gives each its own level.
     side
         "upper" or "lower" for data whose zero means nothing, such as heat or low flows. Extremes
         and ranks are then those of X or -X, and sizes count from the median.
@@ -211,7 +210,10 @@ def estimate(
     >>> dict(tp.estimate(returns).cdf.sizes)
     {'asset': 4, 'increment': 4, 'threshold': 3, 'x': 121}
     """
-    return analyse(ANALYSIS, locals())
+    arguments = dict(locals())
+    from ._breaches import at_own_levels
+
+    return at_own_levels(ANALYSIS, arguments)
 
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:

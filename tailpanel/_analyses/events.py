@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -34,6 +34,9 @@ _VARIABLES = {
     "event_size": Variable("number of extremes in a spell", _EACH, "int32"),
     "event_before": Variable("the value just before a spell", _EACH, units=None),
     "event_after": Variable("the value just after a spell", _EACH, units=None),
+    "event_duration": Variable("number of steps from a spell's start to its end", _EACH, "int32"),
+    "event_total": Variable("sum of the values over those steps", _EACH, units=None),
+    "event_excess": Variable("sum of the amounts by which they pass the level", _EACH, units=None),
     "timeline_extreme": Variable(
         "number of series that are extreme", ("threshold", "timeline"), "int32", per_series=False
     ),
@@ -49,13 +52,14 @@ class Spells:
         None, choice(TAILS), "The extremes of |X|, X or -X.", "upper, or the side"
     )
     run_length: int = declare(1, whole(), "So many ordinary steps end a spell.")
+    min_duration: int = declare(1, whole(), "Leave out spells of fewer steps.")
 
     def settings(self, thresholds: Thresholds, top: int | None) -> EventOptions:
         from .._kernels.clusters.events import EventOptions
 
         tail = self.tail or default_tail(thresholds.side)
         tail = thresholds.side if tail == "abs" and thresholds.side != "both" else tail
-        return EventOptions(thresholds, tail, self.run_length, top)
+        return EventOptions(thresholds, tail, self.run_length, top, self.min_duration)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +78,7 @@ def events(
     threshold: ArrayLike = THRESHOLD,
     tail: str | None = Spells.tail,
     run_length: int = Spells.run_length,
+    min_duration: int = Spells.min_duration,
     n_events: int | None = None,
     dim: Hashable | None = Shared.dim,
     threshold_kind: str = Shared.threshold_kind,
@@ -85,7 +90,12 @@ def events(
 
     A spell ends at a gap, or after `run_length` ordinary steps. `start` and `end` are its first
     and last extreme, `time` that of its `peak`, and `size` the number of its extremes. `before`
-    is the value just before its start, and `after` the one just after its end.
+    is the value just before its start, and `after` the one just after its end. `duration`
+    counts the steps from start to end, `total` adds up their values, and `excess` the amounts by
+    which they pass the level. Spells shorter than `min_duration` are left out.
+
+    `threshold` may be a labelled array of levels over the series, `dayofyear` or time. Data that
+    are True or False are taken as the breaches themselves.
 
     `tail` is "upper" (the default, unless `side` is "lower"), "lower" or "abs". `n_events` keeps
     only each series' largest. Lazy data are computed block by block.
@@ -96,15 +106,19 @@ def events(
     >>> print(wettest.time.date(), wettest.peak, wettest.before)
     2015-03-15 55.9 17.0
     """
-    job = job_of(LISTING, locals())
+    given = dict(locals())
     from .._engine.lifting import lift
+    from ._breaches import with_level
     from ._spell_table import spell_table
 
-    lift(job)
+    given, level = with_level(given)
+    lift(job := job_of(replace(LISTING, build=partial(_listing, level=level)), given))
     return spell_table(job)
 
 
-def _listing(panel: Panel, thresholds: Thresholds, options: Listed) -> Step:
+def _listing(
+    panel: Panel, thresholds: Thresholds, options: Listed, level: xr.Variable | None = None
+) -> Step:
     import numpy as np
 
     from .._kernels.clusters.events import spell_rows
@@ -112,9 +126,11 @@ def _listing(panel: Panel, thresholds: Thresholds, options: Listed) -> Step:
     settings = options.settings(thresholds, options.n_events)
     kernel = partial(spell_rows, options=settings)
     stage = Stage(kernel, (), ("values", "clock", "series"), dict, np.concatenate)
-    return Step(
-        None, (), {}, {"tail": settings.tail}, _steps(panel), workspace=30_000_000, later=(stage,)
-    )
+    inputs = _steps(panel)
+    if level is not None:
+        sizes = {**level.sizes, **inputs["steps"].sizes}
+        inputs["level"] = level.set_dims(sizes)
+    return Step(None, (), {}, {"tail": settings.tail}, inputs, workspace=30_000_000, later=(stage,))
 
 
 def _steps(panel: Panel) -> dict[str, xr.Variable]:
@@ -142,6 +158,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
             "run_length": options.run_length,
             "n_events": options.n_events,
             "steps": panel.n_time,
+            "min_duration": options.min_duration if options.min_duration > 1 else None,
         },
         inputs=_steps(panel),
         workspace=30_000_000,

@@ -82,12 +82,17 @@ def extremal_index(
     `interval="bootstrap"` adds limits at `confidence`. `pool` adds the mean of the panel or of each
     label, with any `weights`. `shrink` adds values that are drawn towards that mean.
 
+    As in `events`, `threshold` may be an array of levels, and the data may be True or False.
+
     >>> import tailpanel as tp
     >>> spells = [9, 8, 1, 1, 1, 1, 1, 1] * 10
     >>> tp.extremal_index(spells, threshold=0.7, method="runs").extremal_index.item()
     0.5
     """
-    return analyse(ANALYSIS, locals())
+    arguments = dict(locals())
+    from ._breaches import counted
+
+    return analyse(ANALYSIS, counted(arguments))
 
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:

@@ -10,27 +10,25 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from .._base.errors import ArgumentError, option
-from .._base.options import NUMBERS, SWITCH, Kind, choice, declare
-from .._base.terms import LEVEL_KINDS, MAX_LAG, OUTLOOK_FLAGS, TAILS, default_tail
+from .._base.options import NUMBERS, SWITCH, choice, declare
+from .._base.terms import MAX_LAG, OUTLOOK_FLAGS, TAILS, default_tail
 from .._engine.borrowing import Shrinking
 from .._engine.declaration import Analysis, Column, Noise, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse
-from ._driver import Driven
 from ._resampling import DRAWS, Resampling
+from ._today import Today, level_input, level_words
 
 if TYPE_CHECKING:
     import xarray as xr
     from numpy.typing import ArrayLike
 
-    from .._base.types import Array
     from .._engine.panel import Data, Panel
     from .._engine.spec import Spec
     from .._kernels.core.batches import Thresholds
 
 
 _GRID = ("today", "beyond", "within")
-_MOST_LEVELS = 1_000
 _MOST_COLUMNS = 24
 _IN_TABLE = (
     "outlook",
@@ -87,16 +85,11 @@ _OVERALL = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(Resampling, Driven, Shrinking):
-    tail: str | None = declare(None, choice(TAILS[1:]), "Today's tail.", "upper, or the side")
+class Options(Resampling, Today, Shrinking):
     next_tail: str | None = declare(None, choice(TAILS[1:]), "The later tail.", "the same")
     today: ArrayLike = declare((0.95, 0.99, 0.999), NUMBERS, "Levels that today passes.")
     beyond: ArrayLike = declare((0.95, 0.99), NUMBERS, "Levels that a later step may pass.")
     within: ArrayLike = declare((1, 5), NUMBERS, "Steps to look ahead.")
-    level_kind: str = declare(
-        "quantile", choice(LEVEL_KINDS), "What the levels are; return periods are in years."
-    )
-    when: Any = declare(None, Kind("NAME|FILE"), "Only days on which this series is not 0.")
     interval: str | None = declare(None, choice(["bootstrap"]), "Add intervals.")
     overall: bool = declare(False, SWITCH, "Add the count over all series, with its interval.")
 
@@ -170,9 +163,7 @@ def outlook(
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     import numpy as np
 
-    from .._base.checks import whole_number
-    from .._base.vectors import finite_vector
-    from .._engine.drivers import aligned_mask
+    from .._base.vectors import step_list
     from .._engine.spec import Quantity
     from .._kernels.outlook import chances as kernels
     from .._kernels.outlook.overall import block_counts, overall
@@ -181,19 +172,16 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     tail = options.tail or default_tail(thresholds.side)
     next_tail, kind = options.next_tail or tail, options.level_kind
     per_year = replace(thresholds, kind=kind).per_year  # it refuses years without dates
-    steps = finite_vector("within", options.within, _MOST_LEVELS).tolist()
-    within = np.array([*dict.fromkeys(whole_number("within", h, 0, MAX_LAG) for h in steps)])
+    within = step_list("within", options.within, 0, MAX_LAG)
     if within.min() == 0 and options.given is None:
         raise ArgumentError(
             f"within=0 is the same step, which needs a driver in {option('given')}."
         )
-    inputs, driver = options.driver(panel, thresholds.side if tail == "abs" else tail)
+    inputs, driver, attrs = options.conditions(panel, tail)
+    attrs["next_tail"] = next_tail
     coords: dict[str, ArrayLike] = {"within": within}
-    for name, levels in _asked(options, same_scale=tail == next_tail and not inputs).items():
-        inputs[name], coords[name] = _levels(panel, name, levels, kind)
-    attrs = {"tail": tail, "next_tail": next_tail, "level_kind": kind}
-    if options.when is not None:
-        inputs["when"], attrs["when"] = aligned_mask(panel, options.when)
+    for name, levels in _asked(options, same_scale=tail == next_tail and not driver).items():
+        inputs[name], coords[name] = level_input(panel, name, levels, kind)
     draws = options.settings() if options.interval else None
     settings = kernels.OutlookOptions(tail, next_tail, kind, within, draws, per_year)
     cells = math.prod(np.size(values) for values in coords.values())
@@ -242,39 +230,6 @@ def _asked(options: Options, *, same_scale: bool) -> dict[str, ArrayLike]:
     return asked
 
 
-def _levels(panel: Panel, name: str, given: ArrayLike, kind: str) -> tuple[xr.Variable, Array]:
-    """As an input to the kernel, and as a coordinate."""
-    import numpy as np
-    import xarray as xr
-
-    from .._base.vectors import finite_vector
-
-    if isinstance(given, xr.DataArray) and set(given.dims) - {name}:
-        # The results' names for these dimensions serve as well as the panel's own.
-        own = next((dim for dim in _GRID if dim in given.dims), None)
-        given = (
-            given.drop_vars(name, errors="ignore").expand_dims(name)
-            if own is None
-            else given.rename({own: name})
-        )
-        values = panel.per_group_and_series(name, given.astype(float), name)
-        labels = given[name].values
-    else:
-        labels = np.array([*dict.fromkeys(finite_vector(name, given, _MOST_LEVELS))])
-        values = xr.Variable(name, labels)
-    numbers = values.values
-    if kind == "quantile" and ((numbers <= 0) | (numbers >= 1)).any():
-        raise ArgumentError(
-            f"{name} must lie between 0 and 1, such as 0.99. For the data's units or for years, "
-            f"set {option('level_kind')} to level or return_period."
-        )
-    if kind == "return_period" and (numbers <= 0).any():
-        raise ArgumentError(f"{name} must be a positive number of years.")
-    if kind == "count" and ((numbers < 1) | (numbers % 1 > 0)).any():
-        raise ArgumentError(f"{name} must be a whole number of extremes.")
-    return xr.Variable([f"__{dim}" if dim == name else dim for dim in values.dims], numbers), labels
-
-
 def headline(cube: xr.Dataset) -> dict[str, float]:
     """The cell to lead with: 0.99 then 0.99 within 5, or what comes nearest."""
     wanted = {"today": 0.99, "beyond": 0.99, "within": 5}
@@ -282,16 +237,6 @@ def headline(cube: xr.Dataset) -> dict[str, float]:
         dim: min(cube[dim].values.ravel().tolist(), key=lambda v: abs(v - at))
         for dim, at in wanted.items()
     }
-
-
-def _level_words(spec: Spec, level: float, which: str) -> str:
-    kind, low = spec.options["level_kind"], spec.options[which] == "lower"
-    if kind == "quantile":
-        return f"in the {'lowest' if low else 'highest'} {100 * (1 - level):.6g}%"
-    if kind == "count":
-        return f"among the {level:,.0f} {'lowest' if low else 'highest'}"
-    side = "below" if low else "above"
-    return f"{side} the {level:g}-year level" if kind == "return_period" else f"{side} {level:g}"
 
 
 def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
@@ -307,13 +252,13 @@ def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
             yield Column(
                 f"{dim}_value_{level:g}",
                 values,
-                f"the level of a {{step}} {_level_words(spec, level, tail)}",
+                f"the level of a {{step}} {level_words(spec, level, tail)}",
                 is_chance=False,
                 detail=not shown,
             )
     for cell in cells if len(cells) <= _MOST_COLUMNS else [main]:
         today, beyond, within = cell
-        first, then = _level_words(spec, today, "tail"), _level_words(spec, beyond, "next_tail")
+        first, then = level_words(spec, today, "tail"), level_words(spec, beyond, "next_tail")
         driver = f" of {spec.driver.name}" if spec.driver else ""
         at, label = dict(zip(_GRID, cell, strict=True)), f"{today:g}_{beyond:g}_{within}"
         steps = f"within {within} {{step}}{'s' * (within > 1)} of" if within else "together with"

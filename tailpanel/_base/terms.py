@@ -8,7 +8,18 @@ SIDES = ("both", "upper", "lower")
 TAILS = ("abs", "upper", "lower")
 EXTREMAL_INDEX_METHODS = ("intervals", "runs", "kgaps", "tail_chain")
 TAIL_INDEX_METHODS = ("hill", "moment", "gpd")
-SPELL_FIELDS = ("start", "time", "end", "peak", "size", "before", "after")
+SPELL_FIELDS = (
+    "start",
+    "time",
+    "end",
+    "peak",
+    "size",
+    "before",
+    "after",
+    "duration",
+    "total",
+    "excess",
+)
 
 STATUS_FLAGS = {
     "no_data": 1,
@@ -28,6 +39,8 @@ OUTLOOK_FLAGS = {
     "against_count": 32,
 }
 
+RETURN_FLAGS = {"no_data": 1, "few_events": 2, "too_far": 4, "against_count": 8}
+AFTERMATH_FLAGS = {"no_data": 1, "few_extremes": 2, "out_of_reach": 4, "against_count": 8}
 LIMIT_FLAGS = {"too_short": 1, "out_of_reach": 2}
 
 FALSE_DISCOVERY_RATE = 0.05

@@ -64,9 +64,13 @@ def check_thresholds(values: Array, kind: str, *, signed: bool = False) -> None:
         raise ArgumentError(f"threshold {values[~usable].flat[0]:g} cannot be used: {rule}.")
 
 
+def step_list(name: str, steps: Any, least: int, most: int) -> Array:
+    given = finite_vector(name, steps, MAX_LAG + 1).tolist()
+    return np.array([*dict.fromkeys(whole_number(name, h, least, most) for h in given)])
+
+
 def lag_list(lags: Any) -> Array:
     """A number h means 0 to h."""
     if not np.iterable(lags):
         return np.arange(whole_number("lags", lags, 0, MAX_LAG) + 1)
-    given = finite_vector("lags", lags, MAX_LAG + 1).tolist()
-    return np.array(list(dict.fromkeys(whole_number("lags", h, 0, MAX_LAG) for h in given)))
+    return step_list("lags", lags, 0, MAX_LAG)

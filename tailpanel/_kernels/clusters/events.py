@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,14 @@ class EventOptions:
     tail: str
     run_length: int
     top: int | None
+    min_duration: int
+
+
+def excess_over(values: Any, level: Any, tail: str) -> Any:
+    """It passes 0 in that tail where the values pass the level. Both may have labels."""
+    if tail == "abs":
+        return np.sign(values) * np.maximum(np.abs(values) - np.abs(level), 0)
+    return values - level
 
 
 def valid_beyond(
@@ -45,20 +54,27 @@ def _extremes(
             yield rows.start, j, batch, *valid_beyond(batch, sizes, batch.levels[:, j])
 
 
-def spells(data: Array, clock: Clock, options: EventOptions) -> dict[str, Array]:
+def spells(
+    data: Array, clock: Clock, options: EventOptions, level: Array | None = None
+) -> dict[str, Array]:
     """A flat list. Times are positions on the axis; `rank` is 0 for a series' largest."""
-    parts = []
-    for first, threshold, batch, rows, places in _extremes(data, clock, options):
-        found = _spells_of(batch, rows, places, options)
+    parts, passing = [], data if level is None else excess_over(data, level, options.tail)
+    for first, threshold, batch, rows, places in _extremes(passing, clock, options):
+        own = as_rows(data)[first : first + len(batch.sizes)]
+        found = _spells_of(batch, own, rows, places, batch.levels[:, threshold], options)
         found["series"] += first
         found["threshold"] = np.full_like(found["series"], threshold)
-        kept = found["rank"] < (options.top or np.inf)
+        kept = (found["rank"] < (options.top or np.inf)) & (
+            found["duration"] >= options.min_duration
+        )
         parts.append({name: values[kept] for name, values in found.items()})
     names = (*SPELL_FIELDS, "series", "threshold", "rank")
     return {n: np.concatenate([p[n] for p in parts] or [np.empty(0, np.int64)]) for n in names}
 
 
-def _spells_of(batch: Batch, rows: Array, places: Array, options: EventOptions) -> dict[str, Array]:
+def _spells_of(
+    batch: Batch, data: Array, rows: Array, places: Array, levels: Array, options: EventOptions
+) -> dict[str, Array]:
     values, runs = batch.values[rows, places], batch.runs[rows, places]
     sizes = np.abs(values) if options.tail == "abs" else values
     opens = np.diff(rows, prepend=-1) != 0
@@ -66,32 +82,46 @@ def _spells_of(batch: Batch, rows: Array, places: Array, options: EventOptions) 
     firsts = np.flatnonzero(opens)
     counts = np.diff(firsts, append=len(rows))
     lasts, peaks = firsts + counts - 1, np.lexsort((-sizes, opens.cumsum()))[firsts]
-    series, sign = rows[firsts], -1.0 if options.tail == "lower" else 1.0
+    series, duration = rows[firsts], places[lasts] - places[firsts] + 1
+    spell = np.arange(len(firsts)).repeat(duration)
+    inside = np.arange(len(spell)) + (places[firsts] - duration.cumsum() + duration)[spell]
+
+    def value(row: Array, place: Array) -> Array:
+        return np.asarray(data[row, batch.times[row, place]].astype(float) + 0.0)
 
     def beside(extremes: Array, step: int) -> Array:
         wanted = places[extremes] + step
         at = wanted.clip(0, batch.sizes[series] - 1)
         joined = (at == wanted) & (batch.runs[series, at] == runs[extremes])
-        return np.where(joined, sign * batch.values[series, at].astype(float) + 0.0, np.nan)
+        return np.where(joined, value(series, at), np.nan)
 
     rank = np.empty(len(firsts), np.int64)
-    rank[np.lexsort((-sizes[peaks], series))] = np.arange(len(series)) - series.searchsorted(series)
+    order = np.lexsort((-sizes[peaks], duration < options.min_duration, series))
+    rank[order] = np.arange(len(series)) - series.searchsorted(series)
     ends = zip(TIMES, (firsts, peaks, lasts), strict=True)
     return {name: batch.times[series, places[at]].astype(np.int64) for name, at in ends} | {
-        "peak": sign * values[peaks].astype(float) + 0.0,
+        "peak": value(series, places[peaks]),
         "size": counts,
         "before": beside(firsts, -1),
         "after": beside(lasts, 1),
+        "duration": duration,
+        "total": np.bincount(spell, value(series[spell], inside), len(firsts)),
+        "excess": np.bincount(opens.cumsum() - 1, sizes - levels[rows], len(firsts)),
         "series": series,
         "rank": rank,
     }
 
 
 def spell_rows(
-    data: Array, clock: Clock, series: Array, options: EventOptions, steps: Array
+    data: Array,
+    clock: Clock,
+    series: Array,
+    options: EventOptions,
+    steps: Array,
+    level: Array | None = None,
 ) -> dict[str, Array]:
     """`spells`, numbered as in the whole panel and on the whole axis."""
-    found = spells(data, clock, options)
+    found = spells(data, clock, options, level)
     found |= {name: np.ravel(steps)[found[name]] for name in TIMES}
     return found | {"series": np.ravel(series)[found["series"]]}
 
@@ -104,7 +134,7 @@ def largest_spells(
     shape = (len(as_rows(data)), len(options.thresholds), options.top or 0)
     results = {}
     for name in SPELL_FIELDS:
-        counts = name in (*TIMES, "size")
+        counts = name in (*TIMES, "size", "duration")
         own = np.full(shape, -(name in TIMES), np.int32) if counts else np.full(shape, np.nan)
         values = steps[found[name]] if name in TIMES else found[name]
         own[found["series"], found["threshold"], found["rank"]] = values

@@ -91,6 +91,17 @@ def shaped_like(data: Array, results: dict[str, Array]) -> dict[str, Array]:
     return {name: v.reshape(data.shape[:-1] + v.shape[1:]) for name, v in results.items()}
 
 
+def or_blank(data: Array) -> Array:
+    """For `joined`, which needs a part even where there is no series."""
+    return data if len(as_rows(data)) else np.full((1, data.shape[-1]), np.nan)
+
+
+def joined(data: Array, parts: list[dict[str, Array]]) -> dict[str, Array]:
+    """The results of all batches."""
+    n = len(as_rows(data))
+    return shaped_like(data, {k: np.concatenate([p[k] for p in parts])[:n] for k in parts[0]})
+
+
 def row_batches(data: Array, *, double: bool = False) -> Iterator[tuple[slice, Array]]:
     """Copies of a few rows at a time, contiguous and floating, in a buffer that is reused."""
     rows = as_rows(data)

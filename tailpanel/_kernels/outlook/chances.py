@@ -10,10 +10,12 @@ import numpy as np
 from ..._base.terms import LEVEL_KINDS, OUTLOOK_FLAGS
 from ..._base.types import Array, Arrays
 from ..._time.clock import Clock
+from ..amounts.peaks import fitted
 from ..core.batches import (
     COUNT,
     LEVEL,
     PERIOD,
+    QUANTILE,
     Batch,
     Thresholds,
     as_rows,
@@ -21,7 +23,6 @@ from ..core.batches import (
     paired_batches,
     per_series,
     shaped_like,
-    steps_in_year,
 )
 from ..core.random import series_seeds
 from ..core.shares import wilson
@@ -33,6 +34,7 @@ from .ladder import Ladder, climb
 from .levels import Levels, resolve_levels
 
 _FEWEST_PAIRS = 20
+_FARTHEST = 10.1  # records, for a return period
 _FEWEST_PASSING = 5
 _CONTRADICTION = 2.0  # standard errors
 _SLACK = 0.01  # a smaller difference from the count is no matter
@@ -136,18 +138,13 @@ def _sign(tail: str) -> int:
 def _levels(batch: Batch, clock: Clock, options: OutlookOptions, asked: Array, tail: str) -> Levels:
     kind = LEVEL_KINDS.index(options.level_kind)
     if kind == COUNT:
-        return resolve_levels(
-            batch,
-            find_levels(batch.ordered, batch.sizes, np.array(asked, order="C"), COUNT)[0],
-            LEVEL,
-            None,
-        )
-    steps = (
-        steps_in_year(batch.sizes, batch.times, clock, options.steps_in_year)
-        if kind == PERIOD
-        else None
-    )
-    return resolve_levels(batch, asked * (_sign(tail) if kind == LEVEL else 1), kind, steps)
+        asked = find_levels(batch.ordered, batch.sizes, np.array(asked, order="C"), COUNT)[0]
+    elif kind == PERIOD and asked.size:
+        fit = fitted(batch.values, batch.times, batch.sizes, clock, options.steps_in_year)
+        asked = np.where(asked <= _FARTHEST * fit.years[:, None], fit.levels(asked), np.nan)
+    elif kind == LEVEL:
+        asked = asked * _sign(tail)
+    return resolve_levels(batch, asked, QUANTILE if kind == QUANTILE else LEVEL)
 
 
 def _fill(own: Arrays, part: Part, options: OutlookOptions, has_driver: bool) -> None:

@@ -29,16 +29,10 @@ class _Tail(NamedTuple):
     scale: float
 
 
-def resolve_levels(batch: Batch, wanted: Array, kind: int, steps: Array | None) -> Levels:
-    """`wanted` is (series, level), with the tail turned upwards as in `batch`.
-
-    Return periods need each series' `steps` in a year.
-    """
+def resolve_levels(batch: Batch, wanted: Array, kind: int) -> Levels:
+    """`wanted` is (series, level), with the tail turned upwards as in `batch`."""
     levels = Levels(*np.full((2, *wanted.shape), np.nan))
     given = np.array(wanted, np.float64, order="C")
-    if steps is not None:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            given = 1 - 1 / (given * steps[:, None])
     needs_tail = kind != QUANTILE or ((1 - given) * batch.sizes[:, None] < 1.999).any()
     tails, ordered = np.full((len(given), 4), np.nan), batch.ordered
     if needs_tail:
@@ -77,7 +71,7 @@ def _resolve(
                 value = with_equal_values(ordered, n, wanted[i, j])
                 chance = _chance_above(ordered, n, tail, value)
             else:
-                value, chance = _value_at(ordered, n, tail, wanted[i, j], kind == QUANTILE)
+                value, chance = _value_at(ordered, n, tail, wanted[i, j])
             supported = n * chance >= _LEAST_EXPECTED
             if supported:
                 out.chances[i, j] = chance
@@ -99,14 +93,12 @@ def _chance_above(ordered: Array, n: int, tail: _Tail, value: float) -> float:
 
 
 @lean
-def _value_at(
-    ordered: Array, n: int, tail: _Tail, q: float, empirical: bool
-) -> tuple[float, float]:
+def _value_at(ordered: Array, n: int, tail: _Tail, q: float) -> tuple[float, float]:
     """A quantile is the data's own as far as they reach, so that it agrees with a count."""
     if not 0 < q < 1:
         return np.nan, np.nan
     chance = 1 - q
-    if n * chance >= 1.999 and (empirical or not chance < tail.share):
+    if n * chance >= 1.999:
         value = quantile(ordered, n, q)
         above = n - count_at_most(ordered, n, value)
         tied = above < n - 1 and ordered[n - above - 2] == value
@@ -114,4 +106,4 @@ def _value_at(
     value = tail.base + tail.scale * np.expm1(tail.shape * np.log(tail.share / chance)) / tail.shape
     if np.isnan(value):
         return np.nan, np.nan
-    return (max(value, quantile(ordered, n, 1 - 2 / n)) if empirical else value), chance
+    return max(value, quantile(ordered, n, 1 - 2 / n)), chance
