@@ -13,6 +13,7 @@ from ._version import __version__
 # Names are imported on first use, so that `tailpanel --help` need not wait for xarray or numba.
 _HOMES = {
     "TailChain": "models._tail_chain",
+    "aftermath": "_analyses.aftermath",
     "anomalies": "_prepare.transforms",
     "clustering": "_analyses.clustering",
     "compare": "_results.comparing",
@@ -32,6 +33,7 @@ _HOMES = {
     "pool": "_results.pooling",
     "read_panel": "_readers.panel",
     "report": "_report.page",
+    "return_levels": "_analyses.return_levels",
     "reversibility_test": "_analyses.reversibility",
     "run": "_store.run",
     "standardize": "_prepare.transforms",
@@ -42,6 +44,7 @@ _HOMES = {
 
 if _TYPE_CHECKING:
     from . import models, plot, ufuncs
+    from ._analyses.aftermath import aftermath
     from ._analyses.clustering import clustering
     from ._analyses.estimate import estimate
     from ._analyses.events import events
@@ -51,6 +54,7 @@ if _TYPE_CHECKING:
     from ._analyses.limit import limit
     from ._analyses.network import network
     from ._analyses.outlook import outlook
+    from ._analyses.return_levels import return_levels
     from ._analyses.reversibility import reversibility_test
     from ._analyses.symmetry import symmetry_test
     from ._analyses.tail_index import tail_index
@@ -85,6 +89,7 @@ __all__ = [
     "TailpanelError",
     "TailpanelWarning",
     "__version__",
+    "aftermath",
     "anomalies",
     "clustering",
     "compare",
@@ -106,6 +111,7 @@ __all__ = [
     "pool",
     "read_panel",
     "report",
+    "return_levels",
     "reversibility_test",
     "run",
     "standardize",

@@ -21,12 +21,28 @@ def route(chosen: Chosen, flat: Mapping[str, Any], curves: bool = True) -> Asked
     own |= _own_options(chosen)
     if not own:
         raise ArgumentError("Without the curves, name what to compute in analyses= (--with).")
-    known = catalogue.analyses()
-    given: dict[str, dict[str, Any]] = {name: {} for name in known if name in own}
+    given: dict[str, dict[str, Any]] = {name: {} for name in catalogue.analyses() if name in own}
     for key, value in flat.items():
         for name, share in _shares(key, value, list(given)).items():
             given[name][key] = share
-    return [(known[name], known[name].options(**given[name] | own[name])) for name in given]
+    return _sharing_defaults({name: given[name] | own[name] for name in given})
+
+
+def _sharing_defaults(given: dict[str, dict[str, Any]]) -> Asked:
+    """Analyses that share a dimension, and leave it to their defaults, get the values of all."""
+    running = {name: catalogue.analyses()[name] for name in given}
+    defaults: dict[str, dict[str, Any]] = {}
+    for name, analysis in running.items():
+        for key in analysis.coordinates.keys() & declared(analysis.options).keys():
+            defaults.setdefault(key, {})[name] = getattr(analysis.options, key)
+    for key, own in defaults.items():
+        if len({*map(str, own.values())}) > 1 and not any(key in given[name] for name in own):
+            for name in own:
+                if given[name].get("level_kind", "quantile") == "quantile" or key != "today":
+                    given[name][key] = sorted(
+                        {value for values in own.values() for value in values}
+                    )
+    return [(analysis, analysis.options(**given[name])) for name, analysis in running.items()]
 
 
 def _own_options(chosen: Chosen) -> dict[str, dict[str, Any]]:
