@@ -20,7 +20,7 @@ ANALYSES = catalogue.analyses()
 BUSY = {
     "interval": "bootstrap", "n_boot": 6, "n_sim": 39, "pool": "sector", "overall": True,
     "x": [-1, 0.5, 1], "horizon": 3, "lags": 2, "given": "b", "tail": "lower", "today": [0.9],
-    "beyond": [0.9], "within": [2], "shrink": True,
+    "beyond": [0.9], "within": [2], "shrink": True, "periods": [1, 2], "around": 1,
 }  # fmt: skip
 BUSY_IN = {"extremal_index": {"method": "runs"}, "clustering": {"interval": None}}
 # Another value for each option, and what else it needs to take effect.
@@ -32,6 +32,8 @@ OTHERS = {
     "level_kind": {"level_kind": "level"}, "margins": {"margins": "raw", "given": None},
     "n_sim": {"n_sim": 59}, "next_tail": {"next_tail": "upper"}, "overall": {"overall": False},
     "pool": {"pool": True}, "radius": {"radius": 150}, "run_length": {"run_length": 3},
+    "periods": {"periods": [1, 3]}, "duration": {"duration": 2}, "around": {"around": 2},
+    "quantiles": {"quantiles": 0.7}, "min_duration": {"min_duration": 2},
     "shrink": {"shrink": False}, "weights": {"weights": "lat"},
     "seed": {"seed": 5}, "tail": {"tail": "upper"}, "today": {"today": [0.8]}, "top": {"top": 2},
     "when": {"when": np.arange(900) % 3 > 0}, "within": {"within": [3]}, "x": {"x": [-1, 0.25, 1]},
@@ -131,11 +133,10 @@ def changes(name):
 @each_analysis
 def test_each_option_changes_the_result_and_stops_a_resume(name, data, tmp_path):
     cases = [(key, options, options | change, {}) for key, options, change in changes(name)]
-    plain = busy(name) | ({"tail": None} if name in ("events", "network", "outlook") else {})
-    plain |= {"tail": "abs"} if plain.get("tail") else {}
+    plain = {key: value for key, value in busy(name).items() if key != "tail"}
     cases += [(key, plain, plain, {key: value}) for key, value in SHARED_OTHERS.items()]
     for key, options, other, shared in cases:
-        path = tmp_path / re.sub(r"\W", "", str(sorted(options.items())))[-150:]
+        path = tmp_path / re.sub(r"\W", "", f"c{sorted(options.items())}")[-150:]
         before = store(name, data, path, options, resume=True).load()
         after = call(name, data, other, **shared)
         differs = [

@@ -15,6 +15,7 @@ import click
 from .._base.errors import TailpanelError, TailpanelWarning, flags_only
 from .._base.text import printable
 from .._version import __version__
+from .amounts import aftermath, return_levels
 from .compare import compare
 from .estimate import estimate
 from .events import events
@@ -27,7 +28,19 @@ from .simulate import simulate
 
 
 @click.group(
-    commands=[inspect, estimate, outlook, events, network, compare, show, report, simulate],
+    commands=[
+        inspect,
+        estimate,
+        outlook,
+        return_levels,
+        aftermath,
+        events,
+        network,
+        compare,
+        show,
+        report,
+        simulate,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="tailpanel")

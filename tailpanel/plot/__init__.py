@@ -4,6 +4,7 @@ Each function draws on the axes given as `ax`, or else on a new figure, and retu
 `threshold` defaults to 0.95, or to the middle one. `variable` is any column of `tailpanel show`.
 """
 
+from ._amounts import aftermath, return_levels
 from ._curves import curves
 from ._maps import difference, drift, map
 from ._network import network
@@ -13,6 +14,7 @@ from ._series import extremogram, series, timeline
 from ._study import monte_carlo
 
 __all__ = [
+    "aftermath",
     "curves",
     "difference",
     "drift",
@@ -22,6 +24,7 @@ __all__ = [
     "network",
     "outlook",
     "ranking",
+    "return_levels",
     "series",
     "stability",
     "timeline",
