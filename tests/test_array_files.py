@@ -209,6 +209,8 @@ def test_files_on_both_sides_of_2262(tmp_path):
 
 
 def test_zarr_on_a_web_server_without_listings(rain, tmp_path):
+    pytest.importorskip("aiohttp")
+
     class Handler(http.server.SimpleHTTPRequestHandler):
         def list_directory(self, path):
             self.send_error(404)
@@ -226,7 +228,7 @@ def test_zarr_on_a_web_server_without_listings(rain, tmp_path):
 
 
 def test_grib(tmp_path):
-    import eccodes
+    eccodes = pytest.importorskip("eccodes")
 
     with open(tmp_path / "a.grib", "wb") as file:
         for day in range(1, 4):

@@ -261,3 +261,9 @@ def test_it_works_from_a_zip_and_without_the_compiler(root, tmp_path):
         np.random.default_rng(0).standard_t(3, 4000), x=[1]
     ).larger_same_independent
     assert python(code, NUMBA_DISABLE_JIT="1").split() == ["True", str(expected.sum().item())]
+
+
+def test_flushing_keeps_what_windows_takes_for_the_end_of_a_text(tmp_path):
+    (chunk := tmp_path / "chunk").write_bytes(b"values\x1a")
+    locations._flush(str(chunk))
+    assert chunk.read_bytes() == b"values\x1a"

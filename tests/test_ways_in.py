@@ -266,6 +266,7 @@ def test_names_with_a_no_break_space_and_folders_above_the_source(tmp_path):
 
 
 def test_a_web_server_that_ignores_ranges_and_answers_at_any_path(monkeypatch):
+    pytest.importorskip("aiohttp")
     monkeypatch.setattr("tailpanel._readers.streams.opening.WHOLE_BYTES", 0)
     monkeypatch.setattr("tailpanel._readers.streams.text.BLOCK_BYTES", 2000)
     name = written(["Date,a"], "{t:%Y-%m-%d},{v}")

@@ -226,7 +226,9 @@ def _flush(path: str) -> None:
     """Windows cannot open a folder, and some file systems cannot flush one."""
     is_folder = os.path.isdir(path)
     with suppress(*[OSError] if is_folder else []):
-        descriptor = os.open(path, os.O_RDONLY if is_folder else os.O_RDWR)
+        # In text mode, Windows would cut off a last byte of 0x1A.
+        mode = os.O_RDONLY if is_folder else os.O_RDWR | getattr(os, "O_BINARY", 0)
+        descriptor = os.open(path, mode)
         try:
             os.fsync(descriptor)
         finally:

@@ -42,7 +42,7 @@ def is_a_day_early(times: Array) -> bool:
     """Whether trading days fall on Sunday to Thursday, as eastern midnights do in UTC."""
     if len(times) < 20 or not is_daily(times):
         return False
-    weekdays = pd.DatetimeIndex(times).weekday
+    weekdays = pd.DatetimeIndex(times).day_of_week
     return bool(weekdays.isin([4, 5]).mean() < 0.02 and np.mean(weekdays == 6) > 0.1)
 
 
