@@ -1,15 +1,17 @@
 """Prepare series for the analyses: returns, signed ranks, anomalies."""
 
 from collections.abc import Hashable
+from typing import Literal, overload
 
 import xarray as xr
 
-from .._engine.lifting import lift_transform
+from .._engine.lifting import lift_transform, whole_series
 from .._engine.panel import Data, Panel
 from .._engine.shared import By, MaxGap
+from .._kernels.series.garch import garch_fit
 from .._kernels.series.transforms import signed_rank
 from .options import PrepareOptions
-from .pipeline import prepared
+from .pipeline import prepared, prepared_attrs
 
 
 def standardize(data: Data, *, dim: Hashable | None = None) -> xr.DataArray:
@@ -57,19 +59,52 @@ def differences(
     return prepared(sums, PrepareOptions(differences=True), dim, max_gap)
 
 
-def devolatilize(returns: Data, *, dim: Hashable | None = None) -> xr.DataArray:
+@overload
+def devolatilize(
+    returns: Data, *, dim: Hashable | None = None, full: Literal[False] = False
+) -> xr.DataArray: ...
+@overload
+def devolatilize(
+    returns: Data, *, dim: Hashable | None = None, full: Literal[True]
+) -> xr.Dataset: ...
+def devolatilize(
+    returns: Data, *, dim: Hashable | None = None, full: bool = False
+) -> xr.DataArray | xr.Dataset:
     """Divide each return by its volatility, as a GARCH(1, 1) fitted to that series has it.
 
     The fit is by Gaussian quasi-likelihood with a mean of zero (Bollerslev, 1986). Whatever still
     follows an extreme of these residuals is more than high volatility. A series with fewer than
     50 values, or with zeros only, becomes NaN.
 
+    `full` gives a Dataset with the `residual`, the `volatility`, and the parameters `omega`, `a`
+    and `b`, named as in `models.Garch`.
+
     >>> import tailpanel as tp
     >>> returns = tp.models.Garch(0.1, 0.14, 0.84).simulate(5000)
     >>> round(float(tp.devolatilize(returns).std()), 1)
     1.0
     """
-    return prepared(returns, PrepareOptions(devolatilize=True), dim)
+    options = PrepareOptions(devolatilize=True)
+    if not full:
+        return prepared(returns, options, dim)
+    panel = Panel(returns, dim)
+    series, time = whole_series(panel, 16 * panel.n_time), [panel.time_dim]
+    volatility, fitted = xr.apply_ufunc(
+        garch_fit,
+        series,
+        input_core_dims=[time],
+        output_core_dims=[time, ["parameter"]],
+        dask="parallelized",
+        output_dtypes=[float, float],
+        dask_gufunc_kwargs={"output_sizes": {"parameter": 3}},
+        keep_attrs=False,
+    )
+    residual = (series / volatility).drop_attrs(deep=False)
+    found: xr.Dataset = fitted.assign_coords(parameter=["omega", "a", "b"]).to_dataset("parameter")
+    attrs = prepared_attrs(panel.data.attrs, options)
+    return found.assign(
+        residual=residual.assign_attrs(attrs), volatility=volatility.transpose(*series.dims)
+    )
 
 
 def anomalies(

@@ -19,20 +19,21 @@ _MOST_STEPS = 100
 
 
 def garch_fit(data: Array) -> tuple[Array, Array]:
-    """The residuals, and (omega, a, b) for each series. The variance carries on across a gap."""
-    residuals = np.full(as_rows(data).shape, np.nan)
-    parameters = np.full((len(residuals), 3), np.nan)
+    """The volatilities, and (omega, a, b) for each series. The variance carries on across a gap."""
+    volatility = np.full(as_rows(data).shape, np.nan)
+    parameters = np.full((len(volatility), 3), np.nan)
     for rows, values in row_batches(data, double=True):
-        _fit_batch(values, residuals[rows], parameters[rows])
-    return residuals.reshape(data.shape), parameters.reshape(*data.shape[:-1], 3)
+        _fit_batch(values, volatility[rows], parameters[rows])
+    return volatility.reshape(data.shape), parameters.reshape(*data.shape[:-1], 3)
 
 
 def garch_residuals(data: Array) -> Array:
-    return garch_fit(data)[0]
+    volatility = garch_fit(data)[0]
+    return np.asarray(np.divide(data, volatility, out=volatility))
 
 
 @kernel
-def _fit_batch(values: Array, residuals: Array, parameters: Array) -> None:
+def _fit_batch(values: Array, volatility: Array, parameters: Array) -> None:
     squares = np.empty(values.shape[1])
     for i, series in enumerate(values):
         n, total = 0, 0.0
@@ -49,7 +50,7 @@ def _fit_batch(values: Array, residuals: Array, parameters: Array) -> None:
         variance = scale * (omega + a + b)
         for t, value in enumerate(series):
             if np.isfinite(value):
-                residuals[i, t] = value / np.sqrt(variance)
+                volatility[i, t] = np.sqrt(variance)
                 variance = omega * scale + a * value * value + b * variance
 
 
