@@ -24,6 +24,7 @@ _HOMES = {
     "extremal_index": "_analyses.extremal_index",
     "extremogram": "_analyses.extremogram",
     "limit": "_analyses.limit",
+    "forecast": "_analyses.forecast",
     "log_returns": "_prepare.transforms",
     "model_check": "_analyses.independence",
     "monte_carlo": "models._monte_carlo",
@@ -50,6 +51,7 @@ if _TYPE_CHECKING:
     from ._analyses.events import events
     from ._analyses.extremal_index import extremal_index
     from ._analyses.extremogram import extremogram
+    from ._analyses.forecast import forecast
     from ._analyses.independence import model_check
     from ._analyses.limit import limit
     from ._analyses.network import network
@@ -99,6 +101,7 @@ __all__ = [
     "events",
     "extremal_index",
     "extremogram",
+    "forecast",
     "limit",
     "log_returns",
     "model_check",

@@ -34,6 +34,7 @@ OTHERS = {
     "pool": {"pool": True}, "radius": {"radius": 150}, "run_length": {"run_length": 3},
     "periods": {"periods": [1, 3]}, "duration": {"duration": 2}, "around": {"around": 2},
     "quantiles": {"quantiles": 0.7}, "min_duration": {"min_duration": 2},
+    "asof": {"asof": "1992-01"}, "fit_until": {"fit_until": "1991"},
     "shrink": {"shrink": False}, "weights": {"weights": "lat"},
     "seed": {"seed": 5}, "tail": {"tail": "upper"}, "today": {"today": [0.8]}, "top": {"top": 2},
     "when": {"when": np.arange(900) % 3 > 0}, "within": {"within": [3]}, "x": {"x": [-1, 0.25, 1]},
@@ -77,7 +78,8 @@ def assert_close(found, expected):
     assert set(found.data_vars) == set(expected.data_vars)
     for name, values in expected.data_vars.items():
         assert (found[name].dims, found[name].dtype) == (values.dims, values.dtype)
-        np.testing.assert_allclose(found[name], values, rtol=1e-5, atol=1e-7, err_msg=name)
+        ours, theirs = (own.values.astype(float) for own in (found[name], values))
+        np.testing.assert_allclose(ours, theirs, rtol=1e-5, atol=1e-7, err_msg=name)
 
 
 @each_analysis

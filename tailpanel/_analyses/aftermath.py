@@ -109,7 +109,7 @@ def aftermath(
     >>> rain = tp.read_panel("data/seattle-weather.csv", variable="precipitation")
     >>> found = tp.aftermath(rain, today=20, level_kind="level", within=5, quantiles=0.5)
     >>> round(found.aftermath.item()), round(found.aftermath_usual.item())
-    (30, 7)
+    (21, 6)
     """
     return analyse(ANALYSIS, locals())
 

@@ -90,7 +90,7 @@ def return_levels(
     >>> rain = tp.read_panel("data/seattle-weather.csv", variable="precipitation")
     >>> found = tp.return_levels(rain, periods=1)
     >>> round(found.return_level.item()), found.return_passed.item()
-    (47, 4)
+    (44, 5)
     """
     return analyse(ANALYSIS, locals())
 

@@ -106,7 +106,7 @@ class Stage:
     - "series", their places in the flattened panel;
     - a variable that an earlier stage gave for these series;
     - an array that the step keeps, as a function from any series' places to their rows;
-    - "combined", what the last `combine` before it gave.
+    - "combined", what the last `combine` before it gave, or "combined 0" for the first stage's.
 
     Of the arrays that it returns, those that the stage `gives` belong to these series. The rest
     are terms, which `merge` reduces over the whole panel, key by key, and hands to `combine`.

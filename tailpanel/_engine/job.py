@@ -199,7 +199,7 @@ class Job:
             )
             self.calls.append(call)
             if stage.combine is not None:
-                sources["combined"] = Source(call.name, "combined")
+                sources["combined"] = sources[f"combined {number}"] = Source(call.name, "combined")
 
     def _add_input(self, analysis: str, name: str, values: xr.Variable) -> Source:
         key = name if self.inputs.get(name, values) is values else f"{analysis}_{name}"

@@ -31,6 +31,8 @@ def lift(job: Job) -> xr.Dataset:
     found = _execute(job)
     job.combined = {call.name: found[call.name] for call in job.calls if call.stage.combine}
     results = job.frame.assign({k: (job.dims_of(k), found[k], job.attrs[k]) for k in job.variables})
+    for name in (name for name in job.variables if "calendar" in job.attrs[name]):
+        results[name] = xr.coders.CFDatetimeCoder().decode(results[name].variable, name)
     if "suspect" in results and not job.quiet and job.panel.data.chunks is None:
         notice_suspects(results["suspect"])
     return results

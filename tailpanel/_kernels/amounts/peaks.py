@@ -74,20 +74,22 @@ def _peaks(values: Array, times: Array, sizes: Array, apart: int, peaks: Array, 
     """Two peaks are separate if the values between fall halfway from the lower to the mean."""
     for i in range(len(values)):
         row, own, mean = values[i], times[i], 0.0
-        for t in range(sizes[i]):
+        for t in range(np.uint64(sizes[i])):
             mean += row[t]
         mean /= max(sizes[i], 1)
         peak, trough, at, count = -np.inf, np.inf, 0, 0
-        for t in range(sizes[i]):  # without branches, which noise would make unpredictable
+        for t in range(
+            np.uint64(sizes[i])
+        ):  # without branches, which noise would make unpredictable
             value = np.float64(row[t])
             lower = min(value, peak)
             has_fallen = (own[t] - at > apart) & (2 * trough <= lower + mean)
             is_new = (lower > mean) & (has_fallen | (apart < 0))
             is_peak = is_new | (value > peak)
-            peaks[i, count] = peak
+            peaks[i, np.uint64(count)] = peak
             count += is_new
             peak = value if is_new else max(value, peak)
-            trough = max(min(trough, value), _NO_TROUGH[is_peak + 0])
+            trough = max(min(trough, value), _NO_TROUGH[np.uint64(is_peak)])
             at = max(at, own[t] & -np.int32(is_peak))
         peaks[i, count], n[i] = peak, count + (peak > mean)
 

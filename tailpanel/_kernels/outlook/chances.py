@@ -120,8 +120,8 @@ def with_levels(
     today, beyond = (per_series(levels, data, levels.shape[-1]) for levels in (today, beyond))
     tails, any_threshold = (options.tail, options.next_tail), Thresholds(np.array([0.5]))
     for rows, driver, response in paired_batches(data, given, clock, any_threshold, tails):
-        first = _levels(driver, clock, options, today[rows], options.tail)
-        then = _levels(response, clock, options, beyond[rows], options.next_tail)
+        first = levels_of(driver, clock, options, today[rows], options.tail)
+        then = levels_of(response, clock, options, beyond[rows], options.next_tail)
         meets = None
         if when is not None:
             places = driver.times.clip(0, max(0, data.shape[-1] - 1))  # the padding is arbitrary
@@ -135,7 +135,9 @@ def _sign(tail: str) -> int:
     return -1 if tail == "lower" else 1
 
 
-def _levels(batch: Batch, clock: Clock, options: OutlookOptions, asked: Array, tail: str) -> Levels:
+def levels_of(
+    batch: Batch, clock: Clock, options: OutlookOptions, asked: Array, tail: str
+) -> Levels:
     kind = LEVEL_KINDS.index(options.level_kind)
     if kind == COUNT:
         asked = find_levels(batch.ordered, batch.sizes, np.array(asked, order="C"), COUNT)[0]
