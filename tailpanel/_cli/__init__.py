@@ -19,6 +19,7 @@ from .amounts import aftermath, return_levels
 from .compare import compare
 from .estimate import estimate
 from .events import events
+from .forecast import forecast
 from .inspect import inspect
 from .network import network
 from .outlook import outlook
@@ -34,6 +35,7 @@ from .simulate import simulate
         outlook,
         return_levels,
         aftermath,
+        forecast,
         events,
         network,
         compare,

@@ -6,6 +6,7 @@ Each function draws on the axes given as `ax`, or else on a new figure, and retu
 
 from ._amounts import aftermath, return_levels
 from ._curves import curves
+from ._forecast import forecast, reliability
 from ._maps import difference, drift, map
 from ._network import network
 from ._outlook import outlook
@@ -19,11 +20,13 @@ __all__ = [
     "difference",
     "drift",
     "extremogram",
+    "forecast",
     "map",
     "monte_carlo",
     "network",
     "outlook",
     "ranking",
+    "reliability",
     "return_levels",
     "series",
     "stability",

@@ -1,0 +1,123 @@
+"""The forecast: its skill, its honesty, and that it never looks ahead."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from helpers import lazily
+from series import daily, garch, noise, wave
+
+import tailpanel as tp
+
+pytestmark = pytest.mark.filterwarnings("ignore::tailpanel.TailpanelWarning")
+
+
+@pytest.fixture(scope="module")
+def returns():
+    """With holidays, a late listing, and series that are too short, old or empty."""
+    values = garch(4000, 16).round(2)
+    values[np.random.default_rng(0).random(values.shape) < 0.03] = np.nan
+    values[0, :2600] = values[1, :3900] = values[2, 3950:] = values[3] = np.nan
+    return daily(values).assign_coords(sector=("asset", list("xy") * 8)).rename("change")
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [{}, {"beyond": [3, 5], "level_kind": "level"}, {"beyond": 1, "level_kind": "return_period"}],
+)
+def test_later_data_change_no_earlier_forecast(returns, levels):
+    whole = tp.forecast(returns, fit_until="1996", pool="sector", **levels).forecast_history
+    for short in (
+        tp.forecast(returns.sel(time=slice("1998")), fit_until="1996", pool="sector", **levels),
+        tp.forecast(returns, fit_until="1996", asof="1998", pool="sector", **levels),
+    ):
+        history = short.forecast_history
+        assert history[0].notnull().any() and history.time[-1] == np.datetime64("1998-12-31")
+        np.testing.assert_allclose(history, whole.sel(time=history.time), rtol=1e-5)
+
+
+def test_the_skill_and_the_usual_chance_equal_a_literal_count():
+    data = daily(garch(4000, 8))
+    found = tp.forecast(data, tail="lower", within=5, fit_until="1996").squeeze()
+    early = data.sel(time=slice("1996"))
+    np.testing.assert_allclose(found.forecast_level, early.quantile(0.01, "time"))
+
+    def followed(part):
+        return (part < found.forecast_level).rolling(time=5).sum().shift(time=-5).dropna("time") > 0
+
+    np.testing.assert_allclose(found.forecast_usual, followed(early).mean("time"), rtol=0.01)
+    later = followed(data.sel(time=found.time))
+    ours, usual = (
+        -np.log(abs(~later - said)).sum().item()
+        for said in (found.forecast_history, found.forecast_usual)
+    )
+    assert found.forecast_skill.item() == pytest.approx(1 - ours / usual, abs=1e-3)
+    assert found.forecast_skill > 0.1
+    np.testing.assert_allclose(found.forecast, found.forecast_history.isel(time=-1), rtol=1e-5)
+
+
+@pytest.mark.parametrize("n_series", [1, 40])
+def test_independent_series_get_the_usual_chance(n_series):
+    found = tp.forecast(noise(6000, n_series))
+    assert (found.forecast_skill > -0.01).all() and (found.forecast_status == 8).all()
+    assert (found.forecast == found.forecast_usual).all()
+
+
+def test_seasons_give_skill():
+    found = tp.forecast(daily(np.abs(noise(8000, 10)) * np.exp(wave(8000))), fit_until="2004")
+    by_month = found.forecast_history.isel(within=0).groupby("time.month").mean(...)
+    assert (found.forecast_skill > 0.05).all() and by_month.max() > 10 * by_month.min()
+
+
+def test_statuses_dates_and_order(returns):
+    found = tp.forecast(returns, beyond=[0.99, 0.95, 0.991], within=[5, 1, 2])
+    assert found.forecast_status[:5, 0, 0].values.tolist() == [0, 2, 4, 1, 0]
+    assert found.forecast_time[2] == returns[2].dropna("time").time[-1]
+    assert found.forecast_time[3].isnull()
+    chances = found.forecast.sortby("beyond").dropna("asset")
+    assert (chances.diff("within") >= 0).all() and (chances.diff("beyond") <= 0).all()
+
+
+def test_chunks_and_a_store_change_nothing(returns, tmp_path, monkeypatch):
+    monkeypatch.setattr("tailpanel._kernels.forecast.stages.ROWS", 3000)
+    monkeypatch.setattr("tailpanel._store.plan._TILE_SERIES", (3, 3))
+    expected = tp.forecast(returns, fit_until="1997")
+    stored = tp.run(
+        returns, tmp_path / "c.zarr", analyses="forecast", curves=False, fit_until="1997"
+    )
+    for found in (tp.forecast(lazily(returns, asset=5), fit_until="1997"), stored):
+        for name in expected:
+            xr.testing.assert_allclose(found[name].variable, expected[name].variable)
+
+
+def test_other_calendars_and_a_preparation_that_looks_ahead():
+    data = daily(garch(1500, 2)).assign_coords(
+        time=xr.date_range("2000", periods=1500, calendar="360_day")
+    )
+    with pytest.warns(tp.TailpanelWarning, match="later values"):
+        found = tp.forecast(tp.devolatilize(data), fit_until="2002")
+    assert (found.forecast_time == data.time[-1]).all()
+
+
+def test_the_watch_list_and_the_plots(returns, command, tmp_path):
+    returns.to_netcdf(source := tmp_path / "in.nc")
+    said = command("forecast", source, "--within", 5, "-o", tmp_path / "list.csv")
+    table, expected = pd.read_csv(tmp_path / "list.csv"), tp.forecast(returns, within=5)
+    assert f"{expected.forecast_skill.item():.3f}" in said.err
+    assert table.forecast[:13].is_monotonic_decreasing and table.forecast_status.iloc[-1] == "old"
+    assert table.forecast_time[0].startswith("2000-12-1")
+    found = tp.forecast(returns, fit_until="1996")
+    x, y = tp.plot.reliability(found, returns).lines[0].get_data()
+    assert y[-1] == pytest.approx(x[-1], rel=0.25)
+    one = found.isel(asset=5)
+    marks = tp.plot.forecast(one, returns[5]).lines[-1].get_xdata()
+    assert len(marks) == (returns[5].sel(time=one.time) > one.forecast_level).sum()
+
+
+def test_devolatilize_can_give_its_volatility_and_parameters():
+    data = daily(tp.models.Garch(0.1, 0.14, 0.84).simulate(20_000).values)
+    found = tp.devolatilize(data.where(data.time.dt.day > 1, 0), full=True)
+    np.testing.assert_allclose(
+        (found.residual * found.volatility), data.where(data.time.dt.day > 1, 0)
+    )
+    assert [found[k].item() for k in "ab"] == pytest.approx([0.14, 0.84], abs=0.03)
