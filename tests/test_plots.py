@@ -191,3 +191,12 @@ def test_one_point_of_a_result_can_be_ranked_and_one_side_drawn(stocks):
     one = tp.outlook(stocks[0]).sel(today=0.99)
     assert line(tp.plot.outlook(one), "Outlook")[1][0] == one.outlook.sel(beyond=0.99, within=5)
     assert tp.plot.stability(tp.limit(stocks, side="lower")).get_title().startswith("B1")
+
+
+def test_ticks_say_where_they_stand_and_a_map_names_its_units(rain):
+    ax = tp.plot.outlook(tp.outlook(series.noise(20_000, 1), beyond=0.95, within=2))
+    ax.figure.canvas.draw()
+    said = [float(label.get_text().rstrip("%")) for label in ax.get_yticklabels()]
+    np.testing.assert_allclose(said, 100 * ax.get_yticks())
+    found = tp.return_levels(rain.assign_attrs(units="mm d-1"), periods=2)
+    assert tp.plot.map(found, "return_level_1_2").figure.axes[-1].get_ylabel() == "mm d-1"

@@ -166,4 +166,5 @@ class Words:
             "later": self.later,
             **more,
         }
+        template = re.sub(r"\ba {step}", "an hour", template) if self.step == "hour" else template
         return re.sub(r"{(\w+)}", lambda found: str(words.get(found[1], found[0])), template)

@@ -8,7 +8,7 @@ import xarray as xr
 from .._base.errors import ArgumentError, listing
 from .._engine.panel import Data, Panel
 from .._summary.words import Words
-from ._style import BLUE, GREY, ORANGE, axes_for, time_axis, wrapped
+from ._style import BLUE, GREY, ORANGE, axes_for, percent_tick, time_axis, wrapped
 
 
 def forecast(result: xr.Dataset, data: Data, *, ax: Any = None) -> Any:
@@ -29,7 +29,7 @@ def forecast(result: xr.Dataset, data: Data, *, ax: Any = None) -> Any:
     ax.set_title(
         wrapped(f"Chance of {level} {words.within(own['within'].item())}", 70), fontsize=11
     )
-    ax.yaxis.set_major_formatter("{x:.0%}")
+    ax.yaxis.set_major_formatter(percent_tick)
     ax.legend(frameon=False, fontsize=9)
     return ax
 
@@ -61,7 +61,7 @@ def reliability(result: xr.Dataset, data: Data, *, ax: Any = None) -> Any:
     ax.axline((0, 0), slope=1, color=GREY, ls=":", lw=1)
     ax.set(xlabel=f"Chance that was given, {words.within(within)}", ylabel="Share that happened")
     for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
+        axis.set_major_formatter(percent_tick)
     return ax
 
 

@@ -10,7 +10,7 @@ from .._base.checks import one_of
 from .._base.errors import ArgumentError, InputError
 from .._base.terms import INCREMENTS, LIMIT_FLAGS
 from .._results.specs import series_dims
-from ._style import BLUE, GREEN, ORANGE, PURPLE, axes_for
+from ._style import BLUE, GREEN, ORANGE, PURPLE, axes_for, percent_tick
 
 
 def mean_limit(cube: xr.Dataset) -> xr.Dataset:
@@ -46,7 +46,7 @@ def limit_lines(cube: xr.Dataset, increment: str, ax: Any) -> Any:
             ax.plot(0, intercept, "D", color=colour, clip_on=False, zorder=3)
     ax.set(xlabel="Share of the values that count as extreme", xlim=(0, None))
     ax.set_ylabel("Share of extremes with a ratio of at most x")
-    ax.xaxis.set_major_formatter("{x:.0%}")
+    ax.xaxis.set_major_formatter(percent_tick)
     doubt = "; not within reach" if shown.get("limit_moving", 0) > 0.5 else ""
     ax.set_title(f"{increment} over the thresholds, and its limit at 0{doubt}", fontsize=11)
     ax.legend(frameon=False, fontsize=9)

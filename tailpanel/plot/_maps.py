@@ -10,7 +10,7 @@ from .._base.terms import FALSE_DISCOVERY_RATE
 from .._base.types import Array
 from .._engine.places import EASTING, NORTHING, east_and_north, is_named
 from ._panel import one_per_series
-from ._style import BLUE, LIGHT, axes_for, literal, wrapped
+from ._style import BLUE, LIGHT, axes_for, literal, percent_tick, wrapped
 
 _MOST_ARROWS = 500
 
@@ -46,7 +46,9 @@ def map(
         drawn, ax=ax, fraction=0.05, extend="both" if low < high else "neither"
     )
     if values.attrs.get("is_chance"):
-        bar.ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
+        bar.ax.yaxis.set_major_formatter(percent_tick)
+    elif values.attrs.get("units", "1") != "1":
+        bar.set_label(literal(values.attrs["units"]))
     return ax
 
 

@@ -11,7 +11,7 @@ from .._results.specs import group_dims, series_dims
 from .._summary.leads import has_partners, squared
 from .._summary.measures import choose_threshold, completed, series_names
 from .._summary.words import Words
-from ._style import axes_for, literal, wrapped
+from ._style import axes_for, literal, percent_tick, wrapped
 
 _MOST_NAMES = 40
 
@@ -67,7 +67,9 @@ def network(
     of = f" ({len(shown)} of {len(order):,})" if len(shown) < len(order) else ""
     ax.set(ylabel=f"Series, leaders first{of}", xlabel="Partner")
     ax.set_title(wrapped(_title(result, variable), 44), fontsize=11)
-    ax.figure.colorbar(drawn, ax=ax, fraction=0.05, format=None if is_z else "{x:.0%}")
+    bar = ax.figure.colorbar(drawn, ax=ax, fraction=0.05)
+    if not is_z:
+        bar.ax.yaxis.set_major_formatter(percent_tick)
     return ax
 
 

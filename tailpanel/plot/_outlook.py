@@ -10,7 +10,7 @@ from .._base.errors import ArgumentError, InputError, listing
 from .._summary.measures import completed, with_dims
 from .._summary.outlooks import pooled_outlook
 from .._summary.words import Words
-from ._style import BLUE, GREY, ORANGE, axes_for, literal, wrapped
+from ._style import BLUE, GREY, ORANGE, axes_for, literal, percent_tick, wrapped
 
 
 def outlook(
@@ -40,7 +40,7 @@ def outlook(
     spec, driver = words.spec, words.driver
     if driver.in_percent:
         levels = np.expm1(levels)
-        ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%".replace("-", "−"))
+        ax.xaxis.set_major_formatter(percent_tick)
     ax.plot(levels, shown["outlook"], "-", marker="_", color=BLUE, label="Outlook")
     if "outlook_lower" in shown:
         label = f"{100 * spec.options['confidence']:g}% interval"
@@ -60,7 +60,7 @@ def outlook(
     later = words.passing(float(shown["beyond_value"]), spec.options["next_tail"])
     ax.set_xlabel(literal(f"Level that {whose} passes{units}", 70))
     ax.set(ylabel="Chance", ylim=(0, min(1.0, 1.3 * ax.get_ylim()[1])))
-    ax.yaxis.set_major_formatter("{x:.0%}")
+    ax.yaxis.set_major_formatter(percent_tick)
     pooled = f"; {count:,} series, at their median levels" if count > 1 else ""
     title = f"Chance of {later} {words.within(int(cell['within']))}{pooled}"
     ax.set_title(wrapped(title, 56), fontsize=11)

@@ -20,7 +20,7 @@ from .._summary.measures import (
 )
 from .._summary.words import Words
 from ._limit import limit_lines
-from ._style import BLUE, GREY, axes_for, literal, time_axis, wrapped
+from ._style import BLUE, GREY, axes_for, literal, percent_tick, time_axis, wrapped
 
 
 def ranking(
@@ -55,7 +55,7 @@ def ranking(
     ax.set_yticks([*rows, *gap], [*names, *gap.values()], fontsize=9)
     ax.grid(axis="y", color="#EEEEEE")
     if values.attrs.get("is_chance"):
-        ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
+        ax.xaxis.set_major_formatter(percent_tick)
     ax.set_title(wrapped(label, 40), fontsize=11)
     ax.set_ylim(-0.8, rows[-1] + 0.8)
     ax.legend(loc="lower right", frameon=False, fontsize=9)

@@ -24,6 +24,10 @@ def wrapped(text: str, width: int = 48) -> str:
     return textwrap.fill(printable(text[:1].upper() + text[1:]), width).replace("$", r"\$")
 
 
+def percent_tick(share: float, _: object) -> str:
+    return f"{100 * share:.4g}%".replace("-", "−")
+
+
 def time_axis(times: Array) -> Array:
     """matplotlib knows only the usual calendar, so dates of any other become years."""
     if times.dtype.kind == "O" and len(times) and hasattr(times[0], "calendar"):
