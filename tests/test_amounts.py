@@ -172,6 +172,15 @@ def test_totals_of_anomalies_say_so():
         tp.aftermath(tp.anomalies(DAILY[0]))
 
 
+def test_the_command_puts_each_pool_s_level_beside_its_series(command, tmp_path):
+    data = DAILY[:4].rename("rain").assign_coords(region=("asset", list("xyxy")))
+    data.to_netcdf(source := tmp_path / "rain.nc")
+    command("return-levels", source, "--pool", "region", "--periods", 10, "-o", tmp_path / "a.csv")
+    table = pd.read_csv(tmp_path / "a.csv")
+    means = table.groupby("region").return_level.transform("mean")
+    np.testing.assert_allclose(table.pooled_return_level, means, rtol=1e-4)
+
+
 def test_commands_plots_and_a_cube_with_the_outlook(command, tmp_path):
     DAILY[:2].rename("rain").to_netcdf(source := tmp_path / "rain.nc")
     for name, variable in (("return-levels", "return_level"), ("aftermath", "aftermath")):

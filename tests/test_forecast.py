@@ -69,6 +69,12 @@ def test_seasons_give_skill():
     assert (found.forecast_skill > 0.05).all() and by_month.max() > 10 * by_month.min()
 
 
+def test_a_loss_level_without_its_minus_is_flagged(returns):
+    asked = {"tail": "lower", "level_kind": "level"}
+    assert (tp.forecast(returns[4:], beyond=3, **asked).forecast_status & 16).all()
+    assert (tp.aftermath(returns[4:], today=3, **asked).aftermath_status & 16).all()
+
+
 def test_statuses_dates_and_order(returns):
     found = tp.forecast(returns, beyond=[0.99, 0.95, 0.991], within=[5, 1, 2])
     assert found.forecast_status[:5, 0, 0].values.tolist() == [0, 2, 4, 1, 0]

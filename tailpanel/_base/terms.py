@@ -40,8 +40,14 @@ OUTLOOK_FLAGS = {
 }
 
 RETURN_FLAGS = {"no_data": 1, "few_events": 2, "too_far": 4, "against_count": 8}
-AFTERMATH_FLAGS = {"no_data": 1, "few_extremes": 2, "out_of_reach": 4, "against_count": 8}
-FORECAST_FLAGS = {"no_data": 1, "too_short": 2, "old": 4, "no_skill": 8}
+AFTERMATH_FLAGS = {
+    "no_data": 1,
+    "few_extremes": 2,
+    "out_of_reach": 4,
+    "against_count": 8,
+    "not_extreme": 16,
+}
+FORECAST_FLAGS = {"no_data": 1, "too_short": 2, "old": 4, "no_skill": 8, "not_extreme": 16}
 LIMIT_FLAGS = {"too_short": 1, "out_of_reach": 2}
 
 FALSE_DISCOVERY_RATE = 0.05

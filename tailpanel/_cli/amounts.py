@@ -31,15 +31,17 @@ def _print(
     request, running = requested(list(inputs), flags.given(given))
     job, result = result_of(request, analysis, running)
     names = [f"{names[0]}{end}" for end in ("", "_lower", "_upper", "_shrunk")] + names[1:]
-    names += [
-        f"pooled_{name}"
-        for name in names
-        if "pool" not in job.specs[0].options or given["pool"] is True
-    ]
     names = [name for name in names if name in result]
     table = flat_table(result[names], result[names[0]].dims, names)
-    keys, table = table.attrs["keys"], with_tails(table, job.specs[0])
+    keys = table.attrs["keys"]
+    if pooled := [f"pooled_{name}" for name in names[:3] if f"pooled_{name}" in result]:
+        pools = result[pooled].reset_coords(drop=True).to_dataframe().reset_index()
+        table = table.merge(pools, how="left") if {*pools} - {*pooled} <= {*table} else pools
+        keys = [key for key in keys if key in table]
+    table, status = with_tails(table, job.specs[0]), table.get(names[-1])
     if not out.is_whole:
+        if status is not None and (status != "no_data").any():
+            table = table[status != "no_data"]
         start = names[0].partition("_")[0] + "_"
         table = table.rename(columns={name: name.removeprefix(start) for name in names})
     out.write(table, keys, running.storage_options)

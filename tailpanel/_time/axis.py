@@ -59,7 +59,8 @@ class TimeAxis:
             found = np.arange(0)
         if not len(found):
             raise ArgumentError(
-                f"{what}, {span.start} to {span.stop}, names no time of the record, which runs "
+                f"{what}, {span.start or 'the start'} to {span.stop or 'the end'}, names no time "
+                "of the record, which runs "
                 f"from {stamp_text(self.times[0])} to {stamp_text(self.times[-1])}."
             )
         return np.asarray(found)

@@ -116,6 +116,7 @@ def _totals(part: Part, highest: _Highest, options: AftermathOptions) -> Arrays:
         for name in found[h]
     }
     status = results["aftermath_status"]
+    status[part.today.chances > 0.5] += AFTERMATH_FLAGS["not_extreme"]
     status[np.isnan(results["aftermath_mean"])] = AFTERMATH_FLAGS["few_extremes"]
     status[np.isnan(part.today.chances)] = AFTERMATH_FLAGS["out_of_reach"]
     status[part.driver.sizes == 0] = AFTERMATH_FLAGS["no_data"]

@@ -181,6 +181,7 @@ class Forecaster:
             now = np.where(fitted["is_skilled"][own], now, usual + 0 * now)
             status = FORECAST_FLAGS["no_skill"] * ~fitted["is_skilled"][own]
             status[last < len(times) - 1 - _OLD] += FORECAST_FLAGS["old"]
+            status[past.shares(np.array([1]))[..., 0] > 0.5] += FORECAST_FLAGS["not_extreme"]
             status[np.isnan(now)] = FORECAST_FLAGS["too_short"]
             status[last < 0] = FORECAST_FLAGS["no_data"]
             found = {
