@@ -43,6 +43,7 @@ OTHERS = {
     "clustering.confidence": {"confidence": 0.6, "interval": "bootstrap"},
     "extremal_index.seed": {"seed": 5, "method": "tail_chain"},
 }  # fmt: skip
+NO_NEIGHBOURS = {("tail_index", "max_gap"), ("forecast", "max_gap")}
 SHARED_OTHERS = {"side": "lower", "max_gap": "3D", "by": "year"}
 each_analysis = pytest.mark.parametrize("name", ANALYSES)
 
@@ -135,7 +136,7 @@ def changes(name):
 @each_analysis
 def test_each_option_changes_the_result_and_stops_a_resume(name, data, tmp_path):
     cases = [(key, options, options | change, {}) for key, options, change in changes(name)]
-    plain = {key: value for key, value in busy(name).items() if key != "tail"}
+    plain = {k: ANALYSES[name].options.tail if k == "tail" else v for k, v in busy(name).items()}
     cases += [(key, plain, plain, {key: value}) for key, value in SHARED_OTHERS.items()]
     for key, options, other, shared in cases:
         path = tmp_path / re.sub(r"\W", "", f"c{sorted(options.items())}")[-150:]
@@ -146,7 +147,7 @@ def test_each_option_changes_the_result_and_stops_a_resume(name, data, tmp_path)
             for k in before
             if k not in after or not np.array_equal(before[k], after[k], equal_nan=True)
         ]
-        assert differs or set(after) - set(before) or (name, key) == ("tail_index", "max_gap"), key
+        assert differs or set(after) - set(before) or (name, key) in NO_NEIGHBOURS, key
         with pytest.raises(tp.ArgumentError, match="Cannot resume"):
             store(name, data, path, other, resume=True, **shared)
 

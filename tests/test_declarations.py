@@ -82,9 +82,9 @@ def test_each_analysis_has_options_of_its_own(panel, tmp_path, command):
     cube = tp.run(panel, tmp_path / "a.zarr", analyses=own, **flat)
     parts = [
         tp.estimate(panel, interval="bootstrap", n_boot=5),
-        tp.extremogram(panel, tail="upper", confidence=0.8),
-        tp.extremal_index(panel, tail="lower", method="runs"),
-        tp.tail_index(panel, method="gpd"),
+        tp.extremogram(panel, tail="upper", confidence=0.8, interval="bootstrap"),
+        tp.extremal_index(panel, tail="lower", method="runs", interval="bootstrap"),
+        tp.tail_index(panel, method="gpd", interval="bootstrap"),
     ]
     assert_same_results(cube, xr.merge(parts, compat="equals"))
     assert (cube.attrs["confidence"], cube.attrs["extremogram_confidence"]) == (0.95, 0.8)
@@ -103,7 +103,7 @@ def test_each_analysis_has_options_of_its_own(panel, tmp_path, command):
 @pytest.mark.parametrize(
     ("analyses", "words"),
     [
-        ({"extremogram": {"tale": "upper"}}, "It takes: given, lags, tail"),
+        ({"extremogram": {"tale": "upper"}}, "It takes: .*given, lags, tail"),
         ({"extremogram": {"threshold": 0.9}}, "share threshold"),
         ({"extremogram": "upper"}, "mapping"),
         ({"independence": {"x": [1]}}, "share x"),

@@ -28,8 +28,8 @@ def test_the_store_holds_what_the_functions_give(panel, store):
     extras = {
         "reversibility": tp.reversibility_test(panel, **options),
         "independence": tp.model_check(panel, "independent", n_sim=19, **options),
-        "extremal_index": tp.extremal_index(panel, method="kgaps", **options),
-        "clustering": tp.clustering(panel, **options),
+        "extremal_index": tp.extremal_index(panel, method="kgaps", interval="bootstrap", **options),
+        "clustering": tp.clustering(panel, interval="bootstrap", **options),
     }
     alpha = xr.DataArray(np.linspace(2, 4, 70), {"asset": panel.asset})
     more = {"alpha": alpha, "margins": "rank", "interval": "bootstrap", "n_boot": 5}

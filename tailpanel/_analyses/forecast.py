@@ -12,7 +12,7 @@ from .._base.options import NUMBERS, Kind, choice, declare
 from .._base.terms import FORECAST_FLAGS, LEVEL_KINDS, MAX_LAG, TAILS, default_tail
 from .._engine.borrowing import Pooled
 from .._engine.declaration import Analysis, Column, Stage, Step, Variable
-from .._engine.shared import MaxGap, Shared
+from .._engine.shared import Shared
 from ._calling import analyse
 from ._today import level_input, level_words
 
@@ -73,7 +73,6 @@ def forecast(
     pool: Any = Options.pool,
     side: str = Shared.side,
     dim: Hashable | None = Shared.dim,
-    max_gap: MaxGap = Shared.max_gap,
 ) -> xr.Dataset:
     """As of each series' last value, the chance that one of its next `within` passes `beyond`.
 

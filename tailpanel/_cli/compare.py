@@ -16,7 +16,9 @@ def _sections() -> flags.Sections:
     own = {k: v for k, v in declared(Borrowing).items() if k in ("confidence", "weights")}
     analyses = {
         f"With a result of {name}": {
-            k: v for k, v in declared(a.options).items() if k not in declared(Borrowing)
+            {"periods": "return_periods"}.get(k, k): v
+            for k, v in declared(a.options).items()
+            if k not in declared(Borrowing)
         }
         for name, a in catalogue.analyses().items()
         if name not in ("network", "events", "forecast")
@@ -50,6 +52,7 @@ def compare(
     from .._summary.table import flat_table, with_tails
 
     options = flags.given(given)
+    options |= {"periods": options.pop("return_periods")} if "return_periods" in options else {}
     confidence, weights = options.pop("confidence", 0.95), options.pop("weights", None)
     spans = [] if periods is None else periods.split(",")
     if len(inputs) > 2 or len(spans) not in (0, 2) or len(inputs) + len(spans) < 2:

@@ -32,10 +32,24 @@ def lift(job: Job) -> xr.Dataset:
     job.combined = {call.name: found[call.name] for call in job.calls if call.stage.combine}
     results = job.frame.assign({k: (job.dims_of(k), found[k], job.attrs[k]) for k in job.variables})
     for name in (name for name in job.variables if "calendar" in job.attrs[name]):
-        results[name] = xr.coders.CFDatetimeCoder().decode(results[name].variable, name)
+        results[name] = _as_dates(results[name].variable, job.panel)
     if "suspect" in results and not job.quiet and job.panel.data.chunks is None:
         notice_suspects(results["suspect"])
     return results
+
+
+def _as_dates(numbers: xr.Variable, panel: Panel) -> xr.Variable:
+    """As opening a store decodes them. xarray's own decoding would compute a lazy array."""
+    attrs = dict(numbers.attrs)
+    encoding = {key: attrs.pop(key) for key in ("units", "calendar")}
+    dtype = "datetime64[ns]" if panel.axis.wall_times.dtype.kind == "M" else object
+
+    def decoded(block: Array) -> Array:
+        flat = xr.Variable("all", np.ravel(block), encoding)
+        return xr.coders.CFDatetimeCoder().decode(flat).values.reshape(np.shape(block))
+
+    dates = xr.apply_ufunc(decoded, numbers, dask="parallelized", output_dtypes=[dtype])
+    return xr.Variable(dates.dims, dates.data, attrs)
 
 
 def _execute(job: Job) -> dict[str, Any]:

@@ -92,7 +92,7 @@ def measures(cube: xr.Dataset) -> xr.Dataset:
     plain, declared = {*series_dims(cube), "threshold"}, catalogue.variables()
     columns, known = [], specs(cube)
     for name, values in cube.data_vars.items():
-        if set(values.dims) <= plain:
+        if set(values.dims) <= plain and values.dtype.kind not in "MO":
             meaning = declared[name].long_name if name in declared else "{name}"
             meaning = "tail index alpha (smaller is heavier)" if name == "alpha" else meaning
             detail = name in declared and declared[name].detail

@@ -63,7 +63,7 @@ class Forecaster:
 
     def means(self, sums: Arrays) -> dict[str, Any]:
         """Each series that is present has the same say, so a holiday of most changes little."""
-        energy = sums["energy"].reshape(-1, *sums["energy"].shape[2:])
+        energy = np.concatenate(sums["energy"])
         present, every = energy[:, 2] > 0, np.ones(energy[:, 2].shape, bool)
         total, number = (
             running_means(own.astype(np.float32), present, every)
@@ -73,7 +73,9 @@ class Forecaster:
         means = _scaled(total[:, quick] / number[:, quick])
         wanted = max(ROWS // self.n_pools, ROWS // 10)
         return {
-            "means": means.reshape(*sums["counts"].shape[:2], -1, 6).astype(np.float32),
+            "means": means.reshape(*sums["counts"].shape[:2], energy.shape[2], 6).astype(
+                np.float32
+            ),
             "rates": np.minimum(wanted / sums["counts"].clip(1), 1),
         }
 
