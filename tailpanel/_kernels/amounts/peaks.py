@@ -12,7 +12,6 @@ from .years import years_covered
 
 _PEAKS_IN_YEAR = 3
 _APART = 3 / 365.25  # years; closer peaks belong to one event
-_NO_TROUGH = np.array([-np.inf, np.inf])  # by whether a step is the peak
 _WANTED_PEAKS, _FEWEST_PEAKS = 20, 10
 
 
@@ -78,19 +77,17 @@ def _peaks(values: Array, times: Array, sizes: Array, apart: int, peaks: Array, 
             mean += row[t]
         mean /= max(sizes[i], 1)
         peak, trough, at, count = -np.inf, np.inf, 0, 0
-        for t in range(
-            np.uint64(sizes[i])
-        ):  # without branches, which noise would make unpredictable
+        for t in range(np.uint64(sizes[i])):
             value = np.float64(row[t])
-            lower = min(value, peak)
-            has_fallen = (own[t] - at > apart) & (2 * trough <= lower + mean)
-            is_new = (lower > mean) & (has_fallen | (apart < 0))
-            is_peak = is_new | (value > peak)
-            peaks[i, np.uint64(count)] = peak
-            count += is_new
-            peak = value if is_new else max(value, peak)
-            trough = max(min(trough, value), _NO_TROUGH[np.uint64(is_peak)])
-            at = max(at, own[t] & -np.int32(is_peak))
+            if value > mean:
+                has_fallen = (own[t] - at > apart) & (2 * trough <= min(value, peak) + mean)
+                is_new = (peak > mean) & (has_fallen | (apart < 0))
+                peaks[i, np.uint64(count)] = peak
+                count += is_new
+                if is_new | (value > peak):
+                    peak, trough, at = value, np.inf, own[t]
+                    continue
+            trough = value if value < trough else trough
         peaks[i, count], n[i] = peak, count + (peak > mean)
 
 

@@ -33,9 +33,14 @@ class Past(NamedTuple):
     def shares(self, within: Array) -> Array:
         """(series, beyond, within): how often the level was passed in the fitting period."""
         cases = (self.is_scored & (np.arange(self.valid.shape[1]) < self.stop))[:, None]
-        hits = np.stack([((self.waits <= h) & cases).sum(axis=2) for h in within], axis=-1)
-        shares = np.maximum(hits, 0.25 * within) / (cases.sum(axis=2, keepdims=True) + within)
+        hits = np.stack([_count((self.waits <= h) & cases) for h in within], axis=-1)
+        shares = np.maximum(hits, 0.25 * within) / (_count(cases)[..., None] + within)
         return np.asarray(shares.clip(max=0.999) + 0 * self.levels[..., None])
+
+
+def _count(flags: Array) -> Array:
+    """Along the last axis, several times as fast as a sum."""
+    return np.asarray(np.bitwise_count(np.packbits(flags, axis=-1)).sum(axis=-1, dtype=np.int64))
 
 
 def pasts(
@@ -92,13 +97,13 @@ def _waits(
 ) -> None:
     for i in range(len(values)):
         for j in range(levels.shape[1]):
-            wait, left = 2**30, 0
+            wait, left, last, level = 2**30, 0, stop[i, 0] - 1, levels[i, j]
             for t in range(values.shape[1] - 1, -1, -1):
-                left = 0 if t == stop[i, 0] - 1 else left
+                left = 0 if t == last else left
                 is_valid = np.isfinite(values[i, t])
                 waits[i, j, t], is_scored[i, t] = wait, is_valid and left >= longest
                 if is_valid:
-                    wait, left = 1 if values[i, t] > levels[i, j] else wait + 1, left + 1
+                    wait, left = 1 if values[i, t] > level else wait + 1, left + 1
 
 
 def running_means(energy: Array, valid: Array, chosen: Array) -> Array:
@@ -118,9 +123,10 @@ def _running_means(
             means[0, k] = means[1, k] = 1
         for t in range(energy.shape[2]):
             upper, lower = energy[i, 0, t], energy[i, 1, t]
-            for k in range(4 * valid[i, t]):
-                means[0, k] = upper + kept[k] * (means[0, k] - upper)
-                means[1, k] = lower + kept[k] * (means[1, k] - lower)
+            if valid[i, t]:
+                for k in range(4):
+                    means[0, k] = kept[k] * means[0, k] + (1 - kept[k]) * upper
+                    means[1, k] = kept[k] * means[1, k] + (1 - kept[k]) * lower
             if chosen[i, t]:
                 for k in range(4):
                     out[n, 0, k], out[n, 1, k] = means[0, k], means[1, k]

@@ -58,8 +58,7 @@ class Forecaster:
         """Of each step: 1 if an extreme follows, plus 2 after the cut; or 4 if it is of no use."""
         kinds: Array = (past.waits <= self.options.within.max()).any(axis=1).astype(np.int8)
         kinds[:, cut:] += 2
-        kinds[~(past.is_scored & past.is_known)] = 4
-        return kinds
+        return np.asarray(np.maximum(kinds, np.int8(4) * ~(past.is_scored & past.is_known)))
 
     def means(self, sums: Arrays) -> dict[str, Any]:
         """Each series that is present has the same say, so a holiday of most changes little."""
@@ -114,9 +113,10 @@ class Forecaster:
             for rows, past in pasts(data, clock, self.options, beyond, cut):
                 kinds, own = self._kinds(past, cut), pools[rows]
                 rates = np.pad(panel["rates"][fit, own], ((0, 0), (0, 1)))
+                limits = (rates * 2.0**32).astype(np.int64)
                 draws = places + numbers[rows, None].astype(np.uint32) * np.uint32(0x6A09E667)
                 chosen = np.stack(
-                    [d < 2.0**32 * r[k] for d, r, k in zip(draws, rates, kinds, strict=True)]
+                    [d < r.take(k) for d, r, k in zip(draws, limits, kinds, strict=True)]
                 )
                 x, at, times = self._features(past, clock, cut, chosen, panel["means"][fit], own)
                 parts.append(
