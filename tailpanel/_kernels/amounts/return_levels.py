@@ -8,7 +8,7 @@ from ..._time.clock import Clock
 from ..core.batches import joined, or_blank, row_batches
 from ..core.compiling import lean_kernel
 from ..core.gaps import squeeze
-from .peaks import Fit, fitted, pareto_levels
+from ..peaks.fit import Fit, fitted, pareto_levels
 
 _FARTHEST = 3  # records
 _CONTRADICTION = 0.025

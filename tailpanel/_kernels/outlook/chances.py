@@ -10,7 +10,6 @@ import numpy as np
 from ..._base.terms import LEVEL_KINDS, OUTLOOK_FLAGS
 from ..._base.types import Array, Arrays
 from ..._time.clock import Clock
-from ..amounts.peaks import fitted
 from ..core.batches import (
     COUNT,
     LEVEL,
@@ -28,6 +27,7 @@ from ..core.random import series_seeds
 from ..core.shares import wilson
 from ..core.ties import untied
 from ..curves.bootstrap import BootstrapOptions
+from ..peaks.fit import fitted
 from . import counts
 from .eta import eta_of
 from .ladder import Ladder, climb

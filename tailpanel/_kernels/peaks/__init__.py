@@ -1,0 +1,1 @@
+"""Separate events, and how often they come."""
