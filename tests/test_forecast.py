@@ -127,3 +127,9 @@ def test_devolatilize_can_give_its_volatility_and_parameters():
         (found.residual * found.volatility), data.where(data.time.dt.day > 1, 0)
     )
     assert [found[k].item() for k in "ab"] == pytest.approx([0.14, 0.84], abs=0.03)
+
+
+def test_shared_default_quantiles_are_never_taken_for_levels(returns, tmp_path):
+    asked = {"analyses": ["outlook", "forecast"], "today": 3, "level_kind": "level"}
+    with pytest.raises(tp.ArgumentError, match="give beyond"):
+        tp.run(returns, tmp_path / "c.zarr", **asked)

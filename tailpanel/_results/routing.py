@@ -38,7 +38,7 @@ def _sharing_defaults(given: dict[str, dict[str, Any]]) -> Asked:
     for key, own in defaults.items():
         if len({*map(str, own.values())}) > 1 and not any(key in given[name] for name in own):
             for name in own:
-                if given[name].get("level_kind", "quantile") == "quantile" or key != "today":
+                if given[name].get("level_kind", "quantile") == "quantile" or key == "within":
                     given[name][key] = sorted(
                         {value for values in own.values() for value in values}
                     )
