@@ -75,6 +75,14 @@ def level_input(panel: Panel, name: str, given: ArrayLike, kind: str) -> tuple[x
     return xr.Variable([f"__{dim}" if dim == name else dim for dim in values.dims], numbers), labels
 
 
+def nearest(cube: xr.Dataset, **wanted: float) -> dict[str, float]:
+    """The cell whose labels come nearest."""
+    return {
+        dim: min(cube[dim].values.ravel().tolist(), key=lambda v: abs(v - at))
+        for dim, at in wanted.items()
+    }
+
+
 def level_words(spec: Spec, level: float, which: str) -> str:
     kind, low = spec.options["level_kind"], spec.options[which] == "lower"
     if kind == "quantile":

@@ -16,7 +16,7 @@ from .._engine.borrowing import Borrowing
 from .._engine.declaration import Analysis, Column, Noise, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse
-from ._today import Today, level_input, level_words
+from ._today import Today, level_input, level_words, nearest
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -159,10 +159,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
 def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
     if "aftermath" not in cube or not set(_GRID) <= set(cube.dims):
         return
-    main = tuple(
-        min(cube[dim].values.tolist(), key=lambda v: abs(v - at))
-        for dim, at in zip(_GRID, (0.99, 5, 0.9), strict=True)
-    )
+    main = tuple(nearest(cube, today=0.99, within=5, quantile=0.9).values())
     cells = list(itertools.product(*(cube[dim].values.tolist() for dim in _GRID)))
     ends = ("", "_lower", "_upper", "_shrunk", "_cases", "_status")
     for cell in cells if len(cells) <= 24 else [main]:

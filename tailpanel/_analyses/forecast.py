@@ -14,7 +14,7 @@ from .._engine.borrowing import Pooled
 from .._engine.declaration import Analysis, Column, Stage, Step, Variable
 from .._engine.shared import Shared
 from ._calling import analyse
-from ._today import level_input, level_words
+from ._today import level_input, level_words, nearest
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -211,10 +211,7 @@ def _as_numbers(panel: Panel) -> tuple[Array, dict[str, str]]:
 def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
     if "forecast" not in cube or not set(_GRID) <= set(cube.dims):
         return
-    beyond, within = (
-        min(cube[dim].values.tolist(), key=lambda v: abs(v - at))
-        for dim, at in zip(_GRID, (0.99, 5), strict=True)
-    )
+    beyond, within = nearest(cube, beyond=0.99, within=5).values()
     meaning = (
         f"chance of a {{step}} {level_words(spec, beyond, 'tail')} within {within} "
         f"{{step}}{'s' * (within > 1)} of the last value"

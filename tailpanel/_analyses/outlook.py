@@ -17,7 +17,7 @@ from .._engine.declaration import Analysis, Column, Noise, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse
 from ._resampling import DRAWS, Resampling
-from ._today import Today, level_input, level_words
+from ._today import Today, level_input, level_words, nearest
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -232,11 +232,7 @@ def _asked(options: Options, *, same_scale: bool) -> dict[str, ArrayLike]:
 
 def headline(cube: xr.Dataset) -> dict[str, float]:
     """The cell to lead with: 0.99 then 0.99 within 5, or what comes nearest."""
-    wanted = {"today": 0.99, "beyond": 0.99, "within": 5}
-    return {
-        dim: min(cube[dim].values.ravel().tolist(), key=lambda v: abs(v - at))
-        for dim, at in wanted.items()
-    }
+    return nearest(cube, today=0.99, beyond=0.99, within=5)
 
 
 def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:

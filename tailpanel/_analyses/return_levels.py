@@ -14,6 +14,7 @@ from .._engine.borrowing import Borrowing
 from .._engine.declaration import Analysis, Column, Noise, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse
+from ._today import nearest
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -129,7 +130,7 @@ def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
     if "return_level" not in cube or not set(_GRID) <= set(cube.dims):
         return
     periods, shortest = cube["return_period"].values, cube["duration"].values.min()
-    main = min(periods, key=lambda years: abs(years - 10))
+    main = nearest(cube, return_period=10)["return_period"]
     ends = ("level", "level_lower", "level_upper", "level_shrunk", "passed", "status")
     for duration in cube["duration"].values[:4]:
         for years in periods if len(periods) <= 8 else [main]:
