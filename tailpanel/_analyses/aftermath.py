@@ -13,7 +13,7 @@ from .._base.notices import notice
 from .._base.options import NUMBERS, declare, whole
 from .._base.terms import AFTERMATH_FLAGS, MAX_LAG, default_tail
 from .._engine.borrowing import Borrowing
-from .._engine.declaration import Analysis, Column, Noise, Stage, Step, Variable
+from .._engine.declaration import SHRUNK, Analysis, Column, Noise, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse
 from ._today import Today, level_input, level_words, nearest
@@ -50,7 +50,7 @@ _SHRUNK = {
     "aftermath_growth": Variable(
         "how far it exceeds the same after a mild extreme, in scales",
         _GRID,
-        noise=Noise(alike=_GRID[2:], gets=("shrinking",)),
+        noise=Noise(alike=_GRID[2:], gets=SHRUNK),
     ),
     "aftermath_scale": _AMOUNT("mean size of the total after a mild extreme", _GRID[1:2]),
 }

@@ -14,7 +14,7 @@ from .._base.options import NAMES, Kind, choice, declare
 from .._base.suspects import SUSPECT_FLAGS
 from .._base.terms import ESTIMATORS, STATUS_FLAGS
 from .._engine.borrowing import Shrinking
-from .._engine.declaration import Analysis, Column, Noise, Stage, Step, Variable
+from .._engine.declaration import SHRUNK, Analysis, Column, Noise, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._curves import COORDINATES, Ratios, curve, curve_coords
 from ._driver import Driven
@@ -36,7 +36,7 @@ _CURVES = {
     "mixture": curve("mixture estimate of P(ratio <= x)"),
     "cdf": replace(
         curve("monotonised mixture estimate of P(ratio <= x)"),
-        noise=Noise(alike=("x",), gets=("shrinking",)),
+        noise=Noise(alike=("x",), gets=SHRUNK),
     ),
 }
 _ALWAYS = {
@@ -46,7 +46,7 @@ _ALWAYS = {
         detail=True,
         of_driver=True,
     ),
-    "alpha": Variable("tail index", noise=Noise(gets=("shrinking",))),
+    "alpha": Variable("tail index", noise=Noise(gets=SHRUNK)),
     "p": Variable("share of the extremes that are upper"),
     "n_upper": Variable("number of upper extremes", dtype="int32"),
     "n_lower": Variable("number of lower extremes", dtype="int32"),

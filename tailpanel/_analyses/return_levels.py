@@ -11,7 +11,7 @@ from .._base.errors import ArgumentError
 from .._base.options import NUMBERS, choice, declare
 from .._base.terms import RETURN_FLAGS, TAILS, default_tail
 from .._engine.borrowing import Borrowing
-from .._engine.declaration import Analysis, Column, Noise, Stage, Step, Variable
+from .._engine.declaration import SHRUNK, Analysis, Column, Noise, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse
 from ._today import nearest
@@ -31,13 +31,13 @@ _ALWAYS = {
         "level that separate events pass once in the period",
         _GRID,
         units=None,
-        noise=Noise(gets=("limits", "pool")),
+        noise=Noise(gets=("limits", "pool", "reliability")),
     ),
     "return_passed": Variable("number of separate events on record beyond it", _GRID, "int32"),
     "return_status": Variable(
         "why the level is missing, or may mislead", _GRID, "uint8", flags=RETURN_FLAGS
     ),
-    "return_shape": Variable("shape of the peaks' law", _FIT, noise=Noise(gets=("shrinking",))),
+    "return_shape": Variable("shape of the peaks' law", _FIT, noise=Noise(gets=SHRUNK)),
     "return_scale": Variable("scale of the peaks' law", _FIT, units=None),
     "return_threshold": Variable("level beyond which peaks are fitted", _FIT, units=None),
     "return_rate": Variable("number of events beyond that threshold in a year", _FIT),

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 CURVE_OPTIONS = ("margins", "lag")  # each curve has them as attributes of their own
+SHRUNK = ("shrinking", "reliability")
 _Options = TypeVar("_Options")
 
 
@@ -29,7 +30,7 @@ class Noise:
     high: float = math.inf
     is_share: bool = False  # of the extremes, so that few of them leave it in doubt even at 0
     alike: tuple[str, ...] = ()  # dimensions that are shrunk by one weight, and so keep their order
-    gets: tuple[str, ...] = ("limits", "pool", "shrinking")
+    gets: tuple[str, ...] = ("limits", "pool", *SHRUNK)
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ class Variable:
             found[f"pooled_{name}{ending}"] = replace(own, long_name=long_name, per_series=False)
         if "shrinking" in gets:
             found[f"{name}_shrunk"] = replace(own, long_name=f"{words}, drawn towards its pool")
+        if "reliability" in gets:
             found[f"{name}_reliability"] = Variable(
                 f"share of the spread of {name} over the series that is not noise",
                 tuple(dim for dim in self.dims if dim != "x"),

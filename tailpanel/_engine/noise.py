@@ -32,6 +32,7 @@ def with_noise(
         raise ArgumentError(f"{option('weights')} needs {option('pool')} or {option('shrink')}.")
     confidence = vars(options)["confidence"] if vars(options)["interval"] == "bootstrap" else None
     wanted = {"limits": confidence, "pool": is_pooled, "shrinking": options.shrink}
+    wanted["reliability"] = options.shrink
     noises = {
         name: replace(noise, gets=gets)
         for name in step.names or ()
@@ -105,7 +106,7 @@ class _Weighing:
     def n_splits(self) -> int:
         gets = {what for noise in self.noises.values() for what in noise.gets}
         has_limits = self.confidence and gets & {"limits", "pool"}
-        return SPLITS if has_limits else _SPLITS_TO_SHRINK * ("shrinking" in gets)
+        return SPLITS if has_limits else _SPLITS_TO_SHRINK * ("reliability" in gets)
 
     def measure(
         self,
@@ -197,7 +198,7 @@ class _Weighing:
             splits = np.array([means[f"split {split}"] for split in range(self.n_splits)]) ** 2
             if self.confidence and "pool" in noise.gets:
                 found |= self._limits(f"pooled_{name}", mean, splits.mean(axis=0), means["free"])
-            if "shrinking" in noise.gets:
+            if "reliability" in noise.gets:
                 axes = tuple(1 + i for i, dim in enumerate(self.dims[name]) if dim in noise.alike)
                 # What all series share is no noise in their departures from the pool.
                 variances = (
