@@ -13,7 +13,7 @@ from .._base.errors import ArgumentError, option
 from .._base.options import NUMBERS, SWITCH, choice, declare
 from .._base.terms import MAX_LAG, OUTLOOK_FLAGS, TAILS, default_tail
 from .._engine.borrowing import Shrinking
-from .._engine.declaration import Analysis, Column, Noise, Stage, Step, Variable
+from .._engine.declaration import SHRUNK, Analysis, Column, Noise, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse
 from ._resampling import DRAWS, Resampling
@@ -42,7 +42,7 @@ _ALWAYS = {
     "outlook": Variable(
         "chance of passing the level beyond, within some steps of passing today's",
         _GRID,
-        noise=Noise(0, 1, alike=_GRID[1:], gets=("pool", "shrinking")),
+        noise=Noise(0, 1, alike=_GRID[1:], gets=("pool", *SHRUNK)),
     ),
     "outlook_observed": Variable("that chance as counted in the data", _GRID),
     "outlook_cases": Variable("number of cases counted", _GRID, "int32"),
@@ -68,19 +68,25 @@ _INTERVAL = {
     "outlook_upper": Variable("upper confidence limit of the outlook", _GRID),
 }
 
+_OF_PANEL = partial(Variable, per_series=False, of_pool=False)
 _OVERALL = {
-    "overall_outlook": Variable(
-        "the outlook as counted over all series", _GRID, per_series=False, of_pool=False
-    ),
-    "overall_cases": Variable(
-        "number of cases in that count", _GRID, "int64", per_series=False, of_pool=False
-    ),
-    **{
-        f"overall_{end}": Variable(
-            f"{end} confidence limit of that count", _GRID, per_series=False, of_pool=False
-        )
-        for end in ("lower", "upper")
-    },
+    "overall_outlook": _OF_PANEL("the outlook as counted over all series", _GRID),
+    "overall_cases": _OF_PANEL("number of cases in that count", _GRID, "int64"),
+    "overall_lower": _OF_PANEL("lower confidence limit of that count", _GRID),
+    "overall_upper": _OF_PANEL("upper confidence limit of that count", _GRID),
+}
+_OVERALL |= {
+    f"overall_half_{name}{end}": _OF_PANEL(f"{start}{what} each half of the record", dims + half)
+    for name, what, dims in (
+        ("rate", "share of all steps that pass today's level, in", _GRID[:1]),
+        ("outlook", "outlook as counted over all series, in", _GRID),
+    )
+    for end, start, half in (
+        ("", "", ("overall_half",)),
+        ("_lower", "lower confidence limit of the ", ("overall_half",)),
+        ("_upper", "upper confidence limit of the ", ("overall_half",)),
+        ("_p", "p value for an equal ", ()),
+    )
 }
 
 
@@ -91,7 +97,9 @@ class Options(Resampling, Today, Shrinking):
     beyond: ArrayLike = declare((0.95, 0.99), NUMBERS, "Levels that a later step may pass.")
     within: ArrayLike = declare((1, 5), NUMBERS, "Steps to look ahead.")
     interval: str | None = declare(None, choice(["bootstrap"]), "Add intervals.")
-    overall: bool = declare(False, SWITCH, "Add the count over all series, with its interval.")
+    overall: bool = declare(
+        False, SWITCH, "Add the count over all series, and in each half of the record."
+    )
 
 
 def outlook(
@@ -145,7 +153,7 @@ def outlook(
         "bootstrap" adds `outlook_lower` and `outlook_upper`.
     overall
         Adds `overall_outlook`, the plain count over all series, with an interval that allows for
-        their moving together.
+        their moving together; and the same for each half of the record, with a test.
     pool, weights, shrink
         As in `extremal_index`: `pooled_outlook`, and `outlook_shrunk`.
 
@@ -180,7 +188,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     inputs, driver, attrs = options.conditions(panel, tail)
     attrs["next_tail"] = next_tail
     coords: dict[str, ArrayLike] = {"within": within}
-    for name, levels in _asked(options, same_scale=tail == next_tail and not driver).items():
+    for name, levels in asked_levels(options, same_scale=tail == next_tail and not driver).items():
         inputs[name], coords[name] = level_input(panel, name, levels, kind)
     draws = options.settings() if options.interval else None
     settings = kernels.OutlookOptions(tail, next_tail, kind, within, draws, per_year)
@@ -195,8 +203,14 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
             np.concatenate,
         )
     ]
+    described = {}
     if options.overall:
         attrs["overall_confidence"] = f"{options.confidence:g}"
+        coords["overall_half"] = ["first", "second"]
+        if panel.n_time > 1 and not panel.groups.dims:
+            described["overall_half_rate"] = {
+                "second_from": panel.naming.step(-(panel.n_time // 2))
+            }
         finish = partial(overall, confidence=options.confidence)
         later.append(Stage(partial(block_counts, options=settings), (*_OVERALL,), combine=finish))
     return Step(
@@ -213,10 +227,11 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         ),
         driver=driver,
         later=tuple(later),
+        attrs=described,
     )
 
 
-def _asked(options: Options, *, same_scale: bool) -> dict[str, ArrayLike]:
+def asked_levels(options: Options, *, same_scale: bool) -> dict[str, ArrayLike]:
     """The default levels are quantiles, and would be nonsense as any other kind."""
     asked = {"today": options.today, "beyond": options.beyond}
     if options.level_kind != "quantile":
@@ -276,6 +291,7 @@ ANALYSIS = Analysis(
         "today": "level that today passes",
         "beyond": "level that a later step passes",
         "within": "steps ahead",
+        "overall_half": "half of the record",
     },
     _columns,
     root_attrs=(
