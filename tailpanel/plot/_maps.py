@@ -13,6 +13,7 @@ from ._panel import one_per_series
 from ._style import BLUE, LIGHT, axes_for, literal, percent_tick, wrapped
 
 _MOST_ARROWS = 500
+_MARKER_WIDTHS = (3.0, 11.0)  # points
 
 
 def map(
@@ -38,9 +39,9 @@ def map(
         ax.set_facecolor("#E8E8E8")
         drawn = ax.pcolormesh(x, y, z, shading="nearest", rasterized=True, **colours)
     else:
-        size, missing = float(np.clip(8000 / z.size, 2, 70)), np.isnan(z)
-        ax.scatter(x[missing], y[missing], size, LIGHT, marker="x")
-        drawn = ax.scatter(x[~missing], y[~missing], size, z[~missing], **colours)
+        size, missing = _marker_areas(ax, x, y), np.isnan(z)
+        ax.scatter(x[missing], y[missing], size[missing], LIGHT, marker="x")
+        drawn = ax.scatter(x[~missing], y[~missing], size[~missing], z[~missing], lw=0, **colours)
     ax.set_title(wrapped(label, 44), fontsize=11)
     bar = ax.figure.colorbar(
         drawn, ax=ax, fraction=0.05, extend="both" if low < high else "neither"
@@ -128,6 +129,38 @@ def drawn_at(values: xr.DataArray, east: xr.DataArray, north: xr.DataArray) -> t
     return x, y
 
 
+def map_shape(values: xr.DataArray) -> float:
+    """The height of a map over its width."""
+    found = positions(values)
+    assert found is not None
+    x, y = drawn_at(values, *found)
+    width, height = (np.nanmax(axis) - np.nanmin(axis) for axis in (x, y))
+    return float(height * (_aspect(found[1], y) or 1) / width) if width else 1.0
+
+
+def _aspect(north: xr.DataArray, y: Array) -> float | None:
+    """None where the axes may not be distances."""
+    if is_named(north, NORTHING):
+        return float(1 / max(0.3, np.cos(np.radians(np.nanmean(y)))))
+    return 1.0 if north.attrs.get("units") in ("m", "km") else None
+
+
+def _marker_areas(ax: Any, x: Array, y: Array) -> Array:
+    """In square points. A marker reaches halfway to the next, so that none hides another."""
+    from scipy.spatial import cKDTree
+
+    points = np.column_stack([x.ravel(), y.ravel()]).astype(float)
+    known, widths = np.isfinite(points).all(axis=1), np.full(x.size, _MARKER_WIDTHS[1])
+    if known.sum() > 1:
+        room = 0.85 * 72 / ax.figure.dpi * ax.bbox.size  # the colour bar is yet to come
+        scales = room / np.ptp(points[known], axis=0).clip(1e-12)
+        if ax.get_aspect() != "auto":
+            scales = min(scales[0], scales[1] / ax.get_aspect()) * np.array([1, ax.get_aspect()])
+        drawn = points[known] * scales
+        widths[known] = cKDTree(drawn).query(drawn, 2)[0][:, 1]
+    return np.asarray(widths.clip(*_MARKER_WIDTHS).reshape(x.shape) ** 2)
+
+
 def _is_grid(x: Array, y: Array) -> bool:
     return x.ndim == 2 and min(x.shape) > 1 and bool(np.isfinite(x + y).all())
 
@@ -147,8 +180,8 @@ def _base_map(values: xr.DataArray, ax: Any) -> tuple[Any, Array, Array]:
     (ax,) = axes_for(ax, 1, 1, (7, 5))[:1]
     x, y = drawn_at(values, east, north)
     geographic = is_named(north, NORTHING)
-    if geographic:
-        ax.set_aspect(1 / max(0.3, np.cos(np.radians(np.nanmean(y)))))
+    ax.locator_params(axis="x", nbins=4)  # a narrow map has little room for long numbers
+    ax.set_aspect(_aspect(north, y) or "auto")
     ax.set_xlabel("Longitude" if geographic else literal(str(east.name).removeprefix("panel_")))
     ax.set_ylabel("Latitude" if geographic else literal(north.name))
     return ax, x, y

@@ -11,7 +11,7 @@ from .._results.specs import group_dims, series_dims
 from .._summary.leads import has_partners, squared
 from .._summary.measures import choose_threshold, completed, series_names
 from .._summary.words import Words
-from ._style import axes_for, literal, percent_tick, wrapped
+from ._style import axes_for, labels, percent_tick, wrapped
 
 _MOST_NAMES = 40
 
@@ -59,7 +59,7 @@ def network(
     is_z = variable == "lead_z"
     drawn = ax.imshow(matrix, cmap="RdBu_r" if is_z else "viridis", vmin=-reach * is_z, vmax=reach)
     ax.set_facecolor("#E8E8E8")
-    names = [literal(name, 20) for name in series_names(result, dims, shown)]
+    names = labels(series_names(result, dims, shown), 20)
     ticks = range(len(names) if len(names) <= _MOST_NAMES else 0)
     size = 9 if len(names) <= 20 else 7
     ax.set_yticks(ticks, names[: len(ticks)], fontsize=size)

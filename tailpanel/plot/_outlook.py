@@ -51,9 +51,10 @@ def outlook(
     for level, share, cases in zip(levels, counted, shown["outlook_cases"].values, strict=True):
         if cases and len(levels) <= 12:
             at = {"xytext": (0, 7), "textcoords": "offset points", "ha": "center"}
-            ax.annotate(f"{cases:,}", (level, share), fontsize=8, color=GREY, **at)
+            ax.annotate(f"{cases:,}", (level, share), fontsize=9, color=GREY, **at)
     usual = float(np.nanmean(shown["outlook_usual"]))
     ax.axhline(usual, color=GREY, ls=":", lw=1, label=f"After any {words.step}")
+    ax.margins(x=0.1)  # for the numbers of cases
     ax.xaxis.set_inverted(words.tail == "lower")
     units = "" if driver.units in ("", "1") else f" ({driver.units})"
     whose = spec.driver.name if spec.driver else "today"
@@ -63,6 +64,6 @@ def outlook(
     ax.yaxis.set_major_formatter(percent_tick)
     pooled = f"; {count:,} series, at their median levels" if count > 1 else ""
     title = f"Chance of {later} {words.within(int(cell['within']))}{pooled}"
-    ax.set_title(wrapped(title, 56), fontsize=11)
+    ax.set_title(wrapped(title, 46), fontsize=11)
     ax.legend(frameon=False, fontsize=9, loc="upper left")
     return ax

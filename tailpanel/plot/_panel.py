@@ -20,7 +20,7 @@ from .._summary.measures import (
 )
 from .._summary.words import Words
 from ._limit import limit_lines
-from ._style import BLUE, GREY, axes_for, literal, percent_tick, time_axis, wrapped
+from ._style import BLUE, GREY, axes_for, labels, percent_tick, time_axis, wrapped
 
 
 def ranking(
@@ -50,7 +50,7 @@ def ranking(
         errors, label = np.abs(ends - flat[shown]), f"{label}, with its interval"
     ax.errorbar(flat[shown], rows, xerr=errors, fmt="o", color=BLUE, ms=5, lw=1)
     ax.axvline(np.median(flat[order]), color=GREY, lw=1, ls=":", label=f"Median of {len(order):,}")
-    names = [literal(name, 28) for name in series_names(values, values.dims, shown)]
+    names = labels(series_names(values, values.dims, shown), 28)
     gap = {n // 2: f"… {hidden:,} more"} if hidden else {}
     ax.set_yticks([*rows, *gap], [*names, *gap.values()], fontsize=9)
     ax.grid(axis="y", color="#EEEEEE")

@@ -66,6 +66,11 @@ def timeline(cube: xr.Dataset, *, threshold: float | None = None, ax: Any = None
     (ax,) = axes_for(ax, 1, 1, (9, 3))[:1]
     ax.vlines(time_axis(cube["timeline"].values)[at], 0, counts[at], color=BLUE, lw=0.9)
     ax.set(ylabel="Series", ylim=(0, None))
+    if cube["timeline"].dtype.kind == "M":
+        from matplotlib import dates
+
+        ax.xaxis.set_major_locator(ticks := dates.AutoDateLocator(minticks=3, maxticks=7))
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ticks))
     ax.yaxis.get_major_locator().set_params(integer=True)
     ax.set_title(f"Series with an {words.an_extreme} on the same {words.step}", fontsize=11)
     return ax

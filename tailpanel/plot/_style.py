@@ -1,6 +1,8 @@
 """Colours, labels and axes that all plots share. No global style is touched."""
 
 import textwrap
+from collections.abc import Sequence
+from os.path import commonprefix
 from typing import Any
 
 import numpy as np
@@ -16,8 +18,23 @@ GREY, LIGHT = "#555555", "#BBBBBB"
 
 def literal(text: object, most: int = 60) -> str:
     """Users' text, kept from being read as mathematics."""
-    shown = printable(text)
-    return (shown if len(shown) <= most else shown[: most - 1] + "…").replace("$", r"\$")
+    return labels([text], most)[0]
+
+
+def labels(texts: Sequence[object], most: int) -> list[str]:
+    """Long ones lose their middle, but not the part in which one differs from its nearest."""
+    whole, shown = [printable(text) for text in texts], []
+    for text in whole:
+        shared = (commonprefix([text, other]) for other in whole if other != text)  # noqa: RUF071
+        alike = max(map(len, shared), default=0)
+        if len(text) > most:
+            start = (
+                min(alike, len(text) - most // 2) if alike >= most // 2 else len(text) - most // 2
+            )
+            rest = text[start : start + most // 2]
+            text = f"{text[: (most - 1) // 2]}…{rest}{'…' if start + len(rest) < len(text) else ''}"
+        shown.append(text.replace("$", r"\$"))
+    return shown
 
 
 def wrapped(text: str, width: int = 48) -> str:
