@@ -1,5 +1,6 @@
 """Keep users' text harmless where it is shown."""
 
+import re
 import unicodedata
 
 
@@ -12,4 +13,4 @@ def printable(text: object) -> str:
 
 
 def stamp_text(stamp: object) -> str:
-    return str(stamp).removesuffix(" 00:00:00")
+    return re.sub(r"[ T]00:00:00(\.0+)?$", "", str(stamp))

@@ -20,17 +20,19 @@ from .._files.locations import Location, file_errors
 from .._prepare.prices import BAD_PRICES
 from .._results.specs import group_dims, respecified, series_dims, settings, spec_of, specs
 from .._store.cube import is_cube, read_cube
-from .._summary.measures import at_threshold, best_curve, completed, measures
-from .._summary.outlooks import doubts
+from .._summary.measures import at_threshold, best_curve, completed, measures, with_dims
+from .._summary.outlooks import counted_outlook, doubts, leading_cell
 from .._summary.quality import Quality, why_none
 from .._summary.words import Words, group_name
 from .._version import __version__
 from ..plot._curves import curves_to_draw
-from . import figures, findings, parts
-from .rows import choose_rows, leading_measures, table_data
+from . import across, columns, figures, findings, halves, parts
+from .rows import choose_rows, table_data
 from .view import View
 
 _SLAB_BYTES = 8e6
+_MOST_FINDINGS = 3
+_GRID = ("today", "beyond", "within")
 _MARK = b'<meta name="generator" content="tailpanel'
 _OTHER_FORMATS = re.compile(
     r"\.(pdf|png|jpe?g|svg|docx?|pptx?|xlsx?|csv|parquet|json|nc|zarr|tex|ipynb)$", re.IGNORECASE
@@ -98,22 +100,31 @@ def _in_slabs(cube: xr.Dataset) -> xr.Dataset:
     )
 
 
+def _view(cube: xr.Dataset, threshold: float | None) -> tuple[View, xr.Dataset]:
+    """With it, the measures at every threshold."""
+    cube, level = with_dims(cube, *_GRID), at_threshold(cube, threshold)[1]
+    counted, cell, in_cell = None, {}, cube
+    if {"outlook", "outlook_cases", "today_value"} <= set(cube) and set(_GRID) <= set(cube.dims):
+        counted = counted_outlook(cube)
+        by_quantile = spec_of(cube, "outlook").options["level_kind"] == "quantile"
+        cell = leading_cell(counted.median(group_dims(cube)), by_quantile)
+        in_cell = cube.sel({dim: [label] for dim, label in cell.items()})
+    every = measures(in_cell).compute()
+    values = every.sel(threshold=level) if "threshold" in every.dims else every
+    values = columns.described(values, in_cell).transpose(*series_dims(cube))
+    rows = choose_rows(values, columns.leading_measures(values))
+    quality, words = Quality.of(values), Words(spec_of(cube))
+    return View(cube, level, counted, cell, values, quality, words, rows), every
+
+
 def _render(cube: xr.Dataset, threshold: float | None, notices: list[Notice]) -> str:
-    cube, spec = _with_one_grouping(cube), spec_of(cube)
-    (at, level), words = at_threshold(cube, threshold), Words(spec)
-    every_threshold = measures(cube).compute()
-    values = (
-        every_threshold.sel(threshold=level)
-        if "threshold" in every_threshold.dims
-        else every_threshold
-    )
-    values = values.transpose(*series_dims(cube))
-    quality, names = Quality.of(values), leading_measures(values)
-    view = View(cube, level, values, quality, words, choose_rows(values, names))
-    is_empty = quality is not None and not quality.done
-    names = [] if is_empty else names
+    view, every_threshold = _view(_with_one_grouping(cube), threshold)
+    cube, level, values, words = view.cube, view.level, view.values, view.words
+    at, is_empty = at_threshold(cube, threshold)[0], view.quality and not view.quality.done
+    names = [] if is_empty else columns.leading_measures(values)
     curves = curves_to_draw(cube, level) if best_curve(cube) else None
-    sections = parts.sections(view)
+    found = (*parts.sections(view), across.section(view, names), halves.section(view))
+    sections = sorted(filter(None, found), key=lambda section: section.place)
     leading = [finding for section in sections for finding in section.findings]
     steps = findings.step_sentences(at, curves, words) if curves is not None else []
     has_outlook = any(section.name == "outlook" for section in sections)
@@ -123,6 +134,8 @@ def _render(cube: xr.Dataset, threshold: float | None, notices: list[Notice]) ->
         curve_pictures += figures.drawn(draw, "The extremogram")
     details = [*parts.sentences(view)]
     details += [] if curves is None else findings.ratio_sentences(curves, words)
+    warnings, remarks = _doubts(view, [*notices, *map(Notice, doubts(cube))])
+    stable = [] if is_empty else [*dict.fromkeys([*names, "alpha"])]
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("tailpanel._report", "assets"), autoescape=True
     )
@@ -130,21 +143,20 @@ def _render(cube: xr.Dataset, threshold: float | None, notices: list[Notice]) ->
     return environment.get_template("report.html").render(
         version=__version__,
         view=view,
-        spec=spec,
+        spec=words.spec,
         words=words,
-        quality=quality,
-        extremes=findings.extremes_sentence(view) if quality else "",
-        warnings=_warnings(values, [*notices, *map(Notice, doubts(cube))]),
+        quality=view.quality,
+        extremes=findings.extremes_sentence(view) if view.quality else "",
+        warnings=warnings,
+        remarks=remarks,
         why_none=flags_only(why_none(values)) if is_empty else "",
-        findings=leading if has_outlook else steps + leading,
+        findings=leading[:_MOST_FINDINGS] if has_outlook else steps + leading[:1],
         sections=sections,
         steps=steps if has_outlook else [],
         groups=findings.group_table(view),
         curve_pictures=curve_pictures,
-        is_map=figures.is_map(view),
-        most={"maps": figures.MOST_MAPS, "groups": findings.MOST_GROUPS},
-        panel_pictures=list(figures.panel_pictures(view, names)),
-        stability_pictures=list(figures.stability_pictures(every_threshold, names)),
+        most_groups=findings.MOST_GROUPS,
+        stability_pictures=[*figures.stability_pictures(every_threshold, stable)],
         details=details,
         ranked_by=values[names[0]].attrs["meaning"] if names else "",
         data=table_data(at, view),
@@ -172,9 +184,22 @@ def _with_one_grouping(cube: xr.Dataset) -> xr.Dataset:
     return respecified(stacked.rename(__group=name).assign_coords({name: labels}), by=(name,))
 
 
-def _warnings(values: xr.Dataset, notices: list[Notice]) -> list[str]:
-    """A run's own notices on prices name the dates, so they take the place of the flags."""
-    flagged = alerts(values["suspect"]) if "suspect" in values else ()
+def _doubts(view: View, notices: list[Notice]) -> tuple[list[str], list[str]]:
+    """Warnings; and remarks, on what was cleaned already or may be chance.
+
+    A run's own notices on prices name the dates, so they take the place of the flags.
+    """
+    flagged = alerts(view.values["suspect"]) if "suspect" in view.values else ()
     told = any(said.topic == BAD_PRICES for said in notices)
-    texts = [str(alert) for alert in flagged if not (told and alert.suspicion.of_prices)]
-    return [flags_only(text) for text in dict.fromkeys([*texts, *(said.text for said in notices)])]
+    cleaned = "clean" in view.words.spec.data.transform.split()
+    is_warning = {
+        str(alert): alert.is_notable and not (cleaned and alert.suspicion.of_prices)
+        for alert in flagged
+        if not (told and alert.suspicion.of_prices)
+    }
+    is_warning |= {said.text: not (cleaned and said.topic == BAD_PRICES) for said in notices}
+    warnings, remarks = (
+        [flags_only(text) for text, own in is_warning.items() if own == wanted]
+        for wanted in (True, False)
+    )
+    return warnings, remarks

@@ -5,17 +5,23 @@ from dataclasses import dataclass, field
 
 import xarray as xr
 
+from .._base.suspects import SUSPICIONS
 from .._base.types import Array
 from .._results.specs import group_dims, panel_dims
+from .._summary.measures import cell_stem
 from .._summary.quality import Quality
 from .._summary.words import Words
+
+_NO_AMOUNTS = sum(SUSPICIONS[name].mask for name in ("levels", "missing_code", "running_sum"))
 
 
 @dataclass(frozen=True)
 class View:
     cube: xr.Dataset  # lazy, with every threshold
     level: float  # NaN where no result has a threshold
-    values: xr.Dataset  # its measures at that level, in memory
+    counted: xr.Dataset | None  # the outlook over the panel
+    cell: dict[str, float]  # the today, beyond and within that the whole page speaks of
+    values: xr.Dataset  # its measures at that level and in that cell, in memory
     quality: Quality | None  # of the curves
     words: Words
     rows: Array  # the series of the table, as flat positions
@@ -34,18 +40,52 @@ class View:
         """Each group of times counts as a series of its own."""
         return math.prod(self.values.sizes.values())
 
+    def sound(self, status: xr.DataArray) -> xr.DataArray:
+        """The series whose result has no flag, and whose values can be taken for amounts."""
+        suspect = self.values.get("suspect", xr.DataArray(0)).fillna(0).astype(int)
+        return (status == 0) & (suspect & _NO_AMOUNTS == 0)
+
+
+def measure_of(values: xr.Dataset, *stems: str) -> xr.DataArray | None:
+    """The page's cell of the first of these variables that is there."""
+    found = {cell_stem(name): v for name, v in values.items() if not v.attrs["detail"]}
+    return next((found[stem] for stem in stems if stem in found), None)
+
 
 @dataclass(frozen=True)
 class Picture:
     source: str
     description: str
-    width: str = ""  # "wide" or "small"
     places: list[list[float]] | None = None  # of a map: each row of the table, and its x and y
+    column: str = ""  # of the table, which the map shows
+
+
+@dataclass(frozen=True)
+class Bar:
+    name: str
+    value: float
+    text: str
+    limits: tuple[float, ...] = ()
+    is_faint: bool = False  # it is there to compare with
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Bars that the browser draws, so that names of any length and script stay whole."""
+
+    title: str
+    bars: list[Bar]
+
+    def span(self, *ends: float) -> str:
+        """The style of what reaches between two values."""
+        every = [0, *(v for bar in self.bars for v in (bar.value, *bar.limits))]
+        start, unit = min(every), 100 / (max(every) - min(every) or 1)
+        return f"left:{(min(ends) - start) * unit:.1f}%;width:{(max(ends) - min(ends)) * unit:.1f}%"
 
 
 @dataclass(frozen=True)
 class Section:
-    """Sections stand in the order of `place`. Their `findings` open the page."""
+    """Sections stand in the order of `place`. Their `findings` may open the page."""
 
     place: int
     name: str
@@ -53,5 +93,5 @@ class Section:
     findings: list[str] = field(default_factory=list)
     sentences: list[str] = field(default_factory=list)
     table: list[list[str]] = field(default_factory=list)  # the headings first
-    pictures: list[Picture] = field(default_factory=list)
+    pictures: list[Picture | Chart] = field(default_factory=list)
     note: str = ""

@@ -1,6 +1,7 @@
 """One number for each series and threshold: the stored ones, and some read off the curves."""
 
 import math
+import re
 from collections.abc import Hashable, Iterator
 from typing import Any
 
@@ -151,6 +152,11 @@ def _cells(values: xr.DataArray, plain: set[Hashable]) -> Iterator[Column]:
         labels = [str(values[dim].values[i]) for dim, i in zip(dims, place, strict=True)]
         cell = values.isel(dict(zip(dims, place, strict=True)), drop=True)
         yield Column("_".join([str(values.name), *labels]), cell, "{name}", is_chance=False)
+
+
+def cell_stem(name: Hashable) -> str:
+    """The variable that a column comes from: its name without the cell's labels."""
+    return re.sub(r"(_[-+.\de]+)+$", "", str(name))
 
 
 def measure(cube: xr.Dataset, name: str) -> xr.DataArray:

@@ -5,10 +5,13 @@ import re
 import xarray as xr
 
 from .._analyses._doubts import NOT_EXTREME
+from .._analyses._today import nearest
+from .._analyses.outlook import headline
 from .._base.notices import ignoring
 from .._base.terms import OUTLOOK_FLAGS
 from .._results.specs import panel_dims, series_dims, spec_of
 
+ENOUGH_CASES = 30
 _CHANCES = ("outlook", "outlook_observed", "outlook_independent")
 _LIMITS = ("outlook_lower", "outlook_upper")
 
@@ -70,6 +73,15 @@ def counted_outlook(cube: xr.Dataset) -> xr.Dataset:
             chance=one["outlook"], lower=one["outlook_lower"], upper=one["outlook_upper"]
         )
     return counted
+
+
+def leading_cell(counted: xr.Dataset, by_quantile: bool) -> dict[str, float]:
+    """The usual headline, or milder levels where the record has too few cases of it."""
+    cell, cases = headline(counted), counted["cases"]
+    if cases.sel(cell) >= ENOUGH_CASES or not by_quantile:
+        return cell
+    today = cases.sel(within=cell["within"]).max("beyond").idxmax().item()
+    return cell | {"today": today} | nearest(counted, beyond=today)
 
 
 def doubts(cube: xr.Dataset) -> list[str]:

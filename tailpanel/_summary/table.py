@@ -21,7 +21,7 @@ from .._results import catalogue
 from .._results.specs import series_dims, spec_of, specs
 from .._store.cube import read_cube
 from .leads import has_partners, partner_names
-from .measures import choose_threshold, completed, label_coords, left_out, measures
+from .measures import cell_stem, choose_threshold, completed, label_coords, left_out, measures
 from .quality import flag_words, status_words
 from .words import Words
 
@@ -122,7 +122,7 @@ def flat_table(values: xr.Dataset, dims: Sequence[Hashable], names: list[str]) -
 def _put_in_words(table: pd.DataFrame) -> None:
     known = catalogue.variables()
     for name in [*table]:
-        declared = known.get(re.sub(r"(_[-+.\de]+)+$", "", str(name)))  # without a cell's labels
+        declared = known.get(cell_stem(name))
         if declared is None:
             continue
         values = table[name].to_numpy()

@@ -49,6 +49,7 @@ class Words:
         self._is_rain = data.transform in ("", "differences") and bool(
             _RAIN.search(f"{data.name} {data.long_name}")
         )
+        self.adds_up = self._is_rain or self.in_percent or data.transform == "differences"
         self.ranked = options.get("margins", "rank") == "rank"
         shuffled = options.get("model", "independent") == "independent"
         self.benchmark = "independence" if shuffled else "the model"
@@ -91,12 +92,20 @@ class Words:
         digits = f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
         return digits.replace("-", "−") + ("" if self.units in ("", "1") else f" {self.units}")
 
-    def passing(self, value: float, tail: str) -> str:
-        """A step beyond a level, such as "a day above 31 mm"."""
+    def beyond(self, value: float, tail: str) -> str:
+        """Such as "above 31 mm", or "a loss of more than 5%"."""
         if self.in_percent and (value < 0) == (tail == "lower"):
             kind = self.sides["B" if tail == "lower" else "A"]
             return f"a {kind} of more than {self.amount(value).lstrip('−')}"
-        return f"{self.a_step} {'below' if tail == 'lower' else 'above'} {self.amount(value)}"
+        return f"{'below' if tail == 'lower' else 'above'} {self.amount(value)}"
+
+    def passing(self, value: float, tail: str) -> str:
+        """A step beyond a level, such as "a day above 31 mm". Without units it says of what."""
+        beyond, data = self.beyond(value, tail), self.spec.data
+        if beyond.startswith("a "):
+            return beyond
+        is_bare = data.name and not (self.units or data.transform)
+        return f"{self.a_step}{f' with {data.name}' if is_bare else ''} {beyond}"
 
     def outermost(self, level: float, tail: str, kind: str = "quantile") -> str:
         """Such as "wettest 1%"."""
@@ -114,7 +123,10 @@ class Words:
     def within(self, steps: int) -> str:
         if steps < 2:
             return f"the {'next' if steps else 'same'} {self.step}"
-        return f"within {_NUMBERS.get(steps, steps)} {self.step}s"
+        return f"within {self.steps(steps)}"
+
+    def steps(self, count: int) -> str:
+        return self.step if count == 1 else f"{_NUMBERS.get(count, count)} {self.step}s"
 
     def larger(self, increment: str, x: float) -> str:
         """A neighbour that outdoes the extreme in size."""

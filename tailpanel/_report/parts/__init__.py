@@ -29,6 +29,5 @@ def sentences(view: View) -> Iterator[str]:
         yield from function(view)
 
 
-def sections(view: View) -> list[Section]:
-    found = (function(view) for function in _functions(view, "section"))
-    return sorted(filter(None, found), key=lambda section: section.place)
+def sections(view: View) -> Iterator[Section | None]:
+    return (function(view) for function in _functions(view, "section"))

@@ -66,7 +66,8 @@ def section(view: View) -> Section | None:
         columns[f"{words.step.capitalize()} {name}"] = [
             "" if pd.isna(v) else words.amount(v) for v in values
         ]
-    sentences, pictures = [], []
+    sentences: list[str] = []
+    pictures = []
     if view.n_series > 1 and _is_whole(cube, view):
         together, extreme = extreme_together(cube), words.an_extreme
         columns["Series extreme then"] = [f"{count:,}" for count in together[places["time"]]]
@@ -82,11 +83,9 @@ def section(view: View) -> Section | None:
                 else "."
             )
         )
-        pictures = drawn(
-            partial(plot.timeline, view.cube, threshold=view.level), "The timeline", "wide"
-        )
+        pictures = drawn(partial(plot.timeline, view.cube, threshold=view.level), "The timeline", 3)
     return Section(
-        3,
+        70,
         "events",
         "When did the largest happen?",
         sentences=sentences,

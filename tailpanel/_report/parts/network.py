@@ -9,7 +9,8 @@ from ... import plot
 from ..._base.terms import FALSE_DISCOVERY_RATE
 from ..._summary.leads import has_partners, lead_table
 from ..._summary.words import Words, group_name, percent
-from ..figures import drawn, is_map
+from ..across import is_map, map_height
+from ..figures import drawn
 from ..view import Section, View
 
 _COMPASS = (
@@ -32,7 +33,7 @@ def section(view: View) -> Section | None:
             return None
         answer = "No series leads another by more than chance explains."
         return Section(
-            2, "network", "Who leads?", sentences=[answer], note=words.extremes_here(view.level)
+            60, "network", "Who leads?", sentences=[answer], note=words.extremes_here(view.level)
         )
     findings = _drift(values["drift_bearing"], words) if has_drift else []
     table: list[list[str]] = []
@@ -40,20 +41,21 @@ def section(view: View) -> Section | None:
         findings, table = _leads(at, view, words)
     pictures = []
     if not view.group and has_drift and is_map(view):
-        pictures = drawn(partial(plot.drift, at), "Arrows of drift")
+        pictures = drawn(partial(plot.drift, at), "Arrows of drift", map_height(values["n_leads"]))
     elif not view.group and at["lead_z"].size <= _MOST_CELLS:
-        pictures = drawn(partial(plot.network, at, n=30), "The pairs", height=5.6)
+        pictures = drawn(partial(plot.network, at, n=20), "The pairs", 4.8)
     radius = words.spec.options.get("radius_km")
     within = f" within {radius:g} km" if radius else ""
     each = f", counted for each {view.group}" if view.group else ""
+    listed = f" The table lists the {len(table) - 1} clearest." if 0 < len(table) <= n_leads else ""
     return Section(
-        2,
+        60,
         "network",
         "Where do extremes travel?" if has_drift and not table else "Who leads?",
         findings,
         [
             f"In {n_leads:,} pair{'s' * (n_leads > 1)}{within}{each}, one series leads the "
-            "other by more than chance explains."
+            f"other by more than chance explains.{listed}"
         ],
         table,
         pictures,
@@ -89,7 +91,7 @@ def _leads(at: xr.Dataset, view: View, words: Words) -> tuple[list[str], list[li
     tail, leader = words.tail, first["series"]
     extreme, usual = f"an {words.an_extreme} of {leader}", ""
     if words.kind == "quantile":
-        usual = f"; on any {words.step} the chance is about {100 * (1 - view.level):.6g}%"
+        usual = f", against about {100 * (1 - view.level):.6g}% after any {words.step}"
         if tail != "abs":
             extreme = f"{words.a_step} among {leader}’s {words.outermost(view.level, tail)}"
     finding = (

@@ -1,0 +1,210 @@
+"""The columns of the report's table: which, in what order, and under what headings."""
+
+import re
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._analyses.estimate import STEPS
+from .._base.suspects import SUSPICIONS
+from .._base.terms import FORECAST_FLAGS
+from .._base.types import Array
+from .._results import catalogue
+from .._results.specs import spec_of
+from .._summary.measures import cell_stem
+from .._summary.quality import status_words
+from .._summary.table import brief
+from .._summary.words import Words, capital
+from .view import View, measure_of
+
+_LEFT_TO_SHOW = re.compile(
+    "eta$|drift_strength|(outlook|limit|aftermath|return_level)_(lower|upper)_[-\\d]"
+    "|(limit|aftermath)_cases|limit_.*_then_.*_(lower|upper)$|return_(shape|scale|threshold|rate|years)"
+)
+_FIRST = (
+    "outlook_observed", "outlook", "outlook_cases", "today_value", "return_level", "return_passed",
+    "aftermath", "forecast", "forecast_usual", "threshold_value", "largest_peak",
+)  # fmt: skip
+_AMOUNTS = ("today_value", "return_level", "aftermath", "threshold_value", "largest_peak")
+_FLAG_WORDS = {
+    "zero_threshold": "nearly always zero",
+    "few_upper": "too few extreme highs",
+    "few_lower": "too few extreme lows",
+    "had_infinite": "infinite values left out",
+    "no_neighbours": "no neighbouring values",
+    "few_extremes": "too few extremes",
+    "few_events": "too few events",
+    "too_far": "record too short",
+    "against_count": "disagrees with its count",
+    "today_out_of_reach": "level out of reach",
+    "beyond_out_of_reach": "level out of reach",
+    "not_extreme": "the level is no extreme",
+    "old": "no recent values",
+    "no_skill": "",
+}
+_WHOSE = {"outlook": "best estimate", "return": "return level", "aftermath": "what follows"}
+
+
+def _kind(name: object) -> str:
+    return cell_stem(name).removesuffix("_shrunk")
+
+
+def described(values: xr.Dataset, cube: xr.Dataset) -> xr.Dataset:
+    """The measures, each shrunk one in the place of its own, and the outlook with its count."""
+    values = values.copy()
+    for name in [str(name) for name in values]:
+        own, stem = values.variables[name], _kind(name)
+        if stem != cell_stem(name) and (raw := name.replace("_shrunk", "")) in values:
+            own.attrs["meaning"] = values[raw].attrs["meaning"]
+            own.attrs["detail"] = values[raw].attrs["detail"]
+            values.variables[raw].attrs["detail"] = True
+        if stem in _AMOUNTS:
+            own.attrs |= {"is_amount": True, "units": _words_of(values[name]).units or "1"}
+    outlook = measure_of(values, "outlook_shrunk", "outlook")
+    if outlook is not None and "outlook_observed" in cube:
+        counted = cube["outlook_observed"].squeeze(["today", "beyond", "within"], drop=True)
+        name = str(outlook.name).replace(cell_stem(outlook.name), "outlook_observed")
+        values[name] = counted.compute().assign_attrs(outlook.attrs)
+    return values
+
+
+def leading_measures(values: xr.Dataset) -> list[str]:
+    """What the maps show; the first also orders the table."""
+    outlook = measure_of(values, "outlook_shrunk", "outlook")
+    steps = sorted(STEPS, key=lambda name: name not in ("lower_then_lower", "upper_then_upper"))
+    steps = steps[1::-1] + steps[2:] if "log_returns" in spec_of(values).data.transform else steps
+    chances = [*([] if outlook is None else [str(outlook.name)]), *steps]
+    chances = [name for name in chances if name in values and (values[name] > 0).any()]
+    others = [name for name in ("alpha_shrunk", "alpha") if name in values] or _shown(values)
+    # Beside a shrunk map, an unshrunk one would pass for as real.
+    if chances and "_shrunk" in chances[0] and "_shrunk" not in others[0]:
+        return chances[:1]
+    return [*dict.fromkeys([*chances[:1], *others[:1]])]
+
+
+def _shown(values: xr.Dataset) -> list[str]:
+    names = [name for name in brief(values) if not _LEFT_TO_SHOW.match(name)]
+    return [name for name in names if not cell_stem(name).endswith(("status", "suspect"))]
+
+
+def of(view: View) -> list[dict[str, Any]]:
+    values, useless = view.values, set()
+    for side, other in (("lower", "upper"), ("upper", "lower")) if view.quality else ():
+        if not values[f"n_{side}"].any():
+            useless |= {f"n_{side}", "p", f"{other}_then_{side}"}
+    flags = measure_of(values, "forecast_status")
+    if flags is not None and (flags.fillna(0).astype(int) & FORECAST_FLAGS["no_skill"]).any():
+        useless |= set() if (flags == 0).any() else {"forecast", "forecast_usual"}
+    first = leading_measures(values)[0]
+    order = _FIRST if _kind(first) in _FIRST else (_kind(first), *_FIRST)
+    names = [*_shown(values), *(name for name in _FIRST[-2:] if name in values)]
+    names = sorted(dict.fromkeys(names), key=lambda n: (*order, _kind(n)).index(_kind(n)))
+    cells = {n: values[n].values.ravel()[view.rows] for n in names if _kind(n) not in useless}
+    found = [_column(view, values[n], own) for n, own in cells.items() if np.isfinite(own).any()]
+    return [*found, {"name": "Status", "cells": _status(view)}]
+
+
+def _status(view: View) -> list[str]:
+    """In words, everything that is flagged of each row."""
+    values, remarks = view.values, [list[str]() for _ in view.rows]
+
+    def of_rows(name: str) -> Array:
+        return np.asarray(np.nan_to_num(values[name].values.ravel()[view.rows]), np.int64)
+
+    if view.quality:
+        names = status_words(*map(of_rows, ("status", "n_upper", "n_lower")))
+        for own, flags in zip(remarks, names, strict=True):
+            plain = re.sub("^ok$", "", flags).replace("few_upper few_lower", "few_extremes")
+            own += [_plain(flag) for flag in plain.split()]
+    for name in (name for name in brief(values) if cell_stem(name).endswith("_status")):
+        whose = name.partition("_")[0]
+        for flag, mask in (catalogue.variables()[cell_stem(name)].flags or {}).items():
+            for row in np.flatnonzero(of_rows(name) & mask) if _plain(flag) else ():
+                if "no data" not in remarks[row]:
+                    remarks[row].append(f"{_WHOSE.get(whose, whose)}: {_plain(flag)}")
+    for suspicion in SUSPICIONS.values() if "suspect" in values else ():
+        for row in np.flatnonzero(of_rows("suspect") & suspicion.mask):
+            remarks[row].append(f"suspect: {suspicion.label}")
+    return ["; ".join(dict.fromkeys(own)) or "ok" for own in remarks]
+
+
+def _plain(flag: str) -> str:
+    return _FLAG_WORDS.get(flag, flag.replace("_", " "))
+
+
+def _words_of(measure: xr.DataArray) -> Words:
+    words = Words.about(measure)
+    return words if _kind(measure.name) in ("return_level", "aftermath") else words.driver
+
+
+def _column(view: View, measure: xr.DataArray, cells: Array) -> dict[str, Any]:
+    name, kind = str(measure.name), "share" if measure.attrs["is_chance"] else "number"
+    heading, meaning = _heading(view, name, Words.about(measure)), measure.attrs["meaning"]
+    if measure.attrs.get("is_amount"):
+        kind, words = "amount", _words_of(measure)
+        if _kind(name) == "aftermath" and not words.adds_up:
+            cells, meaning = cells / int(name.split("_")[-2]), meaning.replace("total", "mean", 1)
+        if words.in_percent:
+            kind, cells = "share", np.expm1(cells.clip(max=50))
+            meaning += ", as a gain" if name == "threshold_value" else ""
+        elif words.units not in ("", "1"):
+            heading += f" ({words.units})"
+    if name == "drift_bearing":
+        kind, cells = "amount", cells.round()
+    meaning += {"outlook": ", by a model", "outlook_observed": ", as counted"}.get(_kind(name), "")
+    meaning += ", shrunk towards the panel" if "_shrunk" in name else ""
+    kind = "count" if cells.dtype.kind in "iu" else kind
+    return {
+        "name": capital(heading),
+        "key": name,
+        "meaning": meaning,
+        "kind": kind,
+        "cells": [
+            (cell if kind == "count" else float(f"{cell:.4g}")) if np.isfinite(cell) else None
+            for cell in cells.tolist()
+        ],
+    }
+
+
+def _heading(view: View, name: str, words: Words) -> str:
+    upper, lower = words.sides["A"], words.sides["B"]
+    kind, labels = _kind(name), name.removeprefix(cell_stem(name)).split("_")[1:]
+    if kind in ("outlook", "outlook_observed"):
+        # The phrase of the page's first sentence goes with that sentence's number.
+        is_fitted = view.counted is None or view.counted.attrs.get("fitted", False)
+        if (kind == "outlook") != is_fitted:
+            return "best estimate" if kind == "outlook" else "as counted"
+        is_same = labels[0] == labels[1] and words.tail == words.spec.options["next_tail"]
+        return f"{'another' if is_same else 'followed'} {words.within(int(labels[2]))}"
+    if kind == "return_level":
+        return f"{labels[1]}-year level"
+    if kind == "aftermath":
+        return (
+            f"next {words.steps(int(labels[1]))}, top {100 * (1 - float(labels[2])):.6g}%".replace(
+                "top", "worst" if words.tail == "lower" else "top"
+            )
+        )
+    if name in STEPS:
+        first, second = (upper if part == "upper" else lower for part in name.split("_then_"))
+        return f"{first}, then a larger {second}"
+    largest = {"upper": "highest value", "lower": "lowest value"}
+    if lower == "loss":
+        largest = {"upper": "largest gain", "lower": "largest loss"}
+    return {
+        "outlook_cases": "cases",
+        "today_value": "extreme beyond",
+        "return_passed": "events beyond it",
+        "forecast": "chance now",
+        "forecast_usual": "usual chance",
+        "largest_peak": largest.get(words.tail, "largest in size"),
+        "threshold_value": "threshold",
+        "alpha": "alpha",
+        "n_obs": "values",
+        "n_upper": f"extreme {upper}s",
+        "n_lower": "extreme losses" if lower == "loss" else "extreme lows",
+        "p": f"share of {upper}s",
+        "n_leads": "series it leads",
+        "n_trails": "series it trails",
+        "drift_bearing": "drift (° from north)",
+    }.get(kind, name.replace("_", " ").replace("upper", upper).replace("lower", lower))

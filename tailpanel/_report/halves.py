@@ -1,0 +1,75 @@
+"""Whether the two halves of the record differ."""
+
+import xarray as xr
+
+from .._summary.outlooks import ENOUGH_CASES
+from .._summary.words import Words, percent
+from .view import Bar, Chart, Picture, Section, View
+
+_SURE = 0.025  # for each of two tests
+_FEWEST_YEARS = 8  # else the seasons weigh on the halves
+
+
+def section(view: View) -> Section | None:
+    names = [name for name in view.cube if str(name).startswith("overall_half_")]
+    counted, words = view.counted, Words.about(view.cube, "outlook")
+    # A selection has no interval, and the halves too are those of the whole panel.
+    if counted is None or "lower" not in counted or "fitted" in counted.attrs or not names:
+        return None
+    one, halves = counted.sel(view.cell), view.cube[names].sel(view.cell).compute()
+    years = [stamp.partition("-") for stamp in (words.spec.first, words.spec.last)]
+    is_short = all(dash for _, dash, _ in years) and _span(years) < _FEWEST_YEARS
+    if one["cases"] < ENOUGH_CASES or is_short or halves["overall_half_rate_p"].isnull():
+        return None
+    level = words.driver.beyond(one["today_value"].item(), words.tail)
+    level = f"typically {level}" if view.n_series > 1 and not words.of else level
+    next_tail = words.spec.options["next_tail"]
+    is_same = one["today"] == one["beyond"] and words.tail == next_tail and not words.of
+    later = "another" if is_same else words.passing(one["beyond_value"].item(), next_tail)
+    followed = f"followed by {later} {words.within(int(one['within']))}"
+    whose = words.of.replace(" of", " for", 1)
+    subjects = {
+        "rate": f"share of {words.step}s that were extreme{whose} ({level})",
+        "outlook": f"share of them that were {followed}",
+    }
+    titles = {"rate": f"Extreme {words.step}s", "outlook": f"Extremes {followed}"}
+    sentences, pictures, changed = [], list[Picture | Chart](), []
+    for name, subject in subjects.items():
+        shares, p = halves[f"overall_half_{name}"], float(halves[f"overall_half_{name}_p"])
+        if shares.notnull().all():
+            first, second = shares.values.tolist()
+            verdict = "more than chance explains" if p < _SURE else "which chance can explain"
+            sentences.append(
+                f"The {subject} went from {_share(first)} to {_share(second)}, {verdict}."
+            )
+            pictures.append(Chart(titles[name], _bars(halves, f"overall_half_{name}")))
+            changed += [p] if p < _SURE else []
+    answer = "The halves differ." if changed else "No difference stands out from chance."
+    return Section(
+        40,
+        "halves",
+        "Do the two halves of the record differ?",
+        sentences=[f"{answer} {' '.join(sentences)}"],
+        pictures=pictures,
+        note="The levels are those of the whole record, and the lines are intervals. A change may "
+        "come from the instruments or from which series are present. “tailpanel compare --periods” "
+        "compares any result, series by series.",
+    )
+
+
+def _span(years: list[tuple[str, str, str]]) -> int:
+    first, last = (int(year) if year.isdigit() else 0 for year, _, _ in years)
+    return last - first + 1
+
+
+def _share(share: float) -> str:
+    return f"{100 * share:.2f}%" if share < 0.02 else percent(share)
+
+
+def _bars(halves: xr.Dataset, name: str) -> list[Bar]:
+    middle = halves["overall_half_rate"].attrs.get("second_from", "the middle")
+    columns = (halves[f"{name}{end}"].values for end in ("", "_lower", "_upper"))
+    return [
+        Bar(f"{half} {middle}", share, _share(share), (low, high))
+        for half, share, low, high in zip(("Before", "From"), *columns, strict=True)
+    ]
