@@ -11,6 +11,7 @@ import xarray as xr
 from hypothesis import HealthCheck, settings
 from series import daily, lopsided
 
+import tailpanel as tp
 from tailpanel._cli import execute
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -100,3 +101,12 @@ def command():
         return Outcome(status, out.getvalue(), err.getvalue())
 
     return run
+
+
+@pytest.fixture
+def page_of(tmp_path):
+    def write(cube, **options):
+        tp.report(cube, tmp_path / "report.html", **options)
+        return (tmp_path / "report.html").read_text("utf-8")
+
+    return write

@@ -2,9 +2,7 @@
 
 import base64
 import calendar
-import json
 import re
-import shutil
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -15,25 +13,10 @@ import pytest
 import series
 import xarray as xr
 from counting import extreme, followed, outdone, table_of
+from pages import data_of, shown, stated
 
 import tailpanel as tp
 from tailpanel._report import rows
-
-NUMBER = r"([\d.,]+)"
-HOSTILE = "</script><img src=x onerror=console.error(1)> $\\oops$"
-QUIET = (
-    "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync"
-)
-
-
-@pytest.fixture
-def page_of(tmp_path):
-    def write(cube, **options):
-        tp.report(cube, tmp_path / "report.html", **options)
-        return (tmp_path / "report.html").read_text()
-
-    return write
 
 
 def test_the_sentences_come_from_the_cube(page_of):
@@ -53,20 +36,6 @@ def test_the_sentences_come_from_the_cube(page_of):
     assert not re.search(r"""(src|href)=["']?(?!data:)\w""", text)
 
 
-def stated(text, pattern):
-    return [
-        float(n.replace(",", "")) for n in re.search(pattern.replace("#", NUMBER), text).groups()
-    ]
-
-
-def shown(share):
-    return pytest.approx(100 * share, abs=0.051 if share < 0.0995 else 0.51)
-
-
-def data_of(text):
-    return json.loads(re.search(r'application/json">(.*?)</script>', text)[1])
-
-
 def test_from_prices_to_a_page_whose_sentences_are_counts(stocks, page_of):
     stocks[1, 1:] = stocks[1, 1:] + stocks[3, :-1].fillna(0).values
     prices = np.exp(stocks.fillna(0).cumsum("time") / 100).where(stocks.notnull())
@@ -79,7 +48,7 @@ def test_from_prices_to_a_page_whose_sentences_are_counts(stocks, page_of):
     level, chance, low, high, usual = stated(
         text,
         r"worst 1% \(typically a loss of more than #%\), another follows within five days #% of "
-        r"the time \(# to #%\); on any day the chance is #%",
+        r"the time \(95% interval: # to #%\), against #% after any day",
     )
     assert level == pytest.approx(-100 * np.expm1(table.quantile(0.01).median()), abs=0.051)
     assert (chance, usual) == (shown(hits.sum() / cases.sum()), shown(ahead.sum() / days.sum()))
@@ -131,7 +100,8 @@ def test_rain_opens_on_cells_with_results_and_months_share_a_scale(rain, page_of
     assert len({scale for _, scale in scales}) == 1
     status = data_of(text)["columns"][-1]["cells"]
     assert status[0] == "ok"
-    assert "few_lower" not in status
+    assert {"no data", "nearly always zero"} <= {own.partition(";")[0] for own in status}
+    assert not any("_" in own or "lows" in own for own in status)
 
 
 def test_the_drift_is_named(page_of):
@@ -178,73 +148,17 @@ def test_a_large_panel_is_summarised(panel, page_of, monkeypatch):
     assert "This shows 20 of 70 series" in page_of(tp.estimate(panel, threshold=0.9))
 
 
-@pytest.fixture
-def browser_page():
-    if not shutil.which("chromium"):
-        pytest.skip("there is no chromium on PATH")
-    from playwright.sync_api import sync_playwright
-
-    errors = []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=shutil.which("chromium"), args=QUIET.split()
-        )
-        page = browser.new_page()
-        page.on("console", lambda message: errors.append(message.text))
-        page.on("pageerror", errors.append)
-        yield page
-        browser.close()
-    assert errors == []
-
-
-def test_in_a_browser(panel, tmp_path, browser_page):
-    panel = panel.assign_coords(asset=[HOSTILE, *panel.asset.values[1:]])
-    cube = tp.run(panel, tmp_path / "cube.zarr", interval="bootstrap", n_boot=10)
-    tp.report(tmp_path / "cube.zarr", tmp_path / "report.html")
-    alpha, page = cube.alpha.sel(threshold=0.95).to_series().sort_values(), browser_page
-    page.goto((tmp_path / "report.html").as_uri())
-    names = page.locator("#series tbody tr:visible td:first-child")
-    assert HOSTILE in names.all_text_contents()
-    first_curve = page.locator("#curves polyline").first.get_attribute("points")
-    page.locator("#series").get_by_text("Alpha", exact=True).click()
-    assert names.all_text_contents()[:3] == alpha.index[:3].tolist()
-    names.nth(1).click()
-    assert page.text_content("#picked") == alpha.index[1]
-    assert page.locator("#curves polyline").count() == 4
-    assert page.locator("#curves polyline").first.get_attribute("points") != first_curve
-    page.fill("#filter", "alpha < 2.5")
-    assert names.count() == (alpha < 2.5).sum()
-    page.fill("#filter", "s69")
-    assert names.all_text_contents() == ["S69"]
-
-
-def test_on_a_phone_a_click_on_the_map_picks_the_series(page_of, tmp_path, browser_page):
-    page, field = browser_page, series.moving_field(400, east=1, north=0)
-    page_of(tp.estimate(field))
-    page.set_viewport_size({"width": 390, "height": 800})
-    page.goto((tmp_path / "report.html").as_uri())
-    picture = page.locator("figure.map img").first
-    box = picture.bounding_box()
-    picture.click(position={"x": 0.02 * box["width"], "y": 0.98 * box["height"]})
-    assert page.text_content("#picked") == "lat 0, lon 0"
-    picture.click(position={"x": 0.98 * box["width"], "y": 0.98 * box["height"]})
-    assert page.text_content("#picked") == "lat 0, lon 5.5"
-    assert page.evaluate("document.documentElement.scrollWidth") <= 390
-    number = page.locator("#series tbody td:nth-child(2)").first.bounding_box()
-    assert number["x"] + number["width"] <= 390
-
-
 def test_the_usual_chance_is_counted(page_of):
     data = series.daily(series.max_autoregression(5000, 1))
     marks = extreme(table_of(data), 0.99)
     days, hits = followed(marks * 0 + 1, marks, 5)
-    found = stated(page_of(data), "within five days.*?on any day the chance is #%")
+    found = stated(page_of(data), "within five days.*?against #% after any day")
     assert found == [shown(hits.sum() / days.sum())]
 
 
 def test_a_page_about_lows_defines_its_extremes_as_lows(stocks, page_of):
     text = page_of(stocks + 10, tail="lower")
-    assert "the extremes are the lowest 5%: typically a day below" in text
+    assert "the extremes are the lowest 5%: typically a day with change below" in text
     assert "Here the extremes are the lowest 5%." in text
 
 
