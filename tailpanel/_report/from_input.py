@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from .._analyses.outlook import asked_levels
 from .._base.notices import Notice, held_notices
 from .._base.terms import DEFAULT_THRESHOLDS, default_tail
 from .._engine.panel import Panel
@@ -15,6 +17,8 @@ from .._store.request import Request
 from .._store.temporary import requested, temporary_cube
 
 _NEIGHBOURS = 48
+_FEWEST_TO_SHRINK = 5
+_NO_TOTALS = ("anomalies", "devolatilize", "standardize")
 _MOST_FOR_ALL_PAIRS = 1_000
 _MOST_FOR_TOP = 10_000
 
@@ -46,10 +50,32 @@ def _analyses(request: Request) -> Asked:
         "tail": flat.pop("tail", None)
         or default_tail(shared.side, losses_first="log_returns" in steps)
     }
-    analyses = {"outlook": tail | {"overall": True}, "events": tail | {"n_events": 10}}
-    if (pairs := _pairs(Panel(frame, shared.dim))) is not None:
+    panel = Panel(frame, shared.dim)
+    borrow = {"shrink": flat.get("shrink", panel.n_series >= _FEWEST_TO_SHRINK)}
+    analyses = {"outlook": tail | borrow | {"overall": True}, "events": tail | {"n_events": 10}}
+    if (pairs := _pairs(panel)) is not None:
         analyses["network"] = tail | pairs
-    return route(analyses, flat)
+    asked = route(analyses, flat)
+    outlook = next(options for analysis, options in asked if analysis.name == "outlook")
+    further = {} if shared.by is not None else _further(panel, outlook, steps)
+    return asked + (route(further, {}, curves=False) if further else [])
+
+
+def _further(panel: Panel, outlook: Any, steps: str) -> dict[str, dict[str, Any]]:
+    """How large, how much in all and what is at risk now, where these mean something."""
+    later, within = outlook.next_tail or outlook.tail, np.atleast_1d(outlook.within)
+    common = {"level_kind": outlook.level_kind, "within": within}
+    found = {}
+    if panel.stamps.year:
+        sure = {"interval": "bootstrap"} if panel.n_series == 1 else {"shrink": outlook.shrink}
+        found["return_levels"] = {"tail": later} | sure
+    if within.min() > 0 and later == outlook.tail and not any(step in steps for step in _NO_TOTALS):
+        asked = {name: getattr(outlook, name) for name in ("tail", "today", "given", "when")}
+        found["aftermath"] = common | asked | {"quantiles": (0.5, 0.9)}
+    if outlook.given is None and outlook.when is None:
+        beyond = asked_levels(outlook, same_scale=later == outlook.tail)["beyond"]
+        found["forecast"] = common | {"tail": later, "beyond": beyond}
+    return found
 
 
 def _pairs(panel: Panel) -> dict[str, Any] | None:

@@ -1,0 +1,85 @@
+"""How large a ten-year extreme is."""
+
+import numpy as np
+import xarray as xr
+
+from ..._analyses._today import nearest
+from ..._summary.measures import with_dims
+from ..._summary.words import Words, capital
+from .. import across
+from ..view import Bar, Chart, Section, View, measure_of
+
+_NEEDED = ("return_level", "return_status", "return_passed", "return_years")
+
+
+def section(view: View) -> Section | None:
+    measure = measure_of(view.values, "return_level_shrunk", "return_level")
+    if view.group or measure is None or not set(_NEEDED) <= set(view.cube):
+        return None
+    cube = with_dims(view.cube, "duration", "return_period")
+    cell, words = nearest(cube, duration=0, return_period=10), Words.about(cube, "return_levels")
+    names = [
+        name for name in (*_NEEDED, "return_level_lower", "return_level_upper") if name in cube
+    ]
+    periods = cube[names].sel(duration=cell["duration"]).compute()
+    own, years = periods.sel(return_period=cell["return_period"]), cell["return_period"]
+    sound = view.sound(own["return_status"])
+    # Else the few that are left would stand for the panel.
+    if 2 * sound.sum() <= own["return_level"].count():
+        return None
+    levels = measure.where(sound).assign_attrs(measure.attrs, cell=cell)
+    level, once = float(levels.median()), f"about once in {years:g} year{'s' * (years != 1)}"
+    event = words.passing(level, words.tail)
+    if cell["duration"] > 1:
+        event = f"a total of {cell['duration']} {words.step}s {words.beyond(level, words.tail)}"
+    passed, length = (float(own[k].where(sound).sum()) for k in ("return_passed", "return_years"))
+    expected = f"{length / years:,.{0 if length > 10 * years else 1}f}"
+    counted = f"{passed:,.0f} event{'s' * (passed != 1)} beyond {{}}, where {expected} are expected"
+    if view.n_series > 1:
+        low, high = (words.amount(v) for v in np.nanquantile(levels, [0.25, 0.75]))
+        finding = f"In a typical series, {event} comes {once}."
+        sentences = [
+            f"The middle half of the {int(sound.sum()):,} series that can support such a level lie "
+            f"between {low} and {high}. Their records hold {counted.format('their own levels')}.",
+            across.spread_sentence(view, levels),
+        ]
+        pictures = across.pictures_of(view, levels)
+    else:
+        finding = capital(f"{event} comes {once}{_interval(own, words)}.")
+        beyond = " From so short a record, it is an extrapolation." if length < years else ""
+        sentences = [f"The record of {length:.0f} years holds {counted.format('it')}.{beyond}"]
+        pictures = [Chart("The level that is passed once in", _bars(periods, words))]
+    return Section(
+        20,
+        "return_levels",
+        f"How large is a {years:g}-year extreme?",
+        [finding],
+        sentences,
+        pictures=pictures,
+        note=f"The chance of passing it in any one year is {-100 * np.expm1(-1 / years):.2g}%, if "
+        "the future is like the record. Months that the record never covers are left out.",
+    )
+
+
+def _limits(one: xr.Dataset) -> tuple[float, ...]:
+    ends = [
+        one[name].item() for name in ("return_level_lower", "return_level_upper") if name in one
+    ]
+    return tuple(ends) if np.isfinite(ends).all() else ()
+
+
+def _interval(one: xr.Dataset, words: Words) -> str:
+    if not (limits := _limits(one)):
+        return ""
+    low, high = map(words.amount, limits)
+    return f" ({100 * words.spec.options['confidence']:g}% interval: {low} to {high})"
+
+
+def _bars(periods: xr.Dataset, words: Words) -> list[Bar]:
+    each = (periods.sel(return_period=years) for years in periods["return_period"].values[:8])
+    return [
+        Bar(f"{one['return_period'].item():g} years", level, words.amount(level), _limits(one))
+        for one in each
+        for level in [one["return_level"].item()]
+        if one["return_status"] == 0
+    ]

@@ -1,0 +1,140 @@
+"""The report's answers on size, totals, halves and present risk, against direct counts."""
+
+import base64
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+import series
+from counting import extreme, followed, table_of
+from pages import column_of, shown, stated
+
+import tailpanel as tp
+
+
+def rain(n, size, seed=0):
+    values = series.rain_like(n, size, seed) * np.linspace(1, 3, size)[:, None]
+    return series.daily(values.round(1)).rename("rain").assign_attrs(units="mm")
+
+
+def test_one_phrase_has_one_number(root, page_of):
+    text = page_of(root / "data" / "seattle-weather.csv", variable="precipitation", units="mm")
+    level, chance = stated(text, r"After a day above # mm .*?another follows within five days #%")
+    assert [*column_of(text, "Extreme beyond (mm)").values()] == [level]
+    assert [chance] == [shown(s) for s in column_of(text, "Another within five days").values()]
+    assert 'id="halves"' not in text  # four years are too few
+    bare = page_of(root / "data" / "seattle-weather.csv", variable="precipitation")
+    assert "After a day with precipitation above 17 " in bare
+
+
+def test_the_ten_year_level_and_the_total_of_a_panel(page_of):
+    data = rain(14_610, 9)
+    text, table = page_of(data), table_of(data)
+    (level,) = stated(text, "a day above # mm comes about once in 10 years")
+    assert level == pytest.approx(np.median(np.sort(data.values)[:, -5]), rel=0.15)
+    own = tp.return_levels(data, periods=10, shrink=True).squeeze()
+    assert stated(text, "hold # events beyond their own levels, where # are") == [
+        own.return_passed.where(own.return_status == 0).sum(),
+        4 * (own.return_status == 0).sum(),
+    ]
+    levels = column_of(text, "10-year level (mm)")
+    assert [levels[f"asset {i}"] for i in range(9)] == pytest.approx(own.return_level_shrunk, 1e-3)
+    totals = table.rolling(5).sum().shift(-5)
+    after = totals.where(table > table.quantile(0.99))
+    said = stated(text, r"median of # mm, against # mm after any day. It is above # mm.*?against #")
+    counts = [one.quantile(q).median() for q in (0.5, 0.9) for one in (after, totals)]
+    assert said == pytest.approx(counts, rel=0.15)
+    assert stated(text, "cases gives # mm and # mm") == pytest.approx(counts[::2], rel=0.01)
+
+
+def test_the_spread_is_real_only_where_the_series_differ(page_of):
+    text = page_of(rain(7305, 40))  # the gauges differ in size, and not in clustering
+    clustering, size = re.findall(r"(Next to none|About \d+)%? of the spread", text)
+    assert clustering == "Next to none" or int(clustering[6:]) < 35
+    assert int(size[6:]) > 60
+    raw, shrunk = (column_of(text, name) for name in ("Another within five days", "Best estimate"))
+    assert np.std([*shrunk.values()]) < np.std([*raw.values()]) / 3
+
+
+@pytest.mark.filterwarnings("ignore::tailpanel.TailpanelWarning")
+@pytest.mark.parametrize("change", ["none", "size", "clustering"])
+def test_the_halves(page_of, change):
+    values = series.noise(7306, 6)
+    if change == "size":
+        values[:, 3653:] *= 1.15
+    if change == "clustering":
+        values[:, 3653:] = series.autoregression(3653, 6, 0.8)
+    values[np.random.default_rng(0).random(values.shape) < 0.02] = np.nan
+    text = page_of(series.daily(values))
+    marks = extreme(table_of(series.daily(values)), 0.99)
+    rates = [100 * half.sum().sum() / half.count().sum() for half in (marks[:3653], marks[3653:])]
+    assert stated(text, r"were extreme .*? went from #% to #%") == pytest.approx(rates, abs=0.006)
+    cases, hits = followed(marks.where(marks.index.to_series() < "2000-01-02", 0 * marks), marks, 5)
+    assert stated(text, "five days went from #%") == [shown(hits.sum() / cases.sum())]
+    verdicts = re.findall("%, (more than|which) chance", text)
+    assert verdicts == ["more than" if change == own else "which" for own in ("size", "clustering")]
+    assert ("The halves differ." in text) == (change != "none")
+
+
+def test_steady_records_seldom_have_halves_that_differ():
+    found = [
+        tp.outlook(one, today=0.99, beyond=0.99, within=5, overall=True)
+        for one in series.garch(5000, 60)
+    ]
+    p = np.array(
+        [[one.overall_half_rate_p.item(), one.overall_half_outlook_p.item()] for one in found]
+    )
+    assert (p < 0.05).mean() < 0.12
+
+
+def test_who_is_at_risk_is_said_only_with_skill(page_of):
+    values = series.garch(4000, 8)
+    values[5, -6:] = 6 * values[5].std() * np.array([1, -1, 1, -1, 1, -1])
+    data = series.daily(values).assign_coords(asset=list("abcdefgh"))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", tp.TailpanelWarning)
+        text, own = page_of(data), tp.forecast(data, beyond=(0.95, 0.99))
+    said = stated(text, r"As of 2000-12-13, f is most at risk: .*? is #%, against #% usually")
+    own = own.sel(asset="f", beyond=0.99, within=5)
+    assert said == [shown(own.forecast.item()), shown(own.forecast_usual.item())]
+    calm = page_of(series.daily(series.noise(4000, 8)))
+    assert "at risk" not in calm
+    assert "Chance now" not in calm
+
+
+@pytest.mark.filterwarnings("ignore::tailpanel.TailpanelWarning")
+def test_no_amounts_where_the_data_cannot_support_them(page_of):
+    short, undated = rain(700, 1), series.rain_like(5000, 1)
+    prices = series.daily(100 * np.exp(series.noise(5000, 6).cumsum(axis=1) / 100))
+    for data in (short, undated, prices):
+        assert "once in 10 years" not in page_of(data).split("<script")[0].split('id="each"')[0]
+    assert "How much follows" not in page_of(prices)
+    heat = series.daily(20 + series.autoregression(5000, 1)).assign_attrs(units="degC")
+    assert 20 < stated(page_of(heat), "the mean of the next five days has a median of # °C")[0] < 22
+
+
+def test_a_cleaned_file_opens_without_a_warning(page_of):
+    prices = 100 * np.exp(series.noise(2000, 3).cumsum(axis=1) / 100)
+    prices[0, 900] *= 10
+    table = pd.DataFrame(prices.T, pd.bdate_range("2001", periods=2000), list("abc"))
+    with pytest.warns(tp.TailpanelWarning, match="bad ticks"):
+        raw, clean = (page_of(table, log_returns=True, clean=own) for own in (False, True))
+    assert 'id="warnings"' in raw
+    assert 'id="warnings"' not in clean
+    assert "2 returns were left out" in clean
+    assert "Largest loss" in clean
+
+
+def test_names_in_pictures_stay_text_and_distinct(page_of):
+    shocks = series.noise(3006, 1)[0]
+    values = np.stack(
+        [shocks[lag : 3000 + lag] for lag in (0, 1, 1, 2, 2, 3, 3)]
+    ) + 0.2 * series.noise(3000, 7, 1)
+    names = ["東京", *(f"The very long name of gauge {i} in the upper valley" for i in range(6))]
+    text = page_of(series.daily(values).assign_coords(asset=names))
+    assert "The table lists the 8 clearest." in text
+    svg = base64.b64decode(re.search(r'base64,([^"]*)" alt="The pairs', text)[1]).decode()
+    assert "東京" in svg
+    assert len(set(re.findall(r">(The very[^<]*)<", svg))) == 6
