@@ -22,6 +22,19 @@ SHRUNK = ("shrinking", "reliability")
 _Options = TypeVar("_Options")
 
 
+class FlagMasks(list[int]):
+    """A plain list for JSON, which NetCDF stores in its variable's type, as CF demands."""
+
+    def __init__(self, masks: Iterable[int], dtype: Any = "int64") -> None:
+        super().__init__(map(int, masks))
+        self._dtype = dtype
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        import numpy as np
+
+        return np.array([*self], dtype or self._dtype)
+
+
 @dataclass(frozen=True)
 class Noise:
     """Declares that a variable gets intervals, pools and shrinking from halves of the record."""
@@ -76,7 +89,8 @@ class Variable:
         units = self.units or data_units
         attrs: dict[str, Any] = {"long_name": self.long_name} | ({"units": units} if units else {})
         if self.flags:
-            attrs |= {"flag_masks": [*self.flags.values()], "flag_meanings": " ".join(self.flags)}
+            masks = FlagMasks(self.flags.values(), self.dtype)
+            attrs |= {"flag_masks": masks, "flag_meanings": " ".join(self.flags)}
         if self.readings:
             attrs["comment"] = "; ".join(
                 f"{words} (to {end:g})" for end, words in self.readings.items()

@@ -16,8 +16,10 @@ from .._base.text import stamp_text
 from .._base.types import Shape
 from .._base.vectors import threshold_list
 from .._kernels.core.batches import Thresholds
+from .._readers.arrays.cf import grid_mapping
 from .._version import __version__
 from .borrowing import Borrowing
+from .conventions import described
 from .declaration import CURVE_OPTIONS, FORMAT_VERSION, Analysis, Stage, Step, Variable
 from .drivers import STEPS
 from .groups import CALENDAR_GROUPS
@@ -85,7 +87,8 @@ class Job:
         self._coords: dict[str, xr.Variable] = {}
         for analysis, options in chosen:
             self._add(analysis, checked(options))
-        self.frame = self.frame.assign_coords(self._coords)  # at once: each call aligns all
+        # At once, since each call aligns all the coordinates.
+        self.frame = described(self.frame.assign_coords(self._coords), self.dims)
 
     def _notice_slips(self, shared: Shared, tails: set[Any]) -> None:
         if self.thresholds.kind == "quantile" and self.thresholds.values.min() < 0.5:
@@ -166,6 +169,8 @@ class Job:
             carried = {
                 k: resolved[k] for k in CURVE_OPTIONS if k in resolved and "x" in variable.dims
             }
+            if variable.per_series and (mapping := grid_mapping(self.frame)):
+                carried["grid_mapping"] = mapping
             self.attrs[name] = (
                 variable.attrs(units) | carried | {SPEC: text, **step.attrs.get(name, {})}
             )

@@ -13,6 +13,7 @@ from .._base.errors import ArgumentError, InputError, listing
 from .._base.notices import notice
 from .._base.text import stamp_text
 from .._base.types import Array, Shape
+from .._readers.arrays.cf import with_grid_mapping
 from .._readers.panel import is_table, read_panel
 from .._time.axis import TimeAxis
 from .._time.clock import Clock, NeighbourRule, as_dates
@@ -34,9 +35,11 @@ _SHORT_RECORD = 1_000
 
 def as_data_array(data: Any, dim: Hashable | None = None) -> xr.DataArray:
     if isinstance(data, xr.Dataset):
-        if len(data.data_vars) != 1:
+        arrays = [with_grid_mapping(array, data) for array in data.data_vars.values()]
+        arrays = [a for a in arrays if not any(a.name in other.coords for other in arrays)]
+        if len(arrays) != 1:
             raise ArgumentError(f"Choose one variable of the Dataset: {listing(data.data_vars)}.")
-        (data,) = data.data_vars.values()
+        (data,) = arrays
     elif isinstance(data, pd.Series | pd.DataFrame):
         data = _from_pandas(data)
     elif is_table(data):

@@ -9,7 +9,7 @@ from dask.base import tokenize
 
 from .._base.errors import FileError, listing, option
 from .._base.notices import notice
-from .._engine.declaration import CURVE_OPTIONS, FORMAT_VERSION
+from .._engine.declaration import CURVE_OPTIONS, FORMAT_VERSION, FlagMasks
 from .._engine.spec import SPEC
 from .._files.identity import Files
 from .._files.locations import Location, file_errors
@@ -61,11 +61,15 @@ def read_cube(store: Location, chunks: dict[str, int] | None) -> xr.Dataset:
         if chunks is not None:
             cube = _chunked(cube, token=repr((Files([store / ROOT]).token(), attrs)))
     attrs.pop("coordinates", None)
-    for variable in cube.variables.values():
+    for name, variable in cube.variables.items():
         # Left in, they would stop a selection from being saved again.
         variable.encoding = {
             k: v for k, v in variable.encoding.items() if k not in ("chunks", "shards")
         }
+        if name in cube.dims:  # CF allows a dimension's labels no missing value
+            variable.encoding["_FillValue"] = None
+        if isinstance(variable.attrs.get("flag_masks"), list):
+            variable.attrs["flag_masks"] = FlagMasks(variable.attrs["flag_masks"], variable.dtype)
         # An older cube has no spare copy of the attributes that appending with xarray replaces.
         attrs = {k: variable.attrs[k] for k in CURVE_OPTIONS if k in variable.attrs} | attrs
     return with_specs(cube.assign_attrs(attrs))

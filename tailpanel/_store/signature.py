@@ -15,6 +15,7 @@ from .._engine.job import Job
 from .._engine.root_attrs import spec_from
 from .._engine.spec import Spec
 from .._files.locations import Location
+from .._readers.arrays.cf import ATTACHED
 from .._results import catalogue
 from .._results.specs import settings, specs
 from .source import MOST_INPUT_BYTES, UNKNOWN, Source
@@ -28,9 +29,8 @@ def input_attrs(source: Source, job: Job, client: Any) -> dict[str, str]:
     """Digests of what is too large to keep: the data, and arguments that vary over them."""
     labels = [job.frame[dim].values for dim in job.dims if dim in job.frame.coords]
     attrs = {_INPUT: _digest(source.fingerprint(), job.panel.stamps.ticks, *labels)}
-    selections = [
-        coordinate.values for coordinate in job.frame.coords.values() if not coordinate.dims
-    ]
+    own = [name for name, c in source.frame.coords.items() if ATTACHED in c.encoding]
+    selections = [c.values for k, c in job.frame.coords.items() if not c.dims and k not in own]
     attrs[_SAMPLE] = " ".join([_digest(*selections)[:8], *source.samples(client)])
     if (groups := job.panel.groups).dims:
         attrs["tailpanel_by"] = _digest(

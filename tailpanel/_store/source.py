@@ -22,6 +22,7 @@ from .._engine.panel import as_data_array
 from .._engine.spec import Spec
 from .._files.identity import Files
 from .._files.locations import Location
+from .._readers.arrays.cf import with_grid_mapping
 from .._readers.arrays.mosaic import Mosaic
 from .._readers.files import find_files
 from .._readers.options import ReadOptions
@@ -142,7 +143,7 @@ def open_source(
         if reading.variable not in source.data_vars:
             choices = listing(source.data_vars)
             raise ArgumentError(f"There is no variable {reading.variable!r}, only {choices}.")
-        source = source[reading.variable]
+        source = with_grid_mapping(source[reading.variable], source)
     frame = as_data_array(source, dim).assign_attrs(
         {"units": reading.units} if reading.units else {}
     )

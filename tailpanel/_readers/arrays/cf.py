@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+ATTACHED = "tailpanel_attached"
+_OF_MAPPING = {"grid_mapping_name", "crs_wkt", "spatial_ref"}
 _LEVELS = ("lev", "plev", "height", "depth", "zlev", "pressure", "alt", "surface", "expver")
 # What NetCDF leaves where nothing was written, unless the variable names a fill value.
 _UNWRITTEN = {
@@ -26,6 +28,22 @@ def is_level(data: xr.DataArray, dim: Hashable) -> bool:
     attrs = data[dim].attrs
     named = str(dim).lower().startswith(_LEVELS) or dim == "z"
     return named or attrs.get("axis") == "Z" or "positive" in attrs
+
+
+def grid_mapping(values: xr.DataArray | xr.Dataset) -> str | None:
+    """The name of the coordinate that holds the reference system."""
+    scalars = (c for c in values.coords.values() if not c.dims)
+    return next((str(c.name) for c in scalars if not _OF_MAPPING.isdisjoint(c.attrs)), None)
+
+
+def with_grid_mapping(data: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
+    """As a coordinate, it stays with the values whatever is done to them."""
+    name = str(data.attrs.get("grid_mapping", "")).partition(":")[0].strip()
+    if name not in dataset.data_vars or _OF_MAPPING.isdisjoint(dataset[name].attrs):
+        return data
+    return data.assign_coords(
+        {name: xr.Variable((), np.int32(0), dataset[name].attrs, {ATTACHED: True})}
+    )
 
 
 def mask_of(data: xr.DataArray, *, stated: bool, netcdf: bool) -> Mask:

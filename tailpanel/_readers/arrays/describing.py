@@ -13,7 +13,7 @@ from ..._files.locations import Location
 from ..._time.dimension import find_time_dim
 from .. import vocabulary
 from ..options import ReadOptions
-from .cf import Mask, is_level, mask_of
+from .cf import Mask, is_level, mask_of, with_grid_mapping
 from .opening import Container, group_names, notice_unwritten, open_labelled
 from .views import View, placeholder, ragged_view, steps_view, versions_view
 
@@ -65,7 +65,7 @@ def _describe_within(root: Container, options: ReadOptions) -> File:
 
 
 def _describe(at: Container, dataset: xr.Dataset, name: str, options: ReadOptions) -> File:
-    data = dataset[name]
+    data = with_grid_mapping(dataset[name], dataset)
     stored = data.encoding.get("chunks") or data.encoding.get("chunksizes")
     # A file without chunks can be read anywhere, but is quick only along its last axis.
     chunks = dict(zip(data.dims, stored or (1,) * (data.ndim - 1) + data.shape[-1:], strict=True))
