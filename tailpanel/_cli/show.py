@@ -25,6 +25,7 @@ from .flags import parsed
 )
 @printing.table_options
 @click.option("--variable", metavar="NAME", help="List one result over all its dimensions.")
+@click.option("--crs", metavar="CODE", help="Of a grid whose file named none, such as EPSG:3035.")
 @flags.storage_options
 def show(
     cube: str,
@@ -35,15 +36,37 @@ def show(
     descending: bool,
     columns: list[str] | None,
     variable: str | None,
+    crs: str | None,
     storage_options: dict[str, Any] | None,
 ) -> None:
     """Print a cube as a table, with a row for each series and threshold.
 
     p is the share of the extremes that are upper. lower_then_upper is the chance that a lower
     extreme is followed by an upper one that is larger in size, and so on.
+
+    With -o FILE.nc or -o FILE.tif it writes maps for a GIS, as NetCDF or GeoTIFF.
     """
+    from .._files.locations import Location, file_errors
+    from .._store.cube import open_cube
+    from .._summary import gis
     from .._summary import table as tables
 
+    if out.output is not None and gis.is_map_file(out.output):
+        if sort is not None or out.limit:
+            raise click.UsageError("A map has no rows for --sort or --limit.")
+        target, opened = (
+            Location.of(out.output, storage_options),
+            open_cube(cube, storage_options=storage_options),
+        )
+        chosen: Any = {"threshold": threshold, "variable": variable, "columns": columns}
+        with file_errors("read", Location.of(cube, storage_options), OSError):
+            what = gis.save_maps(
+                opened, target, where=where, crs=crs, overwrite=out.overwrite, **chosen
+            )
+        click.echo(f"Wrote {what} to {printable(target)}.", err=True)
+        return
+    if crs is not None:
+        raise click.UsageError("--crs applies to -o FILE.nc and -o FILE.tif.")
     table = tables.summary(
         cube, threshold=threshold, variable=variable, storage_options=storage_options
     )

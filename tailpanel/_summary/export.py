@@ -80,11 +80,21 @@ def save_table(table: pd.DataFrame, target: Location, *, overwrite: bool) -> Non
     writer = next((w for end, w in _WRITERS.items() if target.name.lower().endswith(end)), None)
     if writer is None:
         raise ArgumentError(
-            f"Cannot tell a format from {target}. End it in .csv, .parquet or .xlsx."
+            f"Cannot tell a format from {target}. End it in .csv, .parquet or .xlsx; "
+            "`show` also writes .nc and .tif."
         )
+    require_free(target, overwrite)
+    write(target, writer(table))
+
+
+def require_free(target: Location, overwrite: bool) -> None:
     with file_errors("write", target):
         if target.is_folder():
             raise FileError(f"{target} is a folder. Name a file.")
         if target.exists() and not overwrite:
             raise FileError(f"{target} already exists. Replace it with {option('overwrite')}.")
-        target.write(writer(table))
+
+
+def write(target: Location, content: bytes) -> None:
+    with file_errors("write", target):
+        target.write(content)

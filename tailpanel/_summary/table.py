@@ -73,8 +73,7 @@ def summary(
     if threshold is not None:
         cube = cube.sel(threshold=[choose_threshold(cube, threshold)])
     if variable is not None:
-        if variable not in cube.data_vars:
-            raise ArgumentError(f"There is no variable {variable!r}, only {listing(cube, 80)}.")
+        require_variable(cube, variable)
         table = flat_table(cube[[variable]].compute(), cube[variable].dims, [variable])
         if "partner" in table and "partner_index" in cube and has_partners(cube):
             table["partner"] = partner_names(cube, cube[variable].dims)
@@ -91,6 +90,12 @@ def summary(
         "left_out": left_out(cube),
     }
     return table
+
+
+def require_variable(cube: xr.Dataset, variable: str) -> str:
+    if variable not in cube.data_vars:
+        raise ArgumentError(f"There is no variable {variable!r}, only {listing(cube, 80)}.")
+    return variable
 
 
 def with_tails(table: pd.DataFrame, spec: Spec, prefix: str = "") -> pd.DataFrame:
