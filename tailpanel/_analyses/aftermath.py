@@ -15,7 +15,7 @@ from .._base.terms import AFTERMATH_FLAGS, MAX_LAG, default_tail
 from .._engine.borrowing import Borrowing
 from .._engine.declaration import SHRUNK, Analysis, Column, Noise, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
-from ._calling import analyse
+from ._calling import analyse, document
 from ._today import Today, level_input, level_words, nearest
 
 if TYPE_CHECKING:
@@ -92,16 +92,14 @@ def aftermath(
 
     Parameters
     ----------
-    tail, today, level_kind, given, when
-        As in `outlook`.
     quantiles
         They count into the tail: with "lower", 0.99 is where the worst 1% of losses starts.
     around
         Adds `aftermath_path`, for so many steps either side of a peak beyond `today`, and
         `aftermath_around`, the total of those steps with the peak.
-    interval, pool, weights, shrink
-        As in `extremal_index`. `aftermath_shrunk` borrows from the pool how much the total grows
-        with today's level.
+    shrink
+        True adds `aftermath_shrunk`, which borrows from the pool how much the total grows with
+        today's level.
 
     Examples
     --------
@@ -195,3 +193,4 @@ ANALYSIS = Analysis(
     },
     _columns,
 )
+document(aftermath, ANALYSIS)

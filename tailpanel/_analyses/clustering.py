@@ -12,7 +12,7 @@ from .._base.terms import MAX_LAG, TAILS
 from .._engine.borrowing import Borrowing
 from .._engine.declaration import Analysis, Column, Noise, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
-from ._calling import analyse
+from ._calling import analyse, document
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -90,19 +90,23 @@ def clustering(
 ) -> xr.Dataset:
     """How long spells of extremes last, and how likely another is soon, from the tail chain.
 
-    Gives `mean_cluster_size`, `cluster_size_probability`, `follow_probability` (of another
-    upper or lower extreme within 1 to `horizon` steps of an upper or a lower one) and
-    `cluster_extremogram`. Each has three companions. `_observed` is counted in the data, where
-    `run_length` quiet steps end a cluster; compare it with `_independent`. The chain finds some
-    clustering even in independent data, so compare its values with `_independent_chain`.
+    Gives `mean_cluster_size`, `cluster_size_probability`, `follow_probability` (of another upper or
+    lower extreme within 1 to `horizon` steps of an upper or a lower one) and `cluster_extremogram`.
+    Each has three companions. `_observed` is counted in the data, where `run_length` quiet steps
+    end a cluster; compare it with `_independent`. The chain finds some clustering even in
+    independent data, so compare its values with `_independent_chain`.
 
     `follow_probability` includes the extremes of new clusters; the chain's `cluster_extremogram`
     does not. `not_markov` is 1 where, at later lags, extremes follow clearly more often than the
     chain and chance explain. There the chain understates the clustering.
 
-    `interval="bootstrap"` adds limits at `confidence`. `pool` adds the mean of the panel or of each
-    label, with any `weights`. `shrink` adds values that are drawn towards that mean.
+    Parameters
+    ----------
+    horizon
+        The most steps to look ahead.
 
+    Examples
+    --------
     >>> import tailpanel as tp
     >>> garch = tp.models.Garch(0.1, 0.14, 0.84).simulate(20_000)
     >>> tp.clustering(garch, threshold=0.99).not_markov.item()
@@ -170,3 +174,4 @@ ANALYSIS = Analysis(
     _tally,
     root_attrs=("horizon", "run_length", "seed"),
 )
+document(clustering, ANALYSIS)

@@ -16,6 +16,7 @@ from .._base.terms import ESTIMATORS, STATUS_FLAGS
 from .._engine.borrowing import Shrinking
 from .._engine.declaration import SHRUNK, Analysis, Column, Noise, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
+from ._calling import document
 from ._curves import COORDINATES, Ratios, curve, curve_coords
 from ._driver import Driven
 from ._resampling import DRAWS, Resampling
@@ -151,57 +152,26 @@ def estimate(
 ) -> xr.Dataset:
     """Estimate what follows an extreme, and what came before it, for every series.
 
-    The curves estimate P(X[t+1] / X[t] <= x), given that X[t] is an upper extreme (A1) or a
-    lower one (B1), and the same with X[t-1] (A-1 and B-1). See Drees, Segers and Warchol
-    (2015), section 3. The other analyses share `data`, `dim`, `threshold`, `threshold_kind`,
-    `side`, `min_extremes`, `max_gap` and `by` with this one.
+    The curves estimate P(X[t+1] / X[t] <= x), given that X[t] is an upper extreme (A1) or a lower
+    one (B1), and the same with X[t-1] (A-1 and B-1). See Drees, Segers and Warchol (2015), section
+    3.
 
     Parameters
     ----------
-    data
-        A DataArray, a pandas Series or DataFrame (columns are assets), or a NumPy array with
-        time last. The result is lazy if the data are.
-    dim
-        The time dimension or its axis number, where it cannot be recognised.
-    threshold, threshold_kind
-        One or several quantiles of |X|; with "count", numbers of extremes; with "level",
-        values in the data's units; with "return_period", the years from one extreme step to the
-        next, on average. A labelled array over the series gives each its own level.
-    side
-        "upper" or "lower" for data whose zero means nothing, such as heat or low flows. Extremes
-        and ranks are then those of X or -X, and sizes count from the median.
-    x
-        Where to evaluate the curves. By default, -3 to 3 in steps of 0.05.
-    margins
-        "rank": ratios of signed ranks, which compare rarity. "raw": ratios of the values.
-        "rescaled": the rank curves carried to the data's scale by alpha.
-    alpha
-        The tail index: a number, or a DataArray over the panel and perhaps `threshold`.
-        By default, Hill's estimate.
     estimators
         Which of "forward", "backward", "mixture" and "cdf" to keep.
-    min_extremes
-        A side with fewer extremes gets NaN curves.
-    max_gap
-        How far apart two successive values may be and still count as neighbours.
-    lag
-        Use X[t+lag] and X[t-lag].
-    by
-        "season", "month", "year", or labels over time: a result for each group, with its own
-        threshold and ranks.
     interval
-        "asymptotic" adds standard errors that assume a Markov chain and a known alpha.
-        "bootstrap" adds pointwise intervals and uniform bands for `cdf`.
-    confidence, n_boot, block, seed
-        For the bootstrap. `block` defaults to the square root of each series' length.
-    given
-        The name of a series, or an array that broadcasts against the panel. The extremes, their
-        counts and their threshold are then that driver's, and the neighbours each series' own.
+        "asymptotic" adds standard errors that assume a Markov chain and a known alpha. "bootstrap"
+        adds pointwise intervals and uniform bands for `cdf`.
     pool
         True adds `pooled_cdf` for the whole panel; labels as in `pool`, for each label. Its
         bootstrap intervals allow for series that move together.
-    shrink, weights
-        Add `cdf_shrunk` and `alpha_shrunk`, drawn towards the pool's mean with these weights.
+    threshold
+        One or several quantiles of the sizes |X|, unless `threshold_kind` says otherwise. A
+        labelled array over the series gives each its own level.
+    shrink
+        True adds `cdf_shrunk` and `alpha_shrunk`, drawn towards the pool's mean, with
+        `cdf_reliability` and `alpha_reliability`.
 
     Examples
     --------
@@ -383,3 +353,4 @@ ANALYSIS = Analysis(
         *DRAWS,
     ),
 )
+document(estimate, ANALYSIS)

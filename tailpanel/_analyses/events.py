@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
+from .._base.docstrings import documented
 from .._base.options import choice, declare, whole
 from .._base.terms import SPELL_FIELDS, TAILS, default_tail
 from .._engine.declaration import Analysis, Column, Stage, Step, Variable
@@ -72,6 +73,7 @@ class Options(Spells):
     n_events: int = declare(5, whole(1, 1_000), "Keep each series' largest spells.")
 
 
+@documented
 def events(
     data: Data,
     *,
@@ -88,18 +90,34 @@ def events(
 ) -> pd.DataFrame:
     """List the spells of extremes: a row for each, by series and time.
 
-    A spell ends at a gap, or after `run_length` ordinary steps. `start` and `end` are its first
-    and last extreme, `time` that of its `peak`, and `size` the number of its extremes. `before`
-    is the value just before its start, and `after` the one just after its end. `duration`
-    counts the steps from start to end, `total` adds up their values, and `excess` the amounts by
-    which they pass the level. Spells shorter than `min_duration` are left out.
+    A spell ends at a gap, or after `run_length` ordinary steps. Lazy data are computed block by
+    block.
 
-    `threshold` may be a labelled array of levels over the series, `dayofyear` or time. Data that
-    are True or False are taken as the breaches themselves.
+    Parameters
+    ----------
+    threshold
+        What counts as extreme: one value or several, by default quantiles. It may also be a
+        labelled array of levels over the series, `dayofyear` or time. Data that are True or False
+        are taken as the breaches themselves.
+    tail
+        "abs" takes the largest sizes, "upper" the highs and "lower" the lows. The default is
+        "upper", unless `side` is "lower".
+    min_duration
+        Spells of fewer steps are left out.
+    n_events
+        Keep only this many of each series' spells, the largest.
 
-    `tail` is "upper" (the default, unless `side` is "lower"), "lower" or "abs". `n_events` keeps
-    only each series' largest. Lazy data are computed block by block.
+    Returns
+    -------
+    pandas.DataFrame
+        After the series' labels, the `threshold` and the `tail`, these columns. `start` and `end`
+        are the spell's first and last extreme, `time` is that of its `peak`, and `size` counts its
+        extremes. `before` is the value just before its start, and `after` the one just after its
+        end. `duration` counts the steps from start to end, `total` adds up their values, and
+        `excess` the amounts by which they pass the level.
 
+    Examples
+    --------
     >>> import tailpanel as tp
     >>> rain = tp.read_panel("data/seattle-weather.csv", variable="precipitation")
     >>> wettest = tp.events(rain, n_events=1).iloc[0]

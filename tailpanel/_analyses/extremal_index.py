@@ -12,7 +12,7 @@ from .._base.terms import EXTREMAL_INDEX_METHODS, MAX_LAG, TAILS
 from .._engine.borrowing import Borrowing
 from .._engine.declaration import Analysis, Noise, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
-from ._calling import analyse
+from ._calling import analyse, document
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -72,18 +72,26 @@ def extremal_index(
 ) -> xr.Dataset:
     """The extremal index: 1 / the mean number of extremes in a cluster.
 
-    `method` is "intervals" (Ferro and Segers, 2003); "runs", where `run_length` quiet steps end
-    a cluster; "kgaps" (Suveges and Davison, 2010), where `run_length` is K, and which gives
-    `extremal_index_se` too; or "tail_chain", E[(1 - max |Theta_t|)+] for the fitted chain.
-    `extremal_index_independent` is what the method gives for independent data at the same
-    threshold, which may be well below 1. Waits are counted in valid values. For the tail chain,
-    `extremal_index_not_markov` is the flag that `clustering` describes.
+    It is 1 where extremes come alone, and 0.5 where they come in pairs. Compare it with
+    `extremal_index_independent`, which is what the method gives for independent data at the same
+    threshold, and may be well below 1. Waits are counted in valid values.
 
-    `interval="bootstrap"` adds limits at `confidence`. `pool` adds the mean of the panel or of each
-    label, with any `weights`. `shrink` adds values that are drawn towards that mean.
+    Parameters
+    ----------
+    threshold
+        What counts as extreme: one value or several, by default quantiles. It may also be a
+        labelled array of levels over the series, `dayofyear` or time. Data that are True or False
+        are taken as the breaches themselves.
+    tail
+        "abs" takes the largest sizes, "upper" the highs and "lower" the lows.
+    method
+        "intervals" (Ferro and Segers, 2003) uses the waits between extremes, and "runs" counts
+        clusters. "kgaps" (Suveges and Davison, 2010) takes `run_length` as its K, and gives a
+        standard error. "tail_chain" is E[(1 - max |Theta_t|)+] for the fitted chain, with the flag
+        that `clustering` describes.
 
-    As in `events`, `threshold` may be an array of levels, and the data may be True or False.
-
+    Examples
+    --------
     >>> import tailpanel as tp
     >>> spells = [9, 8, 1, 1, 1, 1, 1, 1] * 10
     >>> tp.extremal_index(spells, threshold=0.7, method="runs").extremal_index.item()
@@ -118,3 +126,4 @@ ANALYSIS = Analysis(
     _build,
     root_attrs=("extremal_index_tail", "extremal_index_method", "seed", "run_length"),
 )
+document(extremal_index, ANALYSIS)

@@ -13,7 +13,7 @@ from .._base.terms import TAILS
 from .._engine.borrowing import Borrowing
 from .._engine.declaration import Analysis, Column, Noise, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
-from ._calling import analyse
+from ._calling import analyse, document
 from ._driver import Driven
 
 if TYPE_CHECKING:
@@ -56,16 +56,22 @@ def extremogram(
 ) -> xr.Dataset:
     """Among the extremes that have a value h steps later, the share whose later value is extreme.
 
-    See Davis and Mikosch (2009). `lags` is a list, or a number h for 0 to h. `tail` is "abs",
-    "upper" or "lower", and the threshold applies to |X|, X or -X. Beside `extremogram` stand its
-    value and its pointwise binomial band under independence. With `given`, the name of a series
-    or an array, the first extreme is that driver's.
+    See Davis and Mikosch (2009). Beside it stand its value under independence, and a pointwise
+    binomial band about that.
 
-    `interval="bootstrap"` adds limits at `confidence`. `pool` adds the mean of the panel or of each
-    label, with any `weights`. `shrink` adds values that are drawn towards that mean.
+    Parameters
+    ----------
+    lags
+        A list of lags, or a number h for all from 0 to h.
+    threshold
+        What counts as extreme: one value or several, by default quantiles. It may also be a
+        labelled array of levels over the series, `dayofyear` or time. Data that are True or False
+        are taken as the breaches themselves.
+    tail
+        "abs" takes the largest sizes, "upper" the highs and "lower" the lows.
 
-    As in `events`, `threshold` may be an array of levels, and the data may be True or False.
-
+    Examples
+    --------
     >>> import tailpanel as tp
     >>> spells = [9, 8, 1, 1, 1, 1, 1, 1] * 10
     >>> tp.extremogram(spells, lags=2, threshold=0.7).extremogram.values
@@ -133,3 +139,4 @@ ANALYSIS = Analysis(
     _columns,
     root_attrs=("extremogram_tail", "confidence", "extremogram_given"),
 )
+document(extremogram, ANALYSIS)

@@ -13,7 +13,7 @@ from .._base.terms import FORECAST_FLAGS, LEVEL_KINDS, MAX_LAG, TAILS, default_t
 from .._engine.borrowing import Pooled
 from .._engine.declaration import Analysis, Column, Stage, Step, Variable
 from .._engine.shared import Shared
-from ._calling import analyse
+from ._calling import analyse, document
 from ._today import level_input, level_words, nearest
 
 if TYPE_CHECKING:
@@ -82,13 +82,11 @@ def forecast(
 
     Parameters
     ----------
-    tail, beyond, level_kind
-        As in `outlook`.
     asof
         A date. Later values are left out.
     fit_until
-        A date. Ranks, levels and the fit are those of the values up to it, and the skill is that
-        of the rest. It adds `forecast_history`, which is the fit's own whatever its skill.
+        A date. Ranks, levels and the fit are those of the values up to it, and the skill is that of
+        the rest. It adds `forecast_history`, which is the fit's own whatever its skill.
     pool
         The name of a label, or labels. Each pool then has its own means, fit and skill.
 
@@ -237,3 +235,4 @@ ANALYSIS = Analysis(
     },
     _columns,
 )
+document(forecast, ANALYSIS)

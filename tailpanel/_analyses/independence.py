@@ -12,7 +12,7 @@ from .._base.options import SHARE, declare, whole
 from .._base.terms import MAX_DRAWS
 from .._engine.declaration import Analysis, Step
 from .._engine.shared import By, MaxGap, Shared
-from ._calling import analyse
+from ._calling import analyse, document
 from ._curves import COORDINATES, Ratios, curve, curve_coords
 from ._tests import Draws, q_stages, tally, test_variables
 
@@ -52,15 +52,24 @@ def model_check(
 ) -> xr.Dataset:
     """Compare each series' `cdf` with what a model gives at the same length and threshold.
 
-    `model` is an object from `tailpanel.models`; a DataArray of your own simulations, with a
-    dimension `replicate` and perhaps the panel's; or "independent", which shuffles each series.
-    Simulations get the gaps of the series that they are compared with. Gives the pointwise
-    envelope (`model_lower`, `model_median`, `model_upper`), `model_p` and `model_q`. A model
-    that was fitted to the same data is rejected less often than the level says.
+    Simulations get the gaps of the series that they are compared with. A model that was fitted to
+    the same data is rejected less often than the level says.
 
     It looks at one lag, so a model may pass and still be wrong about what follows within a week.
     `compare` checks any other number against a model's simulations.
 
+    Parameters
+    ----------
+    model
+        An object from `tailpanel.models`; a DataArray of your own simulations, with a dimension
+        `replicate` and perhaps the panel's; or "independent", which shuffles each series.
+    confidence
+        The share of the simulations that the envelope holds at each point.
+    n_sim
+        The number of simulations or shuffles for each series.
+
+    Examples
+    --------
     >>> import tailpanel as tp
     >>> chain = tp.models.CopulaChain(tp.models.TCopula(2.5, 0.5)).simulate(2000)
     >>> bool(tp.model_check(chain, "independent", threshold=0.95).model_p.item() < 0.01)
@@ -143,3 +152,4 @@ ANALYSIS = Analysis(
     tally=partial(tally, "Independence", "model_q"),
     root_attrs=("model", "margins", "lag", "confidence", "n_sim", "seed"),
 )
+document(model_check, ANALYSIS)

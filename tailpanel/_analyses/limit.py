@@ -11,7 +11,7 @@ from .._base.options import choice, declare
 from .._base.terms import LIMIT_FLAGS
 from .._engine.declaration import Analysis, Column, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
-from ._calling import analyse
+from ._calling import analyse, document
 from ._curves import COORDINATES, Ratios, curve_coords
 from ._resampling import DRAWS, Resampling
 
@@ -77,6 +77,13 @@ def limit(
     `out_of_reach` where the curves still move quickly at the highest thresholds; the interval then
     reaches to what independence gives.
 
+    Parameters
+    ----------
+    interval
+        "bootstrap" adds `limit_lower` and `limit_upper`.
+
+    Examples
+    --------
     >>> import tailpanel as tp
     >>> model = tp.models.CopulaChain(tp.models.TCopula(2.5, 0.2))
     >>> found = tp.limit(model.simulate(50_000), x=[1]).limit_cdf.sel(increment="A1").item()
@@ -147,3 +154,4 @@ ANALYSIS = Analysis(
     _columns,
     root_attrs=("margins", "lag", *DRAWS),
 )
+document(limit, ANALYSIS)

@@ -14,7 +14,7 @@ from .._base.options import Kind, choice, declare, whole
 from .._base.terms import FALSE_DISCOVERY_RATE, MAX_LAG, TAILS, default_tail
 from .._engine.declaration import Analysis, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
-from ._calling import analyse
+from ._calling import analyse, document
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -83,15 +83,16 @@ def network(
 
     Each series has its own threshold. `follows` is the chance that the partner is extreme `lag`
     steps after the series, and `same_step` that it is so at once. `lead_z` compares the two
-    directions in blocks of time; `n_leads` and `n_trails` count the partners with `lead_q`
-    below 0.05. Series with positions also get `drift_bearing` and `drift_strength`.
+    directions in blocks of time; `n_leads` and `n_trails` count the partners with `lead_q` below
+    0.05. Series with positions also get `drift_bearing` and `drift_strength`.
 
     Markets that close at different hours lead each other by the clock, and a lead is not a cause.
 
     Parameters
     ----------
     tail
-        "upper" (the default, unless `side` is "lower"), "lower" or "abs".
+        "abs" takes the largest sizes, "upper" the highs and "lower" the lows. The default is
+        "upper", unless `side` is "lower".
     radius
         Only the places within a distance such as "200km", by great circles, the nearest first.
     top
@@ -205,3 +206,4 @@ ANALYSIS = Analysis(
     tally=_tally,
     root_attrs=(*(f"network_{name}" for name in ("tail", "lag", "radius_km", "top", "series")),),
 )
+document(network, ANALYSIS)

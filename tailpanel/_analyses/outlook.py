@@ -15,7 +15,7 @@ from .._base.terms import MAX_LAG, OUTLOOK_FLAGS, TAILS, default_tail
 from .._engine.borrowing import Shrinking
 from .._engine.declaration import SHRUNK, Analysis, Column, Noise, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
-from ._calling import analyse
+from ._calling import analyse, document
 from ._resampling import DRAWS, Resampling
 from ._today import Today, level_input, level_words, nearest
 
@@ -136,26 +136,14 @@ def outlook(
 
     Parameters
     ----------
-    tail, next_tail
-        "upper" (the default, unless `side` is "lower") or "lower"; and the tail of the later
-        step, if it differs.
-    today, beyond, level_kind
-        Quantiles, where 0.99 of the lower tail is the lowest 1%; with "level", values in the
-        data's units, so -0.05 for a loss of 5%; with "return_period", years; with "count",
-        numbers of extremes. A DataArray over the panel gives each series its own.
-    given
-        The name of a series, or an array: today's level is then that driver's. `within` may then
-        be 0, for the same step.
-    when
-        True or False for each time, or the name of such a coordinate. Only steps at which it is
-        true count as today, for `outlook_usual` too. The levels are the whole record's.
-    interval
-        "bootstrap" adds `outlook_lower` and `outlook_upper`.
     overall
         Adds `overall_outlook`, the plain count over all series, with an interval that allows for
         their moving together; and the same for each half of the record, with a test.
-    pool, weights, shrink
-        As in `extremal_index`: `pooled_outlook`, and `outlook_shrunk`.
+    next_tail
+        The tail of the later step, if it differs from that of today. A gain after a loss is
+        `tail="lower", next_tail="upper"`.
+    within
+        The numbers of steps to look ahead. With `given`, 0 asks about the same step.
 
     Examples
     --------
@@ -303,3 +291,4 @@ ANALYSIS = Analysis(
         *DRAWS,
     ),
 )
+document(outlook, ANALYSIS)

@@ -13,7 +13,7 @@ from .._base.terms import RETURN_FLAGS, TAILS, default_tail
 from .._engine.borrowing import Borrowing
 from .._engine.declaration import SHRUNK, Analysis, Column, Noise, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
-from ._calling import analyse
+from ._calling import analyse, document
 from ._today import nearest
 
 if TYPE_CHECKING:
@@ -72,18 +72,19 @@ def return_levels(
 ) -> xr.Dataset:
     """The level that separate events pass once in so many years, on average.
 
-    The chance of passing it in one year is 1 - exp(-1 / period). `return_passed` counts the
-    events on record beyond each level, and `return_status` flags a level that this count
-    contradicts, or whose period is over three times the record.
+    The chance of passing it in one year is 1 - exp(-1 / period). `return_passed` counts the events
+    on record beyond each level, and `return_status` flags a level that this count contradicts, or
+    whose period is over three times the record.
 
     Parameters
     ----------
-    periods, duration
-        In years; and the numbers of steps over which values are added up.
-    tail
-        "upper" (the default, unless `side` is "lower"), or "lower" for losses and low flows.
-    interval, pool, weights, shrink
-        As in `extremal_index`. `return_level_shrunk` borrows the shape of the tail from the pool.
+    periods
+        The return periods, in years.
+    duration
+        The numbers of steps over which values are added up, such as 5 for five-day totals.
+    shrink
+        True adds `return_level_shrunk`, which borrows the shape of the tail from the pool, and
+        `return_level_reliability`, the share of the spread over the series that is real.
 
     Examples
     --------
@@ -159,3 +160,4 @@ ANALYSIS = Analysis(
     },
     _columns,
 )
+document(return_levels, ANALYSIS)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from .._engine.declaration import Analysis, Step
 from .._engine.shared import By, MaxGap, Shared
-from ._calling import analyse
+from ._calling import analyse, document
 from ._tests import Draws, q_stages, tally, test_variables
 
 if TYPE_CHECKING:
@@ -33,10 +33,12 @@ def reversibility_test(
 ) -> xr.Dataset:
     """Test whether A1 is like A-1 and B1 like B-1: do extremes look the same backwards?
 
-    The statistic sums the squared differences of the forward curves on the rank scale, and its
-    null law comes from reversing clusters of extremes at random. Gives `reversibility_p`, and
+    The statistic sums the squared differences of the forward curves on the rank scale, and its null
+    law comes from reversing clusters of extremes at random. Gives `reversibility_p`, and
     `reversibility_q` (Benjamini-Hochberg over the panel, for each threshold).
 
+    Examples
+    --------
     >>> import tailpanel as tp
     >>> garch = tp.models.Garch(0.1, 0.14, 0.84).simulate(2000, size=3)
     >>> list(tp.reversibility_test(garch))
@@ -65,3 +67,4 @@ ANALYSIS = Analysis(
     tally=partial(tally, "Reversibility", "reversibility_q"),
     root_attrs=("seed",),
 )
+document(reversibility_test, ANALYSIS)

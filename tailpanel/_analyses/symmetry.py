@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from .._engine.declaration import Analysis, Step
 from .._engine.shared import By, MaxGap, Shared
-from ._calling import analyse
+from ._calling import analyse, document
 from ._tests import Draws, q_stages, tally, test_variables
 
 if TYPE_CHECKING:
@@ -33,12 +33,14 @@ def symmetry_test(
 ) -> xr.Dataset:
     """Test whether A1 is like B1: do upper and lower extremes have the same aftermath?
 
-    The statistic sums the squared differences of the two forward curves on the rank scale, and
-    its null law comes from permuting the labels upper and lower. Tails of unequal weight are
-    enough to make the curves differ, so look at `p` before reading a rejection as dynamics.
-    A series whose level wanders must be asymmetric about its own median too, and with `side`
-    the median alone is the centre. Gives `symmetry_p` and `symmetry_q`.
+    The statistic sums the squared differences of the two forward curves on the rank scale, and its
+    null law comes from permuting the labels upper and lower. Tails of unequal weight are enough to
+    make the curves differ, so look at `p` before reading a rejection as dynamics. A series whose
+    level wanders must be asymmetric about its own median too, and with `side` the median alone is
+    the centre. Gives `symmetry_p` and `symmetry_q`.
 
+    Examples
+    --------
     >>> import tailpanel as tp
     >>> chain = tp.models.CopulaChain(tp.models.AsymmetricLogistic(2)).simulate(5000)
     >>> bool(tp.symmetry_test(chain, threshold=0.95).symmetry_p.item() < 0.01)
@@ -67,3 +69,4 @@ ANALYSIS = Analysis(
     tally=partial(tally, "Symmetry", "symmetry_q"),
     root_attrs=("seed",),
 )
+document(symmetry_test, ANALYSIS)

@@ -12,7 +12,7 @@ from .._base.terms import TAIL_INDEX_METHODS
 from .._engine.borrowing import Borrowing
 from .._engine.declaration import Analysis, Noise, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
-from ._calling import analyse
+from ._calling import analyse, document
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -46,14 +46,17 @@ def tail_index(
 ) -> xr.Dataset:
     """Estimate alpha, where P(|X| > u) falls like u^-alpha.
 
-    `method` is "hill", "moment" (Dekkers, Einmahl and de Haan, 1989) or "gpd" (the generalised
-    Pareto likelihood). Gives `tail_index`, which `estimate` takes as `alpha`, and its inverse
-    `extreme_value_index`. The last two methods can find a light tail, with an index of 0 or
-    less; `tail_index` is then NaN.
+    A smaller alpha is a heavier tail. `estimate` takes the result as its `alpha`.
 
-    `interval="bootstrap"` adds limits at `confidence`. `pool` adds the mean of the panel or of each
-    label, with any `weights`. `shrink` adds values that are drawn towards that mean.
+    Parameters
+    ----------
+    method
+        "hill", "moment" (Dekkers, Einmahl and de Haan, 1989) or "gpd" (the generalised Pareto
+        likelihood). The last two can find a light tail, whose `extreme_value_index` is 0 or less;
+        `tail_index` is then NaN.
 
+    Examples
+    --------
     >>> import numpy as np, tailpanel as tp
     >>> pareto = 1 + np.random.default_rng(0).pareto(3, 100_000)
     >>> round(tp.tail_index(pareto, threshold=0.9).tail_index.item())
@@ -82,3 +85,4 @@ ANALYSIS = Analysis(
     _build,
     root_attrs=("tail_index_method",),
 )
+document(tail_index, ANALYSIS)

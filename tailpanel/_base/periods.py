@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 from .checks import number_in
+from .docstrings import documented
 
 
 @dataclass(frozen=True)
@@ -15,12 +16,27 @@ class Windows:
         return f"tp.windows({self.years:g}, step={self.step:g})"
 
 
+@documented
 def windows(years: float, step: float = 1) -> Windows:
     """Rolling windows for `by`: each is `years` long, and they end `step` years apart.
 
-    The last one ends with the record, and only whole ones are kept. Results get the dimension
-    `window`, labelled by each window's last date.
+    The last one ends with the record, and only whole ones are kept.
 
+    Parameters
+    ----------
+    years
+        The length of a window.
+    step
+        The years from the end of one window to the end of the next.
+
+    Returns
+    -------
+    Windows
+        A value for `by`. Results then get the dimension `window`, labelled by each window's last
+        date.
+
+    Examples
+    --------
     >>> import numpy as np, pandas as pd, tailpanel as tp
     >>> days = pd.date_range("2000-01-01", "2011-12-31")
     >>> data = pd.Series(np.random.default_rng(0).standard_t(3, len(days)), days)
