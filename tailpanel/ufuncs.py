@@ -20,6 +20,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._base import checks, terms, vectors
+from ._base.docstrings import SHARED, described, documented
 from ._base.errors import ArgumentError, InputError
 from ._base.types import Array
 from ._kernels.core.batches import Thresholds
@@ -43,29 +44,56 @@ class _Options(TypedDict, total=False):
     max_gap: Any
 
 
+_HELP = SHARED | {
+    "data": "An array of real numbers with time last. NaN is a gap.",
+    "x": "The ratios at which to evaluate the curves.",
+    "options": "`threshold_kind`, `margins`, `alpha`, `min_extremes`, `lag` and `max_gap` as in "
+    "`estimate`; and `time`, ascending stamps that say which values are neighbours.",
+}
+
+
 def _signature(signature: str) -> Callable[[_F], _F]:
     def mark(function: _F) -> _F:
         function.signature = signature  # type: ignore[attr-defined]
-        return function
+        axes = f"The leading axes of the data, and then {signature.partition('->')[2]}."
+        return documented(function, _HELP, described("numpy.ndarray", axes))
 
     return mark
 
 
 @_signature("(time)->(time)")
 def signed_rank(data: ArrayLike) -> Array:
-    """sign(X) (n + 1) / m, where m - 1 of the n valid values are larger in size."""
+    """sign(X) (n + 1) / m, where m - 1 of the n valid values are larger in size.
+
+    Examples
+    --------
+    >>> signed_rank([1, -5, 2])
+    array([ 1.33333333, -4.        ,  2.        ])
+    """
     return transforms.signed_rank(_series(data))
 
 
 @_signature("(time),(threshold)->(threshold)")
 def p(data: ArrayLike, threshold: ArrayLike, *, threshold_kind: str = "quantile") -> Array:
-    """#{X > u} / #{|X| > u}."""
+    """#{X > u} / #{|X| > u}.
+
+    Examples
+    --------
+    >>> p([1, 9, -8, 1, 1, 1] * 20, 0.6)
+    array([0.5])
+    """
     return _estimate((), data, threshold, 0, threshold_kind=threshold_kind)["p"]
 
 
 @_signature("(time),(threshold)->(threshold)")
 def hill(data: ArrayLike, threshold: ArrayLike, *, threshold_kind: str = "quantile") -> Array:
-    """Hill's estimate of alpha: 1 / the mean of log(|X| / u) over |X| > u."""
+    """Hill's estimate of alpha: 1 / the mean of log(|X| / u) over |X| > u.
+
+    Examples
+    --------
+    >>> hill(1 / np.linspace(0.001, 1, 1000), 0.9).round(1)
+    array([1.])
+    """
     return _estimate((), data, threshold, 0, threshold_kind=threshold_kind)["alpha"]
 
 
@@ -73,7 +101,13 @@ def hill(data: ArrayLike, threshold: ArrayLike, *, threshold_kind: str = "quanti
 def forward(
     data: ArrayLike, threshold: ArrayLike, x: ArrayLike, **options: Unpack[_Options]
 ) -> Array:
-    """The share of the extremes whose neighbour / extreme is at most x."""
+    """The share of the extremes whose neighbour / extreme is at most x.
+
+    Examples
+    --------
+    >>> forward([1, 9, 8, 1, 1, 1] * 20, 0.6, [0.9], margins="raw")[0]  # A1: 8 / 9 and 1 / 8
+    array([[1.]], dtype=float32)
+    """
     return _estimate(("forward",), data, threshold, x, **options)["forward"]
 
 
@@ -81,7 +115,13 @@ def forward(
 def backward(
     data: ArrayLike, threshold: ArrayLike, x: ArrayLike, **options: Unpack[_Options]
 ) -> Array:
-    """The same law from the neighbours on the other side, by the time-change formula."""
+    """The same law from the neighbours on the other side, by the time-change formula.
+
+    Examples
+    --------
+    >>> backward([1, 9, 8, 1, 1, 1] * 20, 0.6, [0.5, 3]).shape
+    (4, 1, 2)
+    """
     return _estimate(("backward",), data, threshold, x, **options)["backward"]
 
 
@@ -89,13 +129,25 @@ def backward(
 def mixture(
     data: ArrayLike, threshold: ArrayLike, x: ArrayLike, **options: Unpack[_Options]
 ) -> Array:
-    """w forward + (1 - w) backward, with w = max(1 - |x|, 0)."""
+    """w forward + (1 - w) backward, with w = max(1 - |x|, 0).
+
+    Examples
+    --------
+    >>> mixture([1, 9, 8, 1, 1, 1] * 20, 0.6, [0.5, 3]).shape
+    (4, 1, 2)
+    """
     return _estimate(("mixture",), data, threshold, x, **options)["mixture"]
 
 
 @_signature(f"(time),(threshold),(x)->{_CURVE}")
 def cdf(data: ArrayLike, threshold: ArrayLike, x: ArrayLike, **options: Unpack[_Options]) -> Array:
-    """The mixture's supremum over [0, x], or its infimum over [x, 0)."""
+    """The mixture's supremum over [0, x], or its infimum over [x, 0).
+
+    Examples
+    --------
+    >>> cdf([1, 9, 8, 1, 1, 1] * 20, 0.6, [0.5, 3]).shape
+    (4, 1, 2)
+    """
     return _estimate(("cdf",), data, threshold, x, **options)["cdf"]
 
 
@@ -103,7 +155,13 @@ def cdf(data: ArrayLike, threshold: ArrayLike, x: ArrayLike, **options: Unpack[_
 def curves(
     data: ArrayLike, threshold: ArrayLike, x: ArrayLike, **options: Unpack[_Options]
 ) -> tuple[Array, ...]:
-    """`forward`, `backward`, `mixture` and `cdf` in one pass."""
+    """`forward`, `backward`, `mixture` and `cdf` in one pass.
+
+    Examples
+    --------
+    >>> curves([1, 9, 8, 1, 1, 1] * 20, 0.6, [0.5, 3])[0].shape
+    (4, 1, 2)
+    """
     results = _estimate(terms.ESTIMATORS, data, threshold, x, **options)
     return tuple(results[name] for name in terms.ESTIMATORS)
 

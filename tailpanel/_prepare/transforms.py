@@ -5,6 +5,7 @@ from typing import Literal, overload
 
 import xarray as xr
 
+from .._base.docstrings import documented
 from .._engine.lifting import lift_transform, whole_series
 from .._engine.panel import Data, Panel
 from .._engine.shared import By, MaxGap
@@ -14,11 +15,19 @@ from .options import PrepareOptions
 from .pipeline import prepared, prepared_attrs
 
 
+@documented
 def standardize(data: Data, *, dim: Hashable | None = None) -> xr.DataArray:
     """The signed rank transform, sign(X) (n + 1) / m, where m - 1 values are larger in size.
 
     Its tail index is 1 whatever the data's; see Drees, Segers and Warchol (2015), section 3.
 
+    Returns
+    -------
+    xarray.DataArray
+        The signed ranks, with the dimensions of the data.
+
+    Examples
+    --------
     >>> import tailpanel as tp
     >>> tp.standardize([1.0, -5.0, 0.0, 2.0]).values.round(2)
     array([ 1.67, -5.  ,  0.  ,  2.5 ])
@@ -29,14 +38,29 @@ def standardize(data: Data, *, dim: Hashable | None = None) -> xr.DataArray:
     return ranks.assign_attrs(long_name="signed rank", units="1", tailpanel_transform=steps)
 
 
+@documented
 def log_returns(
     prices: Data, *, dim: Hashable | None = None, max_gap: MaxGap = "auto", clean: bool = False
 ) -> xr.DataArray:
     """log(price) - log(the preceding neighbour's price), and NaN where there is no neighbour.
 
     Spikes that reverse, jumps by a split's ratio and stale stretches get a notice with series and
-    dates. `clean` makes those returns NaN.
+    dates.
 
+    Parameters
+    ----------
+    prices
+        The prices, in any form that `estimate` takes.
+    clean
+        Make the returns of those spikes, splits and stale stretches NaN.
+
+    Returns
+    -------
+    xarray.DataArray
+        The returns, with the dimensions of the prices and sorted in time.
+
+    Examples
+    --------
     >>> import tailpanel as tp
     >>> tp.log_returns([100.0, 110.0, 99.0]).values.round(3)
     array([   nan,  0.095, -0.105])
@@ -44,14 +68,26 @@ def log_returns(
     return prepared(prices, PrepareOptions(log_returns=True, clean=clean), dim, max_gap)
 
 
+@documented
 def differences(
     sums: Data, *, dim: Hashable | None = None, max_gap: MaxGap = "auto"
 ) -> xr.DataArray:
     """What each step adds to a running sum, such as rain since midnight or since a model's start.
 
     A sum that starts again at regular times is recognised, and the step's own value is kept there.
-    `dim` and `max_gap` are as in `estimate`; after a gap the difference is NaN.
 
+    Parameters
+    ----------
+    sums
+        The running sums, in any form that `estimate` takes.
+
+    Returns
+    -------
+    xarray.DataArray
+        Each step's own amount, which is NaN at the start and after a gap.
+
+    Examples
+    --------
     >>> import tailpanel as tp
     >>> tp.differences([0.0, 2.0, 2.0, 7.0]).values
     array([nan,  2.,  0.,  5.])
@@ -67,18 +103,31 @@ def devolatilize(
 def devolatilize(
     returns: Data, *, dim: Hashable | None = None, full: Literal[True]
 ) -> xr.Dataset: ...
+@documented
 def devolatilize(
     returns: Data, *, dim: Hashable | None = None, full: bool = False
 ) -> xr.DataArray | xr.Dataset:
     """Divide each return by its volatility, as a GARCH(1, 1) fitted to that series has it.
 
     The fit is by Gaussian quasi-likelihood with a mean of zero (Bollerslev, 1986). Whatever still
-    follows an extreme of these residuals is more than high volatility. A series with fewer than
-    50 values, or with zeros only, becomes NaN.
+    follows an extreme of these residuals is more than high volatility. A series with fewer than 50
+    values, or with zeros only, becomes NaN.
 
-    `full` gives a Dataset with the `residual`, the `volatility`, and the parameters `omega`, `a`
-    and `b`, named as in `models.Garch`.
+    Parameters
+    ----------
+    returns
+        Returns about a mean of zero, in any form that `estimate` takes.
+    full
+        Also give the volatility and the fitted parameters.
 
+    Returns
+    -------
+    xarray.DataArray or xarray.Dataset
+        The residuals. With `full`, a Dataset of the `residual`, the `volatility`, and the
+        parameters `omega`, `a` and `b`, named as in `models.Garch`.
+
+    Examples
+    --------
     >>> import tailpanel as tp
     >>> returns = tp.models.Garch(0.1, 0.14, 0.84).simulate(5000)
     >>> round(float(tp.devolatilize(returns).std()), 1)
@@ -107,6 +156,7 @@ def devolatilize(
     )
 
 
+@documented
 def anomalies(
     data: Data,
     *,
@@ -119,13 +169,28 @@ def anomalies(
     """Subtract each series' seasonal median, so that both of its tails mean something.
 
     By default the median is smooth: it is taken over all years in windows of 31 days around 36
-    points of the year, and interpolated between them. Data with steps of more than ten days use
-    the calendar month. `by` ("month", "season" or labels over time) gives one median to a group.
+    points of the year, and interpolated between them. Data with steps of more than ten days use the
+    calendar month.
 
-    `scale` also divides by the seasonal spread; without it the extremes of, say, temperature still
-    bunch in winter. `detrend` also removes a straight line. With a `baseline` such as
-    `slice("1961", "1990")`, the median and the spread are that period's.
+    Parameters
+    ----------
+    by
+        "month", "season" or a label for each time gives one median to each group instead.
+    scale
+        Also divide by the seasonal spread. Without it the extremes of, say, temperature still bunch
+        in winter.
+    detrend
+        Also remove a straight line.
+    baseline
+        A period such as `slice("1961", "1990")`, from which the median and the spread are taken.
 
+    Returns
+    -------
+    xarray.DataArray
+        The anomalies, with the dimensions of the data and sorted in time.
+
+    Examples
+    --------
     >>> import pandas as pd, tailpanel as tp
     >>> months = pd.date_range("2000-01-01", periods=36, freq="MS")
     >>> tp.anomalies(pd.Series(months.month + months.year, months)).values[::12]

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._base.docstrings import documented
 from .._base.errors import InputError
 from .._base.options import taken
 from .._files.locations import Location
@@ -31,6 +32,7 @@ class Opened(NamedTuple):
     facts: dict[str, str]  # what was guessed, under the options that overrule it
 
 
+@documented
 def read_panel(
     source: Any,
     *,
@@ -63,8 +65,8 @@ def read_panel(
     variable
         The measurement to read. A price table gives its adjusted close, else its close.
     time, asset
-        The column (or dimension) of the dates, and the columns of the names in a long table.
-        `time` may list several columns, such as year, month and day. False numbers the rows.
+        The column (or dimension) of the dates, and the columns of the names in a long table. `time`
+        may list several columns, such as year, month and day. False numbers the rows.
     timezone
         Such as "Europe/Berlin". Local times then go to UTC, so that no hour comes twice, and daily
         rows get their date in that zone.
@@ -83,8 +85,11 @@ def read_panel(
         Codes and words for a missing value. Numbers replace the usual codes, such as -9999.
     dayfirst, encoding, decimal, sheet
         Whether 01/02 is in February; the text encoding; "." or ","; the worksheet's name.
-    storage_options
-        Passed to fsspec for URLs.
+
+    Returns
+    -------
+    xarray.DataArray
+        The values, with the dimensions (time, asset) for a table, and else the file's own.
 
     Examples
     --------

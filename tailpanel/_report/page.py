@@ -13,6 +13,7 @@ import xarray as xr
 
 from .. import plot
 from .._base.blocks import fit_block
+from .._base.docstrings import documented
 from .._base.errors import ArgumentError, FileError, flags_only, listing, option
 from .._base.notices import Notice
 from .._engine.notices import alerts
@@ -39,6 +40,7 @@ _OTHER_FORMATS = re.compile(
 )
 
 
+@documented
 def report(
     cube: Any,
     path: Any,
@@ -50,11 +52,33 @@ def report(
 ) -> None:
     """Write a page of findings, pictures and a table, for a cube or straight from the data.
 
-    `cube` is a result, the path of a stored one, or any source that `run` takes. A source is
-    run with `options`, and with the outlook, the events and the network.
+    The page needs no network. From data it answers, where they can support it, how likely another
+    extreme is, how large a 10-year extreme is, how much follows in all, whether the halves of the
+    record differ, which series are at risk now, and who leads. From a cube it shows what the cube
+    holds.
 
-    The page needs no network. It covers one `threshold`: by default 0.95, or the middle one. An
-    earlier report at `path` is replaced; any other file only with `overwrite`.
+    Parameters
+    ----------
+    cube
+        A result, the path of a stored one, or any source that `run` takes.
+    path
+        The HTML file to write. An earlier report there is replaced.
+    threshold
+        The one threshold that the curves, events and leads use: by default 0.95, or the middle one.
+    overwrite
+        Replace the file even if it is no report.
+    **options
+        For data, those of `run` that read and prepare them, and those of `outlook`.
+
+    Returns
+    -------
+    None
+        The page is in `path`.
+
+    Examples
+    --------
+    >>> import tailpanel as tp
+    >>> tp.report("data/seattle-weather.csv", "rain.html", variable="precipitation", units="mm")
     """
     target = Location.of(path, storage_options)
     if _OTHER_FORMATS.search(target.name):

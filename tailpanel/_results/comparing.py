@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from .._analyses._tests import with_q_values
+from .._base.docstrings import documented
 from .._base.errors import ArgumentError, InputError, listing
 from .._base.notices import notice
 from .._base.options import declared, taken
@@ -39,6 +40,7 @@ from .specs import spec_of
 _ENSEMBLES = ("replicate", "member", "member_id", "realization", "number")
 
 
+@documented
 def compare(
     a: Data,
     b: Data,
@@ -54,17 +56,22 @@ def compare(
     own thresholds, unless levels are given. Series are matched by label. A dimension of replicates
     or members that only one side has is averaged over.
 
-    It gives `difference` with `difference_lower`, `difference_upper`, `difference_p` and
-    `difference_q`, and for the panel as a whole `pooled_difference` with its limits and p value.
-
     Parameters
     ----------
     of
         A variable of any analysis, such as "extremal_index", "outlook" or "return_level".
-    confidence, weights
-        Of the intervals; and of the series in the panel's mean, as a label's name or an array.
     **options
         Those of the analysis that gives that variable.
+    a, b
+        The two records, in any form that `estimate` takes.
+
+    Returns
+    -------
+    xarray.Dataset
+        For each series, `difference` with its limits `difference_lower` and `difference_upper`, its
+        p value `difference_p`, and `difference_q`, which allows for testing many series. For the
+        panel as a whole, `pooled_difference`, `pooled_difference_lower`, `pooled_difference_upper`
+        and `pooled_difference_p`.
 
     Examples
     --------

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from .._base.blocks import fit_block, split, whole
+from .._base.docstrings import documented
 from .._base.errors import ArgumentError, listing, option
 from .._base.notices import notice
 from .._base.types import Array
@@ -45,15 +46,32 @@ def side_counts(cube: xr.Dataset) -> xr.DataArray:
     return cube["n_upper"].where(upper, cube["n_lower"])
 
 
+@documented
 def pool(cube: xr.Dataset, *, by: Any = None) -> xr.Dataset:
     """Average the curves over the panel, weighting each series by its extremes on that side.
 
-    `by` gives a result for each sector or region. It is the name of a coordinate, a DataArray of
-    labels over the panel, or a mapping from asset to label; a series without a label is left
-    out. `cdf` is the pooled mixture, monotonised on the grid. Pooling first matters: each
-    series' own `cdf` is pushed outwards by its noise, and an average would keep that bias.
-    `left_out` is the share of the extremes whose series had too few for a curve.
+    Pooling first matters: each series' own `cdf` is pushed outwards by its noise, and an average
+    would keep that bias.
 
+    Parameters
+    ----------
+    cube
+        The result of `estimate`, or a stored cube that holds it.
+    by
+        Gives a result for each sector or region. It is the name of a coordinate, a DataArray of
+        labels over the panel, or a mapping from asset to label. A series without a label is left
+        out.
+
+    Returns
+    -------
+    xarray.Dataset
+        The pooled `forward`, `backward` and `mixture`; `cdf`, which is that mixture made monotone;
+        `n_series`, `n_upper` and `n_lower`, which count what was pooled; and `left_out`, the share
+        of the extremes whose series had too few for a curve.
+        `n_obs` counts the values, and `alpha` and `p` are the pool's.
+
+    Examples
+    --------
     >>> import numpy as np, tailpanel as tp
     >>> cube = tp.estimate(np.random.default_rng(0).standard_t(3, size=(50, 1000)))
     >>> tp.pool(cube).cdf.dims

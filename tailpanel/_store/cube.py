@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 from dask.base import tokenize
 
+from .._base.docstrings import documented
 from .._base.errors import FileError, listing, option
 from .._base.notices import notice
 from .._engine.declaration import CURVE_OPTIONS, FORMAT_VERSION, FlagMasks
@@ -21,12 +22,29 @@ from .saved import saved_cube
 from .site import Site
 
 
+@documented
 def open_cube(store: Any, *, storage_options: dict[str, Any] | None = None) -> xr.Dataset:
     """Open the cube that `run` or `tailpanel estimate` wrote. Its values stay on disk until used.
 
-    A cube that was saved with `to_netcdf` opens too.
-
     One that is unfinished, partly copied, no cube or of a newer format raises `FileError`.
+
+    Parameters
+    ----------
+    store
+        The path or URL of a Zarr store, or of a cube that was saved with `to_netcdf`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables of the analyses that were run, as Dask arrays.
+
+    Examples
+    --------
+    >>> import tailpanel as tp
+    >>> returns = tp.models.Garch(0.1, 0.14, 0.84).simulate(3000, size=4)
+    >>> _ = tp.run(returns, "garch.zarr", overwrite=True)
+    >>> tp.open_cube("garch.zarr").alpha.shape
+    (4, 3)
     """
     return read_cube(Location.of(store, storage_options), chunks={})
 

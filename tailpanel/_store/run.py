@@ -6,6 +6,7 @@ from typing import Any, Literal, overload
 
 import xarray as xr
 
+from .._base.docstrings import documented
 from .._base.errors import ArgumentError, FileError, option
 from .._base.notices import notice
 from .._base.options import checked, taken
@@ -36,6 +37,7 @@ def run(source: Any, store: Any, *, dry_run: Literal[True], **options: Any) -> P
 def run(
     source: Any, store: Any, *, dry_run: Literal[False] = False, **options: Any
 ) -> xr.Dataset: ...
+@documented
 def run(
     source: Any,
     store: Any,
@@ -63,22 +65,20 @@ def run(
     source, store
         Paths, a glob, a URL or an array; and the path or URL of the Zarr store to write.
     log_returns, anomalies
-        Analyse the log returns of the data, or their departures from the seasonal median.
-        `scale` and `detrend` are as in `anomalies`, and imply it; `devolatilize` comes last.
-        `clean` is as in `log_returns`.
-        A driver that is `given`, here also as a path, is prepared in the same way.
-    labels
-        A file or a pandas table of sectors, regions or positions, matched to the series by name.
+        Analyse the log returns of the data, or their departures from the seasonal median. `scale`
+        and `detrend` are as in `anomalies`, and imply it; `devolatilize` comes last. `clean` is as
+        in `log_returns`. A driver that is `given`, here also as a path, is prepared in the same
+        way.
     analyses
-        What to store beside `estimate`: any of "reversibility", "symmetry", "independence",
-        "clustering", "extremogram", "extremal_index", "tail_index", "outlook", "network",
-        "limit" and "events". A mapping gives each its own options, as in
-        `{"extremogram": {"tail": "upper"}, "outlook": {}}`.
+        What to store beside `estimate`: any of "outlook", "return_levels", "aftermath", "forecast",
+        "events", "network", "limit", "reversibility", "symmetry", "independence", "clustering",
+        "extremogram", "extremal_index" and "tail_index". A mapping gives each its own options, as
+        in `{"extremogram": {"tail": "upper"}, "outlook": {}}`.
     curves
         False leaves out `estimate`, and stores the `analyses` alone.
     memory
-        The budget, such as "2GB": for the whole run here, or for each worker of a cluster.
-        By default half of what is available, or what the workers' limits allow.
+        The budget, such as "2GB": for the whole run here, or for each worker of a cluster. By
+        default half of what is available, or what the workers' limits allow.
     workers, scheduler
         The number of threads; or a Dask scheduler's address, or a client. By default the active
         `distributed.Client` if there is one, and else a thread for each core.
@@ -90,7 +90,26 @@ def run(
         Return the plan, and write nothing.
     **options
         Those of `read_panel`, of `estimate`, and of the chosen `analyses`. Each goes to every
-        analysis that takes it and has none of its own.
+        analysis that takes it and has none of its own. `labels` is a file or a pandas table of
+        sectors, regions or positions, matched to the series by name.
+    variable
+        The variable or measurement to read, where the source has several.
+    progress
+        Show progress bars.
+
+    Returns
+    -------
+    xarray.Dataset
+        The stored cube, as `open_cube` gives it, with the variables of `estimate` and of the
+        `analyses`. With `dry_run` it is the plan instead, which prints its memory and disk.
+
+    Examples
+    --------
+    >>> import tailpanel as tp
+    >>> file = "data/seattle-weather.csv"
+    >>> cube = tp.run(file, "rain.zarr", variable="precipitation", analyses="outlook", resume=True)
+    >>> cube.outlook.dims
+    ('asset', 'today', 'beyond', 'within')
     """
     running = taken(RunOptions, dict(locals()))
     if resume and overwrite:

@@ -12,6 +12,7 @@ import xarray as xr
 
 from .._analyses._spell_table import by_series
 from .._analyses.estimate import STEPS
+from .._base.docstrings import documented
 from .._base.errors import ArgumentError, listing
 from .._base.terms import SPELL_FIELDS
 from .._engine.notices import alerts
@@ -44,6 +45,7 @@ def brief(values: xr.Dataset) -> list[str]:
     return [name for name in result_names(values) if not values[name].attrs["detail"]]
 
 
+@documented
 def summary(
     cube: xr.Dataset | pd.DataFrame | str | os.PathLike[str],
     *,
@@ -53,10 +55,25 @@ def summary(
 ) -> pd.DataFrame:
     """The table of `tailpanel show`: a row for each series and threshold.
 
-    `cube` is any result, or the path of a store. Results with further dimensions, such as the
-    curves, do not fit such rows: `attrs["left_out"]` names them, and `variable` lists one in full.
-    Of the table of `events`, it gives each series' number of spells and its largest.
+    Parameters
+    ----------
+    cube
+        Any result, or the path of a store. Of the table of `events`, it gives each series' number
+        of spells and its largest.
+    threshold
+        Keep only the rows of this threshold.
+    variable
+        List this one variable over all its dimensions instead.
 
+    Returns
+    -------
+    pandas.DataFrame
+        The labels of the series, the `threshold`, and a column for each result, with flags in
+        words. Results with long further dimensions, such as the curves, do not fit such rows, and
+        `attrs["left_out"]` names them.
+
+    Examples
+    --------
     >>> import numpy as np, tailpanel as tp
     >>> cube = tp.estimate(np.random.default_rng(0).standard_t(3, size=(4, 2000)))
     >>> table = tp.summary(cube, threshold=0.95)

@@ -5,6 +5,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._base import checks, vectors
+from .._base.docstrings import documented
 from .._base.errors import ArgumentError
 from .._base.types import Array
 from ._law import StepLaw
@@ -16,17 +17,32 @@ _MOST_STEPS = 10_000
 _NEGLIGIBLE = 1e-5  # a path this small returns to the extremes about this often
 
 
+@documented
 def limit_covariance(
     model: MarkovModel, x: ArrayLike, *, size: int = 400_000, seed: int = 0
 ) -> xr.Dataset:
     """The limit of k times the covariance of the estimates of P(A1 <= x) and P(A1 <= y).
 
-    Here k is the number of upper extremes, margins are raw, x > 0, and A1 must be nonnegative.
-    With alpha known (Theorem 4.1, corrected): `forward`, `backward`, and `cross` for the forward
-    estimate at x with the backward at y. With Hill's estimate in its place (section 4.2):
-    `backward_hill`, `cross_hill` and `alpha_variance`. The sums over lags are taken on `size`
-    simulated paths of the tail chain.
+    Here k is the number of upper extremes, and margins are raw.
 
+    Parameters
+    ----------
+    model
+        A Markov model whose A1 is never negative.
+    x
+        Positive ratios, which serve as both x and y.
+    size
+        The number of simulated paths of the tail chain, over which the sums over lags are taken.
+
+    Returns
+    -------
+    xarray.Dataset
+        With alpha known (Theorem 4.1, corrected): `forward`, `backward`, and `cross` for the
+        forward estimate at x with the backward at y. With Hill's estimate in its place (section
+        4.2): `backward_hill`, `cross_hill` and `alpha_variance`.
+
+    Examples
+    --------
     >>> import tailpanel as tp
     >>> model = tp.models.CopulaChain(tp.models.AsymmetricLogistic(2), p=1)
     >>> limits = tp.models.limit_covariance(model, [1, 2], size=10_000).sel(x=2, y=2)

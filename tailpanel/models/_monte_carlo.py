@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._analyses import limit as limits
 from .._analyses.estimate import ANALYSIS, Options
 from .._base import checks
+from .._base.docstrings import documented
 from .._base.errors import ArgumentError
 from .._base.terms import ESTIMATORS, INCREMENTS, MARGINS
 from .._base.types import Simulator
@@ -20,6 +21,7 @@ from .._engine.shared import Shared
 _CHUNK_VALUES = 500_000
 
 
+@documented
 def monte_carlo(
     model: Any,
     *,
@@ -36,13 +38,29 @@ def monte_carlo(
 ) -> xr.Dataset:
     """Run `estimate` on `size` series of `n` steps from `model`, and compare with its limits.
 
-    The defaults are those of the paper's section 6. For each `estimator`, increment, threshold
-    and x it gives `bias`, `sd`, `rmse` and `relative_rmse` (over the forward estimator's), beside
-    `truth`, `mean` and `n_valid`, the replicates that had enough extremes. For p and alpha it
-    gives `p_bias`, `p_sd`, `p_rmse` and so on. Several `margins` become a dimension. A model
-    without `cdf` has no `truth`, and so no bias or RMSE of the curves. `limit` adds the
-    estimator "limit", from `tailpanel.limit`, which is the same at every threshold.
+    The defaults are those of the paper's section 6.
 
+    Parameters
+    ----------
+    model
+        An object from `tailpanel.models`. One without `cdf` has no `truth`, and so no bias or RMSE
+        of the curves.
+    n, size
+        The length of a simulated series, and their number.
+    margins
+        "rank", "raw" or "rescaled", as in `estimate`. Several become a dimension.
+    limit
+        Add the estimator "limit", from `tailpanel.limit`, which is the same at every threshold.
+
+    Returns
+    -------
+    xarray.Dataset
+        For each `estimator`, increment, threshold and x: `bias`, `sd`, `rmse` and `relative_rmse`
+        (over the forward estimator's), beside `truth`, `mean` and `n_valid`, the replicates that
+        had enough extremes. For p and alpha it holds `p_bias`, `p_sd`, `p_rmse` and so on.
+
+    Examples
+    --------
     >>> import tailpanel as tp
     >>> model = tp.models.CopulaChain(tp.models.TCopula(2.5, 0.2))
     >>> study = tp.monte_carlo(model, size=200, x=[2]).sel(increment="A1")

@@ -8,11 +8,20 @@ import xarray as xr
 from .._base.errors import ArgumentError, listing
 from .._summary.measures import completed
 from .._summary.words import Words
+from ._help import picture
 from ._style import BLUE, GREY, ORANGE, axes_for, literal
 
 
+@picture
 def return_levels(result: xr.Dataset, *, ax: Any = None) -> Any:
-    """One series' return levels with any band, and its largest events as points."""
+    """One series' return levels with any band, and its largest events as points.
+
+    Examples
+    --------
+    >>> import tailpanel as tp
+    >>> rain = tp.read_panel("data/seattle-weather.csv", variable="precipitation", units="mm")
+    >>> ax = tp.plot.return_levels(tp.return_levels(rain, periods=[1, 2, 5, 10]))
+    """
     own, words = _of_one_series(result, "return_level", ("duration", "return_period"))
     (ax,) = axes_for(ax, 1, 1, (6.4, 4.2))[:1]
     periods = own["return_period"].values
@@ -34,10 +43,22 @@ def return_levels(result: xr.Dataset, *, ax: Any = None) -> Any:
     return _finished(ax, words, "Return level")
 
 
+@picture
 def aftermath(result: xr.Dataset, *, today: float | None = None, ax: Any = None) -> Any:
     """One series' total over the steps after an extreme, or with `around` the path about a peak.
 
-    `today` defaults to the last level. Points are the plain counts, and dots those after any step.
+    Points are the plain counts, and dotted lines those after any step.
+
+    Parameters
+    ----------
+    today
+        One of the result's levels, by default the last.
+
+    Examples
+    --------
+    >>> import tailpanel as tp
+    >>> rain = tp.read_panel("data/seattle-weather.csv", variable="precipitation", units="mm")
+    >>> ax = tp.plot.aftermath(tp.aftermath(rain, today=0.95))
     """
     own, words = _of_one_series(result, "aftermath", ("today", "within", "quantile"))
     if today is not None and today not in own["today"].values:

@@ -13,20 +13,34 @@ from .._results.pooling import pool_any
 from .._results.specs import series_dims, spec_of
 from .._summary.measures import best_curve, choose_threshold, completed
 from .._summary.words import Words
+from ._help import picture
 from ._limit import mean_limit
 from ._style import BLUE, GREEN, GREY, LIGHT, ORANGE, PURPLE, axes_for, literal
 
 _CURVE_DIMS = ("increment", "threshold", "x")
 
 
+@picture
 def curves(
     cube: xr.Dataset, *, threshold: float | None = None, model: Any = None, ax: Any = None
 ) -> Any:
     """A1 with A-1, and B1 with B-1, in a panel for each tail that the data have.
 
     Several series are pooled. One series is drawn with its intervals and the envelope from
-    `model_check`, and the result of `limit` is added, where the cube holds them. `model` adds the
-    limit curves of a model. `ax` is a pair of axes, or one for data with one tail.
+    `model_check`, and the result of `limit` is added, where the cube holds them.
+
+    Parameters
+    ----------
+    model
+        An object from `tailpanel.models`, whose limit curves are added.
+    ax
+        A pair of axes, or one for data with one tail. By default, those of a new figure.
+
+    Examples
+    --------
+    >>> import tailpanel as tp
+    >>> rain = tp.read_panel("data/seattle-weather.csv", variable="precipitation", units="mm")
+    >>> ax = tp.plot.curves(tp.estimate(rain))
     """
     cube = completed(cube)
     has_curves = best_curve(cube) is not None or "limit_cdf" in cube

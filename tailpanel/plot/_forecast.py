@@ -8,13 +8,27 @@ import xarray as xr
 from .._base.errors import ArgumentError, listing
 from .._engine.panel import Data, Panel
 from .._summary.words import Words
+from ._help import picture
 from ._style import BLUE, GREY, ORANGE, axes_for, percent_tick, time_axis, wrapped
 
 
+@picture
 def forecast(result: xr.Dataset, data: Data, *, ax: Any = None) -> Any:
     """One series' `forecast_history`, with a mark wherever `data` passed the level.
 
     It shows the first level and the most steps ahead; select others beforehand.
+
+    Parameters
+    ----------
+    result
+        The result of `forecast` with `fit_until`.
+
+    Examples
+    --------
+    >>> import tailpanel as tp
+    >>> rain = tp.read_panel("data/seattle-weather.csv", variable="precipitation", units="mm")
+    >>> past = tp.forecast(rain, beyond=0.95, fit_until="2013")
+    >>> ax = tp.plot.forecast(past, rain)
     """
     own, passed, words = _matched(result, data)
     if many := [dim for dim, size in passed.sizes.items() if size > 1 and dim != "time"]:
@@ -34,10 +48,23 @@ def forecast(result: xr.Dataset, data: Data, *, ax: Any = None) -> Any:
     return ax
 
 
+@picture
 def reliability(result: xr.Dataset, data: Data, *, ax: Any = None) -> Any:
     """`forecast_history` in tenths by what was said, against how often it happened in `data`.
 
     It shows the first level and the most steps ahead; select others beforehand.
+
+    Parameters
+    ----------
+    result
+        The result of `forecast` with `fit_until`.
+
+    Examples
+    --------
+    >>> import tailpanel as tp
+    >>> rain = tp.read_panel("data/seattle-weather.csv", variable="precipitation", units="mm")
+    >>> past = tp.forecast(rain, beyond=0.95, fit_until="2013")
+    >>> ax = tp.plot.reliability(past, rain)
     """
     own, passed, words = _matched(result, data)
     within, history = own["within"].item(), own["forecast_history"].transpose(*passed.dims)

@@ -9,6 +9,7 @@ from .._base.errors import ArgumentError, InputError, listing
 from .._base.terms import FALSE_DISCOVERY_RATE
 from .._base.types import Array
 from .._engine.places import EASTING, NORTHING, east_and_north, is_named
+from ._help import picture
 from ._panel import one_per_series
 from ._style import BLUE, LIGHT, axes_for, literal, percent_tick, wrapped
 
@@ -16,6 +17,7 @@ _MOST_ARROWS = 500
 _MARKER_WIDTHS = (3.0, 11.0)  # points
 
 
+@picture
 def map(
     cube: xr.Dataset | xr.DataArray,
     variable: str = "alpha",
@@ -26,8 +28,21 @@ def map(
 ) -> Any:
     """Any result over a grid, or over stations with a longitude and a latitude.
 
-    `cube` may also be a DataArray of your own choosing. Series without a result are grey.
-    `limits` are the ends of the colour scale; by default 2% of the values lie beyond each.
+    Series without a result are grey.
+
+    Parameters
+    ----------
+    cube
+        A result, a stored cube, or a DataArray of your own choosing.
+    limits
+        The ends of the colour scale. By default 2% of the values lie beyond each.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, tailpanel as tp
+    >>> noise = np.random.default_rng(0).standard_t(3, (3000, 4, 5))
+    >>> grid = xr.DataArray(noise, {"lat": range(4), "lon": range(5)}, ("time", "lat", "lon"))
+    >>> ax = tp.plot.map(tp.estimate(grid), "alpha")
     """
     values, label = one_per_series(cube, variable, threshold)
     values = _flattened(values)
@@ -53,10 +68,23 @@ def map(
     return ax
 
 
+@picture
 def difference(result: xr.Dataset, *, threshold: float | None = None, ax: Any = None) -> Any:
     """A map of the result of `compare`, with a dot wherever the q value is below 0.05.
 
     Select one label of any further dimension first, such as one lag.
+
+    Parameters
+    ----------
+    result
+        The result of `compare`.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, tailpanel as tp
+    >>> noise = np.random.default_rng(0).standard_t(3, (3000, 4, 5))
+    >>> grid = xr.DataArray(noise, {"lat": range(4), "lon": range(5)}, ("time", "lat", "lon"))
+    >>> ax = tp.plot.difference(tp.compare(grid[:1500], grid[1500:], threshold=0.95))
     """
     if not isinstance(result, xr.Dataset) or "difference_q" not in result:
         raise ArgumentError("This plot needs the result of tailpanel.compare.")
@@ -73,10 +101,23 @@ def difference(result: xr.Dataset, *, threshold: float | None = None, ax: Any = 
     return ax
 
 
+@picture
 def drift(result: xr.Dataset, *, threshold: float | None = None, ax: Any = None) -> Any:
     """Arrows in the direction in which extremes travel, from `network` on a panel with places.
 
     The longer an arrow, the stronger the drift. Of a large panel, an even sample is drawn.
+
+    Parameters
+    ----------
+    result
+        The result of `network`.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, tailpanel as tp
+    >>> noise = np.random.default_rng(0).standard_t(3, (3000, 4, 5))
+    >>> grid = xr.DataArray(noise, {"lat": range(4), "lon": range(5)}, ("time", "lat", "lon"))
+    >>> ax = tp.plot.drift(tp.network(grid, radius="200km"))
     """
     if not isinstance(result, xr.Dataset) or "drift_bearing" not in result:
         raise ArgumentError("drift needs the result of network, for series that have positions.")

@@ -11,11 +11,13 @@ from .._results.specs import group_dims, series_dims
 from .._summary.leads import has_partners, squared
 from .._summary.measures import choose_threshold, completed, series_names
 from .._summary.words import Words
+from ._help import picture
 from ._style import axes_for, labels, percent_tick, wrapped
 
 _MOST_NAMES = 40
 
 
+@picture
 def network(
     result: xr.Dataset,
     variable: str = "follows",
@@ -26,7 +28,20 @@ def network(
 ) -> Any:
     """A matrix of "follows", "same_step" or "lead_z": series in rows, and partners in columns.
 
-    Those that lead most come first. Of more than `n` series, the two ends of that order are shown.
+    Those that lead most come first.
+
+    Parameters
+    ----------
+    variable
+        "follows", "same_step" or "lead_z".
+    n
+        Of more series than this, only the two ends of that order are shown.
+
+    Examples
+    --------
+    >>> import tailpanel as tp
+    >>> returns = tp.models.Garch(0.1, 0.14, 0.84).simulate(3000, size=4)
+    >>> ax = tp.plot.network(tp.network(returns))
     """
     result = completed(result)
     one_of("variable", variable, ("follows", "same_step", "lead_z"))

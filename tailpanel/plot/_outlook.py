@@ -10,16 +10,28 @@ from .._base.errors import ArgumentError, InputError, listing
 from .._summary.measures import completed, with_dims
 from .._summary.outlooks import pooled_outlook
 from .._summary.words import Words
+from ._help import picture
 from ._style import BLUE, GREY, ORANGE, axes_for, literal, percent_tick, wrapped
 
 
+@picture
 def outlook(
     result: xr.Dataset, *, beyond: float | None = None, within: int | None = None, ax: Any = None
 ) -> Any:
     """The outlook against today's level in the data's units, with the plain counts as points.
 
-    `beyond` and `within` default to 0.99 and 5, or to the nearest. Of several series, the chances
-    are averaged over their cases and the levels are medians.
+    Of several series, the chances are averaged over their cases and the levels are medians.
+
+    Parameters
+    ----------
+    beyond, within
+        One of the result's labels each: by default 0.99 and 5, or the nearest.
+
+    Examples
+    --------
+    >>> import tailpanel as tp
+    >>> rain = tp.read_panel("data/seattle-weather.csv", variable="precipitation", units="mm")
+    >>> ax = tp.plot.outlook(tp.outlook(rain), beyond=0.95)
     """
     result = completed(result)
     if "outlook" not in result:

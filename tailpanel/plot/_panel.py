@@ -19,10 +19,12 @@ from .._summary.measures import (
     series_names,
 )
 from .._summary.words import Words
+from ._help import picture
 from ._limit import limit_lines
 from ._style import BLUE, GREY, axes_for, labels, percent_tick, time_axis, wrapped
 
 
+@picture
 def ranking(
     cube: xr.Dataset | xr.DataArray,
     variable: str = "alpha",
@@ -31,7 +33,19 @@ def ranking(
     n: int = 30,
     ax: Any = None,
 ) -> Any:
-    """The series in order of a result. Of more than `n`, the two ends are shown."""
+    """The series in order of a result. Of more than `n`, the two ends are shown.
+
+    Parameters
+    ----------
+    n
+        The most series to show.
+
+    Examples
+    --------
+    >>> import tailpanel as tp
+    >>> returns = tp.models.Garch(0.1, 0.14, 0.84).simulate(3000, size=4)
+    >>> ax = tp.plot.ranking(tp.estimate(returns), "lower_then_lower")
+    """
     values, label = one_per_series(cube, variable, threshold)
     flat, n = values.values.ravel().astype(float), whole_number("n", n, 2)
     order = np.argsort(flat)[: np.count_nonzero(~np.isnan(flat))]
@@ -62,14 +76,21 @@ def ranking(
     return ax
 
 
+@picture
 def stability(
     cube: xr.Dataset, variable: str = "alpha", *, increment: str | None = None, ax: Any = None
 ) -> Any:
     """A result over the thresholds: trust the range in which it is level.
 
     For a panel, the median and the middle half of the series. For the result of `limit`, or with
-    the variable "limit": points of the curve `increment` (A1, or B1 for the lower side), the
-    lines through them, and the limit.
+    the variable "limit": points of the curve `increment` (A1, or B1 for the lower side), the lines
+    through them, and the limit.
+
+    Examples
+    --------
+    >>> import tailpanel as tp
+    >>> returns = tp.models.Garch(0.1, 0.14, 0.84).simulate(3000, size=4)
+    >>> ax = tp.plot.stability(tp.estimate(returns), "alpha")
     """
     cube = completed(cube)
     if variable in ("limit", "limit_cdf") or (
@@ -100,6 +121,7 @@ def stability(
     return ax
 
 
+@picture
 def windows(
     cube: xr.Dataset,
     variable: str = "extremal_index",
@@ -110,6 +132,12 @@ def windows(
     """A result over rolling windows, with its band.
 
     Of a panel it draws the pool's mean, if `pool=True` gave one, and else the median series.
+
+    Examples
+    --------
+    >>> import tailpanel as tp
+    >>> rain = tp.read_panel("data/seattle-weather.csv", variable="precipitation", units="mm")
+    >>> ax = tp.plot.windows(tp.extremal_index(rain, by=tp.windows(2)))
     """
     cube = completed(cube)
     if "window" not in cube.dims:

@@ -13,17 +13,30 @@ from .._prepare import transforms
 from .._results.specs import series_dims
 from .._summary.measures import choose_threshold, completed
 from .._summary.words import Words
+from ._help import picture
 from ._style import BLUE, GREY, LIGHT, ORANGE, axes_for, literal, time_axis
 
 _MOST_BARS = 1_500
 
 
+@picture
 def series(
     data: Data, *, dim: Hashable | None = None, log_returns: bool = True, ax: Any = None
 ) -> Any:
     """Prices, their log returns and the returns' signed ranks, in a column for each series.
 
-    With `log_returns=False`, the data and their ranks.
+    Parameters
+    ----------
+    data
+        Up to four series.
+    log_returns
+        False draws only the data and their ranks.
+
+    Examples
+    --------
+    >>> import tailpanel as tp
+    >>> rain = tp.read_panel("data/seattle-weather.csv", variable="precipitation", units="mm")
+    >>> ax = tp.plot.series(rain, log_returns=False)
     """
     panel = Panel(data, dim)
     if not 1 <= panel.n_series <= 4:
@@ -52,8 +65,16 @@ def series(
     return axes
 
 
+@picture
 def timeline(cube: xr.Dataset, *, threshold: float | None = None, ax: Any = None) -> Any:
-    """How many series were extreme together, from a cube that was run with "events"."""
+    """How many series were extreme together, from a cube that was run with "events".
+
+    Examples
+    --------
+    >>> import tailpanel as tp
+    >>> returns = tp.models.Garch(0.1, 0.14, 0.84).simulate(3000, size=4)
+    >>> ax = tp.plot.timeline(tp.run(returns, "spells.zarr", analyses="events", overwrite=True))
+    """
     cube = completed(cube)
     if "timeline_extreme" not in cube:
         raise ArgumentError("timeline needs a cube that was run with the analysis 'events'.")
@@ -82,11 +103,18 @@ def extreme_together(at_threshold: xr.Dataset, name: str = "timeline_extreme") -
     return np.asarray(counts.max([dim for dim in counts.dims if dim != "timeline"]).values)
 
 
+@picture
 def extremogram(result: xr.Dataset, *, threshold: float | None = None, ax: Any = None) -> Any:
     """The chance of an extreme at each lag after one, against independence.
 
-    Several series are averaged. Where `result` holds `clustering`, what the tail chain implies
-    is drawn too: a gap between the two says that the series is not Markov.
+    Several series are averaged. Where `result` holds `clustering`, what the tail chain implies is
+    drawn too: a gap between the two says that the series is not Markov.
+
+    Examples
+    --------
+    >>> import tailpanel as tp
+    >>> rain = tp.read_panel("data/seattle-weather.csv", variable="precipitation", units="mm")
+    >>> ax = tp.plot.extremogram(tp.extremogram(rain))
     """
     result = completed(result)
     level, dims, words = (

@@ -11,6 +11,7 @@ from .._base.terms import INCREMENTS
 from .._engine.spec import Spec
 from .._summary.measures import choose_threshold
 from .._summary.words import Words
+from ._help import picture
 from ._style import BLUE, GREEN, GREY, ORANGE, axes_for
 
 _COLUMNS = {"bias": "Bias", "sd": "Standard deviation", "relative_rmse": "RMSE ÷ forward RMSE"}
@@ -22,10 +23,23 @@ _LINES = {
 }
 
 
+@picture
 def monte_carlo(
     study: xr.Dataset, *, increment: str = "A1", threshold: float | None = None, ax: Any = None
 ) -> Any:
-    """Bias, SD and relative RMSE from `tailpanel.monte_carlo`, in a row for each margin."""
+    """Bias, SD and relative RMSE from `tailpanel.monte_carlo`, in a row for each margin.
+
+    Parameters
+    ----------
+    study
+        The result of `monte_carlo`.
+
+    Examples
+    --------
+    >>> import tailpanel as tp
+    >>> model = tp.models.CopulaChain(tp.models.TCopula(2.5, 0.2))
+    >>> ax = tp.plot.monte_carlo(tp.monte_carlo(model, size=50))
+    """
     if not isinstance(study, xr.Dataset) or "relative_rmse" not in study:
         raise ArgumentError("This plot needs the result of tailpanel.monte_carlo.")
     study = study.sel(increment=one_of("increment", increment, INCREMENTS))
