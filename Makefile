@@ -1,11 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-lowest lint
+.PHONY: demo docs test test-lowest lint
 
 demo: .venv/.base
 	@mkdir -p demo
 	$(BIN)/tailpanel report data/ecb-reference-rates.csv.gz --log-returns -o demo/report.html
+
+docs: .venv/.docs
+	$(BIN)/sphinx-build --fail-on-warning --fresh-env --quiet docs build/docs
 
 test: .venv/.test
 	$(BIN)/pytest -n 2 --dist worksteal

@@ -56,6 +56,23 @@ def the_panel_s_test() -> None:
     row("Its power for AR(0.5) against AR(0.6)", rejected(partial(ar, 0.5), partial(ar, 0.6)))
 
 
+def halves() -> None:
+    """Half of the records are single series, and half are twelve noisy copies of one."""
+    rng = np.random.default_rng(0)
+    row("Series", "The halves are said to differ")
+    for name, kind in (kinds.HELD_OUT | {"GARCH": kinds.TUNING["GARCH"]}).items():
+        claims = []
+        for trial in range(120):
+            values = kind(rng, 7300)[None]
+            if trial % 2:
+                values = values + 0.3 * values.std() * rng.standard_normal((12, 7300))
+            found = tp.outlook(
+                series.daily(values), today=0.99, beyond=0.99, within=5, overall=True
+            )
+            claims.append(min(found.overall_half_rate_p, found.overall_half_outlook_p) < 0.025)
+        row(name, f"{np.mean(claims):.3f}")
+
+
 def shrinking() -> None:
     for title, rhos in (("0.25 to 0.45", (0.25, 0.45)), ("-0.8 to 0.9", (-0.8, 0.9))):
         rhos = np.linspace(*rhos, 15)
@@ -117,5 +134,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", tp.TailpanelWarning)
     for path in sys.argv[1:]:
         held_out(path)
-    for part in () if sys.argv[1:] else (coverage_and_size, the_panel_s_test, shrinking, cost):
+    for part in (
+        () if sys.argv[1:] else (coverage_and_size, the_panel_s_test, halves, shrinking, cost)
+    ):
         part()
