@@ -13,8 +13,10 @@ _FEWEST_YEARS = 8  # else the seasons weigh on the halves
 def section(view: View) -> Section | None:
     names = [name for name in view.cube if str(name).startswith("overall_half_")]
     counted, words = view.counted, Words.about(view.cube, "outlook")
+    if view.group or not names:
+        return None
     # A selection has no interval, and the halves too are those of the whole panel.
-    if counted is None or "lower" not in counted or "fitted" in counted.attrs or not names:
+    if counted is None or "lower" not in counted or "fitted" in counted.attrs:
         return None
     one, halves = counted.sel(view.cell), view.cube[names].sel(view.cell).compute()
     years = [stamp.partition("-") for stamp in (words.spec.first, words.spec.last)]
