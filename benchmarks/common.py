@@ -65,6 +65,14 @@ def heavy_tailed(n_series: int, n_time: int, seed: int = 0) -> Array:
     return np.asarray(noise / np.cbrt(1 - rng.random(noise.shape, np.float32)))
 
 
+def sort(data: Array) -> None:
+    """The yardstick. One buffer is reused, since fresh memory would make its time vary twofold."""
+    buffer = np.empty((32, data.shape[1]), data.dtype)
+    for start in range(0, len(data), len(buffer)):
+        rows = data[start : start + len(buffer)]
+        np.abs(rows, out=buffer[: len(rows)]).sort()
+
+
 def baseline(series: Array) -> Array:
     """One series in plain NumPy: (estimator, increment, threshold, x).
 

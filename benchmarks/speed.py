@@ -13,7 +13,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from common import COMMAND, ECB, Array, baseline, best_times, heavy_tailed, row, series
+from common import COMMAND, ECB, Array, baseline, best_times, heavy_tailed, row, series, sort
 from scipy.stats import norm
 
 import tailpanel as tp
@@ -25,10 +25,6 @@ COMPILED = {
     "The bootstrap": "--interval bootstrap",
     "The outlook, events, network and limit": "--with outlook,events,network,limit",
 }
-
-
-def sort(data: Array) -> Array:
-    return np.sort(np.abs(data))
 
 
 def loop_baseline(data: Array) -> list[Array]:
@@ -68,7 +64,7 @@ def cluster_measures() -> None:
     }
     for name, call in calls.items():
         arrays = (heavy_tailed(1000, 10_000).astype(dtype) for dtype in ("f4", "f8"))
-        times = (best_times(partial(np.sort, a), partial(call, a, threshold=0.95)) for a in arrays)
+        times = (best_times(partial(sort, a), partial(call, a, threshold=0.95)) for a in arrays)
         row(name, *(f"{ours / sorting:.2f}" for sorting, ours in times))
 
 
