@@ -13,7 +13,7 @@ from ..core.extremes import LOWER, UPPER, find_extremes
 from ..core.positions import Positions, count_pairs, positions_by_threshold
 from ..core.random import series_seeds
 from .markov import MARKOV_LAGS, outlasts_the_chain
-from .paths import CLUSTER_SIZES, Steps, extremal_index, fitted_steps, independent_steps, simulate
+from .paths import CLUSTER_SIZES, Steps, fitted_steps, independent_steps, simulate
 
 BASES = ("", "_observed", "_independent", "_independent_chain")
 FITTED, OBSERVED, INDEPENDENT, INDEPENDENT_CHAIN = range(4)
@@ -144,10 +144,12 @@ def _index_batch(
     batch: Batch, two_sided: bool, min_extremes: int, seed: int, indices: Array, lagged: Array
 ) -> None:
     fitted = np.zeros(batch.counts.shape, bool)
+    follow, another = np.empty((2, 2, lagged.shape[-1])), np.empty(1)
     for (i, j, _, stream), chains in _fits(batch, two_sided, min_extremes, seed):
         fitted[i, j] = True
         for basis, steps in chains:
-            indices[i, j, basis] = extremal_index(steps, two_sided, stream, lagged[i, j, basis])
+            simulate(steps, two_sided, stream, follow, lagged[i, j, basis], another)
+            indices[i, j, basis] = max(1 - another[0], 0)  # an extreme is its cluster's last
     for j, positions in enumerate(positions_by_threshold(batch, two_sided, fitted)):
         _observe_lags(batch, positions, lagged[:, j])
 
@@ -156,20 +158,29 @@ def _clustering_batch(
     batch: Batch, min_extremes: int, run_length: int, seed: int, clusters: _Clusters
 ) -> None:
     mean_size, sizes, follow, lagged = clusters
+    more = np.full(sizes.shape, np.nan)
     by_side, available = np.zeros((2, *batch.counts.shape, 2), np.int64)
     for (i, j, fit, stream), chains in _fits(batch, True, min_extremes, seed):
         by_side[i, j], available[i, j] = fit.extremes, fit.available
         for basis, steps in chains:
-            out = (sizes[i, j, basis], follow[i, j, basis], lagged[i, j, basis])
-            mean_size[i, j, basis] = simulate(steps, stream, *out)
+            out = (follow[i, j, basis], lagged[i, j, basis], more[i, j, basis])
+            simulate(steps, True, stream, *out)
+    follow[:, :, INDEPENDENT_CHAIN, LOWER] = follow[:, :, INDEPENDENT_CHAIN, UPPER]
+    follow.cumsum(axis=-1, out=follow)
+    # The chance of exactly s - 1 further extremes is index * P(size >= s): Rootzen (1988).
+    exactly = -np.diff(more, prepend=1)
+    index = np.where(exactly[..., :1] < 1e-7, np.nan, exactly[..., :1])  # it never leaves
+    at_least = np.minimum.accumulate((exactly / index).clip(0), axis=-1)
+    mean_size[:], sizes[:] = 1 / index[..., 0], -np.diff(at_least, append=0)
     fitted = available.any(axis=-1)
     for j, positions in enumerate(positions_by_threshold(batch, True, fitted)):
         _observe_lags(batch, positions, lagged[:, j])
         in_clusters = np.zeros((len(fitted), CLUSTER_SIZES))
-        followed = np.zeros((len(fitted), 2, 3, lagged.shape[-1]))
+        changes = np.zeros((len(fitted), 2, 3, lagged.shape[-1] + 1))
         _observe(
-            *positions, batch.values, batch.runs, batch.sizes, run_length, in_clusters, followed
+            *positions, batch.values, batch.runs, batch.sizes, run_length, in_clusters, changes
         )
+        followed = changes.cumsum(axis=-1)[..., :-1]
         with np.errstate(invalid="ignore"):
             count = in_clusters.sum(axis=1)
             mean_size[:, j, OBSERVED] = positions.counts / count
@@ -203,24 +214,26 @@ def _observe(
     n_obs: Array,
     run_length: int,
     in_clusters: Array,  # (series, size)
-    followed: Array,  # (series, side, by an upper one, by a lower one or watched at all, step)
+    changes: Array,  # (series, side, by an upper one, by a lower one or watched at all, step)
 ) -> None:
-    """Only extremes with h further values count at horizon h, whether or not one is extreme."""
+    """Only extremes with h further values count at horizon h, whether or not one is extreme.
+
+    `changes` gets how the counts change from step to step.
+    """
     for i in range(len(at)):
-        size, k = 0, counts[i]
+        size, k, never = 0, counts[i], 2**62
+        next_upper = next_lower = never
+        for e in range(k - 1, -1, -1):
+            t, is_lower = at[i, e], values[i, at[i, e]] < 0
+            own, room = changes[i, np.uint8(is_lower)], min(changes.shape[3] - 1, n_obs[i] - 1 - t)
+            while runs[i, t + room] != runs[i, t]:
+                room -= 1
+            for kind, wait in enumerate((next_upper - t - 1, next_lower - t - 1, 0)):
+                own[kind, np.uint64(min(wait, room))] += 1
+                own[kind, np.uint64(room)] -= 1
+            next_upper, next_lower = next_upper if is_lower else t, t if is_lower else next_lower
         for e in range(k):
-            t, later, seen_upper, seen_lower = at[i, e], e + 1, False, False
-            own = followed[i, np.uint8(values[i, t] < 0)]
-            for h in range(own.shape[1]):
-                if t + h + 1 == n_obs[i] or runs[i, t + h + 1] != runs[i, t]:
-                    break
-                if later < k and at[i, later] == t + h + 1:
-                    seen_upper |= values[i, t + h + 1] > 0
-                    seen_lower |= values[i, t + h + 1] < 0
-                    later += 1
-                own[UPPER, h] += seen_upper
-                own[LOWER, h] += seen_lower
-                own[2, h] += 1
+            t = at[i, e]
             size += size < CLUSTER_SIZES
             if e == k - 1 or at[i, e + 1] - t > run_length or runs[i, at[i, e + 1]] != runs[i, t]:
                 in_clusters[i, size - 1] += 1

@@ -42,6 +42,11 @@ def lean(function: _F) -> _F:
     return helper(function, **_LEAN)
 
 
+def summing(function: _F) -> _F:
+    """Compile a lean helper whose sums may be added in any order, and so many at a time."""
+    return helper(function, fastmath={"reassoc", "contract", "nsz"}, **_LEAN)
+
+
 def kernel(function: _F, **options: Any) -> _F:
     """Compile a function that Python calls, and keep the machine code on disk."""
     # Numba notices a change to the function's own file only, not to the helpers it calls.
