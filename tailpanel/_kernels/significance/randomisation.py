@@ -8,7 +8,7 @@ from ..._base.types import Array
 from ..._time.clock import Clock
 from ..core.batches import Batch, Thresholds, as_rows, batches, per_series, shaped_like
 from ..core.compiling import lean, lean_kernel
-from ..core.extremes import NEXT, PREVIOUS, find_extremes
+from ..core.extremes import NEXT, PREVIOUS, find_extremes, usable_counts
 from ..core.persistence import memory_steps
 from ..core.random import draw_below, draw_bits, series_seeds
 
@@ -19,6 +19,7 @@ _CLUSTER_GAP = 5
 _MOST_DRAWS = 9_999
 _ENOUGH_HITS = 200
 _LONG_MEMORY = 3
+_AT_ONCE = 128  # draws
 
 
 def reversibility(data: Array, clock: Clock, thresholds: Thresholds, seed: int) -> dict[str, Array]:
@@ -96,19 +97,18 @@ def _test_batch(batch: Batch, reversibility: bool, min_extremes: int, seed: int,
     extremes, seeds = find_extremes(batch), series_seeds(seed, batch)
     # How many test points lie below each ratio; -1 where there is no neighbour.
     cells = np.where(np.isnan(extremes.ratio), -1, np.searchsorted(TEST_POINTS, extremes.ratio))
-    draws, most = np.empty(1 + _MOST_DRAWS), cells.shape[-1]  # the first is what was observed
-    if reversibility:  # clusters are taken four at a time
-        room = (
-            np.empty((most + 4, 2 * _POINTS), np.int32),
-            np.empty((most // 4 + 1, 16, 2 * _POINTS), np.int32),
-            np.empty(2 * _POINTS, np.int32),
-        )
+    draws = np.empty(1 + _MOST_DRAWS)  # the first is what was observed
+    room = np.empty((2 * (_POINTS + 1) + 2, _AT_ONCE), np.int32), np.empty(_AT_ONCE)
+    if reversibility:
+        each = zip(extremes.position, usable_counts(batch), strict=True)
+        by_time = [np.argsort(position[:k]) for position, k in each]
     for i, j in np.argwhere((batch.levels > 0) & (batch.counts > 0)).tolist():
         k, stream, side = batch.counts[i, j], seeds[i : i + 1].copy(), extremes.side[i]
         if reversibility:
-            position = extremes.position[i, :k]
-            spells = (np.argsort(position), position, batch.runs[i])
-            used = _flip_clusters(*spells, side, cells[i], min_extremes, stream, draws, *room)
+            in_time = by_time[i][by_time[i] < k]
+            spells = (extremes.position[i, in_time], batch.runs[i], side[in_time])
+            ends = cells[i, NEXT, in_time], cells[i, PREVIOUS, in_time]
+            used = _flip_clusters(*spells, *ends, min_extremes, stream, draws, *room)
         else:
             counts = np.zeros((3, _POINTS + 1), np.int64)
             pool = np.empty(k, np.uint8)
@@ -123,70 +123,65 @@ def _test_batch(batch: Batch, reversibility: bool, min_extremes: int, seed: int,
 
 @lean_kernel
 def _flip_clusters(
-    in_time: Array,
     position: Array,
     runs: Array,
     side: Array,
-    cells: Array,
+    after: Array,
+    before: Array,
     min_extremes: int,
     stream: Array,
     draws: Array,
-    sums: Array,
-    signed: Array,
-    total: Array,
+    room: Array,
+    squares: Array,
 ) -> int:
-    """Reversing a cluster in time negates its sums and changes no rank.
+    """Reversing a cluster in time swaps its extremes' two neighbours, and changes no rank.
 
-    It returns how many draws were made.
+    The extremes are in time order. Many draws are made side by side, so that the processor
+    handles several at once. It returns how many were made.
     """
-    for cluster in range(len(in_time) + 4):
-        for g in range(2 * _POINTS):
-            sums[cluster, g] = 0
-    cluster, last, usable = -1, 0, 0
-    for e in in_time:
-        t = position[e]
-        if cluster < 0 or t - last > _CLUSTER_GAP or runs[t] != runs[last]:
-            cluster += 1
-        last, after, before = t, cells[NEXT, e], cells[PREVIOUS, e]
-        if after >= 0 and before >= 0:
-            usable += 1
-            low, high, change = (after, before, 1) if after < before else (before, after, -1)
-            for g in range(low, high):
-                sums[cluster, side[e] * _POINTS + g] += change
+    usable = hits = 0
+    for e in range(len(position)):
+        usable += min(after[e], before[e]) >= 0
     if usable < min_extremes:
         return 0
-    n_groups, hits, bits = cluster // 4 + 1, 0, np.uint64(0)
-    _sign_sums(sums, n_groups, signed)
-    for draw in range(len(draws)):  # the first flips nothing
-        for g in range(2 * _POINTS):
-            total[g] = 0
-        for group in range(n_groups):
-            if group % 16 == 0 and draw:
-                bits = draw_bits(stream)
-            pattern, bits = bits & np.uint64(15), bits >> np.uint64(4)
-            for g in range(2 * _POINTS):
-                total[g] += signed[group, pattern, g]
-        squares = 0
-        for g in range(2 * _POINTS):
-            squares += np.int64(total[g]) * total[g]
-        draws[draw] = squares
-        hits += draws[draw] >= draws[0]
-        if hits > _ENOUGH_HITS:
-            return draw
+    signs, gaps = room[-1], room[-2]  # the other rows hold, by side and cell, afters less befores
+    for first in range(0, len(draws), _AT_ONCE):
+        room[:] = 0
+        for e in range(len(position)):
+            t, last = position[e], position[max(e - 1, 0)]
+            if e == 0 or t - last > _CLUSTER_GAP or runs[t] != runs[last]:
+                _draw_signs(stream, signs)
+                signs[0] = signs[0] if first else 1  # the first draw flips nothing
+            if min(after[e], before[e]) >= 0:
+                _add(room[side[e] * (_POINTS + 1) + after[e]], signs, 1)
+                _add(room[side[e] * (_POINTS + 1) + before[e]], signs, -1)
+        squares[:] = 0.0
+        for cell in range(2 * (_POINTS + 1)):  # each side's cells add up to 0
+            _add(gaps, room[cell], 1)
+            for d in range(_AT_ONCE):
+                squares[d] += np.float64(gaps[d]) * gaps[d]
+        for draw in range(first, min(first + _AT_ONCE, len(draws))):
+            draws[draw] = squares[draw - first]
+            hits += draws[draw] >= draws[0]
+            if hits > _ENOUGH_HITS:
+                return draw
     return len(draws) - 1
 
 
 @lean
-def _sign_sums(sums: Array, n_groups: int, signed: Array) -> None:
-    """All 16 signed sums of each four clusters, so that a draw takes a quarter of the work."""
-    for group in range(n_groups):
-        for pattern in range(16):
-            for g in range(2 * _POINTS):
-                total = 0
-                for member in range(4):
-                    own = sums[4 * group + member, g]
-                    total += -own if pattern >> member & 1 else own
-                signed[group, pattern, g] = total
+def _draw_signs(stream: Array, signs: Array) -> None:
+    for start in range(0, _AT_ONCE, 64):
+        bits = draw_bits(stream)
+        low, high = np.uint32(bits), np.uint32(bits >> np.uint64(32))
+        for d in range(32):
+            signs[start + d] = 1 if low & np.uint32(1 << d) else -1
+            signs[start + 32 + d] = 1 if high & np.uint32(1 << d) else -1
+
+
+@lean
+def _add(total: Array, terms: Array, sign: int) -> None:
+    for d in range(_AT_ONCE):
+        total[d] += terms[d] if sign > 0 else -terms[d]
 
 
 @lean_kernel
