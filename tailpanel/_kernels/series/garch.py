@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._base.types import Array
 from ..core.batches import as_rows, row_batches
-from ..core.compiling import helper, kernel
+from ..core.compiling import helper, kernel, summing
 
 FEWEST_VALUES = 50
 _STARTS = ((0.05, 0.93), (0.12, 0.8), (0.2, 0.4), (0.02, 0.0))
@@ -16,6 +16,7 @@ _STARTS = ((0.05, 0.93), (0.12, 0.8), (0.2, 0.4), (0.02, 0.0))
 _CONSTRAINTS = np.array([[1.0, 0, 0], [0, 1, 0], [0, 0, 1], [0, -1, -1]])
 _BOUNDS = np.array([1e-7, 0, 0, -1])
 _MOST_STEPS = 100
+_LEAST_GAIN = 1e-4  # in twice the log likelihood, from a step that had to be cut short
 
 
 def garch_fit(data: Array) -> tuple[Array, Array]:
@@ -64,8 +65,10 @@ def _maximise(squares: Array) -> tuple[float, float, float]:
         if loss < lowest:
             lowest, theta[0], theta[1], theta[2] = loss, trial[0], a, b
     _loss(squares, theta, score, information)
+    length = 1.0
     for _ in range(_MOST_STEPS):
-        step, length = _feasible_step(theta, score, information), 1.0
+        # Without volatility the loss is a flat ridge, on which a step that was cut must be again.
+        step, length = _feasible_step(theta, score, information), min(1.0, 4 * length)
         promised = step[0] * score[0] + step[1] * score[1] + step[2] * score[2]
         if not promised > 1e-5:
             break
@@ -78,11 +81,14 @@ def _maximise(squares: Array) -> tuple[float, float, float]:
             length /= 2
         if not loss < lowest:
             break
+        gain = lowest - loss
         lowest, theta[0], theta[1], theta[2] = loss, trial[0], trial[1], trial[2]
+        if gain < _LEAST_GAIN and length < 0.5:
+            break
     return theta[0], theta[1], theta[2]
 
 
-@helper
+@summing
 def _loss(squares: Array, theta: Array, score: Array, information: Array) -> float:
     """The sum of log(variance) + square / variance, with minus its gradient and its curvature."""
     omega, a, b = theta[0], theta[1], theta[2]

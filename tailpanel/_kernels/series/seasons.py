@@ -1,11 +1,13 @@
 """Take seasons and trends out of series."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._base.types import Array
 from ..core.batches import QUANTILE, as_rows, find_levels, row_batches
+from ..core.compiling import lean_kernel, summing
 
 _OFF_CENTRE = 0.15  # knots; a window that is more lopsided does not describe its own knot
 _TOO_FAR = 1.05  # knots; nor can one that holds only a sliver at its edge
@@ -33,43 +35,112 @@ class Seasons:
         )
         return replace(self, windows=windows, offsets=offsets)
 
-    def curve(self, at_knots: Array) -> Array:
-        low = at_knots[:, self.before]
-        return np.asarray(low + self.share * (at_knots[:, self.after] - low))
+    def apply(self, at_knots: Array, values: Array, out: Array, *, divide: bool = False) -> Array:
+        """The values less the curve through `at_knots`, or over it."""
+        _apply(at_knots, self.before, self.after, self.share, values, divide, out)
+        return out
+
+
+@lean_kernel
+def _apply(
+    at_knots: Array,
+    before: Array,
+    after: Array,
+    share: Array,
+    values: Array,
+    divide: bool,
+    out: Array,
+) -> None:
+    for i in range(len(values)):
+        knots = at_knots[i]
+        for t in range(values.shape[1]):
+            low, value = knots[np.uint64(before[t])], values[i, t]
+            curve = low + share[t] * (knots[np.uint64(after[t])] - low)
+            out[i, t] = (value / curve if value != 0 else 0.0) if divide else value - curve
 
 
 def anomalies(data: Array, seasons: Seasons, *, scale: bool, times: Array | None) -> Array:
     """`times`, from 0 to 1, asks for a straight line to be removed as well."""
     out = np.empty(as_rows(data).shape)
+    stretches = [_stretches(window) for window in seasons.windows]
     for rows, values in row_batches(data):
-        values[np.isinf(values)] = np.nan
-        centres = _centres(np.isfinite(values), seasons)
+        valid, left = np.isfinite(values), out[rows]
+        if valid.all():
+            valid = valid[:1]  # complete series have the same windows
+        else:
+            values[~valid] = np.nan
+        sizes, centres = _sizes_and_centres(valid, seasons, len(values))
+        year = _Year(seasons, stretches, sizes, centres)
         with np.errstate(all="ignore"):  # empty, constant or overflowing series become NaN
-            left = _less_medians(values, seasons, centres)
+            year.less_medians(values, left)
             if times is not None:
                 # Time has a seasonal part too, which the medians have already taken out.
-                own_times = _less_medians(times + 0 * values, seasons, centres)
-                left = _less_medians(values - _slopes(left, own_times) * times, seasons, centres)
-            out[rows] = _scaled(left, seasons, centres) if scale else left
+                own_times = year.less_medians(times + 0 * values, np.empty_like(left))
+                year.less_medians(values - _slopes(left, own_times) * times, left)
+            if scale:
+                year.scale(left)
     return out.reshape(data.shape)
 
 
-def _less_medians(values: Array, seasons: Seasons, centres: Array | None) -> Array:
-    medians, half = np.empty((len(values), len(seasons.windows))), np.full((len(values), 1), 0.5)
-    for w, window in enumerate(seasons.windows):
-        ordered = np.sort(values.take(window, axis=1))
-        sizes = np.isfinite(ordered).sum(axis=1)
-        medians[:, w] = find_levels(ordered, sizes, half, QUANTILE)[0][:, 0]
-    return np.asarray(values - seasons.curve(_at_knots(medians, centres)))
+def _stretches(window: Array) -> Array:
+    """(stretch, start or stop): a window is a few unbroken stretches, which are quick to copy."""
+    starts = np.flatnonzero(np.diff(window, prepend=-2) != 1)
+    return np.column_stack([window[starts], window[starts] + np.diff(starts, append=len(window))])
 
 
-def _scaled(left: Array, seasons: Seasons, centres: Array | None) -> Array:
-    """The spread is the mean distance from the median, scaled to be a normal law's SD."""
-    sizes = [np.abs(left.take(window, axis=1)) for window in seasons.windows]
-    means = np.stack([np.nansum(s, axis=1) / np.isfinite(s).sum(axis=1) for s in sizes], axis=1)
-    carried = np.exp(_at_knots(np.log(means), centres))
-    spread = seasons.curve(np.where(np.isfinite(carried), carried, means)) * np.sqrt(np.pi / 2)
-    return np.where(left == 0, 0, left / spread)
+class _Year(NamedTuple):
+    """The seasons of a few series."""
+
+    seasons: Seasons
+    stretches: list[Array]
+    sizes: Array  # (window, series): the valid values
+    centres: Array | None
+
+    def less_medians(self, values: Array, out: Array) -> Array:
+        medians, half = np.empty(self.sizes.T.shape), np.full((len(values), 1), 0.5)
+        for w, window in enumerate(self.seasons.windows):
+            ordered = np.empty((len(values), len(window)), values.dtype)
+            _copy_window(values, self.stretches[w], ordered)
+            ordered.sort()
+            medians[:, w] = find_levels(ordered, self.sizes[w], half, QUANTILE)[0][:, 0]
+        return self.seasons.apply(_at_knots(medians, self.centres), values, out)
+
+    def scale(self, left: Array) -> None:
+        """The spread is the mean distance from the median, scaled to be a normal law's SD."""
+        sums = np.empty(self.sizes.shape)
+        for stretches, own in zip(self.stretches, sums, strict=True):
+            _add_sizes(left, stretches, own)
+        means = (sums / self.sizes).T
+        carried = np.exp(_at_knots(np.log(means), self.centres))
+        spread = np.where(np.isfinite(carried), carried, means) * np.sqrt(np.pi / 2)
+        self.seasons.apply(np.ascontiguousarray(spread), left, left, divide=True)
+
+
+@lean_kernel
+def _copy_window(values: Array, stretches: Array, out: Array) -> None:
+    for i in range(len(values)):
+        filled = 0
+        for s in range(len(stretches)):
+            source, target = values[i, stretches[s, 0] : stretches[s, 1]], out[i, filled:]
+            for t in range(len(source)):
+                target[t] = source[t]
+            filled += len(source)
+
+
+@lean_kernel
+def _add_sizes(values: Array, stretches: Array, out: Array) -> None:
+    for i in range(len(values)):
+        out[i] = 0
+        for s in range(len(stretches)):
+            out[i] += _size_sum(values[i, stretches[s, 0] : stretches[s, 1]])
+
+
+@summing
+def _size_sum(values: Array) -> float:
+    total = 0.0
+    for t in range(len(values)):
+        total += abs(values[t]) if values[t] == values[t] else 0.0
+    return total
 
 
 def _slopes(values: Array, times: Array) -> Array:
@@ -84,14 +155,15 @@ def _slopes(values: Array, times: Array) -> Array:
     return slopes
 
 
-def _centres(valid: Array, seasons: Seasons) -> Array | None:
-    """How many knots the valid values of each window lie from its middle, on average."""
-    if not seasons.offsets:
-        return None
+def _sizes_and_centres(valid: Array, seasons: Seasons, n_series: int) -> tuple[Array, Array | None]:
+    """For each window, its valid values, and how many knots they lie from its middle on average."""
     inside = [valid.take(window, axis=1) for window in seasons.windows]
-    sums = [(v * offsets).sum(axis=1) for v, offsets in zip(inside, seasons.offsets, strict=True)]
-    counts = np.stack([v.sum(axis=1) for v in inside], axis=1)
-    return np.asarray(np.stack(sums, axis=1) / np.where(counts > 0, counts, np.nan))
+    counts = np.reshape([np.count_nonzero(v, axis=1) for v in inside], (-1, len(valid)))
+    sizes = np.array(np.broadcast_to(counts, (len(counts), n_series)), order="C")
+    if not seasons.offsets:
+        return sizes, None
+    sums = [np.einsum("st,t->s", *pair) for pair in zip(inside, seasons.offsets, strict=True)]
+    return sizes, (np.array(sums) / np.where(sizes > 0, sizes, np.nan)).T
 
 
 def _at_knots(values: Array, centres: Array | None) -> Array:
