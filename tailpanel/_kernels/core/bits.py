@@ -8,6 +8,7 @@ import numpy as np
 from llvmlite import ir
 
 from ..._base.types import Array
+from .compiling import lean
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 BLOCK = 16
@@ -58,3 +59,10 @@ def bits_at_most(array: Array, start: int, value: float, absolute: bool) -> int:
     """A bit for each of `BLOCK` successive entries: whether it, or its size, is at most `value`."""
     block = array[start : start + BLOCK]
     return int(((np.abs(block) if absolute else block) <= value) @ (1 << np.arange(BLOCK)))
+
+
+@lean
+def either(flag: bool, first: float, second: float) -> float:
+    """`first if flag else second`, by their bits, so that it cannot be compiled into a branch."""
+    ones, others = np.float64(first).view(np.int64), np.float64(second).view(np.int64)
+    return np.int64(others ^ (others ^ ones) & -np.int64(flag)).view(np.float64)

@@ -7,7 +7,8 @@ import numpy as np
 from ..._base.types import Array
 from ..._time.clock import Clock
 from ..core.batches import QUANTILE, find_levels
-from ..core.compiling import lean_kernel
+from ..core.bits import either
+from ..core.compiling import lean_kernel, summing
 from .years import years_covered
 
 _PEAKS_IN_YEAR = 3
@@ -68,27 +69,32 @@ def fitted(
     return Fit(peaks, years, threshold, k / years, shape, scale)
 
 
+@summing
+def _total(values: Array, n: int) -> float:
+    total = 0.0
+    for t in range(n):
+        total += values[t]
+    return total
+
+
 @lean_kernel
 def _peaks(values: Array, times: Array, sizes: Array, apart: int, peaks: Array, n: Array) -> None:
     """Two peaks are separate if the values between fall halfway from the lower to the mean."""
     for i in range(len(values)):
-        row, own, mean = values[i], times[i], 0.0
+        row, own = values[i], times[i]
+        mean = _total(row, sizes[i]) / max(sizes[i], 1)
+        peak, trough, at, count = -np.inf, np.inf, 0, np.uint64(0)
+        # No branch on the values, which the processor could not foresee.
         for t in range(np.uint64(sizes[i])):
-            mean += row[t]
-        mean /= max(sizes[i], 1)
-        peak, trough, at, count = -np.inf, np.inf, 0, 0
-        for t in range(np.uint64(sizes[i])):
-            value = np.float64(row[t])
-            if value > mean:
-                has_fallen = (own[t] - at > apart) & (2 * trough <= min(value, peak) + mean)
-                is_new = (peak > mean) & (has_fallen | (apart < 0))
-                peaks[i, np.uint64(count)] = peak
-                count += is_new
-                if is_new | (value > peak):
-                    peak, trough, at = value, np.inf, own[t]
-                    continue
-            trough = value if value < trough else trough
-        peaks[i, count], n[i] = peak, count + (peak > mean)
+            value, peaks[i, count] = np.float64(row[t]), peak
+            lower = value if value < peak else peak
+            has_fallen = (own[t] - at > apart) & (2 * trough <= lower + mean)
+            is_new = (value > mean) & (peak > mean) & (has_fallen | (apart < 0))
+            is_top = is_new | ((value > mean) & (value > peak))
+            count, at = count + np.uint64(is_new), at + is_top * (own[t] - at)
+            peak = either(is_top, value, peak)
+            trough = either(is_top, np.inf, value if value < trough else trough)
+        peaks[i, count], n[i] = peak, np.int64(count) + (peak > mean)
 
 
 @lean_kernel
@@ -111,5 +117,8 @@ def _pareto(peaks: Array, n: Array, wanted: Array, out: Array) -> None:
         # Rounded peaks differ by a third of a unit where they tie, and lie low in their unit.
         second += tied_pairs * unit / (3 * k * (k - 1))
         first -= unit**2 / (12 * first) * (tied_pairs > 0)
-        shape = 2 - first / second
+        # A law that ends short of the largest peak is impossible: Dupuis and Tsao (1998).
+        shape = max(
+            2 - first / second, -first / (row[0] + unit * (tied_pairs > 0) / 2 - threshold - first)
+        )
         out[0, i], out[1, i], out[2, i], out[3, i] = threshold, k, shape, first * (1 - shape)
