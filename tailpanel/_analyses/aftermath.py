@@ -140,16 +140,16 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     levels = OutlookOptions(tail, tail, kind, within, None, per_year)
     takes = (f"aftermath{end}" for end in ("", "_growth", "_growth_shrunk", "_scale"))
     shrunk = partial(kernels.shrunk_totals, sign=-1 if tail == "lower" else 1)
+    settings = kernels.AftermathOptions(levels, quantiles, options.around, growth=options.shrink)
     return Step(
-        partial(
-            kernels.aftermath, options=kernels.AftermathOptions(levels, quantiles, options.around)
-        ),
+        partial(kernels.aftermath, options=settings),
         (*_ALWAYS, *(_AROUND if options.around else ()), *(_SHRUNK if options.shrink else ())),
         coords,
         attrs | {"quantiles": quantiles.tolist(), "around": options.around},
         inputs,
         workspace=40_000_000 + (100 + 10 * options.around) * panel.n_time,
         driver=driver,
+        for_halves=partial(kernels.aftermath, options=replace(settings, growth=True)),
         last=(Stage(shrunk, ("aftermath_shrunk",), (*takes,)),) if options.shrink else (),
     )
 

@@ -216,6 +216,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         driver=driver,
         later=tuple(later),
         attrs=described,
+        for_halves=partial(kernels.chances_alone, options=settings),
     )
 
 

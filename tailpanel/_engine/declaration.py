@@ -159,6 +159,7 @@ class Step:
     last: tuple[Stage, ...] = ()  # they follow any intervals and shrinking
     attrs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # more, by variable
     kept: Mapping[str, tuple[Shape, str]] = field(default_factory=dict)  # for later stages alone
+    for_halves: Callable[..., Arrays] | None = None  # quicker, if it gives all that has `Noise`
     pool_dims: tuple[str, ...] = ()  # they lead those of the variables that are not per series
 
 

@@ -63,8 +63,10 @@ class Halves:
         halved = replace(thresholds, values=values, min_extremes=-(-thresholds.min_extremes // 2))
         with held_notices():
             step = analysis.build(panel, halved, options)
-        assert step.kernel is not None
-        return cls(step.kernel, names, tuple(k for k, v in step.inputs.items() if STEPS in v.dims))
+        has_noise = all(analysis.variables[name].noise for name in names)
+        kernel = (step.for_halves if has_noise else None) or step.kernel
+        assert kernel is not None
+        return cls(kernel, names, tuple(k for k, v in step.inputs.items() if STEPS in v.dims))
 
     def departures(
         self, values: Array, clock: Clock, blocks: Array, inputs: Arrays, n_splits: int

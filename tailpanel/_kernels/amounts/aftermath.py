@@ -13,6 +13,9 @@ from ..._base.terms import AFTERMATH_FLAGS
 from ..._base.types import Array, Arrays
 from ..._time.clock import Clock
 from ..core.batches import COUNT, QUANTILE, find_levels, joined, or_blank
+from ..core.compiling import lean_kernel
+from ..core.extremes import find_extremes
+from ..core.selecting import selected_quantiles
 from ..outlook.chances import OutlookOptions, Part, with_levels
 
 _STAND_INS, _FEWEST_STAND_INS = 0.02, 30  # as a share of the steps, and as a number
@@ -20,6 +23,7 @@ _WIDER = 3  # times as many steps show how outcomes grow with the peak
 _FEWEST_CASES = 10
 _PRIOR_CASES = 3
 _OF_WITHIN = ("aftermath_usual", "aftermath_scale")  # they lack the dimension today
+_MODELLED = {"aftermath", "aftermath_shortfall", "aftermath_mean", "aftermath_growth"}
 _CONTRADICTION = 0.005  # for each quantile and side
 
 
@@ -28,6 +32,7 @@ class AftermathOptions:
     levels: OutlookOptions
     quantiles: Array
     around: int
+    growth: bool = False  # whether to give what shrinking needs
 
 
 class _Highest(NamedTuple):
@@ -70,16 +75,20 @@ def _highest(part: Part) -> _Highest:
         0
     ]
     floor = np.fmin(floor, np.fmin.reduce(levels, axis=1, keepdims=True))
-    passes = (driver.values > floor) & (driver.values < np.inf)
-    passes = passes if part.when is None else passes & part.when
-    rows, steps = np.divmod(np.flatnonzero(passes), max(1, passes.shape[1]))
-    columns = np.arange(len(rows)) - rows.searchsorted(np.arange(len(n)))[rows]
-    places = np.zeros((len(n), columns.max(initial=0) + 1), np.int64)
-    peaks = np.full(places.shape, np.nan)
-    places[rows, columns], peaks[rows, columns] = steps, driver.values[rows, steps]
-    order = np.argsort(-peaks, axis=1, kind="stable")
-    places, peaks = (np.take_along_axis(own, order, 1) for own in (places, peaks))
+    each = zip(driver.ordered, driver.sizes, floor[:, 0], strict=True)
+    counts = np.array([np.count_nonzero(row[:k] > low) for row, k, low in each])
+    found = find_extremes(driver, counts=counts, ranked=False, two_sided=False).position
+    is_step = np.arange(max(1, found.shape[1])) < counts[:, None]
+    places, peaks = np.zeros(is_step.shape, np.int64), np.full(is_step.shape, np.nan)
+    if counts.any():
+        np.copyto(places, found, where=is_step)
+        is_step &= True if part.when is None else _picked(part.when, places)
+        np.copyto(peaks, _picked(driver.values, places), where=is_step)
     return _Highest(places, peaks - median, levels - median, n_wanted)
+
+
+def _picked(values: Array, places: Array) -> Array:
+    return np.asarray(values.take(places + values.shape[1] * np.arange(len(values))[:, None]))
 
 
 def _at(part: Part, places: Array, offset: int, values: Array) -> Array:
@@ -98,17 +107,22 @@ def _median(part: Part) -> Array:
 
 
 def _totals(part: Part, highest: _Highest, options: AftermathOptions) -> Arrays:
-    values, runs = part.response.values, part.response.runs
-    running, found, median = np.zeros_like(values), {}, _median(part)
-    for h in range(1, options.levels.within.max() + 1):
-        running[:, :-h] += values[:, h:]
-        if h in options.levels.within:
-            usable = np.zeros(values.shape, bool)
-            usable[:, :-h] = (runs[:, :-h] == runs[:, h:]) & (values[:, h:] < np.inf)
-            totals = np.where(usable if part.when is None else usable & part.when, running, np.nan)
-            outcomes = _at(part, highest.places, 0, totals).astype(float) + 0 * highest.peaks
-            found[h] = _after(outcomes, h * median, highest, options.quantiles, h)
-            found[h]["aftermath_usual"] = _quantiles(totals, options.quantiles)
+    response, found, median, added = part.response, {}, _median(part), 0
+    running, totals = np.zeros_like(response.values), np.empty_like(response.values)
+    when = np.ones(totals.shape, bool) if part.when is None else part.when
+    sizes = np.empty_like(response.sizes)
+    for h in sorted(options.levels.within.tolist()):
+        _add_up(
+            response.values, response.runs, response.sizes, when, added, h, running, totals, sizes
+        )
+        outcomes = _picked(totals, highest.places) if totals.size else np.inf
+        outcomes = np.where(outcomes < np.inf, outcomes + 0 * highest.peaks, np.nan)
+        found[h], added = _after(outcomes, h * median, highest, options.quantiles, h), h
+        if options.growth:
+            found[h] |= _growth(
+                found[h]["aftermath"], outcomes, h * median, highest, options.quantiles
+            )
+        found[h]["aftermath_usual"] = selected_quantiles(totals, sizes, options.quantiles)
     results = {
         name: np.stack(
             [found[h][name] for h in options.levels.within], axis=2 - (name in _OF_WITHIN)
@@ -120,9 +134,35 @@ def _totals(part: Part, highest: _Highest, options: AftermathOptions) -> Arrays:
     status[np.isnan(results["aftermath_mean"])] = AFTERMATH_FLAGS["few_extremes"]
     status[np.isnan(part.today.chances)] = AFTERMATH_FLAGS["out_of_reach"]
     status[part.driver.sizes == 0] = AFTERMATH_FLAGS["no_data"]
-    for name in ("aftermath", "aftermath_shortfall", "aftermath_mean", "aftermath_growth"):
+    for name in results.keys() & _MODELLED:
         results[name][np.isnan(part.today.chances)] = np.nan
     return results
+
+
+@lean_kernel
+def _add_up(
+    values: Array,
+    runs: Array,
+    sizes: Array,
+    when: Array,
+    added: int,
+    h: int,
+    running: Array,
+    totals: Array,
+    counts: Array,
+) -> None:
+    """The total of the h values after each, or infinity. `running` holds that of `added` values."""
+    for i in range(len(values)):
+        n, sums, out, count = max(sizes[i] - h, 0), running[i], totals[i], 0
+        for step in range(added + 1, h + 1):
+            later = values[i, step:]
+            for t in range(n):
+                sums[t] += later[t]
+        first, last, counts_today = runs[i], runs[i, h:], when[i]
+        for t in range(n):
+            is_case = (first[t] == last[t]) & counts_today[t]
+            out[t], count = sums[t] if is_case else np.inf, count + is_case
+        out[n:], counts[i] = np.inf, count
 
 
 def _after(outcomes: Array, centre: Array, highest: _Highest, q: Array, h: int) -> Arrays:
@@ -130,16 +170,14 @@ def _after(outcomes: Array, centre: Array, highest: _Highest, q: Array, h: int) 
     from scipy.special import bdtr, bdtrc
 
     is_known = np.isfinite(outcomes)
-    is_wide = is_known & (is_known.cumsum(axis=1) <= _WIDER * highest.n_wanted)
-    base = _quantiles(np.where(is_wide, outcomes, np.nan), q)
-    scale = _mean(np.abs(outcomes - centre), is_wide)
     found = []
     for level in highest.levels.T[..., None]:
         carried = centre + _carried((outcomes - centre)[None], highest, level)[0]
-        is_case = is_known & (highest.peaks > level)
-        counted, modelled = np.where(is_case, outcomes, np.nan), _quantiles(carried, q)
+        first = np.s_[:, : carried.shape[1]]  # the cases are among those that were carried
+        is_case = is_known[first] & (highest.peaks[first] > level)
+        counted, modelled = np.where(is_case, outcomes[first], np.nan), _quantiles(carried, q)
         # Cases whose totals overlap are worth one.
-        starts = np.sort(np.where(is_case, highest.places, np.nan))
+        starts = np.sort(np.where(is_case, highest.places[first], np.nan))
         worth = (np.diff(starts, prepend=-np.inf) > h).sum(axis=1, keepdims=True)
         above, from_ = (
             np.hstack([_mean(passes(counted, v), is_case) for v in modelled.T[..., None]])
@@ -162,11 +200,19 @@ def _after(outcomes: Array, centre: Array, highest: _Highest, q: Array, h: int) 
                 "aftermath_status": (AFTERMATH_FLAGS["against_count"] * is_against).astype(
                     np.uint8
                 ),
-                "aftermath_growth": (modelled - base) / np.where(scale > 0, scale, np.nan),
             }
         )
-    stacked = {name: np.stack([own[name] for own in found], axis=1) for name in found[0]}
-    return stacked | {"aftermath_scale": scale[:, 0]}
+    return {name: np.stack([own[name] for own in found], axis=1) for name in found[0]}
+
+
+def _growth(modelled: Array, outcomes: Array, centre: Array, highest: _Highest, q: Array) -> Arrays:
+    """How far the quantiles exceed those after a mild extreme."""
+    is_known = np.isfinite(outcomes)
+    is_wide = is_known & (is_known.cumsum(axis=1) <= _WIDER * highest.n_wanted)
+    base = _quantiles(np.where(is_wide, outcomes, np.nan), q)
+    scale = _mean(np.abs(outcomes - centre), is_wide)
+    growth = (modelled - base[:, None]) / np.where(scale > 0, scale, np.nan)[:, None]
+    return {"aftermath_growth": growth, "aftermath_scale": scale[:, 0]}
 
 
 def _around(part: Part, highest: _Highest, options: AftermathOptions) -> Arrays:
@@ -188,17 +234,24 @@ def _around(part: Part, highest: _Highest, options: AftermathOptions) -> Arrays:
 
 
 def _carried(outcomes: Array, highest: _Highest, level: Array) -> Array:
-    """(outcome, series, step): those of the stand-ins, as if their peaks passed `level`."""
+    """(outcome, series, step): those of the stand-ins, as if their peaks passed `level`.
+
+    The steps end with the last stand-in of any series.
+    """
     peaks, is_known = highest.peaks, np.isfinite(outcomes[0])
     rank, is_case = is_known.cumsum(axis=1), is_known & (peaks > level)
     n_cases, n_known = is_case.sum(axis=1, keepdims=True), rank[:, -1:]
     n_used = np.maximum(n_cases, np.minimum(highest.n_wanted, n_known // 2))
     is_used = is_known & (rank <= n_used)
     is_lower = is_known & ~is_used & (rank <= _WIDER * highest.n_wanted)
+    lower_size, lower_peak = _mean(np.abs(outcomes), is_lower), _mean(peaks, is_lower)
+    width = np.flatnonzero(is_used.any(axis=0)).max(initial=0) + 1
+    outcomes, peaks, is_used, is_case = (
+        a[..., :width] for a in (outcomes, peaks, is_used, is_case)
+    )
     used, lowest = _mean(peaks, is_used), np.min(peaks, 1, None, True, np.inf, is_used)
-    sizes = np.abs(outcomes)
-    power = np.log(_mean(sizes, is_used) / _mean(sizes, is_lower))
-    power = np.nan_to_num(power / np.log(used / _mean(peaks, is_lower))).clip(0, 1)
+    power = np.log(_mean(np.abs(outcomes), is_used) / lower_size)
+    power = np.nan_to_num(power / np.log(used / lower_peak)).clip(0, 1)
     # The mean excess lies between that of a light tail and a heavy one, until cases show it.
     prior = (used - lowest) * np.sqrt(level / lowest)
     excess = np.sum(peaks - level, 1, keepdims=True, where=is_case) + _PRIOR_CASES * prior

@@ -14,10 +14,11 @@ _FEW = 0.002  # of a series' upper half: floats tie by accident too
 def untied(batch: Batch) -> Batch:
     """With values in the same order, and no two equal. Only their order then means anything."""
     ordered, n = batch.ordered, batch.sizes
-    start = int(n.min(initial=0)) // 2
-    places = np.arange(start + 1, ordered.shape[1])
-    equal = (ordered[:, start + 1 :] == ordered[:, start:-1]) & (places > n[:, None] // 2)
-    (rows,) = np.nonzero((equal & (places < n[:, None])).sum(axis=1) > _FEW * n)
+    ties = [
+        np.count_nonzero(row[k // 2 + 1 : k] == row[k // 2 : max(k - 1, 0)])
+        for row, k in zip(ordered, n.tolist(), strict=True)
+    ]
+    (rows,) = np.nonzero(ties > _FEW * n)
     if not len(rows):
         return batch
     values, length = batch.values.astype(np.float64), ordered.shape[1]

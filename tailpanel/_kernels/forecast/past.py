@@ -9,7 +9,7 @@ from ..._base.types import Array
 from ..._time.clock import Clock
 from ..core.batches import Thresholds, as_rows, batches, per_series, row_batches
 from ..core.compiling import lean_kernel
-from ..core.searching import count_at_most
+from ..core.searching import count_at_most, rank_each
 from ..outlook.chances import OutlookOptions, levels_of
 
 FEWEST_VALUES = 250
@@ -59,7 +59,8 @@ def pasts(
         levels = levels_of(batch, early, options, beyond[rows], options.tail).values
         values *= -1 if options.tail == "lower" else 1
         energy = np.zeros((len(values), 2, values.shape[1]), np.float32)
-        _energy(values, batch.ordered, batch.sizes, np.empty((3, _KNOTS + 1)), energy)
+        room = np.empty((2, _KNOTS + 1), values.dtype), np.empty(values.shape[1], np.uint32)
+        _energy(values, batch.ordered, batch.sizes, *room, np.empty((2, _KNOTS + 1)), energy)
         waits = np.empty((*levels.shape, values.shape[1]), np.int32)
         is_scored = np.empty_like(valid)
         _waits(values, levels, stop, options.within.max(), waits, is_scored)
@@ -68,9 +69,11 @@ def pasts(
 
 
 @lean_kernel
-def _energy(values: Array, ordered: Array, sizes: Array, room: Array, out: Array) -> None:
+def _energy(
+    values: Array, ordered: Array, sizes: Array, room: Array, ranks: Array, table: Array, out: Array
+) -> None:
     """Ranks are looked up among knots that crowd towards both ends."""
-    knots, upper, lower = room[0], room[1], room[2]
+    knots, pivots, upper, lower = room[0], room[1], table[0], table[1]
     for i in range(len(values)):
         n = sizes[i]
         if n == 0:
@@ -82,12 +85,11 @@ def _energy(values: Array, ordered: Array, sizes: Array, room: Array, out: Array
             below = count_at_most(ordered[i], n, knots[k])
             upper[k + 1] = 0.5 * np.log((n - below + 1) / (n + 1)) ** 2
             lower[k] = 0.5 * np.log(below / (n + 1)) ** 2
+            knots[k] = np.nextafter(knots[k], values.dtype.type(np.inf))  # a tie is not above it
+        rank_each(knots, 0, _KNOTS, values[i], values.shape[1], ranks, pivots)
         for t in range(values.shape[1]):
-            value, at = values[i, t], np.uint64(0)  # unsigned places need no check
-            if np.isfinite(value):
-                for k in range(6):
-                    step = np.uint64(32 >> k)
-                    at += step * np.uint64(knots[at + step - np.uint64(1)] < value)
+            if np.isfinite(values[i, t]):
+                at = np.uint64(_KNOTS + 1 - ranks[t])
                 out[i, 0, t], out[i, 1, t] = upper[at], lower[at]
 
 

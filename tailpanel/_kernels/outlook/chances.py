@@ -108,6 +108,24 @@ def outlook(
     return shaped_like(data, results)
 
 
+def chances_alone(
+    data: Array,
+    clock: Clock,
+    options: OutlookOptions,
+    today: Array,
+    beyond: Array,
+    given: Array | None = None,
+    when: Array | None = None,
+) -> dict[str, Array]:
+    """`outlook` itself, without the counts, the flags and eta."""
+    shape = (len(as_rows(data)), today.shape[-1], beyond.shape[-1], len(options.within))
+    chances = np.full(shape, np.nan)
+    for rows, part in with_levels(data, clock, options, today, beyond, given, when):
+        if part.driver.sizes.any():
+            chances[rows] = _modelled(part, _untied(part), options)[0]
+    return shaped_like(data, {"outlook": chances})
+
+
 def with_levels(
     data: Array,
     clock: Clock,
@@ -153,13 +171,6 @@ def _fill(own: Arrays, part: Part, options: OutlookOptions, has_driver: bool) ->
     driver, response, today, beyond, when = part
     within, n_series = options.within, len(driver.sizes)
     cases, hits = own["outlook_cases"], np.zeros(own["outlook"].shape)
-    n = driver.sizes[:, None]
-    mild = find_levels(
-        driver.ordered, driver.sizes, np.minimum(np.maximum(0.02 * n, 60), 0.15 * n), COUNT
-    )[0]
-    enough = np.zeros((n_series, 1, 1, len(within)), bool)
-    for (_, w), rows, *_ in counts.followed(driver, response, mild, within, None):
-        enough[:, 0, 0, w] = np.bincount(rows, minlength=n_series) >= _FEWEST_PAIRS
     for (a, w), rows, _, highest in part.followed(today.values, within):
         cases[:, a, :, w] = np.bincount(rows, minlength=n_series)[:, None]
         for b, levels in enumerate(beyond.values.T):
@@ -171,15 +182,13 @@ def _fill(own: Arrays, part: Part, options: OutlookOptions, has_driver: bool) ->
     own["outlook_independent"][:] = 1 - (1 - then) ** np.maximum(within, 1)
     if has_driver:  # a response that is independent of its driver still has its own memory
         np.copyto(own["outlook_independent"], usual[:, None], where=usual[:, None] > 0)
-    pair = [untied(driver)]
-    pair.append(pair[0] if response is driver else untied(response))
+    pair = _untied(part)
     eta = eta_of(pair[0], pair[has_driver])  # with a rebound, still of the series' own tail
     own["eta"][:] = np.where(
         np.minimum(driver.counts, response.counts)[:, 0] >= _FEWEST_PAIRS / 2, eta, np.nan
     )
-    shares = _shares(driver, today), _shares(response, beyond)
-    found = _climbed(pair, shares, part, options)
-    chance = own["outlook"][:] = np.where(enough & ~np.isnan(first + then), found.chance, np.nan)
+    chance, found, enough = _modelled(part, pair, options)
+    own["outlook"][:] = chance
     flags = {
         "few_extremes": ~enough | (np.isnan(found.chance) & ~np.isnan(first + then)),
         "today_out_of_reach": enough & np.isnan(first),
@@ -193,6 +202,25 @@ def _fill(own: Arrays, part: Part, options: OutlookOptions, has_driver: bool) ->
         own["outlook_lower"][:], own["outlook_upper"][:] = _limits(
             chance, found, options.resampling
         )
+
+
+def _untied(part: Part) -> list[Batch]:
+    driver = untied(part.driver)
+    return [driver, driver if part.response is part.driver else untied(part.response)]
+
+
+def _modelled(
+    part: Part, pair: list[Batch], options: OutlookOptions
+) -> tuple[Array, Ladder, Array]:
+    """The chances, their ladder, and whether there were enough mild extremes to go by."""
+    driver, response, today, beyond, _ = part
+    n = driver.sizes[:, None]
+    wanted = np.minimum(np.maximum(0.02 * n, 60), 0.15 * n)
+    mild = find_levels(driver.ordered, driver.sizes, wanted, COUNT)[0]
+    enough = counts.watched(driver, mild, options.within)[:, None, None] >= _FEWEST_PAIRS
+    found = _climbed(pair, (_shares(driver, today), _shares(response, beyond)), part, options)
+    in_reach = ~np.isnan(today.chances[:, :, None, None] + beyond.chances[:, None, :, None])
+    return np.where(enough & in_reach, found.chance, np.nan), found, enough
 
 
 def _shares(batch: Batch, levels: Levels) -> Array:

@@ -26,16 +26,26 @@ def followed(
     for a in range(levels.shape[1]):
         cases = valid_beyond(driver, driver.values, levels[:, a], when)
         for w, steps in enumerate(within):
-            rows, places = cases
-            end = np.minimum(places + steps, driver.sizes[rows] - 1)
-            watched = (end == places + steps) & (
-                driver.runs[rows, end] == driver.runs[rows, places]
-            )
-            rows, places = rows[watched], places[watched]
+            rows, places = _with_room(driver, *cases, steps)
             highest = response.values[rows, places + steps].astype(np.float64)
             for step in range(1, steps):
                 np.maximum(highest, response.values[rows, places + step], out=highest)
             yield Followed((a, w), rows, places, highest)
+
+
+def watched(driver: Batch, level: Array, within: Array) -> Array:
+    """(series, within): the cases of one level that have so many further neighbours."""
+    cases = valid_beyond(driver, driver.values, level[:, 0])
+    rows = (_with_room(driver, *cases, steps)[0] for steps in within)
+    return np.stack([np.bincount(own, minlength=len(level)) for own in rows], axis=1)
+
+
+def _with_room(driver: Batch, rows: Array, places: Array, steps: int) -> tuple[Array, Array]:
+    end = np.minimum(places + steps, driver.sizes[rows] - 1)
+    has_room = end == places + steps
+    if driver.gaps.any():
+        has_room &= driver.runs[rows, end] == driver.runs[rows, places]
+    return rows[has_room], places[has_room]
 
 
 def usual(response: Batch, levels: Array, within: Array, when: Array | None) -> Array:

@@ -184,20 +184,22 @@ def _accumulate(table: Array, top: int) -> None:
 @lean
 def _mean_over_rungs(table: Array, level: int, height: int, stride: float, steps: int) -> float:
     """With each rung, the later level moves `stride` steps along the lattice."""
-    by_chance = 2 ** (-stride / _PER_RUNG)  # the rate where nothing follows but by chance
+    by_chance = np.exp2(-stride / _PER_RUNG)  # the rate where nothing follows but by chance
     lasting = np.sqrt(2 * by_chance)
     total = count = below = above = last = 0.0
     for rung in range(height + 1):
         cases, own = table[rung, 0], level - int(rung * stride + 0.5)
         if cases == 0:
             continue
-        excess = -np.log1p(-table[rung, own + 1] / (cases + 0.5)) - steps * _BY_CHANCE[own]
+        excess = (
+            np.log((cases + 0.5) / (cases + 0.5 - table[rung, own + 1])) - steps * _BY_CHANCE[own]
+        )
         if rung and table[rung - 1, 0]:
-            below, above = below + last * 2**rung, above + excess * 2**rung
+            below, above = below + last * (1 << rung), above + excess * (1 << rung)
         last = excess
         rate = min(max(below / above, by_chance), lasting) if above > 0 else by_chance
         hazard = max(steps * _BY_CHANCE[level] + excess * rate**rung, 0.0)
         weight = min(cases, _FULL_WEIGHT)
-        total += weight * (-np.expm1(-hazard) if rung else table[0, level + 1] / cases)
+        total += weight * (1 - np.exp(-hazard) if rung else table[0, level + 1] / cases)
         count += weight
     return total / count if count else np.nan

@@ -33,10 +33,10 @@ def resolve_levels(batch: Batch, wanted: Array, kind: int) -> Levels:
     """`wanted` is (series, level), with the tail turned upwards as in `batch`."""
     levels = Levels(*np.full((2, *wanted.shape), np.nan))
     given = np.array(wanted, np.float64, order="C")
-    needs_tail = kind != QUANTILE or ((1 - given) * batch.sizes[:, None] < 1.999).any()
+    needs_tail = (kind != QUANTILE) | ((1 - given) * batch.sizes[:, None] < 1.999).any(axis=1)
     tails, ordered = np.full((len(given), 4), np.nan), batch.ordered
-    if needs_tail:
-        _fit_tails(ordered, batch.sizes, np.empty(ordered.shape[1]), tails)
+    if needs_tail.any():
+        _fit_tails(ordered, batch.sizes * needs_tail, np.empty(ordered.shape[1]), tails)
     _resolve(ordered, batch.sizes, given, kind, tails, levels)
     return levels
 
