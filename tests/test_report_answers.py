@@ -73,8 +73,10 @@ def test_the_halves(page_of, change):
     assert stated(text, r"were extreme .*? went from #% to #%") == pytest.approx(rates, abs=0.006)
     cases, hits = followed(marks.where(marks.index.to_series() < "2000-01-02", 0 * marks), marks, 5)
     assert stated(text, "five days went from #%") == [shown(hits.sum() / cases.sum())]
-    verdicts = re.findall("%, (more than|which) chance", text)
-    assert verdicts == ["more than" if change == own else "which" for own in ("size", "clustering")]
+    verdicts = re.findall("%, (more than|which could be) chance", text)
+    assert verdicts == [
+        "more than" if change == own else "which could be" for own in ("size", "clustering")
+    ]
     assert ("The halves differ." in text) == (change != "none")
 
 
@@ -138,3 +140,25 @@ def test_names_in_pictures_stay_text_and_distinct(page_of):
     svg = base64.b64decode(re.search(r'base64,([^"]*)" alt="The pairs', text)[1]).decode()
     assert "東京" in svg
     assert len(set(re.findall(r">(The very[^<]*)<", svg))) == 6
+
+
+@pytest.mark.filterwarnings("ignore::tailpanel.TailpanelWarning")
+def test_a_cube_of_return_levels_alone(stocks, tmp_path, page_of):
+    prices = np.exp(stocks.fillna(0).cumsum("time") / 100)
+    options = {"log_returns": True, "tail": "lower", "duration": 10, "shrink": True}
+    cube = tp.run(prices, tmp_path / "c.zarr", analyses="return_levels", curves=False, **options)
+    text = page_of(cube)
+    assert re.search(r"a loss of more than [\d.]+% over 10 days comes about once in 10 years", text)
+    real = cube.return_level_reliability.sel(return_period=10).values.item()
+    assert re.findall(r"About (\d+)% of the spread", text) == [f"{100 * real:.0f}"] * (real > 0.05)
+    levels = [*column_of(text, "10-year level of 10 days").values()]
+    assert levels == sorted(levels)
+
+
+@pytest.mark.filterwarnings("ignore::tailpanel.TailpanelWarning")
+def test_a_rebound_leaves_the_other_answers_on_the_losses(stocks, page_of):
+    prices = np.exp(stocks.fillna(0).cumsum("time") / 100)
+    text = page_of(prices, log_returns=True, tail="lower", next_tail="upper")
+    assert re.search(r"a loss of more than [\d.]+% comes about once", text)
+    assert "at risk" not in text
+    assert "Extreme of d beyond" in page_of(prices, log_returns=True, given="d")

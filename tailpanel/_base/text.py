@@ -1,6 +1,5 @@
 """Keep users' text harmless where it is shown."""
 
-import re
 import unicodedata
 
 
@@ -13,4 +12,4 @@ def printable(text: object) -> str:
 
 
 def stamp_text(stamp: object) -> str:
-    return re.sub(r"[ T]00:00:00(\.0+)?$", "", str(stamp))
+    return str(stamp).removesuffix(" 00:00:00")

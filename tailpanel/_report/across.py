@@ -8,6 +8,8 @@ import numpy as np
 import xarray as xr
 
 from .. import plot
+from .._analyses._today import nearest
+from .._results import catalogue
 from .._summary.measures import cell_stem, series_names
 from .._summary.words import capital, group_name, percent
 from ..plot._maps import colour_limits, drawn_at, map_shape, positions
@@ -20,7 +22,8 @@ _MARGINS = (1.6, 1.1)  # inches beside a map, and above and below it
 
 
 def section(view: View, names: list[str]) -> Section | None:
-    if view.total < 2 or not names:
+    # Return levels have a section of their own.
+    if view.total < 2 or not names or (names[0].startswith("return_") and not view.group):
         return None
     measures = [view.values[name] for name in names[: 1 if view.group and is_map(view) else None]]
     sentences, note = [spread_sentence(view, measures[0])], ""
@@ -42,11 +45,14 @@ def meaning(measure: xr.DataArray) -> str:
 
 def spread_sentence(view: View, measure: xr.DataArray) -> str:
     stem = cell_stem(measure.name).removesuffix("_shrunk")
-    real = view.cube.get(f"{stem}_reliability", xr.DataArray(np.nan))
-    at = view.cell | {"threshold": view.level} | measure.attrs.get("cell", {})
-    share = float(real.sel({dim: at[dim] for dim in at if dim in real.dims}).mean())
-    if "_shrunk" not in str(measure.name) or np.isnan(share):
+    if "_shrunk" not in str(measure.name) or f"{stem}_reliability" not in view.cube:
         return "One series’ figure rests on few extremes, so some of this spread is chance."
+    real = view.cube[f"{stem}_reliability"]
+    labels = str(measure.name).removeprefix(cell_stem(measure.name)).split("_")[1:]
+    at = {"threshold": view.level}
+    at |= dict(zip(catalogue.variables()[stem].dims, map(float, labels), strict=False))
+    cell = nearest(view.cube, **{dim: label for dim, label in at.items() if dim in real.dims})
+    share = np.nan_to_num(float(real.sel(cell).mean()))
     how_much = f"About {100 * share:.0f}%" if share >= 0.05 else "Next to none"
     return (
         f"{how_much} of the spread between the series’ own figures is real, and the rest is "

@@ -83,6 +83,11 @@ def leading_measures(values: xr.Dataset) -> list[str]:
     return [*dict.fromkeys([*chances[:1], *others[:1]])]
 
 
+def counts_down(measure: xr.DataArray) -> bool:
+    """Whether the lowest value is the most extreme."""
+    return bool(measure.attrs.get("is_amount")) and Words.about(measure).tail == "lower"
+
+
 def _shown(values: xr.Dataset) -> list[str]:
     names = [name for name in brief(values) if not _LEFT_TO_SHOW.match(name)]
     return [name for name in names if not cell_stem(name).endswith(("status", "suspect"))]
@@ -145,6 +150,7 @@ def _column(view: View, measure: xr.DataArray, cells: Array) -> dict[str, Any]:
         kind, words = "amount", _words_of(measure)
         if _kind(name) == "aftermath" and not words.adds_up:
             cells, meaning = cells / int(name.split("_")[-2]), meaning.replace("total", "mean", 1)
+            heading = f"mean of {heading}"
         if words.in_percent:
             kind, cells = "share", np.expm1(cells.clip(max=50))
             meaning += ", as a gain" if name == "threshold_value" else ""
@@ -161,7 +167,7 @@ def _column(view: View, measure: xr.DataArray, cells: Array) -> dict[str, Any]:
         "meaning": meaning,
         "kind": kind,
         "cells": [
-            (cell if kind == "count" else float(f"{cell:.4g}")) if np.isfinite(cell) else None
+            (cell if kind == "count" else float(f"{cell:.4g}") + 0.0) if np.isfinite(cell) else None
             for cell in cells.tolist()
         ],
     }
@@ -176,9 +182,11 @@ def _heading(view: View, name: str, words: Words) -> str:
         if (kind == "outlook") != is_fitted:
             return "best estimate" if kind == "outlook" else "as counted"
         is_same = labels[0] == labels[1] and words.tail == words.spec.options["next_tail"]
-        return f"{'another' if is_same else 'followed'} {words.within(int(labels[2]))}"
+        start = "another" if is_same and not words.of else "followed"
+        return f"{start} {words.within(int(labels[2]))}"
     if kind == "return_level":
-        return f"{labels[1]}-year level"
+        total = f" of {words.steps(int(labels[0]))}" if labels[0] != "1" else ""
+        return f"{labels[1]}-year level{total}"
     if kind == "aftermath":
         return (
             f"next {words.steps(int(labels[1]))}, top {100 * (1 - float(labels[2])):.6g}%".replace(
@@ -193,7 +201,7 @@ def _heading(view: View, name: str, words: Words) -> str:
         largest = {"upper": "largest gain", "lower": "largest loss"}
     return {
         "outlook_cases": "cases",
-        "today_value": "extreme beyond",
+        "today_value": f"extreme{words.of} beyond",
         "return_passed": "events beyond it",
         "forecast": "chance now",
         "forecast_usual": "usual chance",

@@ -63,18 +63,18 @@ def _analyses(request: Request) -> Asked:
 
 def _further(panel: Panel, outlook: Any, steps: str) -> dict[str, dict[str, Any]]:
     """How large, how much in all and what is at risk now, where these mean something."""
-    later, within = outlook.next_tail or outlook.tail, np.atleast_1d(outlook.within)
-    common = {"level_kind": outlook.level_kind, "within": within}
+    tail, within = outlook.tail, np.atleast_1d(outlook.within)
+    common = {"tail": tail, "level_kind": outlook.level_kind, "within": within}
     found = {}
     if panel.stamps.year:
         sure = {"interval": "bootstrap"} if panel.n_series == 1 else {"shrink": outlook.shrink}
-        found["return_levels"] = {"tail": later} | sure
-    if within.min() > 0 and later == outlook.tail and not any(step in steps for step in _NO_TOTALS):
-        asked = {name: getattr(outlook, name) for name in ("tail", "today", "given", "when")}
+        found["return_levels"] = {"tail": tail} | sure
+    if within.min() > 0 and not any(step in steps for step in _NO_TOTALS):
+        asked = {name: getattr(outlook, name) for name in ("today", "given", "when")}
         found["aftermath"] = common | asked | {"quantiles": (0.5, 0.9)}
-    if outlook.given is None and outlook.when is None:
-        beyond = asked_levels(outlook, same_scale=later == outlook.tail)["beyond"]
-        found["forecast"] = common | {"tail": later, "beyond": beyond}
+    # The forecast shares the outlook's later levels, and so must be about the same thing.
+    if outlook.given is None and outlook.when is None and outlook.next_tail in (None, tail):
+        found["forecast"] = common | {"beyond": asked_levels(outlook, same_scale=True)["beyond"]}
     return found
 
 

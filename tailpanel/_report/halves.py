@@ -28,6 +28,7 @@ def section(view: View) -> Section | None:
     next_tail = words.spec.options["next_tail"]
     is_same = one["today"] == one["beyond"] and words.tail == next_tail and not words.of
     later = "another" if is_same else words.passing(one["beyond_value"].item(), next_tail)
+    later += " (typically)" if view.n_series > 1 and later != "another" else ""
     followed = f"followed by {later} {words.within(int(one['within']))}"
     whose = words.of.replace(" of", " for", 1)
     subjects = {
@@ -40,7 +41,7 @@ def section(view: View) -> Section | None:
         shares, p = halves[f"overall_half_{name}"], float(halves[f"overall_half_{name}_p"])
         if shares.notnull().all():
             first, second = shares.values.tolist()
-            verdict = "more than chance explains" if p < _SURE else "which chance can explain"
+            verdict = "more than chance explains" if p < _SURE else "which could be chance"
             sentences.append(
                 f"The {subject} went from {_share(first)} to {_share(second)}, {verdict}."
             )
@@ -53,7 +54,8 @@ def section(view: View) -> Section | None:
         "Do the two halves of the record differ?",
         sentences=[f"{answer} {' '.join(sentences)}"],
         pictures=pictures,
-        note="The levels are those of the whole record, and the lines are intervals. A change may "
+        note="Extremes come in bunches, so even a large change can be chance. The levels are those "
+        "of the whole record, and the lines are intervals. A change may "
         "come from the instruments or from which series are present. “tailpanel compare --periods” "
         "compares any result, series by series.",
     )

@@ -182,7 +182,6 @@ def _render(cube: xr.Dataset, threshold: float | None, notices: list[Notice]) ->
         most_groups=findings.MOST_GROUPS,
         stability_pictures=[*figures.stability_pictures(every_threshold, stable)],
         details=details,
-        ranked_by=values[names[0]].attrs["meaning"] if names else "",
         data=table_data(at, view),
         spans={
             name: np.quantile(values[name], [0, 0.5, 1]).astype(int)

@@ -21,8 +21,9 @@ _BOUNDS = ("cdf_lower", "cdf_upper", "model_lower", "model_upper")
 
 
 def choose_rows(values: xr.Dataset, leading: list[str]) -> Array:
-    """The highest first. Of a large panel, the two ends and an even sample between."""
+    """The most extreme first. Of a large panel, the two ends and an even sample between."""
     flat = values[leading[0]].values.ravel().astype(float)
+    flat *= -1 if columns.counts_down(values[leading[0]]) else 1
     known = np.flatnonzero(np.isfinite(flat))
     order = known[np.argsort(-flat[known], kind="stable" if len(known) <= MOST_ROWS else None)]
     if len(order) <= MOST_ROWS:
@@ -42,12 +43,13 @@ def choose_rows(values: xr.Dataset, leading: list[str]) -> Array:
 def table_data(cube: xr.Dataset, view: View) -> dict[str, Any]:
     """`cube` is at one threshold."""
     dims, words, values, rows = series_dims(cube), view.words, view.values, view.rows
+    first = columns.leading_measures(values)[0]
     names = [name[:500] for name in series_names(values, dims, rows)]
     places = np.unravel_index(rows, [values.sizes[dim] for dim in dims]) if dims else ()
     keys = [_sort_keys(values, dim, place) for dim, place in zip(dims, places, strict=True)]
     return {
         "columns": [{"name": "Series", "cells": names, "keys": keys}, *columns.of(view)],
-        "order": columns.leading_measures(values)[0],
+        "order": [first, "ascending" if columns.counts_down(values[first]) else "descending"],
         "curves": _curves(cube, rows),
         "words": {
             "sides": [words.extreme("A"), words.extreme("B")],

@@ -49,7 +49,10 @@ class Words:
         self._is_rain = data.transform in ("", "differences") and bool(
             _RAIN.search(f"{data.name} {data.long_name}")
         )
-        self.adds_up = self._is_rain or self.in_percent or data.transform == "differences"
+        is_depth = data.units.startswith("mm") and not data.transform
+        self.adds_up = (
+            self._is_rain or is_depth or self.in_percent or data.transform == "differences"
+        )
         self.ranked = options.get("margins", "rank") == "rank"
         shuffled = options.get("model", "independent") == "independent"
         self.benchmark = "independence" if shuffled else "the model"
@@ -88,9 +91,15 @@ class Words:
     def amount(self, value: float) -> str:
         """In the data's units. A log return is put as the change in price."""
         if self.in_percent:
-            return f"{100 * math.expm1(min(value, 50)):.1f}%".replace("-", "−")
-        digits = f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
+            return f"{100 * math.expm1(min(value, 50)):z.1f}%".replace("-", "−")
+        digits = f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:z.3g}"
         return digits.replace("-", "−") + ("" if self.units in ("", "1") else f" {self.units}")
+
+    def change(self, value: float) -> str:
+        """Like `amount`, but a return is a gain or a loss."""
+        if not self.in_percent:
+            return self.amount(value)
+        return f"a {self.sides['B' if value < 0 else 'A']} of {self.amount(value).lstrip('−')}"
 
     def beyond(self, value: float, tail: str) -> str:
         """Such as "above 31 mm", or "a loss of more than 5%"."""

@@ -117,7 +117,7 @@ def _pareto(peaks: Array, n: Array, wanted: Array, out: Array) -> None:
         # Rounded peaks differ by a third of a unit where they tie, and lie low in their unit.
         second += tied_pairs * unit / (3 * k * (k - 1))
         first -= unit**2 / (12 * first) * (tied_pairs > 0)
-        # A law that ends short of the largest peak is impossible: Dupuis and Tsao (1998).
+        # A law that ends short of the largest peak is impossible, so it ends there at least.
         shape = max(
             2 - first / second, -first / (row[0] + unit * (tied_pairs > 0) / 2 - threshold - first)
         )

@@ -78,7 +78,7 @@ function pick(index) {
   const sides = [0, 1].filter((side) => curve("cdf", index, side).length);
   const anyBelowZero = [0, 1, 2, 3].some((k) => curve("cdf", index, k).some(([x, y]) => x < 0 && y > 0));
   parent.replaceChildren();
-  document.getElementById("picked").textContent = names[index] + (sides.length ? "" : ": no curves");
+  document.getElementById("picked").textContent = names[index] + (sides.length || !curves ? "" : ": no curves");
   document.getElementById("picked-status").textContent = statuses[index] === "ok" ? "" : statuses[index];
   for (const side of sides) drawSide(parent, index, side, anyBelowZero ? curves.x[0] : Math.max(0, curves.x[0]));
 }

@@ -32,7 +32,7 @@ let sorted = [...rows.keys()];
 const headings = add(table.tHead, "tr");
 for (const column of columns) {
   const heading = add(headings, "th", column.name, { title: column.meaning ?? "", scope: "col", tabindex: -1 });
-  if (column.key === order && rows.length > 1) heading.setAttribute("aria-sort", "descending");
+  if (column.key === order[0] && rows.length > 1) heading.setAttribute("aria-sort", order[1]);
   heading.addEventListener("click", () => sortBy(column, heading));
 }
 

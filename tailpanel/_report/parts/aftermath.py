@@ -22,6 +22,7 @@ def section(view: View) -> Section | None:
         return None
     typical, steps = own.where(sound).median(sound.dims), int(cell["within"])
     cases = typical["aftermath_cases"].item()
+    whose = "a typical series’" if view.n_series > 1 else "the"
     # Temperatures and flows do not add up to anything, so they are averaged.
     parts = 1 if words.adds_up else steps
     span = f"the next {words.steps(steps)}"
@@ -35,11 +36,12 @@ def section(view: View) -> Section | None:
     for q in sorted({nearest(cube, quantile=wanted)["quantile"] for wanted in (0.5, 0.9)}):
         total, counted, usual = (typical[name].sel(quantile=q).item() / parts for name in _TOTALS)
         name, size = "median", f"has a median of {words.amount(total)}"
+        size = f"is typically {words.change(total)}" if words.in_percent else size
         if q != 0.5:
             name = words.outermost(q, words.tail)
             size = f"is {words.beyond(total, words.tail)} in {100 * (1 - q):.6g}% of cases"
         subject = "It" if sentences else capital(f"{start}, {what}")
-        sentences.append(f"{subject} {size}, against {words.amount(usual)} after any {words.step}.")
+        sentences.append(f"{subject} {size}, against {words.change(usual)} after any {words.step}.")
         counts.append(words.amount(counted))
         bars.append(Bar(capital(f"{name}, after an extreme"), total, words.amount(total)))
         bars.append(Bar(capital(f"{name}, usually"), usual, words.amount(usual), is_faint=True))
@@ -49,6 +51,6 @@ def section(view: View) -> Section | None:
         "How much follows in all?",
         sentences=[" ".join(sentences)],
         pictures=[Chart(capital(what), bars)],
-        note=f"These are averages over the record. A plain count of the {cases:,.0f} cases gives "
-        f"{' and '.join(counts)}.",
+        note=f"These are averages over the record. A plain count of {whose} {cases:,.0f} cases "
+        f"gives {' and '.join(counts)}.",
     )

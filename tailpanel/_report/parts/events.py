@@ -72,11 +72,11 @@ def section(view: View) -> Section | None:
         together, extreme = extreme_together(cube), words.an_extreme
         columns["Series extreme then"] = [f"{count:,}" for count in together[places["time"]]]
         present = extreme_together(cube, "timeline_present")
-        most = int(together.argmax())
-        others = int((together == together[most]).sum()) - 1
+        widest = int(together.argmax())
+        others = int((together == together[widest]).sum()) - 1
         sentences.append(
-            f"The most widespread was {stamp_text(stamps[most])}, when {together[most]:,} of "
-            f"{present[most]:,} series had an {extreme}"
+            f"The most widespread was {stamp_text(stamps[widest])}, when {together[widest]:,} of "
+            f"{present[widest]:,} series had an {extreme}"
             + (
                 f"; as many did on {others:,} later {words.step}{'s' * (others > 1)}."
                 if others
@@ -84,10 +84,11 @@ def section(view: View) -> Section | None:
             )
         )
         pictures = drawn(partial(plot.timeline, view.cube, threshold=view.level), "The timeline", 3)
+    most = "lowest" if tail == "lower" and not words.in_percent else "largest"
     return Section(
         70,
         "events",
-        "When did the largest happen?",
+        f"When did the {most} happen?",
         sentences=sentences,
         table=[list(columns), *map(list, zip(*columns.values(), strict=True))],
         pictures=pictures,

@@ -1,6 +1,7 @@
 """Which series are at risk now."""
 
 import numpy as np
+import pandas as pd
 
 from ..._analyses._today import level_words, nearest
 from ..._base.text import stamp_text
@@ -29,9 +30,11 @@ def section(view: View) -> Section | None:
     order = np.argsort(-now, kind="stable")[: min(_MOST_LISTED, int(sound.sum()))]
     names, top = series_names(measure, measure.dims, order), order[0]
     last = own["forecast_time"].to_numpy().ravel()[sound.values.ravel()].max()
+    last = pd.Timestamp(last) if isinstance(last, np.datetime64) else last
     event = words.passing(own["forecast_level"].values.flat[top], words.tail)
     chance = f"chance of {event} {words.within(int(cell['within']))}"
-    figures = f"{percent(now[top])}, against {percent(usual[top])} usually"
+    highest = percent(now[top]) if now[top] >= 0.001 else "under 0.1%"
+    figures = f"{highest}, against {percent(usual[top])} usually"
     as_of, sentences = f"As of {stamp_text(last)}", []
     finding = f"{as_of}, the {chance} is {figures}."
     bars = [Bar("Now", now[top], percent(now[top]))]

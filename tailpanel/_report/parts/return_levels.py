@@ -27,27 +27,29 @@ def section(view: View) -> Section | None:
     # Else the few that are left would stand for the panel.
     if 2 * sound.sum() <= own["return_level"].count():
         return None
-    levels = measure.where(sound).assign_attrs(measure.attrs, cell=cell)
+    levels = measure.where(sound).assign_attrs(measure.attrs)
     level, once = float(levels.median()), f"about once in {years:g} year{'s' * (years != 1)}"
     event = words.passing(level, words.tail)
     if cell["duration"] > 1:
-        event = f"a total of {cell['duration']} {words.step}s {words.beyond(level, words.tail)}"
+        total = "" if (beyond := words.beyond(level, words.tail)).startswith("a ") else "a total "
+        event = f"{total}{beyond} over {words.steps(int(cell['duration']))}"
     passed, length = (float(own[k].where(sound).sum()) for k in ("return_passed", "return_years"))
     expected = f"{length / years:,.{0 if length > 10 * years else 1}f}"
     counted = f"{passed:,.0f} event{'s' * (passed != 1)} beyond {{}}, where {expected} are expected"
     if view.n_series > 1:
-        low, high = (words.amount(v) for v in np.nanquantile(levels, [0.25, 0.75]))
+        which, ends = ("middle half of the ", [0.25, 0.75]) if sound.sum() > 7 else ("", [0, 1])
+        low, high = (words.amount(v) for v in np.nanquantile(levels, ends))
         finding = f"In a typical series, {event} comes {once}."
         sentences = [
-            f"The middle half of the {int(sound.sum()):,} series that can support such a level lie "
+            f"The {which}{int(sound.sum()):,} series that can support such a level lie "
             f"between {low} and {high}. Their records hold {counted.format('their own levels')}.",
             across.spread_sentence(view, levels),
         ]
         pictures = across.pictures_of(view, levels)
     else:
         finding = capital(f"{event} comes {once}{_interval(own, words)}.")
-        beyond = " From so short a record, it is an extrapolation." if length < years else ""
-        sentences = [f"The record of {length:.0f} years holds {counted.format('it')}.{beyond}"]
+        caution = " From so short a record, it is an extrapolation." if length < years else ""
+        sentences = [f"The record of {length:.0f} years holds {counted.format('it')}.{caution}"]
         pictures = [Chart("The level that is passed once in", _bars(periods, words))]
     return Section(
         20,
