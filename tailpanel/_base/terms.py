@@ -50,6 +50,7 @@ AFTERMATH_FLAGS = {
 FORECAST_FLAGS = {"no_data": 1, "too_short": 2, "old": 4, "no_skill": 8, "not_extreme": 16}
 LIMIT_FLAGS = {"too_short": 1, "out_of_reach": 2}
 
+COMPILING_LOG = "tailpanel_compiling"
 FALSE_DISCOVERY_RATE = 0.05
 DEFAULT_THRESHOLDS = (0.9, 0.95, 0.975)
 MAX_X_POINTS = 10_000

@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 import click
 
 from .._base.errors import TailpanelError, TailpanelWarning, flags_only
+from .._base.terms import COMPILING_LOG
 from .._base.text import printable
 from .._version import __version__
 from .amounts import aftermath, return_levels
@@ -63,7 +64,8 @@ def main() -> None:
         encoding = None if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
-        execute(sys.argv[1:])
+        with _printing_the_log(COMPILING_LOG):
+            execute(sys.argv[1:])
     finally:
         gc.freeze()
 
@@ -93,8 +95,8 @@ class _Echo(logging.Handler):
 
 
 @contextmanager
-def _printing_the_log() -> Iterator[None]:
-    log, handler = logging.getLogger("tailpanel"), _Echo()
+def _printing_the_log(name: str = "tailpanel") -> Iterator[None]:
+    log, handler = logging.getLogger(name), _Echo()
     level = log.level
     log.addHandler(handler)
     log.setLevel(logging.INFO)

@@ -20,7 +20,9 @@ def _compiled_as(definition: Callable[..., Any]) -> Callable[[_F], _F]:
     def replace(function: _F) -> _F:
         if numba.config.DISABLE_JIT:
             return function
-        return cast(_F, numba.extending.intrinsic(definition))
+        intrinsic: Any = numba.extending.intrinsic(definition)
+        intrinsic.py_func = function
+        return cast(_F, intrinsic)
 
     return replace
 

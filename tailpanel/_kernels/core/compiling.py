@@ -6,6 +6,7 @@ numba's own gufuncs and `parallel=True` can crash a Dask worker.
 
 import gc
 import hashlib
+import logging
 import re
 import sys
 from collections.abc import Callable
@@ -19,8 +20,9 @@ import numba
 from filelock import FileLock
 from numba.types import unliteral
 
+from ..._base.terms import COMPILING_LOG
 from ..._files.locks import has_locks
-from . import head_start
+from . import head_start, interpreting
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _KERNELS = __name__.rsplit(".", 2)[0]
@@ -59,6 +61,7 @@ def kernel(function: _F, **options: Any) -> _F:
     with suppress(AttributeError):
         _save_if_possible(dispatcher)
         _compile_in_turn(dispatcher)
+        interpreting.allow(dispatcher)
         _start_ahead_if_absent(dispatcher)
     return cast(_F, dispatcher)
 
@@ -81,19 +84,25 @@ def _save_if_possible(dispatcher: Any) -> None:
 
 def _start_ahead_if_absent(dispatcher: Any) -> None:
     """Each subject has a cache folder of its own, and every analysis begins with the core's."""
-    if not dispatcher.py_func.__module__.startswith(f"{_KERNELS}.core."):
-        return
     load, folder = dispatcher._cache.load_overload, Path(dispatcher.stats.cache_path)
+    is_core = dispatcher.py_func.__module__.startswith(f"{_KERNELS}.core.")
 
     def load_or_start(*arguments: Any) -> Any:
-        if (compiled := load(*arguments)) is None and has_locks(folder):
-            digest = _source_digest(f"{_KERNELS}.curves.tally")
+        if (compiled := load(*arguments)) is not None:
+            return compiled
+        _say_so()
+        if is_core and has_locks(folder):
+            module, digest = head_start.PROGRAM.get(), _source_digest(f"{_KERNELS}.curves.tally")
             versions = f"{sys.implementation.cache_tag}-{numba.__version__}"
-            marker = folder / f"started-{digest}-{versions}"
-            head_start.start_once(f"{_KERNELS}.curves.warm_up", marker)
-        return compiled
+            head_start.start_once(module, folder / f"started-{digest}-{versions}")
+        return None
 
     dispatcher._cache.load_overload = load_or_start
+
+
+@cache
+def _say_so() -> None:
+    logging.getLogger(COMPILING_LOG).info("Compiling for this machine. Later runs will be quicker.")
 
 
 def _compile_in_turn(dispatcher: Any) -> None:

@@ -1,7 +1,7 @@
-"""On the very first run, a second process compiles the largest kernel while this one does the rest.
+"""On the very first run, a second process compiles some kernels while this one does the rest.
 
 Threads cannot help, since numba compiles one function at a time. The two meet in the cache on
-disk, so if the second process fails or is slow, the first simply compiles that kernel itself.
+disk, so if the second process fails or is slow, the first simply compiles them itself.
 """
 
 import atexit
@@ -10,9 +10,13 @@ import subprocess
 import sys
 import threading
 from contextlib import suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from numba import config
+
+# The module that the second process runs.
+PROGRAM = ContextVar("program", default="tailpanel._kernels.curves.warm_up")
 
 
 def start_once(module: str, marker: Path) -> None:
