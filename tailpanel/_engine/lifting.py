@@ -26,9 +26,12 @@ _FAN_IN = 8
 _WHOLE = ("kept", "combined")
 
 
-def lift(job: Job) -> xr.Dataset:
-    """Suspect series get a notice: at once, or for lazy data when they are computed."""
-    found = _execute(job)
+def lift(job: Job, at_once: float = math.inf) -> xr.Dataset:
+    """Suspect series get a notice: at once, or for lazy data when they are computed.
+
+    Of data in memory, each core takes `at_once` series at a time. By default one core takes all.
+    """
+    found = _execute(job, at_once)
     job.combined = {call.name: found[call.name] for call in job.calls if call.stage.combine}
     results = job.frame.assign({k: (job.dims_of(k), found[k], job.attrs[k]) for k in job.variables})
     for name in (name for name in job.variables if "calendar" in job.attrs[name]):
@@ -52,7 +55,7 @@ def _as_dates(numbers: xr.Variable, panel: Panel) -> xr.Variable:
     return xr.Variable(dates.dims, dates.data, attrs)
 
 
-def _execute(job: Job) -> dict[str, Any]:
+def _execute(job: Job, at_once: float) -> dict[str, Any]:
     """Every variable, and under the name of each call, what it combined."""
     panel = job.panel
     if panel.data.chunks is None and job.workspace > (free := psutil.virtual_memory().available):
@@ -78,7 +81,7 @@ def _execute(job: Job) -> dict[str, Any]:
                 for key, varies in one.needs.items()
             }
             fetch = partial(_part_of_block, one, block)
-            results, terms = one(fetch, panel.shape, one.piece(panel.shape), pool.map)
+            results, terms = one(fetch, panel.shape, one.piece(panel.shape, at_once), pool.map)
             known |= results | {
                 key: found.astype(job.dtype(key)) if key in job.variables else found
                 for key, found in one.combined(terms).items()

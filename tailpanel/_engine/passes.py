@@ -109,9 +109,9 @@ class Pass:
         made = {name for call in self.calls for name in call.gives}
         return {k: v for call in self.calls for k, v in call.needs.items() if k not in made}
 
-    def piece(self, shape: Shape) -> Shape:
+    def piece(self, shape: Shape, most: float = math.inf) -> Shape:
         """The block of series that its kernels should get at once."""
-        most = min(call.stage.at_once or math.inf for call in self.calls)
+        most = min(most, *(call.stage.at_once or math.inf for call in self.calls))
         return fit_block(shape, most) if most < math.prod(shape) else shape
 
     def __call__(

@@ -136,8 +136,10 @@ def open_table(table: Any, options: ReadOptions) -> Opened:
     return Opened(frame, None, facts)
 
 
-def open_panel(locations: list[Location], options: ReadOptions, *, stream: bool = False) -> Opened:
-    """The values of arrays stay in their files, and with `stream` those of large tables too."""
+def open_panel(
+    locations: list[Location], options: ReadOptions, *, leeway: int | None = None
+) -> Opened:
+    """The values of arrays stay in their files, and with a `leeway` those of large tables too."""
     formats = [file_format(location) for location in locations]
     arrays = [kind in ARRAY_FORMATS for kind in formats]
     if all(arrays):
@@ -155,7 +157,7 @@ def open_panel(locations: list[Location], options: ReadOptions, *, stream: bool 
 
     shared = os.path.commonprefix([location.above for location in locations])  # noqa: RUF071
     options = replace(options, above=re.sub(r"[^/\\]*$", "", shared))
-    if stream:
-        return Opened(*open_tables(locations, formats, options))
+    if leeway is not None:
+        return Opened(*open_tables(locations, formats, options, leeway))
     frame, facts = read_files(locations, options)
     return Opened(frame, None, facts)

@@ -1,21 +1,27 @@
 """From a download to a cube that holds what the page needs."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import copy_context
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from dask.system import CPU_COUNT
 
 from .._analyses.outlook import asked_levels
 from .._base.notices import Notice, held_notices
 from .._base.terms import DEFAULT_THRESHOLDS, default_tail
+from .._engine.lifting import lift
 from .._engine.panel import Panel
 from .._engine.places import Places
+from .._kernels.core import head_start, interpreting
 from .._results.routing import Asked, route
 from .._store.request import Request
-from .._store.temporary import requested, temporary_cube
+from .._store.temporary import SMALL_BYTES, needs_no_store, requested, temporary_cube
 
+_FEWEST_AT_ONCE, _MOST_AT_ONCE = 50_000, 600_000  # values, for one core
 _NEIGHBOURS = 48
 _FEWEST_TO_SHRINK = 5
 _NO_TOTALS = ("anomalies", "devolatilize", "standardize")
@@ -37,9 +43,34 @@ def cube_for(
     with ExitStack() as stack:
         with held_notices(pass_on=True) as notices:
             request, running = requested(source, options)
-            job = request.job(_analyses(request))
-            cube = stack.enter_context(temporary_cube(request, job, running))
+            job = request.job(asked := _analyses(request))
+            is_small = job.panel.n_series * job.result_bytes < 2 * SMALL_BYTES
+            if is_small and needs_no_store(request, running):
+                cube = _in_memory(request, asked)
+            else:
+                cube = stack.enter_context(temporary_cube(request, job, running))
         yield cube, notices
+
+
+def _in_memory(request: Request, asked: Asked) -> xr.Dataset:
+    source = request.source
+    if not source.in_memory:
+        frame = source.labelled().compute()
+        request = replace(request, source=replace(source, frame=frame, values=frame.values))
+    request.announce()
+    context = copy_context()
+    context.run(head_start.PROGRAM.set, f"{__package__}.warm_up")
+
+    def computed() -> xr.Dataset:
+        job = request.job_on_data(asked)
+        share = min(job.panel.n_series / CPU_COUNT, _MOST_AT_ONCE / job.panel.n_time)
+        return lift(job, max(share, _FEWEST_AT_ONCE / job.panel.n_time, 1))
+
+    # Python would work out single precision in single, where compiled code does not.
+    if source.frame.size <= interpreting.MOST_VALUES and source.frame.dtype == np.float64:
+        with suppress(ArithmeticError):  # it also refuses some sums that compiled code takes
+            return context.run(interpreting.interpreted()(computed))
+    return context.run(computed)
 
 
 def _analyses(request: Request) -> Asked:

@@ -32,6 +32,7 @@ from .rows import choose_rows, table_data
 from .view import View
 
 _SLAB_BYTES = 8e6
+_HELD_BYTES = 60e6
 _MOST_FINDINGS = 3
 _GRID = ("today", "beyond", "within")
 _MARK = b'<meta name="generator" content="tailpanel'
@@ -113,6 +114,8 @@ def report(
 
 def _in_slabs(cube: xr.Dataset) -> xr.Dataset:
     """Chunks of bounded size, so that a panel of any size streams through the sums."""
+    if cube.nbytes < _HELD_BYTES:
+        return cube.compute()
     dims = series_dims(cube)
     per_series = 4 * math.prod(cube.sizes.get(dim, 1) for dim in ("increment", "x"))
     stored = max(cube.data_vars.values(), key=lambda v: v.ndim).encoding.get("preferred_chunks", {})

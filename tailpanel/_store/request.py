@@ -39,13 +39,17 @@ class Request:
 
     @classmethod
     def of(
-        cls, source: Any, options: dict[str, Any], storage_options: dict[str, Any] | None
+        cls,
+        source: Any,
+        options: dict[str, Any],
+        storage_options: dict[str, Any] | None,
+        leeway: int = 1,
     ) -> "Request":
         """Large tables stay in their files."""
         options = dict(options)
         reading, shared = taken(ReadOptions, options), taken(Shared, options)
         preparing = checked(taken(PrepareOptions, options))
-        opened = open_source(source, reading, storage_options, shared.dim, stream=True)
+        opened = open_source(source, reading, storage_options, shared.dim, leeway)
         if opened.frame.size == 0:
             raise InputError(f"The input is empty: its sizes are {dict(opened.frame.sizes)}.")
         if preparing.labels is not None:

@@ -34,11 +34,11 @@ class _Stored:
 
 def saved_cube(file: Location) -> xr.Dataset | None:
     """Lazy; None if this is no such file."""
-    import dask.array
-
     with file_errors("open", file):
         if file.is_folder() or not file.exists() or not is_netcdf(file.read(0, HEAD_BYTES)):
             return None
+    import dask.array
+
     at, token = Container(file, "netcdf"), Files([file]).token()
     with open_labelled(at) as stored:
         if "tailpanel_format" not in stored.attrs:

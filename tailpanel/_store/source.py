@@ -127,11 +127,11 @@ def open_source(
     reading: ReadOptions,
     storage_options: dict[str, Any] | None,
     dim: Hashable | None = None,
-    stream: bool = False,
+    leeway: int | None = None,
 ) -> Source:
     if _names_files(source):
         files = find_files(source, storage_options)
-        frame, values, facts = open_panel(files, reading, stream=stream)
+        frame, values, facts = open_panel(files, reading, leeway=leeway)
         return Source(frame, frame.values if values is None else values, tuple(files), facts)
     if is_table(source) and (reading != ReadOptions() or not hasattr(source, "index")):
         frame, _, facts = open_table(source, reading)

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+import psutil
 import xarray as xr
 
 from .._base.options import taken
@@ -20,12 +21,24 @@ from .request import Request
 from .run import carry_out, settled
 from .site import Site
 
-_SMALL_BYTES = 100e6
+SMALL_BYTES = 100e6
+_AMPLE_BYTES = 4e9
 
 
 def requested(source: Any, options: dict[str, Any]) -> tuple[Request, RunOptions]:
     running = settled(taken(RunOptions, options))
-    return Request.of(source, options, running.storage_options), running
+    has_room = _is_plain(running) and psutil.virtual_memory().available > _AMPLE_BYTES
+    return Request.of(source, options, running.storage_options, 3 if has_room else 1), running
+
+
+def _is_plain(running: RunOptions) -> bool:
+    return all(getattr(running, name) is None for name in ("memory", "workers", "scheduler"))
+
+
+def needs_no_store(request: Request, running: RunOptions) -> bool:
+    """A small input takes none, unless the user says how to run it."""
+    source = request.source
+    return _is_plain(running) and source.stream is None and source.frame.nbytes < SMALL_BYTES
 
 
 @contextmanager
@@ -45,10 +58,9 @@ def temporary_cube(request: Request, job: Job, running: RunOptions) -> Iterator[
 def result_of(
     request: Request, analysis: Analysis[Any], running: RunOptions, options: Any = None
 ) -> tuple[Job, xr.Dataset]:
-    """In memory. A small input takes no store, unless the user says how to run it."""
+    """In memory."""
     asked = [(analysis, options or analysis.options(**request.options))]
-    is_plain = all(getattr(running, name) is None for name in ("memory", "workers", "scheduler"))
-    if is_plain and request.source.stream is None and request.source.frame.nbytes < _SMALL_BYTES:
+    if needs_no_store(request, running):
         job = request.job_on_data(asked)
         request.announce()
         return job, lift(job).compute()

@@ -29,10 +29,11 @@ _LOG = logging.getLogger("tailpanel")
 
 
 def open_tables(
-    locations: list[Location], formats: list[str], options: ReadOptions
+    locations: list[Location], formats: list[str], options: ReadOptions, leeway: int = 1
 ) -> tuple[xr.DataArray, Stream | None, dict[str, str]]:
+    """Tables of up to `leeway` times the usual size are read whole, which is quicker."""
     sizes = [_size(*file) for file in zip(locations, formats, strict=True)]
-    if sum(sizes) <= WHOLE_BYTES:
+    if sum(sizes) <= leeway * WHOLE_BYTES:
         with suppress(TooManyCellsError), _unless_it_fails():
             frame, facts = read_files(locations, options, WHOLE_CELLS)
             return frame, None, facts
