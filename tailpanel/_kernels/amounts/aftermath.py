@@ -12,7 +12,7 @@ import numpy as np
 from ..._base.terms import AFTERMATH_FLAGS
 from ..._base.types import Array, Arrays
 from ..._time.clock import Clock
-from ..core.batches import COUNT, QUANTILE, find_levels, joined, or_blank
+from ..core.batches import COUNT, LEVEL, QUANTILE, find_levels, joined, or_blank
 from ..core.compiling import lean_kernel
 from ..core.extremes import find_extremes
 from ..core.selecting import selected_quantiles
@@ -71,12 +71,9 @@ def _highest(part: Part) -> _Highest:
     n = driver.sizes[:, None]
     median = find_levels(driver.ordered, driver.sizes, 0.5 + 0.0 * n, QUANTILE)[0]
     n_wanted = np.maximum(_STAND_INS * n, _FEWEST_STAND_INS)
-    floor = find_levels(driver.ordered, driver.sizes, np.minimum(_WIDER * n_wanted, n / 2), COUNT)[
-        0
-    ]
-    floor = np.fmin(floor, np.fmin.reduce(levels, axis=1, keepdims=True))
-    each = zip(driver.ordered, driver.sizes, floor[:, 0], strict=True)
-    counts = np.array([np.count_nonzero(row[:k] > low) for row, k, low in each])
+    wide = find_levels(driver.ordered, driver.sizes, np.minimum(_WIDER * n_wanted, n / 2), COUNT)[1]
+    cases = find_levels(driver.ordered, driver.sizes, np.nan_to_num(levels, nan=np.inf), LEVEL)[1]
+    counts = np.hstack([wide, cases]).max(axis=1)
     found = find_extremes(driver, counts=counts, ranked=False, two_sided=False).position
     is_step = np.arange(max(1, found.shape[1])) < counts[:, None]
     places, peaks = np.zeros(is_step.shape, np.int64), np.full(is_step.shape, np.nan)
@@ -179,8 +176,9 @@ def _after(outcomes: Array, centre: Array, highest: _Highest, q: Array, h: int) 
         # Cases whose totals overlap are worth one.
         starts = np.sort(np.where(is_case, highest.places[first], np.nan))
         worth = (np.diff(starts, prepend=-np.inf) > h).sum(axis=1, keepdims=True)
+        n_cases, limits = is_case.sum(axis=1, keepdims=True), modelled[..., None]
         above, from_ = (
-            np.hstack([_mean(passes(counted, v), is_case) for v in modelled.T[..., None]])
+            np.count_nonzero(passes(counted[:, None], limits), axis=-1) / n_cases
             for passes in (np.greater, np.greater_equal)
         )
         chance = np.fmin(
@@ -189,14 +187,17 @@ def _after(outcomes: Array, centre: Array, highest: _Highest, q: Array, h: int) 
         )
         is_against = (chance < _CONTRADICTION).any(axis=1)
         # The mean of the worst share 1 - q, whatever ties there are.
-        excess = [_mean((carried - v).clip(0), np.isfinite(carried)) for v in modelled.T[..., None]]
+        is_carried = np.isfinite(carried)
+        excess = (
+            np.fmax(carried[:, None] - limits, 0).sum(axis=-1) / is_carried.sum(axis=1)[:, None]
+        )
         found.append(
             {
                 "aftermath": modelled,
-                "aftermath_shortfall": modelled + np.hstack(excess) / (1 - q),
+                "aftermath_shortfall": modelled + excess / (1 - q),
                 "aftermath_observed": _quantiles(counted, q),
-                "aftermath_mean": _mean(carried, np.isfinite(carried))[:, 0],
-                "aftermath_cases": is_case.sum(axis=1, dtype=np.int32),
+                "aftermath_mean": _mean(carried, is_carried)[:, 0],
+                "aftermath_cases": n_cases[:, 0].astype(np.int32),
                 "aftermath_status": (AFTERMATH_FLAGS["against_count"] * is_against).astype(
                     np.uint8
                 ),

@@ -81,7 +81,8 @@ def _spells_of(
     opens[1:] |= (np.diff(places) > options.run_length) | (np.diff(runs) != 0)
     firsts = np.flatnonzero(opens)
     counts = np.diff(firsts, append=len(rows))
-    lasts, peaks = firsts + counts - 1, np.lexsort((-sizes, opens.cumsum()))[firsts]
+    (tops,) = np.nonzero(sizes == np.maximum.reduceat(sizes, firsts).repeat(counts))
+    lasts, peaks = firsts + counts - 1, tops[tops.searchsorted(firsts)]
     series, duration = rows[firsts], places[lasts] - places[firsts] + 1
     spell = np.arange(len(firsts)).repeat(duration)
     inside = np.arange(len(spell)) + (places[firsts] - duration.cumsum() + duration)[spell]

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._base.types import Array
+from ..core.bits import either
 from ..core.compiling import lean, lean_kernel, summing
 from ..core.extremes import LOWER, NEXT, UPPER, Extremes
 from ..core.random import draw_bits
@@ -72,7 +73,7 @@ def _draw_ratios(
         negative = side[rank] == LOWER if rank < np.uint64(k) else negative
         own = 1 + np.int64(np.uint32(bits) * np.uint64(k) >> half)
         size = own / (1 + np.int64(rank)) if rank < np.uint64(n - zeros) else 0.0
-        ratios[UPPER, draw] = signed = (1 - 2 * negative) * size
+        ratios[UPPER, draw] = signed = either(negative, -size, size)
         ratios[LOWER, draw] = -signed
 
 
