@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._base.types import Array
-from ..core.bits import either
 from ..core.compiling import lean, lean_kernel, summing
 from ..core.extremes import LOWER, NEXT, UPPER, Extremes
 from ..core.random import draw_bits
@@ -73,7 +72,7 @@ def _draw_ratios(
         negative = side[rank] == LOWER if rank < np.uint64(k) else negative
         own = 1 + np.int64(np.uint32(bits) * np.uint64(k) >> half)
         size = own / (1 + np.int64(rank)) if rank < np.uint64(n - zeros) else 0.0
-        ratios[UPPER, draw] = signed = either(negative, -size, size)
+        ratios[UPPER, draw] = signed = -size if negative else size
         ratios[LOWER, draw] = -signed
 
 
@@ -148,13 +147,8 @@ def _follow_paths(
 @summing
 def _chances(theta: Array, n: int, sign: int, other_sign: int, out: Array) -> float:
     """Of an extreme with either sign, for each path. It returns their sum."""
-    first, second, zero, one = (
-        np.float32(sign),
-        np.float32(other_sign),
-        np.float32(0),
-        np.float32(1),
-    )
-    total = zero
+    first, second, one = np.float32(sign), np.float32(other_sign), np.float32(1)
+    total = zero = np.float32(0)
     for p in range(n):
         out[p] = chance = min(max(first * theta[p], second * theta[p], zero), one)
         total += chance
