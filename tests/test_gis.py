@@ -11,7 +11,7 @@ import tailpanel as tp
 
 rasterio, pyproj = map(pytest.importorskip, ("rasterio", "pyproj"))
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::UserWarning")
-KM = {"units": "km", "standard_name": "projection_x_coordinate"}
+KM = {"units": "kilometers", "standard_name": "projection_x_coordinate"}
 GRIDS = {
     "degrees": ({"lat": [38.0, 38.5, 39.0], "lon": [-9.0, -8.5, -8.0, -7.5]}, None),
     "to 360": ({"lat": [60.0, 0, -60], "lon": [0.0, 90, 180, 270]}, None),
@@ -108,3 +108,16 @@ def test_what_a_geotiff_cannot_hold_is_refused(tmp_path, command, stocks):
         assert (tmp_path / "m.tif").exists() == (said == "Wrote")
     wrong = command("show", tmp_path / "c.zarr", "--crs", "EPSG:32633", "-o", tmp_path / "m.nc")
     assert "does not put the cells" in wrong.err
+
+
+@pytest.mark.parametrize(
+    ("system", "units", "step", "width"),
+    [("EPSG:2263", "m", 304.8, 1000), ("+proj=geos +h=35786023 +sweep=x", "rad", 1e-4, 3578.6)],
+)
+def test_axes_are_converted_to_their_system_s_units(tmp_path, command, system, units, step, width):
+    data = grid("metres").assign(system=((), 0, pyproj.CRS(system).to_cf()))
+    axes = {dim: (dim, step * np.arange(data.sizes[dim]), {"units": units}) for dim in "xy"}
+    tp.run(data.assign_coords(axes), tmp_path / "c.zarr")
+    assert command("show", tmp_path / "c.zarr", "-o", tmp_path / "m.tif").status == 0
+    with rasterio.open(tmp_path / "m.tif") as raster:
+        assert raster.res[0] == pytest.approx(width, 1e-4)

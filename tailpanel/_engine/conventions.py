@@ -41,7 +41,9 @@ def described(frame: xr.Dataset, dims: tuple[Hashable, ...]) -> xr.Dataset:
             own.encoding = own.encoding | {"_FillValue": None}
     system = frame[mapping].attrs if mapping else {}
     is_planar = "latitude" not in system.get("grid_mapping_name", "latitude")
-    is_metric = "foot" not in system.get("crs_wkt", "").lower()
+    is_metric = (
+        "foot" not in system.get("crs_wkt", "").lower() and "perspective_point_height" not in system
+    )
     for axis, dim in zip("yx", grid_axes(frame, dims) or (), strict=False):
         own = frame.variables[dim]
         if is_planar and is_metric:

@@ -25,6 +25,10 @@ _NETCDF, _GEOTIFF = (".nc", ".nc4"), (".tif", ".tiff")
 _LONG_DIMS = {"x", "path_x", "partner", "event", "timeline", "time", "return_rank"}
 _MOST_BANDS = 5_000
 _FARTHEST = 30_000  # metres; old files place their cells roughly
+_METRES = dict.fromkeys(("m", "meter", "metre"), 1) | dict.fromkeys(
+    ("km", "kilometer", "kilometre"), 1e3
+)
+_FEET = ("ft", "feet", "foot", "us_survey_foot", "us survey foot")
 _UNEVEN = 0.05  # of a cell. A Gaussian grid's latitudes are nearly even
 _WGS84 = {
     "grid_mapping_name": "latitude_longitude",
@@ -134,14 +138,31 @@ def _named_system(crs: str, chosen: xr.Dataset, axes: Any) -> dict[str, Any]:
         system = pyproj.CRS.from_user_input(crs)
     except pyproj.exceptions.CRSError:
         raise ArgumentError(f"{crs!r} is no reference system; an example is EPSG:3035.") from None
+    if axes and is_named(chosen[axes[1]], EASTING) and not system.is_geographic:
+        raise ArgumentError(f"The grid is in degrees, but {crs} is a projection.")
     if axes and (angles := east_and_north(chosen.coords)) and angles[0].ndim == 2:
         lon, lat, y, x = (a.values for a in xr.broadcast(*angles, *(chosen[dim] for dim in axes)))
-        unit = 1000 if chosen[axes[0]].attrs.get("units") == "km" else 1
+        unit = _unit(chosen[axes[0]], system)
         to_angles = pyproj.Transformer.from_crs(system, 4326, always_xy=True).transform
         apart = pyproj.Geod(ellps="WGS84").inv(lon, lat, *to_angles(x * unit, y * unit))[2]
         if not np.median(apart[np.isfinite(lon)]) < _FARTHEST:
             notice(f"{crs} does not put the cells at their longitudes and latitudes. Check both.")
     return dict(system.to_cf())
+
+
+def _unit(axis: xr.DataArray, system: Any) -> float:
+    """An axis' unit, in those of its reference system."""
+    name = str(axis.attrs.get("units", "")).lower().removesuffix("s")
+    if not name or system.is_geographic:
+        return 1.0
+    # A geostationary satellite's axes are angles as seen from its height.
+    height = system.to_cf().get("perspective_point_height")
+    own = system.axis_info[0].unit_conversion_factor
+    feet = own if "foot" in system.axis_info[0].unit_name else 0.3048
+    metres = _METRES | dict.fromkeys(("rad", "radian"), height) | dict.fromkeys(_FEET, feet)
+    if not metres.get(name):
+        raise ArgumentError(f"The units of {axis.name}, {axis.attrs['units']!r}, are not known.")
+    return float(metres[name] / own)
 
 
 def _as_netcdf(chosen: xr.Dataset, path: Path) -> str:
@@ -197,8 +218,6 @@ def _as_geotiff(chosen: xr.Dataset, axes: tuple[Hashable, ...], path: Path) -> s
     raster = xr.DataArray(np.stack([*bands.values()]), coords, ("band", *axes))
     raster = raster.rename(dict(zip(axes, "yx", strict=True))).assign_attrs(long_name=(*bands,))
     raster.encoding["grid_mapping"] = grid_mapping(chosen)
-    if raster.rio.crs is None:
-        raise ArgumentError(f"The input's reference system is incomplete. Give {option('crs')}.")
     with rasterio.Env(GDAL_PAM_ENABLED="NO"):  # nothing may go to a file beside it
         raster.rio.write_nodata(np.nan).rio.to_raster(path, driver="GTiff", compress="deflate")
         with rasterio.open(path, "r+") as written:
@@ -209,7 +228,15 @@ def _as_geotiff(chosen: xr.Dataset, axes: tuple[Hashable, ...], path: Path) -> s
 
 
 def _north_up(chosen: xr.Dataset, y: Hashable, x: Hashable) -> xr.Dataset:
-    """Evenly spaced, in metres or in degrees; and from -180, where that leaves the grid whole."""
+    """Evenly spaced, in the system's units; and from -180, where that leaves the grid whole."""
+    import pyproj
+
+    try:
+        system = pyproj.CRS.from_cf(chosen[grid_mapping(chosen)].attrs)
+    except (pyproj.exceptions.CRSError, KeyError):
+        raise ArgumentError(
+            f"The input's reference system is incomplete. Give {option('crs')}."
+        ) from None
     east = chosen[x].values.astype(float)
     if is_named(chosen[x], EASTING):
         spellings = ((east + 180) % 360 - 180, east % 360, east)
@@ -218,7 +245,7 @@ def _north_up(chosen: xr.Dataset, y: Hashable, x: Hashable) -> xr.Dataset:
     for dim, own in ((x, east), (y, chosen[y].values.astype(float))):
         if not _is_even(own):
             raise ArgumentError(f"A GeoTIFF needs even steps, and {dim} has none. Write NetCDF.")
-        labels[dim] = own * (1000 if chosen[dim].attrs.get("units") == "km" else 1)
+        labels[dim] = own * _unit(chosen[dim], system)
     return chosen.assign_coords(labels).sortby(x).sortby(y, ascending=False)
 
 
