@@ -65,6 +65,22 @@ def accuracy() -> None:
         )
 
 
+def short_records() -> None:
+    """The truth is the median level of the same series in records of 120 years."""
+    rng = np.random.default_rng(0)
+    row("Series", "Coverage of the 10-year level from 4, 8 and 12 years")
+    for name in ("seasonal rain", "ARCH(1)", "three regimes", "rounded heat"):
+        values, shares = kinds.HELD_OUT[name](rng, 1461 * 600), []
+        long = series.daily(values.reshape(-1, 1461 * 30), "1800")
+        truth = tp.return_levels(long, periods=10).return_level.median()
+        for years in (4, 8, 12):
+            short = series.daily(values.reshape(-1, 1461 * years // 4))
+            found = tp.return_levels(short, periods=10, interval="bootstrap")
+            covers = (found.return_level_lower < truth) & (truth < found.return_level_upper)
+            shares.append(f"{float(covers.sum() / found.return_level_lower.count()):.2f}")
+        row(name, ", ".join(shares))
+
+
 def cost() -> None:
     data = series.daily(heavy_tailed(500, 15_000))
     times = best_times(*(partial(f, data) for f in (tp.estimate, tp.return_levels, tp.aftermath)))
@@ -156,5 +172,5 @@ if __name__ == "__main__":
             row(name, held_out(data, "upper", 4), design_storm(data), *beside_pyextremes(data))
         else:
             row(name, held_out(tp.log_returns(data), "lower", 10))
-    for part in () if sys.argv[1:] else (cost, accuracy):
+    for part in () if sys.argv[1:] else (cost, accuracy, short_records):
         part()

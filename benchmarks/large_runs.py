@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 import zarr
-from common import COMMAND, THRESHOLDS, X, baseline, heavy_tailed, measure_process, row
+from common import COMMAND, THRESHOLDS, X, baseline, heavy_tailed, measure_process, row, sort
 
 import tailpanel as tp
 
@@ -62,7 +62,7 @@ def timed_baseline(source: str, store: str, _workers: str) -> None:
 def timed_read_and_sort(source: str, _store: str, _workers: str) -> None:
     start, values = time.perf_counter(), zarr.open_array(source, path="v")
     for first in range(0, values.shape[1], values.chunks[1]):
-        np.sort(np.abs(values[:, first : first + values.chunks[1]].T))
+        sort(values[:, first : first + values.chunks[1]].T)
     print(time.perf_counter() - start)
 
 

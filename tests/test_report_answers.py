@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import series
+import xarray as xr
 from counting import extreme, followed, table_of
 from pages import column_of, shown, stated
 
@@ -35,7 +36,7 @@ def test_the_ten_year_level_and_the_total_of_a_panel(page_of):
     (level,) = stated(text, "a day above # mm comes about once in 10 years")
     assert level == pytest.approx(np.median(np.sort(data.values)[:, -5]), rel=0.15)
     own = tp.return_levels(data, periods=10, shrink=True).squeeze()
-    assert stated(text, "hold # events beyond their own levels, where # are") == [
+    assert stated(text, "hold # events beyond their own unshrunk levels, where # are") == [
         own.return_passed.where(own.return_status == 0).sum(),
         4 * (own.return_status == 0).sum(),
     ]
@@ -162,3 +163,24 @@ def test_a_rebound_leaves_the_other_answers_on_the_losses(stocks, page_of):
     assert re.search(r"a loss of more than [\d.]+% comes about once", text)
     assert "at risk" not in text
     assert "Extreme of d beyond" in page_of(prices, log_returns=True, given="d")
+
+
+@pytest.mark.filterwarnings("ignore::tailpanel.TailpanelWarning")
+def test_any_selection_gives_a_page_or_a_clear_error(stocks, page_of):
+    levels = tp.return_levels(stocks, shrink=True)
+    others = (f(stocks, within=[1, 5]) for f in (tp.aftermath, tp.forecast))
+    outlook = tp.outlook(stocks, today=0.99, beyond=0.99, overall=True)
+    whole = xr.merge([levels, outlook, *others], compat="equals")
+    parts = [whole.isel({dim: 0}, drop=drop) for dim in whole.dims for drop in (False, True)]
+    parts += [levels.squeeze(drop=True), whole.squeeze(drop=True), outlook.where(outlook.eta > 0)]
+    for part in parts:
+        assert 'id="series"' in page_of(part)
+    with pytest.raises(tp.ArgumentError, match="no result for a report"):
+        page_of(levels[["return_level_shrunk"]])
+
+
+def test_a_driver_is_named_once_and_a_condition_has_no_halves(stocks, page_of):
+    text = page_of(stocks, given=stocks[0].drop_vars("asset").rename("index"))
+    assert re.search(r"After a day above [\d.]+ \(the highest 1% of days[^)]*\) of index,", text)
+    assert 'id="halves"' in text
+    assert 'id="halves"' not in page_of(stocks, when=stocks.time.dt.day < 29, today=0.95)

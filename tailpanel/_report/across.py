@@ -55,8 +55,8 @@ def spread_sentence(view: View, measure: xr.DataArray) -> str:
     share = np.nan_to_num(float(real.sel(cell).mean()))
     how_much = f"About {100 * share:.0f}%" if share >= 0.05 else "Next to none"
     return (
-        f"{how_much} of the spread between the series’ own figures is real, and the rest is "
-        "chance. The figures shown are shrunk: each borrows from the rest of the panel."
+        f"{how_much} of the spread between the series’ own figures in the whole panel is real, "
+        "and the rest is chance. The figures shown are shrunk: each borrows from the others."
     )
 
 

@@ -76,7 +76,8 @@ def leading_measures(values: xr.Dataset) -> list[str]:
     steps = steps[1::-1] + steps[2:] if "log_returns" in spec_of(values).data.transform else steps
     chances = [*([] if outlook is None else [str(outlook.name)]), *steps]
     chances = [name for name in chances if name in values and (values[name] > 0).any()]
-    others = [name for name in ("alpha_shrunk", "alpha") if name in values] or _shown(values)
+    others = [name for name in ("alpha_shrunk", "alpha") if name in values]
+    others = others or _shown(values) or [*map(str, values)]
     # Beside a shrunk map, an unshrunk one would pass for as real.
     if chances and "_shrunk" in chances[0] and "_shrunk" not in others[0]:
         return chances[:1]

@@ -98,7 +98,8 @@ def _further(panel: Panel, outlook: Any, steps: str) -> dict[str, dict[str, Any]
     common = {"tail": tail, "level_kind": outlook.level_kind, "within": within}
     found = {}
     if panel.stamps.year:
-        sure = {"interval": "bootstrap"} if panel.n_series == 1 else {"shrink": outlook.shrink}
+        sure = {"interval": "bootstrap", "confidence": outlook.confidence}
+        sure = sure if panel.n_series == 1 else {"shrink": outlook.shrink}
         found["return_levels"] = {"tail": tail} | sure
     if within.min() > 0 and not any(step in steps for step in _NO_TOTALS):
         asked = {name: getattr(outlook, name) for name in ("today", "given", "when")}

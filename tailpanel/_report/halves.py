@@ -7,13 +7,16 @@ from .._summary.words import Words, percent
 from .view import Bar, Chart, Picture, Section, View
 
 _SURE = 0.025  # for each of two tests
+_N_VARIABLES = 8
 _FEWEST_YEARS = 8  # else the seasons weigh on the halves
 
 
 def section(view: View) -> Section | None:
     names = [name for name in view.cube if str(name).startswith("overall_half_")]
     counted, words = view.counted, Words.about(view.cube, "outlook")
-    if view.group or not names:
+    is_whole = view.cube.sizes.get("overall_half") == 2 and len(names) == _N_VARIABLES
+    # The rate counts all steps, and so says nothing of those that meet a condition.
+    if view.group or not is_whole or "when" in words.spec.options:
         return None
     # A selection has no interval, and the halves too are those of the whole panel.
     if counted is None or "lower" not in counted or "fitted" in counted.attrs:
@@ -24,11 +27,11 @@ def section(view: View) -> Section | None:
     if one["cases"] < ENOUGH_CASES or is_short or halves["overall_half_rate_p"].isnull():
         return None
     level = words.driver.beyond(one["today_value"].item(), words.tail)
-    level = f"typically {level}" if view.n_series > 1 and not words.of else level
+    level = f"typically {level}" if one.attrs["today_varies"] else level
     next_tail = words.spec.options["next_tail"]
     is_same = one["today"] == one["beyond"] and words.tail == next_tail and not words.of
     later = "another" if is_same else words.passing(one["beyond_value"].item(), next_tail)
-    later += " (typically)" if view.n_series > 1 and later != "another" else ""
+    later += " (typically)" if one.attrs["beyond_varies"] and later != "another" else ""
     followed = f"followed by {later} {words.within(int(one['within']))}"
     whose = words.of.replace(" of", " for", 1)
     subjects = {

@@ -137,6 +137,10 @@ def _view(cube: xr.Dataset, threshold: float | None) -> tuple[View, xr.Dataset]:
         cell = leading_cell(counted.median(group_dims(cube)), by_quantile)
         in_cell = cube.sel({dim: [label] for dim, label in cell.items()})
     every = measures(in_cell).compute()
+    if not every.data_vars:
+        raise ArgumentError(
+            "This selection has no result for a report. Keep its labels, or more variables."
+        )
     values = every.sel(threshold=level) if "threshold" in every.dims else every
     values = columns.described(values, in_cell).transpose(*series_dims(cube))
     rows = choose_rows(values, columns.leading_measures(values))

@@ -61,7 +61,12 @@ def counted_outlook(cube: xr.Dataset) -> xr.Dataset:
             levels = values[f"{dim}_value"].where((cases > 0).any(["today", "beyond", "within"]))
             counted[f"{dim}_value"] = levels.median(dims)
             counted.attrs[f"{dim}_varies"] = bool((levels.max(dims) > levels.min(dims)).any())
-    if "overall_cases" in values and (values["overall_cases"] == counted["cases"]).all():
+    overall = values.get("overall_cases")
+    if (
+        overall is not None
+        and overall.ndim == counted["cases"].ndim
+        and (overall == counted["cases"]).all()
+    ):
         counted.attrs["confidence"] = float(
             options.get("overall_confidence") or options["confidence"]
         )

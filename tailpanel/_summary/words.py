@@ -113,7 +113,7 @@ class Words:
         beyond, data = self.beyond(value, tail), self.spec.data
         if beyond.startswith("a "):
             return beyond
-        is_bare = data.name and not (self.units or data.transform)
+        is_bare = data.name and not (self.units or data.transform or data is self.spec.driver)
         return f"{self.a_step}{f' with {data.name}' if is_bare else ''} {beyond}"
 
     def outermost(self, level: float, tail: str, kind: str = "quantile") -> str:

@@ -171,7 +171,7 @@ def _clustering_batch(
     exactly = -np.diff(more, prepend=1)
     index = np.where(exactly[..., :1] < 1e-7, np.nan, exactly[..., :1])  # it never leaves
     at_least = np.minimum.accumulate((exactly / index).clip(0), axis=-1)
-    mean_size[:], sizes[:] = 1 / index[..., 0], -np.diff(at_least, append=0)
+    mean_size[:], sizes[:] = 1 / index[..., 0], 0.0 - np.diff(at_least, append=0)
     fitted = available.any(axis=-1)
     for j, positions in enumerate(positions_by_threshold(batch, True, fitted)):
         _observe_lags(batch, positions, lagged[:, j])

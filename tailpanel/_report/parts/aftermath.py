@@ -11,7 +11,7 @@ _FEWEST_CASES = 10
 
 
 def section(view: View) -> Section | None:
-    if view.group or not set(_NEEDED) <= set(view.cube):
+    if view.group or not {*_NEEDED, "today", "within", "quantile"} <= set(view.cube.variables):
         return None
     cube = with_dims(view.cube, "today", "within", "quantile")
     words = Words.about(cube, "aftermath")

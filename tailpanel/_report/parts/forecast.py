@@ -17,7 +17,11 @@ _RAISED = 2  # times the usual chance
 
 def section(view: View) -> Section | None:
     measure = measure_of(view.values, "forecast")
-    if view.group or measure is None or not set(_NEEDED) <= set(view.cube):
+    if (
+        view.group
+        or measure is None
+        or not {*_NEEDED, "beyond", "within"} <= set(view.cube.variables)
+    ):
         return None
     cube, words = with_dims(view.cube, "beyond", "within"), Words.about(view.cube, "forecast")
     cell = nearest(cube, beyond=view.cell.get("beyond", 0.99), within=view.cell.get("within", 5))

@@ -117,7 +117,9 @@ class Wording:
     def after(self, one: xr.Dataset) -> str:
         options, driver = self._words.spec.options, self._driver
         when = f"when {options['when']} holds, " if "when" in options else ""
-        first = self._level(one, "today", self._tail, self._many and not driver)
+        first = self._level(
+            one, "today", self._tail, one.attrs["today_varies"] if driver else self._many
+        )
         return f"{when}after {first}{f' of {driver}' if driver else ''}"
 
     def _level(self, one: xr.Dataset, dim: str, tail: str, many: bool) -> str:
@@ -130,6 +132,7 @@ class Wording:
         name = names.get(self._kind) or words.outermost(level, tail, self._kind)
         if not many:
             kind = "" if self._kind in names else f" of {words.step}s"
+            kind += ", in a typical series" if one.attrs[f"{dim}_varies"] else ""
             short, full = passing, f"{passing} (the {name}{kind})"
         else:
             where = "beyond" if self._kind in names else "among"

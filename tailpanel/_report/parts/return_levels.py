@@ -27,6 +27,7 @@ def section(view: View) -> Section | None:
     # Else the few that are left would stand for the panel.
     if 2 * sound.sum() <= own["return_level"].count():
         return None
+    measure = measure if view.n_series > 1 else own["return_level"]  # as its interval is
     levels = measure.where(sound).assign_attrs(measure.attrs)
     level, once = float(levels.median()), f"about once in {years:g} year{'s' * (years != 1)}"
     event = words.passing(level, words.tail)
@@ -40,22 +41,26 @@ def section(view: View) -> Section | None:
         which, ends = ("middle half of the ", [0.25, 0.75]) if sound.sum() > 7 else ("", [0, 1])
         low, high = (words.amount(v) for v in np.nanquantile(levels, ends))
         finding = f"In a typical series, {event} comes {once}."
+        theirs = f"their own{' unshrunk' if '_shrunk' in str(measure.name) else ''} levels"
         sentences = [
             f"The {which}{int(sound.sum()):,} series that can support such a level lie "
-            f"between {low} and {high}. Their records hold {counted.format('their own levels')}.",
+            f"between {low} and {high}. Their records hold {counted.format(theirs)}.",
             across.spread_sentence(view, levels),
         ]
         pictures = across.pictures_of(view, levels)
     else:
         finding = capital(f"{event} comes {once}{_interval(own, words)}.")
-        caution = " From so short a record, it is an extrapolation." if length < years else ""
-        sentences = [f"The record of {length:.0f} years holds {counted.format('it')}.{caution}"]
+        sentences = [f"The record of {length:.0f} years holds {counted.format('it')}."]
         pictures = [Chart("The level that is passed once in", _bars(periods, words))]
+    findings = [finding]
+    if length < years * sound.sum():
+        caution = "From so short a record this is an extrapolation, and less sure than it looks."
+        findings, sentences = [], [f"{finding} {caution}", *sentences]
     return Section(
         20,
         "return_levels",
         f"How large is a {years:g}-year extreme?",
-        [finding],
+        findings,
         sentences,
         pictures=pictures,
         note=f"The chance of passing it in any one year is {-100 * np.expm1(-1 / years):.2g}%, if "
