@@ -117,9 +117,7 @@ class Wording:
     def after(self, one: xr.Dataset) -> str:
         options, driver = self._words.spec.options, self._driver
         when = f"when {options['when']} holds, " if "when" in options else ""
-        first = self._level(
-            one, "today", self._tail, one.attrs["today_varies"] if driver else self._many
-        )
+        first = self._level(one, "today", self._tail, self._many and not driver)
         return f"{when}after {first}{f' of {driver}' if driver else ''}"
 
     def _level(self, one: xr.Dataset, dim: str, tail: str, many: bool) -> str:
