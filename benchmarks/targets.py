@@ -3,7 +3,7 @@
 A *sort* is `abs` and `sort` of 32 series at a time in one reused buffer. An *import* is starting
 Python and importing the libraries that any report needs.
 
-    python benchmarks/targets.py [analyses | growth | reports [STOCKS.csv.gz]]
+    python benchmarks/targets.py [analyses | growth | large_reports | reports [STOCKS.csv.gz]]
 """
 
 import os
@@ -16,8 +16,10 @@ import warnings
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import psutil
-from common import COMMAND, ECB, best_times, heavy_tailed, row, series, sort
+import xarray as xr
+from common import COMMAND, ECB, best_times, heavy_tailed, measure_process, row, series, sort
 
 import tailpanel as tp
 
@@ -96,7 +98,23 @@ def reports(stocks: str | None = None) -> None:
         )
 
 
+def large_reports() -> None:
+    """From a Zarr grid of 2,000 days, with all the report's parts."""
+    row("Cells", "Seconds", "Peak MB")
+    for width in (40, 40, 400):  # the first may have to compile
+        with tempfile.TemporaryDirectory() as folder:
+            cells = {"lat": np.arange(100) / 4, "lon": np.arange(width) / 4}
+            coords = cells | {"time": pd.date_range("2000", periods=2000)}
+            grid = xr.DataArray(heavy_tailed(100 * width, 2000).reshape(100, width, -1), coords)
+            grid.rename("noise").chunk(lat=5).to_zarr(f"{folder}/in.zarr", consolidated=False)
+            flags = ["-o", f"{folder}/report.html", "--memory", "1GB", "--no-progress"]
+            took, peak, _ = measure_process([*COMMAND, "report", f"{folder}/in.zarr", *flags])
+            row(f"{100 * width:,}", f"{took:.1f}", f"{peak:.0f}")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", tp.TailpanelWarning)
-    for part in [globals()[sys.argv[1]]] if sys.argv[1:] else [reports, growth, analyses]:
+    for part in (
+        [globals()[sys.argv[1]]] if sys.argv[1:] else [reports, large_reports, growth, analyses]
+    ):
         part(*sys.argv[2:])

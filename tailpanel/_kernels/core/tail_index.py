@@ -146,10 +146,15 @@ def pareto_fit(top: Array, level: float) -> tuple[float, float]:
 def _profile(excesses: Array, position: float) -> tuple[float, float]:
     """Log likelihood and shape, where shape / scale is expm1(position)."""
     slope = np.expm1(position)
-    shape = 0.0
+    shape, product = 0.0, 1.0
     for excess in excesses:
-        shape += np.log1p(slope * excess)
-    shape /= len(excesses)
+        if abs(position) < 0.01:  # a product of factors so near 1 would lose their digits
+            shape += np.log1p(slope * excess)
+            continue
+        product *= 1 + slope * excess  # a logarithm costs twenty products
+        if not 1e-200 < product < 1e200:
+            shape, product = shape + np.log(product), 1.0
+    shape = (shape + np.log(product)) / len(excesses)
     if shape <= -1:  # beyond this the likelihood has no maximum
         return -np.inf, shape
     return float(-np.log(shape / slope) - shape), shape
