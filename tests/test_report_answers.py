@@ -95,6 +95,7 @@ def test_steady_records_seldom_have_halves_that_differ():
 def test_who_is_at_risk_is_said_only_with_skill(page_of):
     values = series.garch(4000, 8)
     values[5, -6:] = 6 * values[5].std() * np.array([1, -1, 1, -1, 1, -1])
+    values[0, -100:] = np.nan
     data = series.daily(values).assign_coords(asset=list("abcdefgh"))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", tp.TailpanelWarning)
@@ -102,6 +103,7 @@ def test_who_is_at_risk_is_said_only_with_skill(page_of):
     said = stated(text, r"As of 2000-12-13, f is most at risk: .*? is #%, against #% usually")
     own = own.sel(asset="f", beyond=0.99, within=5)
     assert said == [shown(own.forecast.item()), shown(own.forecast_usual.item())]
+    assert column_of(text, "Chance now")["a"] is None
     calm = page_of(series.daily(series.noise(4000, 8)))
     assert "at risk" not in calm
     assert "Chance now" not in calm

@@ -66,6 +66,10 @@ def described(values: xr.Dataset, cube: xr.Dataset) -> xr.Dataset:
         counted = cube["outlook_observed"].squeeze(["today", "beyond", "within"], drop=True)
         name = str(outlook.name).replace(cell_stem(outlook.name), "outlook_observed")
         values[name] = counted.compute().assign_attrs(outlook.attrs)
+    now, flags = (measure_of(values, name) for name in ("forecast", "forecast_status"))
+    if now is not None and flags is not None:  # a series that has ended has no chance now
+        is_current = flags.fillna(0).astype(int) & FORECAST_FLAGS["old"] == 0
+        values[now.name] = now.where(is_current).assign_attrs(now.attrs)
     return values
 
 

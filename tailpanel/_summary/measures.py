@@ -176,6 +176,17 @@ def label_coords(values: xr.Dataset | xr.DataArray, dims: tuple[Hashable, ...]) 
     ]
 
 
+def _number(label: Any) -> str:
+    """Metres on a projected grid are written out."""
+    return (
+        f"{label:.6g}"
+        if abs(label) < 1e6
+        else f"{label:.0f}"
+        if label.dtype.kind == "f"
+        else str(label)
+    )
+
+
 def series_names(
     values: xr.Dataset | xr.DataArray, dims: tuple[Hashable, ...], flat: Array
 ) -> list[str]:
@@ -190,12 +201,7 @@ def series_names(
         if dim in ("month", "window"):
             words = pd.Series([group_name(dim, label) for label in pd.Index(labels)], dtype=str)
         elif labels.dtype.kind in "iuf":
-            words = pd.Series(
-                [
-                    f"{dim} {label:.6g}" if labels.dtype.kind == "f" else f"{dim} {label}"
-                    for label in labels
-                ]
-            )
+            words = pd.Series([f"{dim} {_number(label)}" for label in labels])
         else:
             words = pd.Series(labels.tolist()).astype(str)
         if texts:

@@ -99,6 +99,8 @@ class Words:
         """Like `amount`, but a return is a gain or a loss."""
         if not self.in_percent:
             return self.amount(value)
+        if self.amount(value) == "0.0%":
+            return "no change"
         return f"a {self.sides['B' if value < 0 else 'A']} of {self.amount(value).lstrip('−')}"
 
     def beyond(self, value: float, tail: str) -> str:

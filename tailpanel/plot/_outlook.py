@@ -66,6 +66,7 @@ def outlook(
             ax.annotate(f"{cases:,}", (level, share), fontsize=9, color=GREY, **at)
     usual = float(np.nanmean(shown["outlook_usual"]))
     ax.axhline(usual, color=GREY, ls=":", lw=1, label=f"After any {words.step}")
+    ax.locator_params(axis="x", nbins=6)
     ax.margins(x=0.1)  # for the numbers of cases
     ax.xaxis.set_inverted(words.tail == "lower")
     units = "" if driver.units in ("", "1") else f" ({driver.units})"
