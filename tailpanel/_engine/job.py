@@ -164,12 +164,13 @@ class Job:
         spec = replace(self._common, analysis=analysis.name, driver=step.driver, options=resolved)
         self.specs.append(Spec.parse(text := spec.text()))
         add_options(self.frame.attrs, analysis, spec)
+        mapping = grid_mapping(self.frame)
         for name, variable in variables.items():
             units = ((variable.of_driver and spec.driver) or spec.data).units
             carried = {
                 k: resolved[k] for k in CURVE_OPTIONS if k in resolved and "x" in variable.dims
             }
-            if variable.per_series and (mapping := grid_mapping(self.frame)):
+            if variable.per_series and mapping:
                 carried["grid_mapping"] = mapping
             self.attrs[name] = (
                 variable.attrs(units) | carried | {SPEC: text, **step.attrs.get(name, {})}

@@ -36,7 +36,8 @@ _SHORT_RECORD = 1_000
 def as_data_array(data: Any, dim: Hashable | None = None) -> xr.DataArray:
     if isinstance(data, xr.Dataset):
         arrays = [with_grid_mapping(array, data) for array in data.data_vars.values()]
-        arrays = [a for a in arrays if not any(a.name in other.coords for other in arrays)]
+        attached = {name for array in arrays for name in array.coords}
+        arrays = [array for array in arrays if array.name not in attached]
         if len(arrays) != 1:
             raise ArgumentError(f"Choose one variable of the Dataset: {listing(data.data_vars)}.")
         (data,) = arrays

@@ -4,16 +4,14 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .._base.errors import ArgumentError
 from .._base.types import Array
-
-if TYPE_CHECKING:
-    from .panel import Panel
+from .panel import Panel
 
 EASTING = ("lon", "longitude", "degrees_east", "nav_lon", "xlong")
 NORTHING = ("lat", "latitude", "degrees_north", "nav_lat", "xlat")
@@ -54,7 +52,7 @@ class Places:
     on_sphere: bool
 
     @classmethod
-    def of(cls, panel: "Panel") -> "Places | None":
+    def of(cls, panel: Panel) -> "Places | None":
         coords = {k: c for k, c in panel.data.coords.items() if panel.time_dim not in c.dims}
         angles = east_and_north(coords)
         planar = (

@@ -10,7 +10,7 @@ import xarray as xr
 from .. import plot
 from .._analyses._today import nearest
 from .._results import catalogue
-from .._summary.measures import cell_stem, series_names
+from .._summary.measures import cell_labels, cell_stem, series_names
 from .._summary.words import capital, group_name, percent
 from ..plot._maps import colour_limits, drawn_at, map_shape, positions
 from . import figures
@@ -48,7 +48,7 @@ def spread_sentence(view: View, measure: xr.DataArray) -> str:
     if "_shrunk" not in str(measure.name) or f"{stem}_reliability" not in view.cube:
         return "One series’ figure rests on few extremes, so some of this spread is chance."
     real = view.cube[f"{stem}_reliability"]
-    labels = str(measure.name).removeprefix(cell_stem(measure.name)).split("_")[1:]
+    labels = cell_labels(measure.name)
     at = {"threshold": view.level}
     at |= dict(zip(catalogue.variables()[stem].dims, map(float, labels), strict=False))
     cell = nearest(view.cube, **{dim: label for dim, label in at.items() if dim in real.dims})

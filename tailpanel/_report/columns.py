@@ -12,7 +12,7 @@ from .._base.terms import FORECAST_FLAGS
 from .._base.types import Array
 from .._results import catalogue
 from .._results.specs import spec_of
-from .._summary.measures import cell_stem
+from .._summary.measures import cell_labels, cell_stem
 from .._summary.quality import status_words
 from .._summary.table import brief
 from .._summary.words import Words, capital
@@ -154,7 +154,7 @@ def _column(view: View, measure: xr.DataArray, cells: Array) -> dict[str, Any]:
     if measure.attrs.get("is_amount"):
         kind, words = "amount", _words_of(measure)
         if _kind(name) == "aftermath" and not words.adds_up:
-            cells, meaning = cells / int(name.split("_")[-2]), meaning.replace("total", "mean", 1)
+            cells, meaning = cells / int(cell_labels(name)[1]), meaning.replace("total", "mean", 1)
             heading = f"mean of {heading}"
         if words.in_percent:
             kind, cells = "share", np.expm1(cells.clip(max=50))
@@ -180,7 +180,7 @@ def _column(view: View, measure: xr.DataArray, cells: Array) -> dict[str, Any]:
 
 def _heading(view: View, name: str, words: Words) -> str:
     upper, lower = words.sides["A"], words.sides["B"]
-    kind, labels = _kind(name), name.removeprefix(cell_stem(name)).split("_")[1:]
+    kind, labels = _kind(name), cell_labels(name)
     if kind in ("outlook", "outlook_observed"):
         # The phrase of the page's first sentence goes with that sentence's number.
         is_fitted = view.counted is None or view.counted.attrs.get("fitted", False)
@@ -193,11 +193,8 @@ def _heading(view: View, name: str, words: Words) -> str:
         total = f" of {words.steps(int(labels[0]))}" if labels[0] != "1" else ""
         return f"{labels[1]}-year level{total}"
     if kind == "aftermath":
-        return (
-            f"next {words.steps(int(labels[1]))}, top {100 * (1 - float(labels[2])):.6g}%".replace(
-                "top", "worst" if words.tail == "lower" else "top"
-            )
-        )
+        end = "worst" if words.tail == "lower" else "top"
+        return f"next {words.steps(int(labels[1]))}, {end} {100 * (1 - float(labels[2])):.6g}%"
     if name in STEPS:
         first, second = (upper if part == "upper" else lower for part in name.split("_then_"))
         return f"{first}, then a larger {second}"

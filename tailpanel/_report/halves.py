@@ -39,7 +39,7 @@ def section(view: View) -> Section | None:
         "outlook": f"share of them that were {followed}",
     }
     titles = {"rate": f"Extreme {words.step}s", "outlook": f"Extremes {followed}"}
-    sentences, pictures, changed = [], list[Picture | Chart](), []
+    sentences, pictures, differ = [], list[Picture | Chart](), False
     for name, subject in subjects.items():
         shares, p = halves[f"overall_half_{name}"], float(halves[f"overall_half_{name}_p"])
         if shares.notnull().all():
@@ -49,8 +49,8 @@ def section(view: View) -> Section | None:
                 f"The {subject} went from {_share(first)} to {_share(second)}, {verdict}."
             )
             pictures.append(Chart(titles[name], _bars(halves, f"overall_half_{name}")))
-            changed += [p] if p < _SURE else []
-    answer = "The halves differ." if changed else "No difference stands out from chance."
+            differ |= p < _SURE
+    answer = "The halves differ." if differ else "No difference stands out from chance."
     return Section(
         40,
         "halves",

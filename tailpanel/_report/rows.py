@@ -9,7 +9,7 @@ import xarray as xr
 
 from .._base.types import Array
 from .._results.specs import group_dims, series_dims
-from .._summary.measures import best_curve, label_coords, series_names
+from .._summary.measures import best_curve, name_coords, series_names
 from .._summary.words import Words
 from . import columns
 from .view import View
@@ -65,8 +65,7 @@ def _sort_keys(values: xr.Dataset, dim: Hashable, place: Array) -> list[Any]:
     labels = values[dim].values
     if dim in group_dims(values):
         return [*place.tolist()]
-    is_named = any("name" in str(name).lower() for name in label_coords(values, (dim,)))
-    if labels.dtype.kind in "iuf" and not is_named:
+    if labels.dtype.kind in "iuf" and not name_coords(values, dim):
         return [*np.argsort(np.argsort(labels))[place].tolist()]
     return series_names(values, (dim,), place)
 

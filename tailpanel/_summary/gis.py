@@ -60,8 +60,14 @@ def save_maps(
     if threshold is not None:
         cube = cube.sel(threshold=[choose_threshold(cube, threshold)])
     chosen = _chosen(cube, variable, columns, whole=not is_raster)
-    for condition in where:
-        chosen = _masked(chosen, cube, condition)
+    if where:
+        rows, present = table.summary(cube), measures(cube).dims
+        dims = [dim for dim in (*series_dims(cube), "threshold") if dim in present]
+        for condition in where:
+            meets = rows.index.isin(table.where(rows, condition).index)
+            chosen = _masked(
+                chosen, xr.Variable(dims, meets.reshape([cube.sizes[d] for d in dims]))
+            )
     chosen, axes = _placed(chosen, panel_dims(cube), crs)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "maps")
@@ -92,15 +98,11 @@ def _chosen(
     return cube[kept].assign(derived)
 
 
-def _masked(chosen: xr.Dataset, cube: xr.Dataset, condition: str) -> xr.Dataset:
+def _masked(chosen: xr.Dataset, mask: xr.Variable) -> xr.Dataset:
     """A series that fails the condition keeps its place, without values."""
-    rows = table.summary(cube)
-    dims = [dim for dim in (*series_dims(cube), "threshold") if dim in measures(cube).dims]
-    meets = rows.index.isin(table.where(rows, condition).index)
-    mask = xr.Variable(dims, meets.reshape([cube.sizes[dim] for dim in dims]))
     masked = {}
     for name, values in chosen.items():
-        own = values.variable.where(mask.any([dim for dim in dims if dim not in values.dims]))
+        own = values.variable.where(mask.any([dim for dim in mask.dims if dim not in values.dims]))
         attrs = {k: v for k, v in values.attrs.items() if not k.startswith("flag_")}
         masked[name] = xr.Variable(own.dims, own.data, attrs)
     return chosen.assign(masked)

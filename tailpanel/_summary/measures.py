@@ -159,6 +159,10 @@ def cell_stem(name: Hashable) -> str:
     return re.sub(r"(_[-+.\de]+)+$", "", str(name))
 
 
+def cell_labels(name: Hashable) -> list[str]:
+    return str(name).removeprefix(cell_stem(name)).split("_")[1:]
+
+
 def measure(cube: xr.Dataset, name: str) -> xr.DataArray:
     known = measures(cube)
     if name not in known.data_vars:
@@ -176,15 +180,15 @@ def label_coords(values: xr.Dataset | xr.DataArray, dims: tuple[Hashable, ...]) 
     ]
 
 
+def name_coords(values: xr.Dataset | xr.DataArray, dim: Hashable) -> list[Hashable]:
+    return [name for name in label_coords(values, (dim,)) if "name" in str(name).lower()]
+
+
 def _number(label: Any) -> str:
     """Metres on a projected grid are written out."""
-    return (
-        f"{label:.6g}"
-        if abs(label) < 1e6
-        else f"{label:.0f}"
-        if label.dtype.kind == "f"
-        else str(label)
-    )
+    if abs(label) < 1e6:
+        return f"{label:.6g}"
+    return f"{label:.0f}" if label.dtype.kind == "f" else str(label)
 
 
 def series_names(
@@ -196,7 +200,7 @@ def series_names(
     places = np.unravel_index(flat, [values.sizes[dim] for dim in dims])
     parts = []
     for dim, place in zip(dims, places, strict=True):
-        texts = [c for c in label_coords(values, (dim,)) if "name" in str(c).lower()]
+        texts = name_coords(values, dim)
         labels = values[dim].values[place]
         if dim in ("month", "window"):
             words = pd.Series([group_name(dim, label) for label in pd.Index(labels)], dtype=str)

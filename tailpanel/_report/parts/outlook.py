@@ -18,7 +18,7 @@ def section(view: View) -> Section | None:
     if counted is None:
         return None
     words = Words.about(view.cube, "outlook")
-    wording, table = Wording(words, view.n_series > 1), []
+    wording, table = _Wording(words, view.n_series > 1), []
     if group:
         counted = counted.sel(cell).dropna(group, subset=["chance"])
         each = [counted.isel({group: i}) for i in range(counted.sizes[group])]
@@ -88,7 +88,7 @@ def _table(each: list[xr.Dataset], group: str, words: Words) -> list[list[str]]:
     return rows if "lower" in each[0] else [row[:3] + row[4:] for row in rows]
 
 
-class Wording:
+class _Wording:
     def __init__(self, words: Words, many: bool) -> None:
         self._words, self._many, options = words, many, words.spec.options
         self._kind, self._driver = options["level_kind"], options.get("given")
@@ -98,7 +98,7 @@ class Wording:
     def sentence(self, one: xr.Dataset) -> str:
         words = self._words
         is_same = one["today"] == one["beyond"] and self._tail == self._next_tail
-        first = self.after(one)
+        first = self._after(one)
         then = (
             "another"
             if is_same and not self._driver
@@ -114,7 +114,7 @@ class Wording:
             f"{percent(one['usual'].item())} after any {words.step}."
         )
 
-    def after(self, one: xr.Dataset) -> str:
+    def _after(self, one: xr.Dataset) -> str:
         options, driver = self._words.spec.options, self._driver
         when = f"when {options['when']} holds, " if "when" in options else ""
         first = self._level(one, "today", self._tail, self._many and not driver)
