@@ -60,6 +60,23 @@ def test_the_cube_of_0_2_0_opens_whole_and_keeps_its_meaning(root, tmp_path):
         getattr(tp.plot, draw)(cube)
 
 
+@pytest.mark.filterwarnings("ignore::tailpanel.TailpanelWarning")
+def test_the_cube_of_0_3_0_opens_whole_and_is_shown(root, tmp_path, command):
+    shutil.unpack_archive(root / "tests/format-1-0.3.0.zip", store := tmp_path / "c.zarr")
+    cube = tp.open_cube(store)
+    assert len(cube) == 269
+    assert_same_results(
+        cube.drop_vars("forecast_time"), xr.open_zarr(store).drop_vars("forecast_time")
+    )
+    assert "return_level_1_10" in command("show", store, "--csv").out
+    tp.report(store, tmp_path / "page.html")
+    assert "How much follows in all?" in text_of(tmp_path / "page.html")
+    for draw in ("curves", "outlook", "network", "timeline", "extremogram", "ranking"):
+        getattr(tp.plot, draw)(cube)
+    for draw in ("return_levels", "aftermath"):
+        assert getattr(tp.plot, draw)(cube.sel(asset="USD")).lines
+
+
 def test_summary_keeps_the_interval_the_cases_and_the_status(stocks):
     found = tp.outlook(
         stocks, today=[0.99, 0.999999], beyond=0.99, within=5, interval="bootstrap", n_boot=9
