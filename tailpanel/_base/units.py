@@ -1,0 +1,82 @@
+"""Whether two spellings of units mean the same. Nothing is converted."""
+
+import math
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from .errors import InputError
+
+KILOMETRES = {"km": 1.0, "m": 1e-3, "mi": 1.609344}
+_SECONDS = {"s": 1, "min": 60, "h": 3_600, "d": 86_400}
+_SIZES: dict[str, tuple[float, dict[str, int]]] = {
+    **{name: (1e3 * size, {"m": 1}) for name, size in KILOMETRES.items()},
+    **{name: (size, {"s": 1}) for name, size in _SECONDS.items()},
+    "cm": (1e-2, {"m": 1}),
+    "mm": (1e-3, {"m": 1}),
+    "l": (1e-3, {"m": 3}),
+    "kg": (1e-3, {"m": 3}),  # of water, so that kg m-2 is mm
+    "cumec": (1.0, {"m": 3, "s": -1}),
+    "pa": (1.0, {"pa": 1}),
+    "hpa": (100.0, {"pa": 1}),
+}
+_SPELLINGS = {
+    "m": "met(er|re)s?",
+    "km": "kilomet(er|re)s?",
+    "cm": "centimet(er|re)s?",
+    "mm": "millimet(er|re)s?",
+    "l": "lit(er|re)s?",
+    "s": "sec(ond)?s?",
+    "min": "min(ute)?s?",
+    "h": "h(ou)?rs?",
+    "d": "days?",
+    "%": "percent|pct",
+    "hpa": "mb(ar)?|millibars?",
+    "cumec": "cumecs|cms",
+    "degc": "c|celsius",
+    "degf": "f|fahrenheit",
+    "k": "kelvins?",
+}
+_DEGREES = re.compile(r"(?:°|º|deg(?:ree)?s?)[ _.]*(?=[cfk])")
+_FACTOR = re.compile(r"(/)?\s*([^\W\d]+|%)(?:\^|\*\*)?(-?\d+)?")
+_SUPERSCRIPTS = str.maketrans("⁻¹²³−", "-123-")
+
+
+class _Unit(NamedTuple):
+    size: float
+    powers: dict[str, int]  # of metres, seconds, and any word that is not known
+
+
+def _parsed(text: str) -> _Unit:
+    plain = _DEGREES.sub("", text.lower().translate(_SUPERSCRIPTS).replace(" per ", "/"))
+    number = re.match(r"\s*\d+(\.\d*)?(e-?\d+)?", plain)
+    size, powers = float(number[0]) if number else 1.0, Counter[str]()
+    for divided, word, written in _FACTOR.findall(plain[number.end() if number else 0 :]):
+        name = next((k for k, spelt in _SPELLINGS.items() if re.fullmatch(spelt, word)), word)
+        power = int(written or 1) * (-1 if divided else 1)
+        own_size, bases = _SIZES.get(name, (1.0, {name: 1}))
+        size *= own_size ** max(-9, min(power, 9))
+        powers.update({base: own * power for base, own in bases.items()})
+    return _Unit(size, {base: power for base, power in powers.items() if power})
+
+
+def are_same(first: str, second: str, step_seconds: float = 0) -> bool:
+    """Units that are not stated agree with any. An amount in one step agrees with its rate."""
+    if not first.strip() or not second.strip():
+        return True
+    ours, theirs = _parsed(first), _parsed(second)
+    seconds = ours.powers.pop("s", 0) - theirs.powers.pop("s", 0)
+    if ours.powers != theirs.powers or abs(seconds) > (step_seconds > 0):
+        return False
+    return math.isclose(ours.size, theirs.size * step_seconds**seconds, rel_tol=1e-6)
+
+
+def require_same_units(
+    first: tuple[str, str], second: tuple[str, str], step_seconds: float = 0
+) -> None:
+    """Each is a name and its units."""
+    if not are_same(first[1], second[1], step_seconds):
+        raise InputError(
+            f"The units of {first[0]} are {first[1]}, and those of {second[0]} are {second[1]}. "
+            "Convert one of them; or, if they are the same, give both the same attribute `units`."
+        )
