@@ -1,0 +1,148 @@
+"""The one way in for options whose values are arrays.
+
+An option declares what it `holds`. Before an analysis is built, the job puts an `Input` in its
+place, which is matched to the panel by label and whose units have been checked.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar, cast
+
+import numpy as np
+import xarray as xr
+
+from .._base.errors import ArgumentError, option
+from .._base.nearby import Nearby
+from .._base.options import declared
+from .._base.terms import default_tail
+from .._base.types import Array
+from .._base.units import require_same_units
+from .._base.vectors import finite_vector
+from .drivers import aligned_driver, aligned_mask
+from .labels import by_series_name, coded, numbers_over
+from .panel import RESERVED_NAMES, Panel
+from .spec import Quantity
+
+_Options = TypeVar("_Options")
+_MOST_LEVELS = 1_000
+
+
+@dataclass(frozen=True)
+class Input:
+    """`values` vary over some of the panel's dimensions, and any of their own come last."""
+
+    values: xr.Variable
+    quantity: Quantity = field(default_factory=Quantity)
+    labels: Array | None = None  # of a list of levels, or of the pools that `values` number
+    is_default: bool = False
+
+
+@dataclass(frozen=True)
+class _Setting:
+    """What an input is matched to."""
+
+    panel: Panel
+    side: str
+    options: Any  # those that come earlier in `_ALIGNERS` are inputs already
+
+
+def resolved_tail(options: Any, side: str) -> str:
+    """The one that an analysis looks at: "upper", "lower" or "abs"."""
+    tail = getattr(options, "tail", "abs") or default_tail(side)
+    return side if tail == "abs" and side != "both" else tail
+
+
+def with_inputs(options: _Options, panel: Panel, side: str) -> _Options:
+    for holds, align in _ALIGNERS.items():
+        for name, declaration in declared(options).items():
+            given = getattr(options, name)
+            if declaration.holds == holds and not isinstance(given, bool | Nearby | None):
+                found = align(_Setting(panel, side, options), name, given)
+                found = replace(found, is_default=given is declaration.default)
+                options = cast(_Options, replace(cast(Any, options), **{name: found}))
+    return options
+
+
+def require_units_of(panel: Panel, whose: Quantity, name: str, levels: xr.DataArray) -> None:
+    own = (option(name), str(levels.attrs.get("units", "")))
+    require_same_units(own, (whose.name or "the data", whose.units), panel.stamps.step_seconds)
+
+
+def _driver(setting: _Setting, _name: str, given: Any) -> Input:
+    tail = resolved_tail(setting.options, setting.side)
+    return Input(*aligned_driver(setting.panel, given, "both" if tail == "abs" else tail))
+
+
+def _condition(setting: _Setting, _name: str, given: Any) -> Input:
+    values, name = aligned_mask(setting.panel, given)
+    return Input(values, Quantity(name))
+
+
+def _levels(setting: _Setting, name: str, given: Any, whose: Quantity | None = None) -> Input:
+    """One list of levels for all series, or an array that gives each its own."""
+    panel, kind = setting.panel, setting.options.level_kind
+    given = by_series_name(panel, given, kind == "level")
+    if isinstance(given, xr.DataArray) and kind == "level":
+        require_units_of(panel, whose or Quantity.of(panel.data), name, given)
+    if isinstance(given, xr.DataArray) and set(given.dims) - {name}:
+        # The results' names for these dimensions serve as well as the panel's own.
+        own = next((dim for dim in ("today", "beyond", "within") if dim in given.dims), None)
+        if own is None:
+            given = given.drop_vars(name, errors="ignore").expand_dims(name)
+        else:
+            given = given.rename({own: name})
+        values = panel.per_group_and_series(name, given.astype(float), name)
+        labels = given[name].values
+    else:
+        labels = np.array([*dict.fromkeys(finite_vector(name, given, _MOST_LEVELS))])
+        values = xr.Variable(name, labels)
+    dims = [f"__{dim}" if dim == name else dim for dim in values.dims]
+    if given is not declared(setting.options)[name].default:
+        _check_levels(name, values.values, kind)
+    return Input(xr.Variable(dims, values.values), labels=labels)
+
+
+def _levels_of_driver(setting: _Setting, name: str, given: Any) -> Input:
+    driver = setting.options.given
+    return _levels(setting, name, given, driver and driver.quantity)
+
+
+def _check_levels(name: str, levels: Array, kind: str) -> None:
+    if kind == "quantile" and ((levels <= 0) | (levels >= 1)).any():
+        raise ArgumentError(
+            f"{name} must lie between 0 and 1, such as 0.99. For the data's units or for years, "
+            f"set {option('level_kind')} to level or return_period."
+        )
+    if kind == "return_period" and (levels <= 0).any():
+        raise ArgumentError(f"{name} must be a positive number of years.")
+    if kind == "count" and ((levels < 1) | (levels % 1 > 0)).any():
+        raise ArgumentError(f"{name} must be a whole number of extremes.")
+
+
+def _labels(setting: _Setting, name: str, given: Any) -> Input:
+    """Each series' pool as a number, or -1, and the pools' labels."""
+    panel, (dim,) = setting.panel, setting.options.pool_dims
+    if dim in RESERVED_NAMES or dim in panel.groups.dims:
+        raise ArgumentError(f"The results use the name {dim!r} themselves. Rename the labels.")
+    codes, labels = coded(name, given, panel.labelled, panel.dims)
+    return Input(codes, Quantity(dim), labels)
+
+
+def _weights(setting: _Setting, name: str, given: Any) -> Input:
+    """A series without a weight counts for nothing."""
+    weights = numbers_over(name, given, setting.panel.labelled, setting.panel.dims)
+    if (weights < 0).any() or np.isinf(weights).any():
+        raise ArgumentError(f"{name} must be finite numbers, and none negative.")
+    if not (weights > 0).any():
+        raise ArgumentError(f"{name} are all 0 or missing.")
+    return Input(weights.fillna(0))
+
+
+_ALIGNERS: dict[str, Callable[[_Setting, str, Any], Input]] = {
+    "driver": _driver,
+    "condition": _condition,
+    "levels": _levels,
+    "levels of the driver": _levels_of_driver,
+    "labels": _labels,
+    "weights": _weights,
+}
