@@ -7,6 +7,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from ._base.errors import ArgumentError, FileError, InputError, TailpanelError, TailpanelWarning
+from ._base.nearby import nearby
 from ._base.periods import windows
 from ._version import __version__
 
@@ -107,6 +108,7 @@ __all__ = [
     "model_check",
     "models",
     "monte_carlo",
+    "nearby",
     "network",
     "open_cube",
     "outlook",

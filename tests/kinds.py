@@ -42,13 +42,24 @@ def echo(rng, n, delay):
 
 
 def wet_days(rng, n, rho, seasons):
-    season = 1 + seasons * np.cos(2 * np.pi * np.arange(n) / 365.25)
+    season = 1 + seasons * year_wave(n)
     return (season * 6 * (ar(rng, n, rho) - 0.4).clip(0) ** 1.6 * rng.gamma(4, 0.25, n)).round(1)
 
 
 def switching(rng, n, lengths, scales):
     spells = rng.geometric(1 / np.resize(lengths, n // 10))
     return np.repeat(np.resize(scales, len(spells)), spells)[:n]
+
+
+def year_wave(n):
+    return np.cos(2 * np.pi * np.arange(n) / 365.25)
+
+
+def two_storms(rng, n):
+    """Frontal rain, and once in three years a cyclone that lasts two days."""
+    storms = (rng.random(n) < 1 / 1096) * rng.gamma(4, 25, n)
+    fronts = (rng.random(n) < 0.3) * rng.gamma(1, 4, n)
+    return fronts + storms + np.roll(storms, 1) * rng.uniform(0, 0.8, n)
 
 
 _RAIN = simulated(tp.models.CopulaChain(tp.models.AsymmetricLogistic(1.4), alpha=4, p=0.4))
@@ -87,6 +98,12 @@ HELD_OUT = {
     "slow flood": lambda rng, n: lfilter([1], [1, -1.5, 0.56], rng.gamma(0.1, 1, n)),
     "noisy AR": lambda rng, n: ar(rng, n, 0.95) + 0.5 * rng.standard_t(3, n),
     "rare repeats": lambda rng, n: np.repeat(rng.standard_t(4, n), rng.geometric(0.85, n))[:n],
+}
+HARD = {  # each strains intervals in a way of its own
+    "two kinds of storm": two_storms,
+    "one event a year": lambda rng, n: np.exp(1.2 * year_wave(n) + 0.45 * ar(rng, n, 0.95)),
+    "hard upper bound": lambda rng, n: np.minimum(60 + 15 * ar(rng, n, 0.7), 100) - rng.random(n),
+    "GARCH with heavy tails": simulated(tp.models.Garch(0.05, 0.12, 0.86, df=5)),
 }
 CELLS = ((0.99, 0.99, 1), (0.99, 0.99, 5), (0.999, 0.99, 5), (0.999, 0.999, 5))
 

@@ -42,5 +42,12 @@ def freedom(data):
     return np.clip(counts.sum(axis=1) ** 2 / (counts**2).sum(axis=1) - 1, 1, SPLITS)
 
 
+def held(first, second, ratio=1):
+    """The variances of two sides that are about as long; the second is `ratio` times the first."""
+    return np.maximum(first, (first + second * ratio) / 2), np.maximum(
+        second, (first / ratio + second) / 2
+    )
+
+
 def benjamini_hochberg(p):
     return np.array([min(len(p) * t / (p <= t).sum() for t in p[p >= own]) for own in p])

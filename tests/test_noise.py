@@ -12,28 +12,9 @@ from helpers import lazily, no_compute
 from series import autoregression, daily
 
 import tailpanel as tp
-from tailpanel._engine import halves
 
 pytestmark = pytest.mark.filterwarnings("ignore:In .* series")
 LAG = {"lags": [1], "threshold": 0.95, "tail": "upper"}
-
-
-def test_an_interval_comes_from_the_analysis_on_blanked_halves(stocks):
-    from scipy.stats import t
-
-    data, options = stocks[4, 800:], {"threshold": 0.9, "method": "runs"}
-    blocks, squares = np.arange(data.size) * 32 // data.size, []
-    for row in halves._HALVES:
-        a, b = (
-            tp.extremal_index(data.where(half[blocks]), **options).extremal_index.item()
-            for half in (row, ~row)
-        )
-        share = data.notnull()[row[blocks]].sum() / data.count()
-        squares.append((a - b) ** 2 * float(share * (1 - share)))
-    found = tp.extremal_index(data, interval="bootstrap", confidence=0.8, **options).squeeze()
-    expected = t.ppf(0.9, 23) * np.mean(squares) ** 0.5
-    assert found.extremal_index - found.extremal_index_lower == pytest.approx(expected)
-    assert (halves._HALVES.sum(axis=1) == 16).all()
 
 
 @pytest.mark.parametrize("kind", ["seasonal rain", "rounded heat"])

@@ -175,6 +175,7 @@ def test_a_cube_with_everything_and_its_selections(stocks, tmp_path, page_of):
 
 
 @pytest.mark.filterwarnings("ignore:More than half")
+@pytest.mark.filterwarnings("ignore:Nearly every step passes")
 def test_a_loss_without_its_minus_is_pointed_out(stocks, page_of):
     text = page_of(stocks, tail="lower", today=5, beyond=3, level_kind="level")
     assert text.index("For a loss of 5%") < text.index('id="findings"')

@@ -48,6 +48,7 @@ def test_the_true_model_is_not_rejected_for_rounding():
 @pytest.mark.parametrize("level", [0.3, 2.3, 7.9])
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.filterwarnings("ignore:More than half")
+@pytest.mark.filterwarnings("ignore:Nearly every step passes")
 def test_a_value_that_equals_a_typed_level_is_not_beyond_it(level, sign):
     tenths = np.random.default_rng(0).geometric(0.03, 3000).astype(np.int16)
     beyond, side = tenths > round(10 * level), {1: "upper", -1: "lower"}[sign]

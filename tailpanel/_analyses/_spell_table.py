@@ -12,7 +12,7 @@ from .._kernels.clusters.events import TIMES
 def spell_table(job: Job) -> pd.DataFrame:
     """`attrs["keys"]` names the columns that say whose spell it is."""
     panel, frame, dims = job.panel, job.frame, job.dims
-    (groups,) = compute(*job.combined.values())
+    (groups,) = compute(job.combined[job.calls[0].name])
     found = pd.concat(pd.DataFrame(rows).assign(group=i) for i, rows in enumerate(groups))
     found = found.sort_values(["series", "threshold", "start"])
     at = dict(zip(dims, np.unravel_index(found["series"], panel.shape or 1), strict=False))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .._base.options import SEED, declare
 from .._base.terms import FALSE_DISCOVERY_RATE
@@ -64,21 +64,6 @@ def _q_values(name: str, p: Array, rankings: dict[str, tuple[Array, Array]]) -> 
     for j, ranking in rankings.items():
         q[..., int(j)] = look_up(*ranking, -p[..., int(j)])
     return {name: q}
-
-
-def with_q_values(p: xr.DataArray, dims: list[Any]) -> xr.DataArray:
-    """The same over some dimensions of a labelled array."""
-    import numpy as np
-    import xarray as xr
-
-    def of_panel(own: Array) -> Array:
-        column = np.reshape(own, (-1, 1))
-        return _q_values("q", column, _rankings(_tallies(column)))["q"].reshape(np.shape(own))
-
-    whole = p if p.chunks is None else p.chunk(dict.fromkeys(dims, -1))
-    cores: Any = {"input_core_dims": [dims], "output_core_dims": [dims], "output_dtypes": [float]}
-    q: xr.DataArray = xr.apply_ufunc(of_panel, whole, vectorize=True, dask="parallelized", **cores)
-    return q.transpose(*p.dims)
 
 
 def rejections(q: xr.DataArray) -> tuple[int, int]:

@@ -8,17 +8,14 @@ from typing import TYPE_CHECKING, Any
 from .._base.errors import ArgumentError, option
 from .._base.options import Kind, choice, declare
 from .._base.terms import LEVEL_KINDS, TAILS
+from .._engine.declaration import Stage
 from ._driver import Driven
 
 if TYPE_CHECKING:
     import xarray as xr
-    from numpy.typing import ArrayLike
 
-    from .._base.types import Array
-    from .._engine.panel import Panel
+    from .._engine.inputs import Input
     from .._engine.spec import Quantity, Spec
-
-_MOST_LEVELS = 1_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,52 +24,32 @@ class Today(Driven):
     level_kind: str = declare(
         "quantile", choice(LEVEL_KINDS), "What the levels are; return periods are in years."
     )
-    when: Any = declare(None, Kind("NAME|FILE"), "Only days on which this series is not 0.")
+    when: Any = declare(
+        None, Kind("NAME|FILE"), "Only days on which this series is not 0.", holds="condition"
+    )
 
     def conditions(
-        self, panel: Panel, tail: str
+        self, tail: str
     ) -> tuple[dict[str, xr.Variable], Quantity | None, dict[str, Any]]:
         """A step's inputs, driver and options."""
-        from .._engine.drivers import aligned_mask
-
-        inputs, driver = self.driver(panel, tail)
+        inputs, driver = self.driver()
         attrs = {"tail": tail, "level_kind": self.level_kind}
         if self.when is not None:
-            inputs["when"], attrs["when"] = aligned_mask(panel, self.when)
+            inputs["when"], attrs["when"] = self.when.values, self.when.quantity.name
         return inputs, driver, attrs
 
 
-def level_input(panel: Panel, name: str, given: ArrayLike, kind: str) -> tuple[xr.Variable, Array]:
-    """As an input to the kernel, and as a coordinate."""
-    import numpy as np
-    import xarray as xr
+def require_levels(name: str, levels: Input, kind: str) -> None:
+    """The default levels are quantiles, and would be nonsense as any other kind."""
+    if kind != "quantile" and levels.is_default:
+        raise ArgumentError(f"With {option('level_kind')} {kind}, give {option(name)} too.")
 
-    from .._base.vectors import finite_vector
 
-    if isinstance(given, xr.DataArray) and set(given.dims) - {name}:
-        # The results' names for these dimensions serve as well as the panel's own.
-        own = next((dim for dim in ("today", "beyond", "within") if dim in given.dims), None)
-        given = (
-            given.drop_vars(name, errors="ignore").expand_dims(name)
-            if own is None
-            else given.rename({own: name})
-        )
-        values = panel.per_group_and_series(name, given.astype(float), name)
-        labels = given[name].values
-    else:
-        labels = np.array([*dict.fromkeys(finite_vector(name, given, _MOST_LEVELS))])
-        values = xr.Variable(name, labels)
-    numbers = values.values
-    if kind == "quantile" and ((numbers <= 0) | (numbers >= 1)).any():
-        raise ArgumentError(
-            f"{name} must lie between 0 and 1, such as 0.99. For the data's units or for years, "
-            f"set {option('level_kind')} to level or return_period."
-        )
-    if kind == "return_period" and (numbers <= 0).any():
-        raise ArgumentError(f"{name} must be a positive number of years.")
-    if kind == "count" and ((numbers < 1) | (numbers % 1 > 0)).any():
-        raise ArgumentError(f"{name} must be a whole number of extremes.")
-    return xr.Variable([f"__{dim}" if dim == name else dim for dim in values.dims], numbers), labels
+def level_checks(name: str, tail: str, kind: str) -> tuple[Stage, ...]:
+    """These levels keep the data's sign, as a threshold does for one side."""
+    from .._engine.doubts import Counter
+
+    return (Counter(name, tail, tail).check,) if kind == "level" else ()
 
 
 def nearest(cube: xr.Dataset, **wanted: float) -> dict[str, float]:

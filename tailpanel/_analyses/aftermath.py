@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from .._base.errors import ArgumentError, option
+from .._base.errors import ArgumentError
 from .._base.notices import notice
-from .._base.options import NUMBERS, declare, whole
+from .._base.options import LEVELS, NUMBERS, declare, whole
 from .._base.terms import AFTERMATH_FLAGS, MAX_LAG, default_tail
 from .._engine.borrowing import Borrowing
 from .._engine.declaration import SHRUNK, Analysis, Column, Noise, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse, document
-from ._today import Today, level_input, level_words, nearest
+from ._today import Today, level_checks, level_words, nearest, require_levels
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,15 +29,25 @@ if TYPE_CHECKING:
 _GRID = ("today", "within", "quantile")
 _AMOUNT = partial(Variable, units=None)
 _LIMITS = Noise(gets=("limits", "pool"))
+_BY_QUANTILE = "aftermath_quantile_status"
 _ALWAYS = {
-    "aftermath": _AMOUNT("quantile of the total over the next steps", _GRID, noise=_LIMITS),
-    "aftermath_shortfall": _AMOUNT("mean of the totals beyond that quantile", _GRID, noise=_LIMITS),
+    "aftermath": _AMOUNT(
+        "quantile of the total over the next steps", _GRID, noise=_LIMITS, flagged_by=_BY_QUANTILE
+    ),
+    "aftermath_shortfall": _AMOUNT(
+        "mean of the totals beyond that quantile", _GRID, noise=_LIMITS, flagged_by=_BY_QUANTILE
+    ),
     "aftermath_observed": _AMOUNT("that quantile as counted in the data", _GRID),
     "aftermath_usual": _AMOUNT("that quantile as counted after any step", _GRID[1:]),
-    "aftermath_mean": _AMOUNT("mean total over the next steps", _GRID[:2], noise=_LIMITS),
+    "aftermath_mean": _AMOUNT(
+        "mean total over the next steps", _GRID[:2], noise=_LIMITS, flagged_by="aftermath_status"
+    ),
     "aftermath_cases": Variable("number of cases counted", _GRID[:2], "int32"),
     "aftermath_status": Variable(
         "why the total is missing, or may mislead", _GRID[:2], "uint8", flags=AFTERMATH_FLAGS
+    ),
+    _BY_QUANTILE: Variable(
+        "the same for each quantile and its shortfall", _GRID, "uint8", flags=AFTERMATH_FLAGS
     ),
     "aftermath_level": _AMOUNT("today's level", _GRID[:1], of_driver=True),
 }
@@ -58,7 +68,7 @@ _SHRUNK = {
 
 @dataclass(frozen=True, kw_only=True)
 class Options(Today, Borrowing):
-    today: ArrayLike = declare((0.99,), NUMBERS, "Levels that today passes.")
+    today: Any = declare((0.99,), LEVELS, "Levels that today passes.", holds="levels of the driver")
     within: ArrayLike = declare((1, 5, 10), NUMBERS, "Steps to look ahead.")
     quantiles: ArrayLike = declare((0.5, 0.9, 0.99), NUMBERS, "Of the total, into the tail.")
     around: int = declare(0, whole(0, 100), "Add the path of so many steps either side of a peak.")
@@ -75,7 +85,7 @@ def aftermath(
     around: int = Options.around,
     given: Data | Hashable | None = Options.given,
     when: Any = Options.when,
-    interval: str | None = Options.interval,
+    interval: str | bool | None = Options.interval,
     confidence: float = Options.confidence,
     pool: Any = Options.pool,
     weights: Any = Options.weights,
@@ -89,6 +99,7 @@ def aftermath(
 
     It is a long-run average. Beside the quantiles, their shortfall and the mean stand the plain
     count (`aftermath_observed`, of `aftermath_cases`) and the same after any step.
+    `aftermath_quantile_status` flags a quantile that has hardly any totals beyond it.
 
     Parameters
     ----------
@@ -120,8 +131,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     from .._kernels.outlook.chances import OutlookOptions
 
     tail, kind = options.tail or default_tail(thresholds.side), options.level_kind
-    if kind != "quantile" and options.today is Options.today:
-        raise ArgumentError(f"With {option('level_kind')} {kind}, give {option('today')} too.")
+    require_levels("today", options.today, kind)
     quantiles = np.unique(finite_vector("quantiles", options.quantiles, 1_000))
     if quantiles[0] <= 0 or quantiles[-1] >= 1:
         raise ArgumentError("quantiles must lie between 0 and 1, such as 0.9.")
@@ -133,12 +143,19 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         step_list("within", options.within, 1, MAX_LAG),
         replace(thresholds, kind=kind).per_year,
     )
-    inputs, driver, attrs = options.conditions(panel, tail)
-    inputs["today"], labels = level_input(panel, "today", options.today, kind)
+    inputs, driver, attrs = options.conditions(tail)
+    inputs["today"], labels = options.today.values, options.today.labels
     coords = {"today": labels, "within": within, "quantile": quantiles}
     coords |= {"offset": np.arange(-options.around, options.around + 1)} if options.around else {}
     levels = OutlookOptions(tail, tail, kind, within, None, per_year)
-    takes = (f"aftermath{end}" for end in ("", "_growth", "_growth_shrunk", "_scale"))
+    ends = (
+        "",
+        "_growth",
+        "_growth_shrunk",
+        "_scale",
+        *(("_lower", "_upper") if options.interval else ()),
+    )
+    takes = (f"aftermath{end}" for end in ends)
     shrunk = partial(kernels.shrunk_totals, sign=-1 if tail == "lower" else 1)
     settings = kernels.AftermathOptions(levels, quantiles, options.around, growth=options.shrink)
     return Step(
@@ -149,7 +166,16 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         inputs,
         workspace=40_000_000 + (100 + 10 * options.around) * panel.n_time,
         driver=driver,
-        for_halves=partial(kernels.aftermath, options=replace(settings, growth=True)),
+        variables={
+            name: replace(v, noise=replace(_LIMITS, harm=-1 if tail == "lower" else 1))
+            for name, v in (_ALWAYS | _AROUND).items()
+            if v.noise
+        },
+        later=level_checks("today", tail, kind),
+        statistic=partial(kernels.aftermath, options=settings),
+        counted_limits=partial(
+            kernels.aftermath, options=replace(settings, confidence=options.confidence)
+        ),
         last=(Stage(shrunk, ("aftermath_shrunk",), (*takes,)),) if options.shrink else (),
     )
 
@@ -159,7 +185,7 @@ def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
         return
     main = tuple(nearest(cube, today=0.99, within=5, quantile=0.9).values())
     cells = list(itertools.product(*(cube[dim].values.tolist() for dim in _GRID)))
-    ends = ("", "_lower", "_upper", "_shrunk", "_cases", "_status")
+    ends = ("", "_lower", "_upper", "_shrunk", "_cases", "_status", "_quantile_status")
     for cell in cells if len(cells) <= 24 else [main]:
         today, within, q = cell
         driver = f" of {spec.driver.name}" if spec.driver else ""

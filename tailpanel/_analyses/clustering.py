@@ -39,17 +39,21 @@ _BASES = {
     "_independent_chain": "from a tail chain fitted under independence",
 }
 _SAME_CLUSTER = ", in the same cluster"
+
+
+def _noise(dims: tuple[str, ...]) -> Noise:
+    if not dims:
+        return Noise(1, harm=1, is_count=True)
+    return Noise(0, 1, True, dims[-1:], harm=int("horizon" in dims), is_count=True)
+
+
 _VARIABLES = {
     name + suffix: Variable(
         f"{words}, {basis}" + _SAME_CLUSTER * (name == "cluster_extremogram" and "chain" in basis),
         ("threshold", *dims),
         "float32",
         detail="independent" in suffix,
-        noise=None
-        if "independent" in suffix
-        else Noise(0, 1, True, dims[-1:])
-        if dims
-        else Noise(1),
+        noise=None if "independent" in suffix else _noise(dims),
     )
     for name, (dims, words) in _QUANTITIES.items()
     for suffix, basis in _BASES.items()
@@ -82,7 +86,7 @@ def clustering(
     max_gap: MaxGap = Shared.max_gap,
     by: By = Shared.by,
     seed: int = Options.seed,
-    interval: str | None = Options.interval,
+    interval: str | bool | None = Options.interval,
     confidence: float = Options.confidence,
     pool: Any = Options.pool,
     weights: Any = Options.weights,
@@ -172,6 +176,7 @@ ANALYSIS = Analysis(
     },
     _columns,
     _tally,
+    varying="sizes",
     root_attrs=("horizon", "run_length", "seed"),
 )
 document(clustering, ANALYSIS)

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 from .._base import spelling
 from .._base.checks import number_in, some_of
 from .._base.errors import ArgumentError, option
-from .._base.options import NAMES, Kind, choice, declare
+from .._base.options import NAMES, Kind, declare, interval
 from .._base.suspects import SUSPECT_FLAGS
 from .._base.terms import ESTIMATORS, STATUS_FLAGS
 from .._engine.borrowing import Shrinking
-from .._engine.declaration import SHRUNK, Analysis, Column, Noise, Stage, Step, Variable
+from .._engine.declaration import SHRUNK, Analysis, Column, Noise, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
-from ._calling import document
+from ._calling import analyse, document
 from ._curves import COORDINATES, Ratios, curve, curve_coords
 from ._driver import Driven
 from ._resampling import DRAWS, Resampling
@@ -46,6 +46,7 @@ _ALWAYS = {
         units=None,
         detail=True,
         of_driver=True,
+        is_threshold=True,
     ),
     "alpha": Variable("tail index", noise=Noise(gets=SHRUNK)),
     "p": Variable("share of the extremes that are upper"),
@@ -88,19 +89,26 @@ _INTERVALS = {
     },
 }
 _POOLED = {
-    "pooled_cdf": replace(curve("cdf of the pooled series"), per_series=False),
+    "pooled_cdf": replace(
+        curve("cdf of the pooled series"), limits_of="pooled", per_series=False, is_local=True
+    ),
     "pooled_series": Variable(
-        "number of series pooled", ("increment", "threshold"), "int64", per_series=False
+        "number of series pooled",
+        ("increment", "threshold"),
+        "int64",
+        per_series=False,
+        is_local=True,
     ),
     "pooled_left_out": Variable(
         "share of the extremes in series that have too few for a curve",
         ("increment", "threshold"),
         per_series=False,
+        is_local=True,
     ),
 }
 _POOLED_INTERVAL = {
     f"pooled_{end}": replace(
-        curve(f"{end} pointwise confidence limit of pooled_cdf"), per_series=False
+        curve(f"{end} pointwise confidence limit of pooled_cdf"), per_series=False, is_local=True
     )
     for end in ("lower", "upper")
 }
@@ -120,8 +128,8 @@ class Options(Ratios, Resampling, Driven, Shrinking):
         None, Kind("NUMBER", spelling.number), "The tail index.", "Hill's estimate"
     )
     estimators: str | Sequence[str] = declare(ESTIMATORS, NAMES, "The curves to keep.")
-    interval: str | None = declare(
-        None, choice(list(_INTERVALS)), "Add standard errors, or intervals and bands."
+    interval: str | bool | None = declare(
+        None, interval(list(_INTERVALS)), "Add standard errors, or intervals and bands."
     )
 
 
@@ -140,7 +148,7 @@ def estimate(
     max_gap: MaxGap = Shared.max_gap,
     lag: int = Options.lag,
     by: By = Shared.by,
-    interval: str | None = Options.interval,
+    interval: str | bool | None = Options.interval,
     confidence: float = Options.confidence,
     n_boot: int = Options.n_boot,
     block: int | None = Options.block,
@@ -161,8 +169,8 @@ def estimate(
     estimators
         Which of "forward", "backward", "mixture" and "cdf" to keep.
     interval
-        "asymptotic" adds standard errors that assume a Markov chain and a known alpha. "bootstrap"
-        adds pointwise intervals and uniform bands for `cdf`.
+        True, or "bootstrap", adds pointwise intervals and uniform bands for `cdf`. "asymptotic"
+        adds standard errors that assume a Markov chain and a known alpha.
     pool
         True adds `pooled_cdf` for the whole panel; labels as in `pool`, for each label. Its
         bootstrap intervals allow for series that move together.
@@ -180,13 +188,11 @@ def estimate(
     >>> dict(tp.estimate(returns).cdf.sizes)
     {'asset': 4, 'increment': 4, 'threshold': 3, 'x': 121}
     """
-    arguments = dict(locals())
-    from ._breaches import at_own_levels
-
-    return at_own_levels(ANALYSIS, arguments)
+    return analyse(ANALYSIS, locals())
 
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
+    from .._kernels.curves import estimate as kernels
     from .._kernels.curves.estimate import CurveOptions
     from .._kernels.curves.intervals import estimate_with_errors
 
@@ -203,12 +209,13 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
             f"{option('given')} compares ranks, since the units may differ. "
             f"Leave out {option('margins')}."
         )
-    inputs, driver = options.driver(panel, thresholds.side)
+    inputs, driver = options.driver()
     if options.alpha is not None:
         inputs["alpha"] = _alpha_input(panel, thresholds, options.alpha)
     workspace = 0
-    if options.interval is not None:
-        attrs["interval"] = options.interval
+    kind = str(options.interval) if options.interval else None
+    if kind:
+        attrs["interval"] = kind
     if options.interval == "bootstrap":
         attrs |= settings.attrs
         workspace = 16 * len(thresholds) * len(curves.x) * (settings.n_boot + 4_000)
@@ -218,22 +225,19 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
             estimate_with_errors,
             options=curves,
             estimators=names,
-            interval=options.interval,
+            interval=kind,
             settings=settings,
             price_flags=_price_flags(str(panel.data.attrs.get("tailpanel_transform"))),
         ),
-        (*names, *_ALWAYS, *_INTERVALS.get(options.interval or "", ())),
+        (*names, *_ALWAYS, *_INTERVALS.get(kind or "", ())),
         curve_coords(curves.x),
         attrs,
         inputs,
         workspace,
         driver=driver,
+        statistic=partial(kernels.estimate, options=curves, estimators=("cdf",)),
     )
-    return (
-        step
-        if options.pool is False or options.pool is None
-        else _pooled(step, panel, curves, options)
-    )
+    return _pooled(step, panel, curves, options) if options.is_pooled else step
 
 
 def _price_flags(transform: str) -> int:
@@ -244,34 +248,21 @@ def _price_flags(transform: str) -> int:
 
 
 def _pooled(step: Step, panel: Panel, curves: CurveOptions, options: Options) -> Step:
+    from .._engine.pooling import Pooling, with_pools
     from .._engine.pools import Pools
-    from .._kernels.curves.pooled import Pooling
+    from .._kernels.curves.pooled import PooledCurves
 
-    pools, dims = Pools.of(panel, options), options.pool_dims
-    coords, inputs = {**step.coords, **pools.coords}, {"pool": pools.codes} if dims else {}
+    pools = Pools.of(panel, options)
     draws = options.settings() if options.interval == "bootstrap" else None
-    pooling = Pooling(curves, draws, pools.size if dims else None)
-    n_labels, n_groups = pooling.n_labels or 1, len(panel.groups.members) or 1
-    each = (
-        32
-        * n_groups
-        * (1 + (draws.n_boot if draws else 0))
-        * len(curves.thresholds)
-        * (len(curves.x) + 1)
-    )
-    return replace(
-        step,
-        names=(*(step.names or ()), *_POOLED, *(_POOLED_INTERVAL if draws else ())),
-        coords=coords,
-        options={**(step.options or {}), "pool": dims[0] if dims else "all series"},
-        workspace=step.workspace + 3 * n_labels * each,
-        terms_bytes=lambda n_series: min(n_series, n_labels) * each,
-        later=(
-            Stage(
-                pooling.sums, (*_POOLED, *_POOLED_INTERVAL), combine=pooling.finish, inputs=inputs
-            ),
-        ),
-        pool_dims=dims,
+    own = PooledCurves(curves, draws, panel.n_time)
+    return with_pools(
+        replace(step, options={**(step.options or {}), "pool": pools.words}),
+        pools,
+        Pooling("curve_terms", own.record, own.terms, own.finish),
+        ("values", "clock"),
+        (),
+        _POOLED | (_POOLED_INTERVAL if draws else {}),
+        max(1, len(panel.groups.members)),
     )
 
 
@@ -342,6 +333,7 @@ ANALYSIS = Analysis(
     _build,
     COORDINATES,
     _columns,
+    varying="sizes",
     root_attrs=(
         "margins",
         "estimators",

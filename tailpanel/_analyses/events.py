@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -126,17 +126,13 @@ def events(
     """
     given = dict(locals())
     from .._engine.lifting import lift
-    from ._breaches import with_level
     from ._spell_table import spell_table
 
-    given, level = with_level(given)
-    lift(job := job_of(replace(LISTING, build=partial(_listing, level=level)), given))
+    lift(job := job_of(LISTING, given))
     return spell_table(job)
 
 
-def _listing(
-    panel: Panel, thresholds: Thresholds, options: Listed, level: xr.Variable | None = None
-) -> Step:
+def _listing(panel: Panel, thresholds: Thresholds, options: Listed) -> Step:
     import numpy as np
 
     from .._kernels.clusters.events import spell_rows
@@ -145,9 +141,6 @@ def _listing(
     kernel = partial(spell_rows, options=settings)
     stage = Stage(kernel, (), ("values", "clock", "series"), dict, np.concatenate)
     inputs = _steps(panel)
-    if level is not None:
-        sizes = {**level.sizes, **inputs["steps"].sizes}
-        inputs["level"] = level.set_dims(sizes)
     return Step(None, (), {}, {"tail": settings.tail}, inputs, workspace=30_000_000, later=(stage,))
 
 
@@ -190,7 +183,15 @@ def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
         yield Column("largest_peak", largest, "the most {extreme}", is_chance=False)
 
 
-LISTING = Analysis("spells", "", Listed, {}, _listing, reserves=lambda _: (*SPELL_FIELDS, "tail"))
+LISTING = Analysis(
+    "spells",
+    "",
+    Listed,
+    {},
+    _listing,
+    reserves=lambda _: (*SPELL_FIELDS, "tail"),
+    varying="excesses",
+)
 ANALYSIS = Analysis(
     "events",
     "When did the extremes happen?",
@@ -199,5 +200,6 @@ ANALYSIS = Analysis(
     _build,
     {"event": "0 for a series' largest spell", "timeline": "the input's times"},
     _columns,
+    varying="excesses",
     root_attrs=("events_tail", "events_run_length", "n_events", "events_steps"),
 )

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from .._base.errors import ArgumentError
 from .._base.options import SEED, choice, declare, whole
 from .._base.terms import EXTREMAL_INDEX_METHODS, MAX_LAG, TAILS
 from .._engine.borrowing import Borrowing
@@ -23,12 +24,14 @@ if TYPE_CHECKING:
 
 
 _ALWAYS = {
-    "extremal_index": Variable("extremal index, 1 / mean cluster size", noise=Noise(0, 1)),
+    "extremal_index": Variable(
+        "extremal index, 1 / mean cluster size", noise=Noise(0, 1, harm=-1, is_count=True)
+    ),
     "extremal_index_independent": Variable(
         "what the extremal index estimates under independence", detail=True
     ),
     "extremal_index_threshold": Variable(
-        "threshold of the extremal index", units=None, detail=True
+        "threshold of the extremal index", units=None, detail=True, is_threshold=True
     ),
 }
 _BY_METHOD = {
@@ -64,7 +67,7 @@ def extremal_index(
     max_gap: MaxGap = Shared.max_gap,
     by: By = Shared.by,
     seed: int = Options.seed,
-    interval: str | None = Options.interval,
+    interval: str | bool | None = Options.interval,
     confidence: float = Options.confidence,
     pool: Any = Options.pool,
     weights: Any = Options.weights,
@@ -97,10 +100,7 @@ def extremal_index(
     >>> tp.extremal_index(spells, threshold=0.7, method="runs").extremal_index.item()
     0.5
     """
-    arguments = dict(locals())
-    from ._breaches import counted
-
-    return analyse(ANALYSIS, counted(arguments))
+    return analyse(ANALYSIS, locals())
 
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
@@ -109,6 +109,8 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     method, run_length = options.method, options.run_length
     attrs: dict[str, Any] = {"tail": options.tail, "method": method}
     if method == "tail_chain":
+        if thresholds.varies:
+            raise ArgumentError("A threshold that varies goes with no tail chain.")
         attrs["seed"] = options.seed
         kernel = partial(chain.chain_extremal_index, seed=options.seed)
     else:
@@ -124,6 +126,7 @@ ANALYSIS = Analysis(
     Options,
     _ALWAYS | {name: v for own in _BY_METHOD.values() for name, v in own.items()},
     _build,
+    varying="breaches",
     root_attrs=("extremal_index_tail", "extremal_index_method", "seed", "run_length"),
 )
 document(extremal_index, ANALYSIS)

@@ -49,7 +49,7 @@ def extremogram(
     by: By = Shared.by,
     confidence: float = Options.confidence,
     given: Data | Hashable | None = Options.given,
-    interval: str | None = Options.interval,
+    interval: str | bool | None = Options.interval,
     pool: Any = Options.pool,
     weights: Any = Options.weights,
     shrink: bool = Options.shrink,
@@ -77,10 +77,7 @@ def extremogram(
     >>> tp.extremogram(spells, lags=2, threshold=0.7).extremogram.values
     array([[1. , 0.5, 0. ]])
     """
-    arguments = dict(locals())
-    from ._breaches import counted
-
-    return analyse(ANALYSIS, counted(arguments))
+    return analyse(ANALYSIS, locals())
 
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
@@ -89,7 +86,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     from .._kernels.clusters import spells
 
     lags, tail, confidence = lag_list(options.lags), options.tail, options.confidence
-    inputs, driver = options.driver(panel, thresholds.side if tail == "abs" else tail)
+    inputs, driver = options.driver()
     return Step(
         partial(
             spells.extremogram, thresholds=thresholds, tail=tail, lags=lags, confidence=confidence
@@ -119,7 +116,7 @@ ANALYSIS = Analysis(
         "extremogram": Variable(
             "chance of an extreme a given lag after an extreme",
             _BY_LAG,
-            noise=Noise(0, 1, is_share=True),
+            noise=Noise(0, 1, is_share=True, harm=1, is_count=True),
         ),
         "extremogram_independent": Variable(
             "extremogram under independence, at any lag above 0", detail=True
@@ -131,12 +128,17 @@ ANALYSIS = Analysis(
             "upper limit of the extremogram under independence", _BY_LAG
         ),
         "extremogram_threshold": Variable(
-            "threshold of the extremogram", units=None, detail=True, of_driver=True
+            "threshold of the extremogram",
+            units=None,
+            detail=True,
+            of_driver=True,
+            is_threshold=True,
         ),
     },
     _build,
     {"lag": "steps after the extreme"},
     _columns,
+    varying="breaches",
     root_attrs=("extremogram_tail", "confidence", "extremogram_given"),
 )
 document(extremogram, ANALYSIS)

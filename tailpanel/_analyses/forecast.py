@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from .._base.errors import ArgumentError, option
 from .._base.notices import notice
-from .._base.options import NUMBERS, Kind, choice, declare
+from .._base.options import LEVELS, NUMBERS, Kind, choice, declare
 from .._base.terms import FORECAST_FLAGS, LEVEL_KINDS, MAX_LAG, TAILS, default_tail
 from .._engine.borrowing import Pooled
 from .._engine.declaration import Analysis, Column, Stage, Step, Variable
 from .._engine.shared import Shared
 from ._calling import analyse, document
-from ._today import level_input, level_words, nearest
+from ._today import level_checks, level_words, nearest, require_levels
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -52,7 +52,7 @@ _SKILL = {
 @dataclass(frozen=True, kw_only=True)
 class Options(Pooled):
     tail: str | None = declare(None, choice(TAILS[1:]), "Highs or lows.", "upper, or the side")
-    beyond: ArrayLike = declare((0.99,), NUMBERS, "Levels that a later step may pass.")
+    beyond: Any = declare((0.99,), LEVELS, "Levels that a later step may pass.", holds="levels")
     within: ArrayLike = declare((1, 5), NUMBERS, "Steps to look ahead.")
     level_kind: str = declare(
         "quantile", choice(LEVEL_KINDS), "What the levels are; return periods are in years."
@@ -112,8 +112,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     from .._kernels.outlook.chances import OutlookOptions
 
     tail, kind = options.tail or default_tail(thresholds.side), options.level_kind
-    if kind != "quantile" and options.beyond is Options.beyond:
-        raise ArgumentError(f"With {option('level_kind')} {kind}, give {option('beyond')} too.")
+    require_levels("beyond", options.beyond, kind)
     end, cut = (
         _after(panel, "asof", options.asof) or panel.n_time,
         _after(panel, "fit_until", options.fit_until),
@@ -131,7 +130,11 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         np.sort(step_list("within", options.within, 1, MAX_LAG)),
         Pools.of(panel, options),
     )
-    levels, labels = level_input(panel, "beyond", options.beyond, kind)
+    if pools.neighbourhoods is not None:
+        raise ArgumentError(
+            "The forecast is fitted to the panel or to labels, not to neighbourhoods."
+        )
+    levels, labels = options.beyond.values, options.beyond.labels
     settings = OutlookOptions(
         tail, tail, kind, within, None, replace(thresholds, kind=kind).per_year
     )
@@ -155,7 +158,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         {"tail": tail, "level_kind": kind} | {k: str(v) for k, v in asked.items() if v is not None},
         {
             "beyond": levels,
-            "labels": pools.codes,
+            "labels": pools.labels,
             "steps": xr.Variable(STEPS, np.arange(panel.n_time)),
         },
         workspace=int(
@@ -178,9 +181,11 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
                 ("values", "clock", "combined 0", "combined"),
                 label="Forecasting",
             ),
+            *level_checks("beyond", tail, kind),
         ),
         attrs={"forecast_time": encoding},
-        pool_dims=options.pool_dims,
+        pool_dims=tuple(pools.coords),
+        identity=pools.identity,
     )
 
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from .._base.options import choice, declare
+from .._base.options import declare, interval
 from .._base.terms import LIMIT_FLAGS
 from .._engine.declaration import Analysis, Column, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
@@ -29,7 +29,11 @@ def _curve(long_name: str) -> Variable:
 
 
 _ALWAYS = {
-    "limit_cdf": _curve("P(ratio <= x) in the limit of very rare extremes"),
+    "limit_cdf": replace(
+        _curve("P(ratio <= x) in the limit of very rare extremes"),
+        limits_of="limit",
+        flagged_by="limit_status",
+    ),
     "limit_status": Variable(
         "why the limit is missing, or may mislead", ("increment",), "uint8", flags=LIMIT_FLAGS
     ),
@@ -47,14 +51,14 @@ _INTERVAL = {
 
 @dataclass(frozen=True, kw_only=True)
 class Options(Ratios, Resampling):
-    interval: str | None = declare(None, choice(["bootstrap"]), "Add intervals.")
+    interval: str | bool | None = declare(None, interval(), "Add intervals.")
 
 
 def limit(
     data: Data,
     *,
     x: ArrayLike | None = Options.x,
-    interval: str | None = Options.interval,
+    interval: str | bool | None = Options.interval,
     confidence: float = Options.confidence,
     n_boot: int = Options.n_boot,
     block: int | None = Options.block,
@@ -71,7 +75,7 @@ def limit(
 
     The mixture is taken at ten tail fractions from 0.15 down to 0.004, and regressed on the
     fraction; `limit_cdf` is the intercept, made a cdf. It needs about 350 values. With
-    `interval="bootstrap"`, `limit_lower` and `limit_upper` also allow for a slower approach.
+    `interval=True`, `limit_lower` and `limit_upper` also allow for a slower approach.
 
     `limit_status` is `too_short` where a tail has too few extremes, and the curve is NaN. It is
     `out_of_reach` where the curves still move quickly at the highest thresholds; the interval then
@@ -80,7 +84,7 @@ def limit(
     Parameters
     ----------
     interval
-        "bootstrap" adds `limit_lower` and `limit_upper`.
+        True adds `limit_lower` and `limit_upper`.
 
     Examples
     --------

@@ -113,7 +113,8 @@ def network(
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     import numpy as np
 
-    from .._engine.places import Places, kilometres
+    from .._base.nearby import kilometres
+    from .._engine.places import Places
     from .._kernels.clusters.pairs import bit_rows, block_steps
     from ._pairs import Pairs
 
@@ -203,6 +204,7 @@ ANALYSIS = Analysis(
     _build,
     {"partner": "the other series of a pair"},
     columns=lambda *_: (),
+    varying="breaches",
     tally=_tally,
     root_attrs=(*(f"network_{name}" for name in ("tail", "lag", "radius_km", "top", "series")),),
 )

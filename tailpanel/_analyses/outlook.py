@@ -10,14 +10,14 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from .._base.errors import ArgumentError, option
-from .._base.options import NUMBERS, SWITCH, choice, declare
+from .._base.options import LEVELS, NUMBERS, SWITCH, choice, declare, interval
 from .._base.terms import MAX_LAG, OUTLOOK_FLAGS, TAILS, default_tail
 from .._engine.borrowing import Shrinking
 from .._engine.declaration import SHRUNK, Analysis, Column, Noise, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse, document
 from ._resampling import DRAWS, Resampling
-from ._today import Today, level_input, level_words, nearest
+from ._today import Today, level_words, nearest, require_levels
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -42,7 +42,8 @@ _ALWAYS = {
     "outlook": Variable(
         "chance of passing the level beyond, within some steps of passing today's",
         _GRID,
-        noise=Noise(0, 1, alike=_GRID[1:], gets=("pool", *SHRUNK)),
+        noise=Noise(0, 1, alike=_GRID[1:], harm=1, gets=("pool", *SHRUNK)),
+        flagged_by="outlook_status",
     ),
     "outlook_observed": Variable("that chance as counted in the data", _GRID),
     "outlook_cases": Variable("number of cases counted", _GRID, "int32"),
@@ -70,7 +71,9 @@ _INTERVAL = {
 
 _OF_PANEL = partial(Variable, per_series=False, of_pool=False)
 _OVERALL = {
-    "overall_outlook": _OF_PANEL("the outlook as counted over all series", _GRID),
+    "overall_outlook": _OF_PANEL(
+        "the outlook as counted over all series", _GRID, limits_of="overall"
+    ),
     "overall_cases": _OF_PANEL("number of cases in that count", _GRID, "int64"),
     "overall_lower": _OF_PANEL("lower confidence limit of that count", _GRID),
     "overall_upper": _OF_PANEL("upper confidence limit of that count", _GRID),
@@ -93,10 +96,14 @@ _OVERALL |= {
 @dataclass(frozen=True, kw_only=True)
 class Options(Resampling, Today, Shrinking):
     next_tail: str | None = declare(None, choice(TAILS[1:]), "The later tail.", "the same")
-    today: ArrayLike = declare((0.95, 0.99, 0.999), NUMBERS, "Levels that today passes.")
-    beyond: ArrayLike = declare((0.95, 0.99), NUMBERS, "Levels that a later step may pass.")
+    today: Any = declare(
+        (0.95, 0.99, 0.999), LEVELS, "Levels that today passes.", holds="levels of the driver"
+    )
+    beyond: Any = declare(
+        (0.95, 0.99), LEVELS, "Levels that a later step may pass.", holds="levels"
+    )
     within: ArrayLike = declare((1, 5), NUMBERS, "Steps to look ahead.")
-    interval: str | None = declare(None, choice(["bootstrap"]), "Add intervals.")
+    interval: str | bool | None = declare(None, interval(), "Add intervals.")
     overall: bool = declare(
         False, SWITCH, "Add the count over all series, and in each half of the record."
     )
@@ -113,7 +120,7 @@ def outlook(
     level_kind: str = Options.level_kind,
     given: Data | Hashable | None = Options.given,
     when: Any = Options.when,
-    interval: str | None = Options.interval,
+    interval: str | bool | None = Options.interval,
     overall: bool = Options.overall,
     confidence: float = Options.confidence,
     n_boot: int = Options.n_boot,
@@ -158,6 +165,7 @@ def outlook(
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     import numpy as np
+    import xarray as xr
 
     from .._base.vectors import step_list
     from .._engine.spec import Quantity
@@ -173,11 +181,18 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         raise ArgumentError(
             f"within=0 is the same step, which needs a driver in {option('given')}."
         )
-    inputs, driver, attrs = options.conditions(panel, tail)
+    inputs, driver, attrs = options.conditions(tail)
     attrs["next_tail"] = next_tail
     coords: dict[str, ArrayLike] = {"within": within}
-    for name, levels in asked_levels(options, same_scale=tail == next_tail and not driver).items():
-        inputs[name], coords[name] = level_input(panel, name, levels, kind)
+    asked = {"today": options.today, "beyond": options.beyond}
+    if options.beyond.is_default and repeats_today(kind, tail == next_tail and not driver):
+        renamed = [dim.replace("__today", "__beyond") for dim in options.today.values.dims]
+        asked["beyond"] = replace(
+            options.today, values=xr.Variable(renamed, options.today.values.data)
+        )
+    for name, levels in asked.items():
+        require_levels(name, levels, kind)
+        inputs[name], coords[name] = levels.values, levels.labels
     draws = options.settings() if options.interval else None
     settings = kernels.OutlookOptions(tail, next_tail, kind, within, draws, per_year)
     cells = math.prod(np.size(values) for values in coords.values())
@@ -189,6 +204,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
             ("values", "outlook_status"),
             partial(say_doubts, whose, kind),
             np.concatenate,
+            is_check=True,
         )
     ]
     described = {}
@@ -216,22 +232,14 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         driver=driver,
         later=tuple(later),
         attrs=described,
-        for_halves=partial(kernels.chances_alone, options=settings),
+        counted_limits=partial(kernels.departures, options=replace(settings, resampling=None)),
+        statistic=partial(kernels.chances_alone, options=replace(settings, resampling=None)),
     )
 
 
-def asked_levels(options: Options, *, same_scale: bool) -> dict[str, ArrayLike]:
-    """The default levels are quantiles, and would be nonsense as any other kind."""
-    asked = {"today": options.today, "beyond": options.beyond}
-    if options.level_kind != "quantile":
-        if options.beyond is Options.beyond and (same_scale or options.level_kind != "level"):
-            asked["beyond"] = options.today
-        for name, levels in asked.items():
-            if levels is getattr(Options, name):
-                raise ArgumentError(
-                    f"With {option('level_kind')} {options.level_kind}, give {option(name)} too."
-                )
-    return asked
+def repeats_today(kind: str, is_same_scale: bool) -> bool:
+    """Whether the later level, if it is not given, is today's."""
+    return kind != "quantile" and (is_same_scale or kind != "level")
 
 
 def headline(cube: xr.Dataset) -> dict[str, float]:

@@ -60,7 +60,7 @@ def return_levels(
     periods: ArrayLike = Options.periods,
     duration: ArrayLike = Options.duration,
     tail: str | None = Options.tail,
-    interval: str | None = Options.interval,
+    interval: str | bool | None = Options.interval,
     confidence: float = Options.confidence,
     pool: Any = Options.pool,
     weights: Any = Options.weights,

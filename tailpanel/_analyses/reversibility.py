@@ -65,6 +65,7 @@ ANALYSIS = Analysis(
     test_variables("reversibility", "extremes look the same with time reversed"),
     _build,
     tally=partial(tally, "Reversibility", "reversibility_q"),
+    varying="sizes",
     root_attrs=("seed",),
 )
 document(reversibility_test, ANALYSIS)

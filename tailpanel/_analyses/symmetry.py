@@ -67,6 +67,7 @@ ANALYSIS = Analysis(
     test_variables("symmetry", "upper and lower extremes have the same aftermath"),
     _build,
     tally=partial(tally, "Symmetry", "symmetry_q"),
+    varying="sizes",
     root_attrs=("seed",),
 )
 document(symmetry_test, ANALYSIS)

@@ -38,7 +38,7 @@ def tail_index(
     min_extremes: int = Shared.min_extremes,
     max_gap: MaxGap = Shared.max_gap,
     by: By = Shared.by,
-    interval: str | None = Options.interval,
+    interval: str | bool | None = Options.interval,
     confidence: float = Options.confidence,
     pool: Any = Options.pool,
     weights: Any = Options.weights,
@@ -77,12 +77,15 @@ ANALYSIS = Analysis(
     "How heavy is the tail?",
     Options,
     {
-        "tail_index": Variable("tail index alpha, where the tail is heavy", noise=Noise(0)),
+        "tail_index": Variable(
+            "tail index alpha, where the tail is heavy", noise=Noise(0, harm=-1)
+        ),
         "extreme_value_index": Variable(
-            "extreme value index, 1 / alpha for a heavy tail", detail=True, noise=Noise()
+            "extreme value index, 1 / alpha for a heavy tail", detail=True, noise=Noise(harm=1)
         ),
     },
     _build,
+    varying="sizes",
     root_attrs=("tail_index_method",),
 )
 document(tail_index, ANALYSIS)

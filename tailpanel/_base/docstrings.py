@@ -15,7 +15,8 @@ SHARED = {
     "or a NumPy array with time last. NaN is a gap. Dask arrays give a lazy result.",
     "dim": "The time dimension or its axis number, where it cannot be recognised.",
     "threshold": "What counts as extreme: one value or several, of the kind that `threshold_kind` "
-    "names. By default they are quantiles, so 0.95 takes the most extreme 5% of each series.",
+    "names. By default they are quantiles, so 0.95 takes the most extreme 5% of each series. "
+    "A labelled array over the series gives each its own level.",
     "threshold_kind": '"quantile"; "count", for numbers of extremes; "level", for values in the '
     'units of the data; or "return_period", for the mean number of years between extreme steps.',
     "side": '"both" measures extremes from zero, as suits returns and rain. Where zero means '
@@ -46,13 +47,15 @@ SHARED = {
     "by": 'Gives a result for each group of times, with thresholds of its own: "season", "month", '
     '"year", "hour", a label for each time, a mapping from names to slices of dates, '
     "`windows(...)`, or a list of these.",
-    "interval": '"bootstrap" adds the limits NAME_lower and NAME_upper to a result NAME.',
+    "interval": 'True adds the limits NAME_lower and NAME_upper to a result NAME. "bootstrap" is '
+    "another spelling of it.",
     "confidence": "The confidence level of the intervals.",
     "n_boot": "The number of bootstrap replicates.",
     "block": "The steps in a block of the bootstrap. By default, the square root of the length.",
     "seed": "It fixes the random draws, so that a call can be repeated.",
     "pool": "True adds pooled_NAME, the mean of a result NAME over the panel. The name of a "
-    "coordinate, or a label for each series, gives a mean for each label.",
+    "coordinate, or a label for each series, gives a mean for each label. With `nearby(...)`, each "
+    "series gets the mean of its own neighbourhood.",
     "weights": "The weights of the series in a pool, such as areas: an array, or the name of a "
     "coordinate. By default they are equal.",
     "shrink": "True adds NAME_shrunk, in which each series is drawn towards its pool as far as its "

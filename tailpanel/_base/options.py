@@ -38,6 +38,7 @@ def _true_or_false(name: str, value: object) -> bool:
 
 SWITCH = Kind("", spelling.truth, _true_or_false)
 NUMBERS = Kind("A,B", spelling.numbers, is_list=True)
+LEVELS = Kind("A,B|FILE", spelling.numbers_or_file, is_list=True)
 NAMES = Kind("A,B", spelling.names, is_list=True)
 SHARE = Kind("SHARE", spelling.number, partial(checks.number_in, low=0, high=1))
 SEED = Kind("N", spelling.whole, lambda _, value: checks.seed_value(value))
@@ -51,12 +52,25 @@ def choice(choices: Sequence[str]) -> Kind:
     return Kind("|".join(choices), str, partial(checks.one_of, choices=choices), tuple(choices))
 
 
+def interval(kinds: Sequence[str] = ("bootstrap",)) -> Kind:
+    """True, or the bare flag, asks for the interval that suits the analysis."""
+
+    def check(name: str, value: object) -> object:
+        if isinstance(value, bool):
+            return "bootstrap" if value else None
+        return checks.one_of(name, value, kinds)
+
+    metavar = f"[{'|'.join(kinds)}]" if len(kinds) > 1 else ""
+    return Kind(metavar, spelling.word_or_truth, check, tuple(kinds), bare="true")
+
+
 @dataclass(frozen=True)
 class Option:
     default: object
     kind: Kind
     help: str
     unset: str = ""  # what a default of None stands for
+    holds: str = ""  # what it is, if it may be an array; see `_engine.inputs`
 
     @property
     def description(self) -> str:
@@ -67,9 +81,9 @@ class Option:
         return self.help if plain else f"{self.help} [default: {default}]".strip()
 
 
-def declare(default: _T, kind: Kind, help: str, unset: str = "") -> _T:
+def declare(default: _T, kind: Kind, help: str, unset: str = "", *, holds: str = "") -> _T:
     """A field of a dataclass of options. Functions take their defaults from the class."""
-    return field(default=default, metadata={"option": Option(default, kind, help, unset)})
+    return field(default=default, metadata={"option": Option(default, kind, help, unset, holds)})
 
 
 def declared(options: Any) -> dict[str, Option]:

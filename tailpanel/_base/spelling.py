@@ -1,6 +1,7 @@
 """How flags spell lists, ranges and mappings."""
 
 import json
+import re
 from typing import Any
 
 _MOST_STEPS = 1_000_000
@@ -20,6 +21,23 @@ def numbers(text: str) -> list[float]:
     if not 0 <= count <= _MOST_STEPS:
         raise ValueError(f"The range {text!r} is empty or far beyond the limit.")
     return [round(start + i * step, 12) for i in range(count + 1)]
+
+
+def numbers_or_file(text: str) -> list[float] | str:
+    """A file's name ends in a point and letters."""
+    return (
+        text
+        if re.search(r"\.[a-z][a-z0-9]+/?$", text, re.I) and not _is_number(text)
+        else numbers(text)
+    )
+
+
+def _is_number(text: str) -> bool:
+    return re.fullmatch(r"[-+.,:\de]+", text, re.I) is not None
+
+
+def word_or_truth(text: str) -> str | bool:
+    return truth(text) if text.lower() in ("true", "false") else text
 
 
 def whole(text: str) -> int:

@@ -46,8 +46,17 @@ AFTERMATH_FLAGS = {
     "out_of_reach": 4,
     "against_count": 8,
     "not_extreme": 16,
+    "few_beyond": 32,
 }
 FORECAST_FLAGS = {"no_data": 1, "too_short": 2, "old": 4, "no_skill": 8, "not_extreme": 16}
+DIFFERENCE_FLAGS = {
+    "no_value": 1,
+    "no_test": 2,
+    "a_flagged": 4,
+    "b_flagged": 8,
+    "near_zero": 16,
+    "too_unequal": 32,
+}
 LIMIT_FLAGS = {"too_short": 1, "out_of_reach": 2}
 
 COMPILING_LOG = "tailpanel_compiling"

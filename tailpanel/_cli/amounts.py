@@ -10,6 +10,7 @@ from .._analyses.return_levels import ANALYSIS as RETURN_LEVELS
 from .._base.options import declared
 from .._engine.declaration import Analysis
 from . import flags, printing
+from .tables import result_table
 
 
 def _sections(title: str, analysis: Analysis[Any]) -> flags.Sections:
@@ -26,24 +27,21 @@ def _print(
 ) -> None:
     """A row for each cell of the first variable."""
     from .._store.temporary import requested, result_of
-    from .._summary.table import flat_table, with_tails
+    from .._summary.table import with_tails
 
     request, running = requested(list(inputs), flags.given(given))
     job, result = result_of(request, analysis, running)
-    names = [f"{names[0]}{end}" for end in ("", "_lower", "_upper", "_shrunk")] + names[1:]
-    names = [name for name in names if name in result]
-    table = flat_table(result[names], result[names[0]].dims, names)
-    keys = table.attrs["keys"]
-    if pooled := [f"pooled_{name}" for name in names[:3] if f"pooled_{name}" in result]:
-        pools = result[pooled].reset_coords(drop=True).to_dataframe().reset_index()
-        table = table.merge(pools, how="left") if {*pools} - {*pooled} <= {*table} else pools
-        keys = [key for key in keys if key in table]
-    table, status = with_tails(table, job.specs[0]), table.get(names[-1])
+    table = with_tails(result_table(result, names[0], names), job.specs[0])
+    keys, status = table.attrs["keys"], table.get(f"{names[0].partition('_')[0]}_status")
     if not out.is_whole:
         if status is not None and (status != "no_data").any():
             table = table[status != "no_data"]
+        if "aftermath_quantile_status" in table:  # a row is one quantile, so its own flags serve
+            table = table.assign(aftermath_status=table.pop("aftermath_quantile_status"))
         start = names[0].partition("_")[0] + "_"
-        table = table.rename(columns={name: name.removeprefix(start) for name in names})
+        table = table.rename(
+            columns=lambda name: name if name in keys else name.removeprefix(start)
+        )
     out.write(table, keys, running.storage_options)
 
 
@@ -58,7 +56,7 @@ def return_levels(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> N
     """Print the levels that separate events pass once in so many years.
 
     \b
-    tailpanel return-levels rain.csv --periods 10,100 --duration 1,5 --interval bootstrap
+    tailpanel return-levels rain.csv --periods 10,100 --duration 1,5 --interval
 
     `passed` counts the events beyond a level in the record's `years`.
     """
@@ -77,5 +75,15 @@ def aftermath(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> None:
 
     `observed` is the plain count, of so many `cases`, and `usual` the count after any step.
     """
-    ends = ("shortfall", "mean", "around", "observed", "cases", "usual", "level", "status")
+    ends = (
+        "shortfall",
+        "mean",
+        "around",
+        "observed",
+        "cases",
+        "usual",
+        "level",
+        "status",
+        "quantile_status",
+    )
     _print(AFTERMATH, ["aftermath", *(f"aftermath_{end}" for end in ends)], inputs, out, given)

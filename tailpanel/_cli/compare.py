@@ -1,19 +1,26 @@
 """`tailpanel compare`."""
 
+from contextlib import ExitStack
 from typing import Any
 
 import click
 
-from .._base.options import declared
+from .._base.nearby import Nearby
+from .._base.options import declared, taken
 from .._base.periods import parse_period
-from .._engine.borrowing import Borrowing
+from .._engine.borrowing import Borrowing, Comparing
 from .._engine.shared import Shared
 from .._results import catalogue
 from . import flags, printing
+from .tables import result_table
+
+_COLUMNS = (
+    *(f"difference{ending}" for ending in ("", "_lower", "_upper", "_p", "_q")),
+    *("value_a", "value_b", "difference_bias", "difference_status"),
+)
 
 
 def _sections() -> flags.Sections:
-    own = {k: v for k, v in declared(Borrowing).items() if k in ("confidence", "weights")}
     analyses = {
         f"With a result of {name}": {
             {"periods": "return_periods"}.get(k, k): v
@@ -24,7 +31,7 @@ def _sections() -> flags.Sections:
         if name not in ("network", "events", "forecast")
     }
     return {
-        "Comparing": own | declared(Shared),
+        "Comparing": declared(Comparing) | declared(Shared),
         **flags.data_sections(),
         **analyses,
         **flags.running_section(),
@@ -48,12 +55,12 @@ def compare(
     """
     from .._engine.panel import Panel
     from .._results.comparing import Comparison
-    from .._store.temporary import requested, result_of
+    from .._store.temporary import job_for, lazy_result, requested
     from .._summary.table import flat_table, with_tails
 
     options = flags.given(given)
     options |= {"periods": options.pop("return_periods")} if "return_periods" in options else {}
-    confidence, weights = options.pop("confidence", 0.95), options.pop("weights", None)
+    own = taken(Comparing, options)
     spans = [] if periods is None else periods.split(",")
     if len(inputs) > 2 or len(spans) not in (0, 2) or len(inputs) + len(spans) < 2:
         raise click.UsageError("Give two inputs, or one input and two --periods.")
@@ -65,23 +72,30 @@ def compare(
         except ValueError as error:
             raise click.BadParameter(str(error)) from None
         requests[side] = requests[side].during(period)
-    comparison = Comparison(
-        of, requests[0].options, [Panel(r.source.frame, r.shared.dim) for r in requests]
-    )
-    jobs, found = zip(
-        *(result_of(r, comparison.analysis, running, comparison.options) for r in requests),
-        strict=True,
-    )
-    result = comparison.result([*found], confidence, weights)
-    tables = [
-        flat_table(result[names], result[names[0]].dims, names)
-        for names in (
-            [str(k) for k in result if str(k).startswith(start)] for start in ("d", "pooled")
-        )
+    panels = [Panel(request.source.frame, request.shared.dim) for request in requests]
+    comparison = Comparison(of, requests[0].input_reader(own), requests[0].options, panels)
+    jobs = [
+        job_for(request, [comparison.asked], running, replicating)
+        for request, replicating in zip(requests, comparison.replicating, strict=True)
     ]
-    out.write(
-        with_tails(tables[0], jobs[0].specs[0]), tables[0].attrs["keys"], running.storage_options
-    )
-    if not out.is_whole and len(tables[0]) > len(tables[1]):
+    comparison.require_alike(jobs)
+    with ExitStack() as stack:
+        found = [
+            stack.enter_context(lazy_result(request, job, running))
+            for request, job in zip(requests, jobs, strict=True)
+        ]
+        result = comparison.result(found).compute(scheduler="synchronous")
+    pooled = [str(name) for name in result if str(name).startswith("pooled_")]
+    is_beside = own.is_pooled and (out.is_whole or isinstance(own.pool, Nearby))
+    names = [
+        name
+        for name in _COLUMNS
+        if name != "difference_bias" or out.is_whole or (abs(result[name]) > 0).any()
+    ]
+    table = result_table(result if is_beside else result.drop_vars(pooled), "difference", names)
+    out.write(with_tails(table, jobs[0].specs[0]), table.attrs["keys"], running.storage_options)
+    if not (out.is_whole or is_beside) and result["difference"].size > result[pooled[0]].size:
+        pooled = [f"pooled_{name}" for name in names if f"pooled_{name}" in pooled]
+        table = flat_table(result[pooled], result[pooled[0]].dims, pooled)
         click.echo()
-        printing.print_table(tables[1], tables[1].attrs["keys"], csv=False, limit=out.limit)
+        printing.print_table(table, table.attrs["keys"], csv=False, limit=out.limit)

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from .._base import spelling
+from .._base.nearby import nearby
 from .._base.options import NAMES, SWITCH, Kind, Option, declared
 from .._engine.shared import Shared
 from .._prepare.options import PrepareOptions
@@ -16,6 +17,9 @@ from .._results import catalogue
 from .._store.options import RunOptions
 
 Sections = Mapping[str, Mapping[str, Option]]
+_NEARBY = Option(
+    None, Kind("DISTANCE", nearby), "Pool each place with those so near, such as 150km."
+)
 
 
 def parsed(parse: Callable[[str], object]) -> Callable[..., object]:
@@ -83,6 +87,16 @@ def run_sections() -> Sections:
     }
 
 
+def _with_nearby(options: Mapping[str, Option]) -> dict[str, Option]:
+    """`--nearby` spells `pool=nearby(...)`, wherever a pool can be a neighbourhood."""
+    found = {}
+    for name, option in options.items():
+        found[name] = option
+        if name == "pool" and "weights" in options:
+            found["nearby"] = _NEARBY
+    return found
+
+
 def _spellings(name: str, option: Option) -> list[str]:
     flag = name.replace("_", "-")
     if option.kind is SWITCH and option.default is None:
@@ -116,7 +130,7 @@ class Sectioned(click.Command):
 
     def __init__(self, *args: Any, sections: Callable[[], Sections], **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self._sections = sections()
+        self._sections = {title: _with_nearby(own) for title, own in sections().items()}
         by_name: dict[str, list[Option]] = {}
         for options in self._sections.values():
             for name, option in options.items():
@@ -140,6 +154,10 @@ def given(flags: Mapping[str, Any]) -> dict[str, Any]:
     options = {name: value for name, value in flags.items() if value is not None}
     if options.pop("no_time", False):
         options["time"] = False
+    if "nearby" in options:
+        if options.get("pool", True) is not True:
+            raise click.UsageError("Give --nearby or a label for --pool, not both.")
+        options["pool"] = options.pop("nearby")
     if settings := options.pop("set", ()):
         options["analyses"] = _with_settings(options.get("analyses", ()), settings)
     return options

@@ -7,9 +7,10 @@ import click
 from .._analyses.outlook import ANALYSIS
 from .._base.options import declared
 from . import flags, printing
+from .tables import result_table
 
 _COLUMNS = (
-    "today_value", "beyond_value", "outlook", "outlook_lower", "outlook_upper", "outlook_observed",
+    "today_value", "beyond_value", "outlook", "outlook_observed",
     "outlook_cases", "outlook_independent", "outlook_usual", "eta", "outlook_status",
 )  # fmt: skip
 
@@ -36,13 +37,11 @@ def outlook(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> None:
     independent, and `usual` the count after any step.
     """
     from .._store.temporary import requested, result_of
-    from .._summary.table import flat_table, with_tails
+    from .._summary.table import with_tails
 
     request, running = requested(list(inputs), flags.given(given))
     job, result = result_of(request, ANALYSIS, running)
-    table = flat_table(
-        result, result["outlook"].dims, [name for name in _COLUMNS if name in result]
-    )
+    table = result_table(result, "outlook", _COLUMNS)
     keys, status = table.attrs["keys"], table["outlook_status"]
     table = with_tails(table, job.specs[0])
     if not out.is_whole:

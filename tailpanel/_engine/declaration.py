@@ -41,9 +41,11 @@ class Noise:
 
     low: float = -math.inf
     high: float = math.inf
-    is_share: bool = False  # of the extremes, so that few of them leave it in doubt even at 0
+    is_share: bool = False
     alike: tuple[str, ...] = ()  # dimensions that are shrunk by one weight, and so keep their order
     gets: tuple[str, ...] = ("limits", "pool", *SHRUNK)
+    harm: int = 0  # 1 if the more extreme truth lies above the estimate, -1 if below
+    is_count: bool = False  # of what extremes do, so that few of them leave it in doubt even at 0
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,12 @@ class Variable:
     detail: bool = False  # a table for the screen leaves it out
     readings: Mapping[float, str] | None = None  # words for the values up to each number
     of_driver: bool = False  # with a driver, it is in the driver's units
+    is_threshold: bool = False  # it says what level the threshold came to
+    flagged_by: str = ""  # the variable whose flags say where this one may mislead
+    limits_of: str = ""  # what precedes _lower and _upper in its limits' names, if not its own name
     per_series: bool = True  # else a stage combines it, and it lacks the panel's dimensions
     of_pool: bool = True  # if it is not per series, whether each pool has its own
+    is_local: bool = False  # and whether, with neighbourhoods, each series then has
     noise: Noise | None = None
     is_added: bool = False  # by the options of `Borrowing`, for a variable that declares noise
 
@@ -73,7 +79,9 @@ class Variable:
             found[name + ending] = replace(own, long_name=start + words)
         for ending, start in ({"": ""} | ends).items() if "pool" in gets else ():
             long_name = f"{start}pool's mean {words}"
-            found[f"pooled_{name}{ending}"] = replace(own, long_name=long_name, per_series=False)
+            found[f"pooled_{name}{ending}"] = replace(
+                own, long_name=long_name, per_series=False, is_local=True
+            )
         if "shrinking" in gets:
             found[f"{name}_shrunk"] = replace(own, long_name=f"{words}, drawn towards its pool")
         if "reliability" in gets:
@@ -137,6 +145,7 @@ class Stage:
     inputs: Mapping[str, xr.Variable] = field(default_factory=dict)  # beyond the step's
     at_once: int | None = None  # the most series that one call should get
     label: str = "Estimating"  # of the progress bar
+    is_check: bool = False  # it gives notices alone, from the terms of all groups of times
 
 
 @dataclass(frozen=True)
@@ -159,8 +168,16 @@ class Step:
     last: tuple[Stage, ...] = ()  # they follow any intervals and shrinking
     attrs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # more, by variable
     kept: Mapping[str, tuple[Shape, str]] = field(default_factory=dict)  # for later stages alone
-    for_halves: Callable[..., Arrays] | None = None  # quicker, if it gives all that has `Noise`
+    statistic: Callable[..., Arrays] | None = None  # for replicates: all that has `Noise`, no more
+    # For what is modelled: the least range of NAME, as NAME_lower and NAME_upper, and how far the
+    # model may have moved it, as NAME_departure.
+    counted_limits: Callable[..., Arrays] | None = None
+    variables: Mapping[str, Variable] = field(default_factory=dict)  # that differ from the declared
+    identity: Mapping[str, Array] = field(default_factory=dict)  # what else `resume` compares
     pool_dims: tuple[str, ...] = ()  # they lead those of the variables that are not per series
+
+    def followed_by(self, stages: Iterable[Stage], names: Iterable[str] = ()) -> Step:
+        return replace(self, names=(*(self.names or ()), *names), later=(*self.later, *stages))
 
 
 def _nothing(*_: Any) -> Iterable[Any]:
@@ -180,6 +197,9 @@ class Analysis(Generic[_Options]):
     columns: Callable[[xr.Dataset, Spec], Iterable[Column]] = _nothing
     tally: Callable[[xr.Dataset], Iterable[tuple[str, str]]] = _nothing  # lines that end a run
     reserves: Callable[[_Options], Iterable[str]] = _nothing  # names that depend on the options
+    # What it needs of the values, if the threshold varies: only the "breaches"; their "excesses",
+    # for which its kernels get the `level`; or their "sizes" relative to one level for each series.
+    varying: str = ""
     quiet: bool = False  # whether suspect series go without a notice
     root_attrs: tuple[str, ...] = ()  # options that releases have put among the cube's attributes
 
@@ -188,6 +208,21 @@ class Analysis(Generic[_Options]):
             k: v for name, own in self.variables.items() for k, v in own.companions(name).items()
         }
         object.__setattr__(self, "variables", {**self.variables, **added, **self.variables})
+
+    @property
+    def intervals(self) -> dict[str, tuple[str, str]]:
+        """The variables that can have confidence limits, with the names of those."""
+        stems = {name: v.limits_of or name for name, v in self.variables.items()}
+        ends = {name: (f"{stem}_lower", f"{stem}_upper") for name, stem in stems.items()}
+        return {
+            name: own
+            for name, own in ends.items()
+            if own[0] in self.variables and "confidence" in self.variables[own[0]].long_name
+        }
+
+    @property
+    def has_threshold(self) -> bool:
+        return bool(self.varying) or any("threshold" in v.dims for v in self.variables.values())
 
     @property
     def has_columns(self) -> bool:

@@ -105,6 +105,13 @@ def _places(panel: Panel, driver: Panel) -> Array:
                 "without times on both they cannot be aligned."
             )
         return np.arange(panel.n_time)
+    years = [one.stamps.days_in_year for one in (panel, driver)]
+    if all(years) and years.count(360) == 1:
+        raise InputError(
+            f"The {'data have' if years[0] == 360 else 'array beside the data has'} a calendar of "
+            "360 days and the other has not, so their dates do not correspond. Convert one of "
+            "them, for instance with xarray's convert_calendar."
+        )
     places = pd.Index(theirs).get_indexer(pd.Index(ours))
     dated = all(one.stamps.daily and one.stamps.year for one in (panel, driver))
     if dated and 2 * (places >= 0).sum() < min(len(ours), len(theirs)):

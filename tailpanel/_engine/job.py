@@ -13,7 +13,7 @@ from .._base.notices import notice
 from .._base.options import checked, declared
 from .._base.periods import spell_groups
 from .._base.text import stamp_text
-from .._base.types import Shape
+from .._base.types import Array, Shape
 from .._base.vectors import threshold_list
 from .._kernels.core.batches import Thresholds
 from .._readers.arrays.cf import grid_mapping
@@ -21,15 +21,22 @@ from .._version import __version__
 from .borrowing import Borrowing
 from .conventions import described
 from .declaration import CURVE_OPTIONS, FORMAT_VERSION, Analysis, Stage, Step, Variable
+from .doubts import Counter
 from .drivers import STEPS
 from .groups import CALENDAR_GROUPS
+from .inputs import resolved_tail, with_inputs
 from .noise import with_noise
 from .notices import Screen
 from .panel import Data, Panel
 from .passes import Call, Source, Times
+from .replicating import Replicating
 from .root_attrs import add_options, common_attrs
 from .shared import Shared
 from .spec import SPEC, Quantity, Spec, listed
+from .varying import at_level, fixed_thresholds, is_boolean, level_words, varying_level
+
+Chosen = Sequence[tuple[Analysis[Any], Any]]  # each with its options
+_COUNTING = ("breaches", "excesses")
 
 
 def resolve_thresholds(shared: Shared, panel: Panel, of_losses: bool = False) -> Thresholds:
@@ -41,15 +48,27 @@ def resolve_thresholds(shared: Shared, panel: Panel, of_losses: bool = False) ->
     return Thresholds(values, shared.threshold_kind, shared.min_extremes, shared.side, per_year)
 
 
+def _as_breaches(data: Any, chosen: Chosen) -> tuple[Data, Chosen]:
+    """True becomes 1, in the upper tail."""
+    return data.astype(np.float32), [(a, replace(own, tail="upper")) for a, own in chosen]
+
+
 class Job:
     def __init__(
         self,
         data: Data,
         shared: Shared,
-        chosen: Sequence[tuple[Analysis[Any], Any]],
+        chosen: Chosen,
         asked: Spec | None = None,
+        replicating: Replicating | None = None,
     ) -> None:
-        """`asked` says what is known of the data's files."""
+        """`asked` says what is known of the data's files.
+
+        With `replicating`, an analysis gives one variable and its replicates, and nothing else.
+        """
+        are_breaches = is_boolean(data) and all(a.varying in _COUNTING for a, _ in chosen)
+        if are_breaches:
+            data, chosen = _as_breaches(data, chosen)
         ours = [
             name
             for analysis, options in chosen
@@ -62,10 +81,18 @@ class Job:
         ]
         self.panel = panel = Panel(data, shared.dim, shared.max_gap, shared.by, reserved=ours)
         tails = {getattr(options, "tail", None) for _, options in chosen} - {None}
-        self._levels = resolve_thresholds(shared, panel, tails == {"lower"})
-        self.thresholds = self._levels
-        if shared.side == "both":  # a level is then a size, though a loss may keep its minus
-            self.thresholds = replace(self._levels, values=np.abs(self._levels.values))
+        self._level = xr.Variable((), 0.0) if are_breaches else varying_level(panel, shared)
+        if self._level is not None:
+            shared = replace(shared, threshold=0, threshold_kind="level")
+        self.thresholds = resolve_thresholds(shared, panel, tails == {"lower"})
+        self._typed = self.thresholds.values
+        if self._level is not None:
+            self.thresholds = replace(self.thresholds, varies=not are_breaches)
+            counting = [analysis for analysis, _ in chosen if analysis.has_threshold]
+            self._typed = fixed_thresholds((counting or chosen[0])[0], self.thresholds).values
+        elif shared.side == "both":  # a level is then a size, though a loss may keep its minus
+            self.thresholds = replace(self.thresholds, values=abs(self._typed), typed=self._typed)
+        self._replicating = replicating
         self._notice_slips(shared, tails)
         self.dims = tuple(panel.renamed[dim] for dim in panel.dims)
         self.group_dims = panel.groups.dims
@@ -75,6 +102,7 @@ class Job:
         self.variables: dict[str, Variable] = {}
         self.kept: dict[str, tuple[Shape, str]] = {}
         self.inputs: dict[str, xr.Variable] = {}
+        self.identity: dict[str, Array] = {}
         self.calls: list[Call] = []
         self.combined: dict[str, Any] = {}  # by each call, once the job has run
         self.quiet = all(analysis.quiet for analysis, _ in chosen)
@@ -140,21 +168,45 @@ class Job:
             **common_attrs(self._common),
         }
 
-    def _add(self, analysis: Analysis[Any], options: Any) -> None:
-        step = analysis.build(self.panel, self.thresholds, options)
+    def _step(self, analysis: Analysis[Any], options: Any) -> Step:
+        """The analysis' own stages, and those that the engine adds to them."""
+        panel, thresholds, side = self.panel, self.thresholds, self.thresholds.side
+        options, tail = with_inputs(options, panel, side), resolved_tail(options, side)
+        level = self._level if analysis.has_threshold else None
+        if level is not None:
+            thresholds = fixed_thresholds(analysis, thresholds)
+            options = replace(options, tail=tail) if hasattr(options, "tail") else options
+        step = analysis.build(panel, thresholds, options)
         plain = (name for name, variable in analysis.variables.items() if not variable.is_added)
         step = step if step.names is not None else replace(step, names=(*plain,))
         if step.options is None:
             own = declared(options).keys() - declared(Borrowing).keys()
             step = replace(step, options={name: getattr(options, name) for name in sorted(own)})
-        step = with_noise(analysis, step, self.panel, self.thresholds, options)
+        if level is not None:
+            step = at_level(analysis, step, level, tail, side)
+            step = replace(
+                step, options={**(step.options or {}), "threshold": level_words(panel, level)}
+            )
+        counter = Counter(
+            "threshold", tail, side, self._typed if level is None else None, thresholds
+        )
+        if analysis.has_threshold and thresholds.kind == "level" and (level is None or level.dims):
+            step = step.followed_by([counter.check])
+        if self._replicating is not None:
+            return self._replicating.step(analysis, step, panel)
+        sizes = {"threshold": len(thresholds)} | {k: np.size(v) for k, v in step.coords.items()}
+        return with_noise(analysis, step, panel, options, sizes, counter.extremes)
+
+    def _add(self, analysis: Analysis[Any], options: Any) -> None:
+        step = self._step(analysis, options)
+        known = {**analysis.variables, **step.variables}
         variables = {
             name: replace(v, dims=step.pool_dims + v.dims) if v.of_pool and not v.per_series else v
-            for name, v in ((name, analysis.variables[name]) for name in step.names or ())
+            for name, v in ((name, known[name]) for name in step.names or ())
         }
         coords = dict(step.coords)
         if any("threshold" in variable.dims for variable in variables.values()):
-            coords = {"threshold": self._levels.values} | coords
+            coords = {"threshold": self._typed} | coords
         for name, values in coords.items():
             self._add_coordinate(analysis, name, values)
         levels = {k: listed(v) for k, v in coords.items() if k in {"threshold", *declared(options)}}
@@ -178,6 +230,7 @@ class Job:
         self.variables |= variables
         self.workspace = max(self.workspace, step.workspace)
         self.kept |= step.kept
+        self.identity |= step.identity
         self.terms_bytes.append(step.terms_bytes)
         self._add_calls(analysis.name, step, [*variables, *step.kept])
 
@@ -242,6 +295,11 @@ class Job:
         has_flags = "suspect" in self.variables and not lazily
         tails = frozenset(filter(None, asked))
         return None if self.quiet else Screen(self.times, self._common, tails, has_flags)
+
+    @property
+    def combining(self) -> list[str]:
+        """The calls that combine terms over the panel."""
+        return [call.name for call in self.calls if call.stage.combine]
 
     def is_per_series(self, name: str) -> bool:
         return name in self.kept or self.variables[name].per_series

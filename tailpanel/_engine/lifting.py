@@ -15,11 +15,12 @@ from dask.system import CPU_COUNT
 
 from .._base.blocks import fit_block
 from .._base.errors import FEWER_DRAWS, ArgumentError, size_text
+from .._base.notices import held_notices, notice
 from .._base.types import Array, Region, Shape
 from .job import Job
 from .notices import notice_suspects
 from .panel import Panel
-from .passes import Call, Outcome, Pass, Reader, part_of, passes_of
+from .passes import Outcome, Pass, Reader, part_of, passes_of
 
 _CHUNK_BYTES = 128e6
 _FAN_IN = 8
@@ -32,7 +33,7 @@ def lift(job: Job, at_once: float = math.inf) -> xr.Dataset:
     Of data in memory, each core takes `at_once` series at a time. By default one core takes all.
     """
     found = _execute(job, at_once)
-    job.combined = {call.name: found[call.name] for call in job.calls if call.stage.combine}
+    job.combined = {name: found[name] for name in job.combining}
     results = job.frame.assign({k: (job.dims_of(k), found[k], job.attrs[k]) for k in job.variables})
     for name in (name for name in job.variables if "calendar" in job.attrs[name]):
         results[name] = _as_dates(results[name].variable, job.panel)
@@ -67,9 +68,12 @@ def _execute(job: Job, at_once: float) -> dict[str, Any]:
     known = {"values": values, "series": panel.numbering.values} | job.spread_inputs()
     screen = job.screen(lazily=panel.data.chunks is not None)
     if panel.data.chunks is not None:
-        for call in job.calls:
-            known |= _lazily(job, call, known, screen if call is job.calls[0] else None)
-        return known
+        checks = {call.name for call in job.calls if call.stage.is_check}
+        for call in (call for call in job.calls if call.name not in checks):
+            own = [c for c in job.calls if c.name in checks and call.name == f"{c.analysis}-0"]
+            known |= _lazily(job, Pass((call, *own)), known, screen)
+            screen = None
+        return known | dict.fromkeys(checks)
     known = {key: np.asarray(array) for key, array in known.items()}
     if screen is not None:
         screen(known["values"])
@@ -98,23 +102,35 @@ def _part_of_block(one: Pass, block: dict[str, Any], series: Region) -> dict[str
     return {key: given if key in whole else part_of(given, series) for key, given in block.items()}
 
 
-def _lazily(job: Job, call: Call, known: dict[str, Any], screen: Any) -> dict[str, Any]:
-    """A task for each chunk gives all its results, and each variable takes its own from there."""
-    import dask.array as da
+def _lazily(job: Job, one: Pass, known: dict[str, Any], screen: Any) -> dict[str, Any]:
+    """A task for each chunk gives all its results, and each variable takes its own from there.
 
-    one, shape, axes = Pass((call,)), job.panel.shape, tuple(range(len(job.dims)))
+    The pass holds one call and any checks, which then judge each chunk as it is computed.
+    """
+    import dask.array as da
+    from dask.graph_manipulation import bind
+
+    call, shape, axes = one.calls[0], job.panel.shape, tuple(range(len(job.dims)))
+    if "values" in one.needs and call.name not in (c.name for c in passes_of(job.calls)[0].calls):
+        # Read the values again. Else every chunk would wait in memory for the whole panel.
+        awaited = [
+            known[key] for key in one.needs if key in (*job.variables, *job.kept, *job.combining)
+        ]
+        known = known | {"values": bind(known["values"], awaited, seed=call.name)}
     chunks = one.piece(shape) if call.stage.at_once else known["values"].chunks[:-1]
     needs, arguments, unused = {"series": ""} | one.needs, [], itertools.count(len(axes))
     for key, varies in needs.items():
         if varies in _WHOLE:
-            whole = delayed(_reader)(known[key], len(axes)) if varies == "kept" else known[key]
-            arguments += [whole, None]
+            arguments += [
+                _lazy_reader(known[key], len(axes)) if varies == "kept" else known[key],
+                None,
+            ]
             continue
         array = da.asarray(known[key])
         own = [chunks[axis] if array.shape[axis] > 1 else -1 for axis in axes]
         core = [next(unused) for _ in array.shape[len(axes) :]]
         arguments += [array.rechunk((*own, *[-1] * len(core))), (*axes, *core)]
-    task = partial(_of_chunk, one, [*needs], screen)
+    task = partial(_of_chunk, one, [*needs], screen, job.panel.n_series)
     packed = da.blockwise(
         task, axes, *arguments, token=call.name, concatenate=True, align_arrays=False,
         meta=np.empty((0,) * len(axes), object),
@@ -134,6 +150,7 @@ def _lazily(job: Job, call: Call, known: dict[str, Any], screen: Any) -> dict[st
         )
     if call.stage.combine is None:
         return found
+    one = Pass((call,))
     terms = [outcome[1] for outcome in packed.to_delayed(optimize_graph=False).flat]
     while len(terms) > 1:
         terms = [delayed(one.merged)(terms[i : i + _FAN_IN]) for i in range(0, len(terms), _FAN_IN)]
@@ -144,13 +161,24 @@ def _lazily(job: Job, call: Call, known: dict[str, Any], screen: Any) -> dict[st
     return found | {call.name: combined[call.name]}
 
 
-def _of_chunk(one: Pass, keys: list[str], screen: Any, *arguments: Any) -> Outcome:
+def _lazy_reader(array: Any, axes: int) -> Any:
+    """Dask would optimise a whole array that `delayed` is given, and so compute it twice."""
+    return delayed(_reader)(array.rechunk(-1).to_delayed(optimize_graph=False).item(), axes)
+
+
+def _of_chunk(one: Pass, keys: list[str], screen: Any, n_series: int, *arguments: Any) -> Outcome:
     block = dict(zip(keys, arguments, strict=True))
     shape: Shape = np.shape(block["series"])
-    outcome = one(lambda _: block, shape, shape)
+    results, terms = one(lambda _: block, shape, shape)
     if screen is not None:
         screen(block["values"])
-    return outcome
+    with held_notices() as doubts:
+        Pass(one.calls[1:]).combined(terms)
+    for doubt in doubts:
+        notice(
+            doubt.text if math.prod(shape) == n_series else f"In a chunk of the panel: {doubt.text}"
+        )
+    return results, {key: v for key, v in terms.items() if key.startswith(f"{one.calls[0].name}.")}
 
 
 def _result(name: str, outcome: Outcome) -> Array:

@@ -155,6 +155,12 @@ class Panel:
         """Each series' place in the flattened panel."""
         return xr.Variable(self.dims, np.arange(self.n_series).reshape(self.shape))
 
+    @property
+    def labelled(self) -> xr.Dataset:
+        """The sizes and coordinates of the panel, under their own names."""
+        frame = self.data.coords.to_dataset().drop_dims([self.time_dim], errors="ignore")
+        return frame.assign(__series=self.numbering)
+
     @cached_property
     def naming(self) -> "Naming":
         labels = {dim: self.data[dim].values for dim in self.dims}

@@ -47,6 +47,10 @@ class Call:
     axes: int  # of the panel
 
     @property
+    def analysis(self) -> str:
+        return self.name.rpartition("-")[0]
+
+    @property
     def needs(self) -> dict[str, str]:
         return dict(s for s in (*self.takes, *self.inputs.values()) if s.key != "clock")
 
@@ -72,6 +76,8 @@ class Call:
             name, group, key = key.split(".", 2)
             if name == self.name:
                 own[int(group)][key] = term
+        if self.stage.is_check:
+            own = [{key: self.stage.merge(_of_key(own, key)) for key in set().union(*own)}]
         groups = [*map(self.stage.combine, own)]
         return {self.name: groups} | {
             name: self._stacked([np.asarray(g[name]) for g in groups], 0) for name in self.totals
@@ -96,6 +102,10 @@ class Call:
         shape = groups[0].shape
         joined = groups[0] if len(groups) == 1 else np.stack(groups, axis)
         return joined.reshape(shape[:axis] + self.times.shape + shape[axis:])
+
+
+def _of_key(groups: list[Arrays], key: str) -> list[Array]:
+    return [terms[key] for terms in groups if key in terms]
 
 
 @dataclass(frozen=True)

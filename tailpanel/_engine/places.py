@@ -1,6 +1,5 @@
 """Where a panel's series lie: who is near whom, and in which direction."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,15 +8,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._base.errors import ArgumentError
 from .._base.types import Array
+from .._base.units import KILOMETRES
 from .panel import Panel
 
 EASTING = ("lon", "longitude", "degrees_east", "nav_lon", "xlong")
 NORTHING = ("lat", "latitude", "degrees_north", "nav_lat", "xlat")
 _EARTH_KM = 6371.0088
-_KILOMETRES = {"km": 1.0, "m": 1e-3, "mi": 1.609344, "metre": 1e-3, "meter": 1e-3}
+_KILOMETRES = KILOMETRES | {"metre": 1e-3, "meter": 1e-3}
 _AT_ONCE = 50_000
+_SAMPLED = 2_000
+_FAR = 1e9  # beyond any distance on Earth, even in metres
+_PLANAR = (
+    ("x", "panel_x", "projection_x_coordinate", "easting"),
+    ("y", "projection_y_coordinate", "northing"),
+)
 
 
 def is_named(coordinate: xr.DataArray, names: tuple[str, ...]) -> bool:
@@ -33,14 +38,12 @@ def east_and_north(
     return None if east is None or north is None else (east, north)
 
 
-def kilometres(radius: object) -> float:
-    found = re.fullmatch(r"\s*([\d.]+(?:e\+?\d+)?)\s*(km|mi|m)?\s*", str(radius).lower())
-    try:
-        if found and float(found[1]) > 0:
-            return float(found[1]) * _KILOMETRES[found[2] or "km"]
-    except ValueError:
-        pass
-    raise ArgumentError(f"radius must be a distance such as '200km', not {radius!r}.")
+def _flattened(panel: Panel, coordinates: list[xr.Variable]) -> tuple[list[Array], Array]:
+    """Each series' coordinates, and its layer."""
+    sizes = panel.numbering.sizes
+    spatial = {dim: 0 for own in coordinates for dim in own.dims}
+    layer = panel.numbering.isel(spatial).set_dims(sizes).values.ravel()
+    return [own.set_dims(sizes).values.ravel().astype(float) for own in coordinates], layer
 
 
 @dataclass(frozen=True)
@@ -50,22 +53,16 @@ class Places:
     points: Array  # (series, 3); NaN where a position is not known
     layer: Array  # series at one place, such as members of an ensemble, are in different layers
     on_sphere: bool
+    wraps: bool = False  # whether the first axis is a longitude in degrees
 
     @classmethod
     def of(cls, panel: Panel) -> "Places | None":
-        coords = {k: c for k, c in panel.data.coords.items() if panel.time_dim not in c.dims}
+        coords = panel.labelled.coords
         angles = east_and_north(coords)
-        planar = (
-            ("x", "projection_x_coordinate", "easting"),
-            ("y", "projection_y_coordinate", "northing"),
-        )
-        found = angles or east_and_north(coords, planar)
+        found = angles or east_and_north(coords, _PLANAR)
         if found is None:
             return None
-        sizes = dict(zip(panel.dims, panel.shape, strict=True))
-        east, north = (c.variable.set_dims(sizes).values.ravel().astype(float) for c in found)
-        spatial = {dim: 0 for c in found for dim in c.dims}
-        layer = panel.numbering.isel(spatial).set_dims(sizes).values.ravel()
+        (east, north), layer = _flattened(panel, [c.variable for c in found])
         if angles:
             lon, lat = np.radians(east), np.radians(north)
             axes = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
@@ -73,33 +70,64 @@ class Places:
         unit = _KILOMETRES.get(str(found[0].attrs.get("units")).lower().removesuffix("s"))
         return cls(unit * np.stack([east, north, 0 * east], axis=1), layer, False) if unit else None
 
+    @classmethod
+    def on_axes(cls, panel: Panel) -> "Places | None":
+        """In the units of the panel's own axes, or in cells where these have no labels."""
+        frame = panel.labelled
+        pairs = [east_and_north(frame.coords, _PLANAR), east_and_north(frame.coords)]
+        named = [pair for pair in pairs if pair is not None]
+        numeric = [frame[dim] for dim in panel.dims if frame[dim].dtype.kind in "iuf"]
+        found = list(named[0]) if named else numeric[-2:]
+        if not found:
+            return None
+        axes, layer = _flattened(panel, [c.variable for c in found])
+        wraps = is_named(found[0], EASTING)
+        points = np.zeros((panel.n_series, 3))
+        points[:, : len(axes)] = np.column_stack(
+            [axes[0] % 360 % 360 if wraps else axes[0], *axes[1:]]
+        )
+        return cls(points, layer, False, wraps)
+
     @cached_property
     def _tree(self) -> Any:
+        return self._tree_of(self._spaced(np.arange(len(self.points))))
+
+    def _spaced(self, series: Array) -> Array:
+        """Layers, and series without a position, lie far from everything along a fourth axis."""
+        points = self.points[series]
+        apart = np.where(np.isfinite(points).all(axis=1), self.layer[series], -1.0 - series)
+        return np.column_stack([np.nan_to_num(points), 2 * _FAR * apart])
+
+    def _tree_of(self, points: Array) -> Any:
         from scipy.spatial import cKDTree
 
-        # Layers, and series without a position, lie far from everything along a fourth axis.
-        known = np.isfinite(self.points).all(axis=1)
-        apart = np.where(known, self.layer, -1.0 - np.arange(len(self.points)))
-        return cKDTree(np.column_stack([np.nan_to_num(self.points), 1e6 * apart]))
+        return cKDTree(points, boxsize=[360, 0, 0, 0] if self.wraps else None)
 
     def _chord(self, radius: float) -> float:
+        """With some slack, so that rounding does not decide on a neighbour at just the radius."""
         angle = min(radius / _EARTH_KM, np.pi)
-        return (2 * _EARTH_KM * np.sin(angle / 2) if self.on_sphere else min(radius, 5e5)) * (
-            1 + 1e-9
-        )
+        straight = 2 * _EARTH_KM * np.sin(angle / 2) if self.on_sphere else min(radius, _FAR)
+        return float(straight * (1 + 1e-9))
 
-    def most_within(self, radius: float) -> int:
-        points = self._tree.data
+    def most_within(self, radius: float, *, sampled: bool = False) -> int:
+        """The most other series that lie so near to one; of any, or of a sample of them."""
+        points = self._tree.data[:: 1 + len(self.points) // _SAMPLED if sampled else 1]
         parts = (points[start : start + _AT_ONCE] for start in range(0, len(points), _AT_ONCE))
         counts = (
             self._tree.query_ball_point(p, self._chord(radius), return_length=True) for p in parts
         )
-        return max(int(count.max()) for count in counts) - 1
+        return max((int(count.max()) for count in counts), default=1) - 1
+
+    def pairs_within(self, series: Array, radius: float) -> tuple[Array, Array]:
+        """Places in `series`, and all the series that lie so near to each, itself among them."""
+        own = self._tree_of(self._spaced(series))
+        pairs = own.sparse_distance_matrix(self._tree, self._chord(radius), output_type="ndarray")
+        return pairs["i"], pairs["j"]
 
     def usual_reach(self, neighbours: int) -> float:
         """The distance within which a typical place has so many others; infinite if none has."""
         sample = self._tree.data[:: max(1, len(self.points) // 1000)]
-        found, _ = self._tree.query(sample, [*range(1, neighbours + 2)], distance_upper_bound=5e5)
+        found, _ = self._tree.query(sample, [*range(1, neighbours + 2)], distance_upper_bound=_FAR)
         furthest = np.where(np.isfinite(found), found, 0).max(axis=1)
         return float(np.median(furthest[furthest > 0])) if furthest.any() else np.inf
 

@@ -1,83 +1,106 @@
-"""The labels that put a panel's series into pools."""
+"""Pools: a sparse matrix W of weights, with a row for each pool and a column for each series.
 
-from collections.abc import Hashable, Mapping
+The whole panel is one row, and labels give a row each. With neighbourhoods, each series has a row
+of its own. W is never held whole: a block of series makes the columns or the rows that it needs.
+"""
+
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from .._base.errors import ArgumentError, listing
+from .._base.errors import ArgumentError, option
+from .._base.nearby import Nearby
+from .._base.notices import notice
 from .._base.types import Array
 from .borrowing import Pooled
-from .panel import RESERVED_NAMES, Panel
+from .inputs import Input
+from .panel import Panel
+from .places import Places
 
 
-class Pools(NamedTuple):
-    """Which pool each series is in, or -1; and the pools' labels, unless all are in one."""
+class Block(NamedTuple):
+    """Part of W, without the rows or columns that are empty."""
 
-    codes: xr.Variable
-    coords: dict[str, Array]
+    matrix: Any  # a sparse array of SciPy's
+    touched: Array  # the pools of those rows, or the series of those columns
+
+
+def columns(labels: Array, weights: Array) -> Block:
+    """Of some series, from the pool of each, which may be -1 for none, and its weight."""
+    from scipy.sparse import csr_array
+
+    (members,) = np.nonzero(labels >= 0)
+    pools, rows = np.unique(labels[members], return_inverse=True)
+    return Block(csr_array((weights[members], (rows, members)), (len(pools), len(labels))), pools)
+
+
+@dataclass(frozen=True)
+class Neighbourhoods:
+    places: Places
+    radius: float
+    weights: Array  # of all series, flattened
+    widest: int  # about the most series that one of them holds
+
+    def rows(self, series: Array) -> Block:
+        from scipy.sparse import csr_array
+
+        rows, neighbours = self.places.pairs_within(series, self.radius)
+        members, places = np.unique(neighbours, return_inverse=True)
+        shape = (len(series), len(members))
+        return Block(csr_array((self.weights[neighbours], (rows, places)), shape), members)
+
+
+@dataclass(frozen=True)
+class Pools:
+    labels: xr.Variable  # each series' pool, or -1; with neighbourhoods all are 0
+    weights: xr.Variable
+    coords: dict[str, Array]  # the labels' dimension, if there is one
+    neighbourhoods: Neighbourhoods | None = None
+    words: str = "all series"
+
+    @classmethod
+    def of(cls, panel: Panel, options: Pooled) -> "Pools":
+        """The options hold inputs already."""
+        pool, given = options.pool, getattr(options, "weights", None)
+        weights = xr.Variable((), 1.0) if given is None else given.values
+        if isinstance(pool, Input):
+            assert pool.labels is not None
+            return cls(
+                pool.values, weights, {pool.quantity.name: pool.labels}, None, pool.quantity.name
+            )
+        if isinstance(pool, Nearby):
+            flat = weights.set_dims(panel.numbering.sizes).values.ravel()
+            return cls(
+                xr.Variable((), 0), weights, {}, _neighbourhoods(panel, pool, flat), str(pool)
+            )
+        return cls(xr.Variable((), 0), weights, {})
 
     @property
     def size(self) -> int:
         return max(map(len, self.coords.values()), default=1)
 
-    @classmethod
-    def of(cls, panel: Panel, options: Pooled) -> "Pools":
-        for name in options.pool_dims:
-            if name in RESERVED_NAMES or name in panel.groups.dims:
-                raise ArgumentError(
-                    f"The results use the name {name!r} themselves. Rename the labels."
-                )
-            labels = _over_panel(panel, options.pool)
-            codes, found = pd.factorize(labels.where(labels != "").values.ravel(), sort=True)
-            return cls(labels.variable.copy(data=codes.reshape(labels.shape)), {name: found})
-        return cls(xr.Variable((), 0), {})
+    @property
+    def inputs(self) -> dict[str, xr.Variable]:
+        return {"labels": self.labels, "weights": self.weights}
+
+    @property
+    def identity(self) -> dict[str, Array]:
+        """What tells these pools from others, beyond their `inputs`."""
+        if self.neighbourhoods is not None:
+            return {"pool_places": self.neighbourhoods.places.points}
+        return {"pool_names": self.coords[self.words]} if self.coords else {}
 
 
-def weights_of(panel: Panel, weights: Any) -> xr.Variable:
-    """A series without a weight counts for nothing."""
-    if weights is None:
-        return xr.Variable((), 1.0)
-    found = _over_panel(panel, weights).variable
-    if found.dtype.kind not in "iufb" or (found < 0).any() or np.isinf(found).any():
-        raise ArgumentError("weights must be finite numbers, and none negative.")
-    return found.copy(data=np.nan_to_num(found.values.astype(float)))
-
-
-def _over_panel(panel: Panel, labels: Any) -> xr.DataArray:
-    frame = panel.data.coords.to_dataset().drop_dims([panel.time_dim], errors="ignore")
-    return labels_over(frame.assign(__series=panel.numbering), labels, panel.dims)
-
-
-def labels_over(cube: xr.Dataset, by: Any, dims: tuple[Hashable, ...]) -> xr.DataArray:
-    if isinstance(by, str):
-        known = [n for n, c in cube.coords.items() if c.dims and set(c.dims) <= set(dims)]
-        by = f"panel_{by}" if f"panel_{by}" in known else by  # it has given way to pooled results
-        if by not in known:
-            raise ArgumentError(f"There is no coordinate {by!r} to pool by, only {listing(known)}.")
-        by = cube[by]
-    elif not isinstance(by, xr.DataArray) and len(dims) == 1:
-        name = getattr(by, "name", None)
-        if isinstance(by, Mapping | pd.Series):
-            if not pd.Series(by).index.is_unique:
-                raise ArgumentError("by names a series more than once.")
-            by = pd.Series(by).reindex(cube[dims[0]].values)
-        if np.ndim(by) == 1:
-            by = xr.DataArray(np.asarray(by), dims=dims, name=name)
-    if isinstance(by, xr.DataArray):  # labels on the input's grid, whose x the cube has renamed
-        by = by.rename({dim: f"panel_{dim}" for dim in by.dims if f"panel_{dim}" in dims})
-    if not isinstance(by, xr.DataArray) or not by.dims or not set(by.dims) <= set(dims):
-        raise ArgumentError(f"by must give labels over the panel's dimensions: {listing(dims)}.")
-    shared = [dim for dim in by.dims if dim in by.indexes and dim in cube.indexes]
-    labels = by.reindex(
-        {d: cube.indexes[d] for d in shared if not by.indexes[d].equals(cube.indexes[d])}
-    )
-    if any(size != cube.sizes[dim] for dim, size in labels.sizes.items()):
-        raise ArgumentError(f"by has the shape {labels.shape}, which is not that of the panel.")
-    if labels.isnull().all():
-        raise ArgumentError("by labels none of the series; check that the names match.")
-    taken = {None, *RESERVED_NAMES, *cube.dims}
-    name = next(name for name in (labels.name, "group", "panel_group", "pool") if name not in taken)
-    return xr.DataArray(labels.values, dims=labels.dims, name=name)
+def _neighbourhoods(panel: Panel, nearby: Nearby, weights: Array) -> Neighbourhoods:
+    places = Places.of(panel) if nearby.in_kilometres else Places.on_axes(panel)
+    if places is None:
+        raise ArgumentError(
+            f"{option('nearby')} needs a latitude and a longitude, or x and y in metres. On other "
+            "axes of numbers, give the distance as a plain number, in their units."
+        )
+    widest = places.most_within(nearby.radius, sampled=True) + 1
+    if widest == 1:
+        notice(f"Hardly any series has another {nearby}, so each is its own pool.")
+    return Neighbourhoods(places, nearby.radius, weights, widest)

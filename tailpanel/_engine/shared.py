@@ -6,7 +6,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from .._base.options import NUMBERS, Kind, choice, declare, whole
+from .._base.options import LEVELS, Kind, choice, declare, whole
 from .._base.periods import Windows, parse_groups
 from .._base.terms import DEFAULT_THRESHOLDS, LEVEL_KINDS, SIDES
 
@@ -22,7 +22,9 @@ By: TypeAlias = "str | ArrayLike | Windows | Mapping[str, slice] | Sequence[By] 
 
 @dataclass(frozen=True, kw_only=True)
 class Shared:
-    threshold: ArrayLike = declare(DEFAULT_THRESHOLDS, NUMBERS, "What counts as extreme.")
+    threshold: ArrayLike = declare(
+        DEFAULT_THRESHOLDS, LEVELS, "What counts as extreme.", holds="levels"
+    )
     threshold_kind: str = declare("quantile", choice(LEVEL_KINDS), "What a threshold is.")
     side: str = declare("both", choice(SIDES), "Only high or low values, where zero means nothing.")
     min_extremes: int = declare(5, whole(), "A tail with fewer has no result.")

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 SPEC = "tailpanel_spec"
+VARYING = "a level that varies"  # it stands for a threshold that is an array
 _MOST_LISTED = 24
 
 

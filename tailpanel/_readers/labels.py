@@ -22,35 +22,27 @@ def with_labels(
 ) -> xr.DataArray:
     """The column that holds most of the series' names is the key, and the others become labels."""
     if isinstance(labels, str | os.PathLike):
-        source, table = str(Location.of(labels)), _read(find_files(labels, storage_options)[0])
+        source, table = str(Location.of(labels)), read_cells(find_files(labels, storage_options)[0])
     elif isinstance(labels, pd.DataFrame | pd.Series):
         source, table = "labels", labels.reset_index(drop=isinstance(labels.index, pd.RangeIndex))
     else:
         raise ArgumentError(f"labels must be a file or a pandas table, not {labels!r}.")
-    table = pd.DataFrame(table).map(_text, na_action="ignore").fillna("")
-    names = {
-        k: pd.Index(c.values).map(_text)
-        for k, c in data.coords.items()
-        if c.ndim == 1 and c.dtype.kind in "OUTiu"
-    }
-    matches = {
-        (k, column): own.isin(table[column]).sum() for k, own in names.items() for column in table
-    }
-    if not any(matches.values()):
+    table = as_text(pd.DataFrame(table))
+    if (found := naming_column(data, table)) is None:
         raise InputError(
             f"{source} names none of the series, which are "
-            f"{listing(next(iter(names.values()), ()), 5)}."
+            f"{listing(next(iter(_names(data).values()), ()), 5)}."
         )
-    coordinate, column = max(matches, key=lambda pair: matches[pair])
-    table = table[table[column].isin(names[coordinate])].drop_duplicates().set_index(column)
+    coordinate, column, names = found
+    table = table[table[column].isin(names)].drop_duplicates().set_index(column)
     if not table.index.is_unique:
         raise InputError(
             f"{source} gives {table.index[table.index.duplicated()][0]!r} two different rows."
         )
-    if len(absent := names[coordinate][~names[coordinate].isin(table.index)]):
+    if len(absent := names[~names.isin(table.index)]):
         notice(f"{source} has no row for {len(absent):,} of the series: {listing(absent, 5)}.")
     coords = {}
-    for name, cells in table.reindex(names[coordinate], fill_value="").items():
+    for name, cells in table.reindex(names, fill_value="").items():
         values = (
             pd.to_numeric(cells, errors="coerce")
             if key(name) in POSITIONS
@@ -61,11 +53,35 @@ def with_labels(
     return data.assign_coords(coords)
 
 
+def as_text(table: pd.DataFrame) -> pd.DataFrame:
+    return table.map(_text, na_action="ignore").fillna("")
+
+
+def naming_column(data: xr.DataArray, table: pd.DataFrame) -> tuple[Any, Any, pd.Index] | None:
+    """The coordinate and the column that have the most names in common, and the series' names."""
+    names = _names(data)
+    matches = {
+        (k, column): own.isin(table[column]).sum() for k, own in names.items() for column in table
+    }
+    if not any(matches.values()):
+        return None
+    coordinate, column = max(matches, key=lambda pair: matches[pair])
+    return coordinate, column, names[coordinate]
+
+
+def _names(data: xr.DataArray) -> dict[Any, pd.Index]:
+    return {
+        k: pd.Index(c.values).map(_text)
+        for k, c in data.coords.items()
+        if c.ndim == 1 and c.dtype.kind in "OUTiu"
+    }
+
+
 def _text(cell: object) -> str:
     return unicodedata.normalize("NFC", str(cell).strip())
 
 
-def _read(location: Location) -> pd.DataFrame:
+def read_cells(location: Location) -> pd.DataFrame:
     from .tables.binary import COLUMNAR, columnar_table
     from .tables.text import text_grid
 

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from dask.system import CPU_COUNT
 
-from .._analyses.outlook import asked_levels
+from .._analyses.outlook import Options, repeats_today
 from .._base.notices import Notice, held_notices
 from .._base.terms import DEFAULT_THRESHOLDS, default_tail
 from .._engine.lifting import lift
@@ -106,7 +106,8 @@ def _further(panel: Panel, outlook: Any, steps: str) -> dict[str, dict[str, Any]
         found["aftermath"] = common | asked | {"quantiles": (0.5, 0.9)}
     # The forecast shares the outlook's later levels, and so must be about the same thing.
     if outlook.given is None and outlook.when is None and outlook.next_tail in (None, tail):
-        found["forecast"] = common | {"beyond": asked_levels(outlook, same_scale=True)["beyond"]}
+        is_today = outlook.beyond is Options.beyond and repeats_today(outlook.level_kind, True)
+        found["forecast"] = common | {"beyond": outlook.today if is_today else outlook.beyond}
     return found
 
 

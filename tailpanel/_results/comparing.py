@@ -1,43 +1,36 @@
 """`compare`: whether a difference between two records is real."""
 
-from collections.abc import Hashable
+import math
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .._analyses._tests import with_q_values
 from .._base.docstrings import documented
-from .._base.errors import ArgumentError, InputError, listing
+from .._base.errors import ArgumentError, InputError, listing, option
 from .._base.notices import notice
-from .._base.options import declared, taken
-from .._base.types import Array, Arrays
-from .._engine.borrowing import Borrowing
-from .._engine.declaration import Step, Variable
-from .._engine.drivers import STEPS
-from .._engine.halves import (
-    SPLITS,
-    Halves,
-    blocks_of,
-    blocks_of_years,
-    freedom,
-    half_width,
-    in_blocks,
-)
+from .._base.options import checked, declared, taken
+from .._base.types import Array
+from .._base.units import require_same_units
+from .._engine.borrowing import Borrowing, Comparing
 from .._engine.job import Job
 from .._engine.lifting import lift
 from .._engine.panel import Data, Panel
-from .._engine.pools import labels_over
+from .._engine.replicates import BLOCKS, FEWEST_SPLITS, blocks_of_years
+from .._engine.replicating import DEPARTURES, FREEDOM, LENGTH, PIECE_MEANS, Replicating, years_of
 from .._engine.shared import Shared
-from .._engine.spec import SPEC
-from .._kernels.core.batches import Thresholds
-from .._time.clock import Clock
+from .._engine.spec import SPEC, Spec
+from .._engine.varying import is_boolean
 from . import catalogue
+from .differing import CELL, DIFFERING, SIDES, Options
+from .matching import matched
 from .specs import spec_of
 
 _ENSEMBLES = ("replicate", "member", "member_id", "realization", "number")
+_LEAST_SHARED = 0.25  # of the whole span, so that each side has enough of the shared blocks
+_STEP, _FLAGS = "__step", "flags"
 
 
 @documented
@@ -46,6 +39,9 @@ def compare(
     b: Data,
     *,
     of: str = "extremal_index",
+    pool: Any = None,
+    across: str | None = None,
+    relative: bool = False,
     confidence: float = 0.95,
     weights: Any = None,
     **options: Any,
@@ -56,10 +52,20 @@ def compare(
     own thresholds, unless levels are given. Series are matched by label. A dimension of replicates
     or members that only one side has is averaged over.
 
+    An estimate's bias depends on the length of its record. So where one record is over a tenth
+    longer, the difference is that between the shorter one and pieces of the longer of that length.
+
     Parameters
     ----------
     of
         A variable of any analysis, such as "extremal_index", "outlook" or "return_level".
+    pool
+        The name of a coordinate, labels, or `nearby(...)`. By default the pool is the whole panel.
+    across
+        A dimension such as "model", whose members are averaged, and whose spread is then the noise.
+        Members that both sides have are paired.
+    relative
+        True gives b / a - 1, with Fieller's interval. A pool's is the ratio of its means.
     **options
         Those of the analysis that gives that variable.
     a, b
@@ -68,10 +74,12 @@ def compare(
     Returns
     -------
     xarray.Dataset
-        For each series, `difference` with its limits `difference_lower` and `difference_upper`, its
-        p value `difference_p`, and `difference_q`, which allows for testing many series. For the
-        panel as a whole, `pooled_difference`, `pooled_difference_lower`, `pooled_difference_upper`
-        and `pooled_difference_p`.
+        For each series: `value_a` and `value_b`; `difference`, with its limits `difference_lower`
+        and `difference_upper`; its p value `difference_p`, and `difference_q`, which allows for
+        testing many series; `difference_bias`, which unequal lengths alone would give, and which
+        has been taken off; and `difference_status`. For each pool: `pooled_value_a`,
+        `pooled_value_b`, `pooled_difference`, `pooled_difference_lower`, `pooled_difference_upper`,
+        `pooled_difference_p` and `pooled_difference_bias`.
 
     Examples
     --------
@@ -82,17 +90,23 @@ def compare(
     True
     """
     shared = taken(Shared, options)
-    comparison = Comparison(of, options, [Panel(side, shared.dim) for side in (a, b)])
-    sides = [
-        lift(Job(side, shared, [(comparison.analysis, comparison.options)])) for side in (a, b)
+    own = taken(Comparing, dict(locals()))
+    panels = [Panel(1.0 * side if is_boolean(side) else side, shared.dim) for side in (a, b)]
+    comparison = Comparison(of, own, options, panels)
+    jobs = [
+        Job(side, shared, [comparison.asked], replicating=replicating)
+        for side, replicating in zip((a, b), comparison.replicating, strict=True)
     ]
-    return comparison.result(sides, confidence, weights)
+    comparison.require_alike(jobs)
+    return comparison.result([*map(lift, jobs)])
 
 
 class Comparison:
-    """`analysis` gives a side's values and their noise, and `result` compares two such."""
+    """Each side is a job that is `replicating` what is `asked`, and `result` compares the two."""
 
-    def __init__(self, of: str, options: dict[str, Any], panels: list[Panel]) -> None:
+    def __init__(
+        self, of: str, own: Comparing, options: dict[str, Any], panels: list[Panel]
+    ) -> None:
         usable = {
             name: analysis
             for analysis in catalogue.analyses().values()
@@ -101,198 +115,162 @@ class Comparison:
         }
         if of not in usable:
             raise ArgumentError(f"of must name a result, not {of!r}: one of {listing(usable, 60)}.")
-        self.of, self._inner = of, usable[of]
-        takes = declared(self._inner.options).keys() - declared(Borrowing).keys()
+        analysis = usable[of]
+        takes = declared(analysis.options).keys() - declared(Borrowing).keys()
         if unknown := options.keys() - takes:
             raise ArgumentError(
                 f"{of} has no option {unknown.pop()!r}, only: {listing(sorted(takes))}."
             )
-        self.options, self._edges = self._inner.options(**options), _shared_edges(panels)
-        own = replace(self._inner.variables[of], noise=None)
-        variables = {
-            "compared": own,
-            "noise": replace(own, dims=("split", *own.dims)),
-            "free": Variable("", ()),
-        }
-        self.analysis = replace(self._inner, variables=variables, build=self._build)
-
-    def _build(self, panel: Panel, thresholds: Thresholds, options: Any) -> Step:
-        step = self._inner.build(panel, thresholds, options)
-        is_later = any(self.of in stage.gives for stage in (*step.later, *step.last))
-        if step.kernel is None or is_later or self.of not in (step.names or [self.of]):
+        self._of, self._variable, self._own = of, analysis.variables[of], checked(own)
+        self._has_members = [own.across in panel.dims for panel in panels]
+        if own.across is not None and not any(self._has_members):
             raise ArgumentError(
-                f"{self.of} is no number of one series alone here, so it cannot be compared."
+                f"{option('across')} names no dimension of the series: {own.across!r}. They have: "
+                f"{listing({*panels[0].dims, *panels[1].dims}) or 'none'}."
             )
-        halves, inputs = (
-            Halves.of(self._inner, panel, thresholds, options, (self.of,)),
-            {**step.inputs},
-        )
-        if self._edges is not None:
-            blocks = self._edges.searchsorted(_years(panel), "right") - 1
-            inputs["blocks"] = xr.Variable(STEPS, blocks.clip(0))
-        dims = self._inner.variables[self.of].dims
-        coords = {k: v for k, v in step.coords.items() if k in dims} | {"split": np.arange(SPLITS)}
-        own = (
-            {k: getattr(options, k) for k in declared(options)}
-            if step.options is None
-            else step.options
-        )
-        kernel = partial(_side, step.kernel, halves)
-        return Step(
-            kernel, None, coords, {**own, "of": self.of}, inputs, step.workspace, driver=step.driver
-        )
+        starts = None if own.across else _shared_block_starts(panels)
+        self._is_paired = all(self._has_members) or starts is not None
+        self.asked = (analysis, analysis.options(**options))
+        self.replicating = [Replicating(of, starts, not members) for members in self._has_members]
 
-    def result(self, sides: list[xr.Dataset], confidence: float, weights: Any) -> xr.Dataset:
-        a, b = _matched(sides[0], sides[1], self._inner.variables[self.of].dims)
-        spec, attrs = spec_of(sides[0]), sides[0]["compared"].attrs
-        core = {*self._inner.variables[self.of].dims, *spec.by, "split"}
-        order = max((side["compared"].dims for side in (a, b)), key=len)
-        difference = (b["compared"] - a["compared"]).transpose(*order)
-        dims = [dim for dim in difference.dims if dim not in core]
-        weight: Any = xr.ones_like(difference).where(difference.notnull(), 0)
-        if weights is not None:
-            weight = weight * labels_over(
-                difference.to_dataset(name="d"), weights, tuple(dims)
-            ).fillna(0)
-
-        def pooled(values: xr.DataArray) -> xr.DataArray:
-            total = weight.sum(dims)
-            mean: xr.DataArray = (values.fillna(0) * weight).sum(dims) / total.where(total > 0)
-            return mean
-
-        found = self._tested("difference", difference, a, b, confidence)
-        found |= self._tested(
-            "pooled_difference", pooled(difference), a.map(pooled), b.map(pooled), confidence
-        )
-        found["difference_q"] = with_q_values(found["difference_p"], dims)
-        text = replace(spec, analysis="compare", last=spec_of(sides[1]).last).text()
-        for name, values in found.items():
-            is_test, ending = name.endswith(("_p", "_q")), name.partition("difference")[2]
-            long_name = f"{_ENDINGS[ending]}difference in {self.of}"
-            units = (
-                {"units": "1" if is_test else attrs["units"]} if is_test or "units" in attrs else {}
+    def require_alike(self, jobs: Sequence[Job]) -> None:
+        first, second = (job.specs[0] for job in jobs)
+        has_levels = "level" in (first.threshold_kind, first.options.get("level_kind"))
+        if self._variable.units is None or has_levels:
+            units = [
+                (f"the {which} record", s.data.units)
+                for which, s in (("first", first), ("second", second))
+            ]
+            require_same_units(units[0], units[1], jobs[0].panel.stamps.step_seconds)
+        steps = [job.panel.stamps.step_seconds for job in jobs]
+        if all(steps) and not math.isclose(*steps, rel_tol=0.1):
+            notice(
+                f"The records have steps of {first.time_step} and of {second.time_step}, and that "
+                "alone makes them differ. Resample one of them."
             )
-            found[name] = values.drop_attrs(deep=False).assign_attrs(
-                {"long_name": long_name, SPEC: text} | units
-            )
-        return xr.Dataset(found, attrs={"tailpanel_version": spec.version, "tailpanel_format": 1})
 
-    def _tested(
-        self, name: str, difference: xr.DataArray, a: xr.Dataset, b: xr.Dataset, confidence: float
-    ) -> dict[str, xr.DataArray]:
-        from scipy.special import stdtr
-
-        first, second = (_mean_square(side["noise"]) for side in (a, b))
-        if self._edges is None:  # Welch's degrees of freedom
-            variance = first + second
-            spread = first**2 / a["free"] + second**2 / b["free"]
-            free = (variance**2 / spread.where(spread > 0)).fillna(1)
-        else:
-            variance, free = _mean_square(b["noise"] - a["noise"]), a["free"].clip(max=b["free"])
-        half = xr.apply_ufunc(
-            half_width, variance, free, confidence, dask="parallelized", output_dtypes=[float]
+    def result(self, sides: list[xr.Dataset]) -> xr.Dataset:
+        """Lazy if a side is."""
+        of, across, spec = self._of, self._own.across, spec_of(sides[0])
+        core = [*spec.by, *self._variable.dims]
+        a, b = (self._with_flags(side) for side in sides)
+        a, b = (_without_lone_ensembles(one, other, across) for one, other in ((a, b), (b, a)))
+        a, b = matched(a, b, of, core)
+        if across is not None:
+            is_used = a[of].notnull() & b[of].notnull() if self._is_paired else None
+            a, b = (_across(s, of, across, is_used) if across in s.dims else s for s in (a, b))
+        larger = max(a[of], b[of], key=np.ndim)
+        dims = [dim for dim in larger.dims if dim not in core]
+        inputs = {
+            f"{name}_{letter}": values
+            for letter, side in zip(SIDES, (a, b), strict=True)
+            for name, values in _as_inputs(side, of, core).items()
+        }
+        are_alike = not (self._is_paired or across) and sides[0][of].ndim == sides[1][of].ndim
+        fewest = 2 if across else FEWEST_SPLITS
+        own = Options(
+            **vars(self._own),
+            sides=inputs,
+            is_paired=self._is_paired,
+            are_alike=are_alike,
+            fewest=fewest,
         )
-        t = -abs(difference) / np.sqrt(variance.clip(min=1e-300))
-        p = 2 * xr.apply_ufunc(stdtr, free, t, dask="parallelized", output_dtypes=[float])
-        found = {"": difference, "_lower": difference - half, "_upper": difference + half, "_p": p}
-        return {name + end: values.transpose(*difference.dims) for end, values in found.items()}
+        found = lift(Job(_frame(larger, dims, core, inputs), Shared(dim=_STEP), [(DIFFERING, own)]))
+        spec = replace(spec, analysis="compare", last=spec_of(sides[1]).last)
+        return self._labelled(found, a[of], core, spec)
+
+    def _with_flags(self, side: xr.Dataset) -> xr.Dataset:
+        name = self._variable.flagged_by
+        flags = side[name] > 0 if name else xr.zeros_like(side[LENGTH])
+        return side.drop_vars([name] if name else []).assign({_FLAGS: flags.variable.astype(float)})
+
+    def _labelled(
+        self, found: xr.Dataset, like: xr.DataArray, core: list[str], spec: Spec
+    ) -> xr.Dataset:
+        """With the dimensions, names and units of what was compared."""
+        own, pool = self._own, spec_of(found).options["pool"]
+        asked = {"confidence": own.confidence, "relative": own.relative, "across": own.across}
+        asked["pool"] = own.is_pooled and pool
+        text = replace(
+            spec, options={**spec.options, **{k: v for k, v in asked.items() if v}}
+        ).text()
+        shape, results = [like.sizes[dim] for dim in core], {}
+        for name, values in found.data_vars.items():
+            words = values.attrs["long_name"].format(of=self._of)
+            attrs = values.attrs | {"long_name": words, SPEC: text}
+            is_ratio = own.relative and "value_" not in str(name) and not str(name).endswith("bias")
+            if is_ratio:
+                attrs["long_name"] = words.replace("difference", "relative difference")
+            if not (is_ratio or str(name).endswith(("_p", "_q", "_status"))):
+                del attrs["units"]
+                attrs |= {key: like.attrs[key] for key in ("units",) if key in like.attrs}
+            data = values.data.reshape(*values.shape[:-1], *shape) if shape else values.data[..., 0]
+            results[name] = ((*values.dims[:-1], *core), data, attrs)
+        labels = {name: c for name, c in like.coords.items() if c.dims and set(c.dims) <= set(core)}
+        frame = found.drop_dims(CELL).drop_attrs(deep=False).assign_coords(labels)
+        return frame.assign(results).assign_attrs(
+            tailpanel_version=spec.version, tailpanel_format=1
+        )
 
 
-_ENDINGS = {
-    "": "",
-    "_lower": "lower confidence limit of the ",
-    "_upper": "upper confidence limit of the ",
-    "_p": "p value of the ",
-    "_q": "Benjamini-Hochberg q value of the ",
-}
-
-
-def _mean_square(noise: xr.DataArray) -> xr.DataArray:
-    count = noise.count("split")
-    return (noise**2).sum("split") / count.where(count >= 5)
-
-
-def _side(
-    kernel: Any,
-    halves: Halves,
-    values: Array,
-    clock: Clock,
-    blocks: Array | None = None,
-    **inputs: Array,
-) -> Arrays:
-    (name,), series = halves.names, values.shape[:-1]
-    blocks = blocks_of(clock) if blocks is None else blocks.ravel()
-    whole = kernel(values, clock, **inputs)[name]
-    noise = np.stack(
-        [d[name] for d in halves.departures(values, clock, blocks, inputs, SPLITS)], axis=1
-    )
-    return {
-        "compared": whole,
-        "noise": noise.reshape(series + noise.shape[1:]).astype(whole.dtype),
-        "free": freedom(in_blocks(values, blocks)).reshape(series),
-    }
-
-
-def _years(panel: Panel) -> Array:
-    """A time as a number that suits any calendar."""
-    if not panel.stamps.year:
-        return panel.stamps.ticks.astype(float)
-    year, day, hour = map(panel.axis.calendar, ("year", "dayofyear", "hour"))
-    return np.asarray(year + (day - 1 + hour / 24) / 366)
-
-
-def _shared_edges(panels: list[Panel]) -> Array | None:
-    """The starts of the blocks that both sides share, or None if they hardly overlap in time."""
-    first, second = map(_years, panels)
+def _shared_block_starts(panels: list[Panel]) -> Array | None:
+    """Those of the blocks that both sides share, or None if they hardly overlap in time."""
+    first, second = map(years_of, panels)
     if not (len(first) and len(second)):
         raise InputError("A side of the comparison has no times.")
+    times, shorter = np.union1d(first, second), min(np.ptp(first), np.ptp(second))
     overlap = min(first[-1], second[-1]) - max(first[0], second[0])
     is_dated = [bool(panel.stamps.year) for panel in panels]
     is_alike = all(is_dated) or (not any(is_dated) and 0.5 < len(first) / len(second) < 2)
-    if not is_alike or overlap < 0.1 * min(np.ptp(first), np.ptp(second)):
+    if not is_alike or overlap < 0.1 * shorter or shorter < _LEAST_SHARED * np.ptp(times):
         return None
-    times = np.union1d(first, second)
     blocks = blocks_of_years(times // 1) if all(is_dated) else None
-    blocks = np.arange(len(times)) * 32 // len(times) if blocks is None else blocks
-    starts = np.unique(blocks, return_index=True)[1]
-    return np.asarray(times[starts])
+    blocks = np.arange(len(times)) * BLOCKS // len(times) if blocks is None else blocks
+    return np.asarray(times[np.unique(blocks, return_index=True)[1]])
 
 
-def _matched(
-    a: xr.Dataset, b: xr.Dataset, core: tuple[Hashable, ...]
-) -> tuple[xr.Dataset, xr.Dataset]:
-    sides = []
-    for one, other in ((a, b), (b, a)):
-        members = [dim for dim in _ENSEMBLES if dim in one.dims and dim not in other.dims]
-        sides.append(one.mean(members) if members else one)
-    a, b = sides
-    own, theirs = ({*side["compared"].dims} for side in sides)
-    if own - theirs and theirs - own:
-        raise InputError(
-            f"The sides do not match: {listing(own - theirs)} against {listing(theirs - own)}."
-        )
-    for dim in own & theirs - {*core}:
-        ours, others = a[dim].values, b[dim].values
-        is_grid = ours.dtype.kind == "f" or dim not in a.coords or dim not in b.coords
-        if is_grid and len(ours) == len(others) and dim in a.coords and dim in b.coords:
-            b = b.isel({dim: np.argsort(others)[np.argsort(np.argsort(ours))]})
-            others = b[dim].values
-        if is_grid and (
-            len(ours) != len(others)
-            or (dim in a.coords and dim in b.coords and not np.allclose(ours, others))
-        ):
-            raise InputError(
-                f"The grids do not match along {dim}: {len(ours):,} points from {ours[0]} against "
-                f"{len(others):,} from {others[0]}. Put them on one grid first."
-            )
-        if is_grid:
-            b = b.assign_coords({dim: a[dim]} if dim in a.coords else {})
-        elif not len(shared := np.intersect1d(ours.astype(str), others.astype(str))):
-            raise InputError(f"The sides have no {dim} in common.")
-        elif len(shared) < max(len(ours), len(others)):
-            notice(
-                f"Only {len(shared):,} labels of {dim} are on both sides; the rest are left out."
-            )
-    labels = [name for name in b.coords if name in a.coords and name not in b.dims]
-    a, b = xr.align(a, b.drop_vars(labels), join="inner")
-    return a, b
+def _without_lone_ensembles(side: xr.Dataset, other: xr.Dataset, across: str | None) -> xr.Dataset:
+    members = [dim for dim in _ENSEMBLES if dim in side.dims and dim not in (*other.dims, across)]
+    return side.mean(members, keep_attrs=True) if members else side
+
+
+def _across(side: xr.Dataset, name: str, dim: str, is_used: xr.DataArray | None) -> xr.Dataset:
+    """The members' mean, with departures whose mean square is its variance, s² / m."""
+    if side.sizes[dim] < 2:
+        raise InputError(f"{option('across')} needs at least two members along {dim}.")
+    side = side if is_used is None else side.where(is_used)
+    mean, count = side.mean(dim, keep_attrs=True), side[name].count(dim)
+    freedom = (count - 1).where(count > 1)
+    departures = ((side[name] - mean[name]) / np.sqrt(freedom)).variable
+    renamed = ["split" if own == dim else own for own in departures.dims]
+    return mean.assign({DEPARTURES: (renamed, departures.data), FREEDOM: freedom})
+
+
+def _as_inputs(side: xr.Dataset, name: str, core: list[str]) -> dict[str, xr.Variable]:
+    """Each over the series, then any replicates, and last `CELL`."""
+    names = {"estimate": name, "departures": DEPARTURES, "piece_means": PIECE_MEANS}
+    names |= {"length": LENGTH, "freedom": FREEDOM, "flags": _FLAGS}
+    sizes, inputs = {dim: side.sizes[dim] for dim in core}, {}
+    for key, own in names.items():
+        values = side[own].variable
+        series = [dim for dim in values.dims if dim not in (*core, "split", "piece")]
+        replicates = [dim for dim in values.dims if dim in ("split", "piece")]
+        leading = {dim: values.sizes[dim] for dim in (*series, *replicates)}
+        values = values.set_dims(leading | sizes)
+        if values.chunks is not None:
+            values = values.chunk(dict.fromkeys((*replicates, *core), -1))
+        data = values.data.reshape(*leading.values(), math.prod(sizes.values()))
+        inputs[key] = xr.Variable((*leading, CELL), data)
+    return inputs
+
+
+def _frame(
+    like: xr.DataArray, dims: list[Hashable], core: list[str], inputs: dict[str, xr.Variable]
+) -> xr.DataArray:
+    """The matched series as a panel of one step, whose values are never looked at."""
+    coords = like.coords.to_dataset().drop_dims(core, errors="ignore").coords
+    values = np.zeros([*(like.sizes[dim] for dim in dims), 1], np.float32)
+    frame = xr.DataArray(values, coords, (*dims, _STEP))
+    lazy = [values for values in inputs.values() if values.chunks is not None]
+    chunks = {dim: own.chunksizes[dim] for own in lazy for dim in dims if dim in own.dims}
+    return frame.copy(data=frame.variable.chunk(chunks).data) if lazy else frame

@@ -11,10 +11,12 @@ import xarray as xr
 from .._base.blocks import fit_block, split, whole
 from .._base.docstrings import documented
 from .._base.errors import ArgumentError, listing, option
+from .._base.nearby import Nearby
 from .._base.notices import notice
 from .._base.types import Array
 from .._engine.declaration import Variable
-from .._engine.pools import labels_over
+from .._engine.labels import coded
+from .._engine.panel import RESERVED_NAMES
 from .._engine.spec import SPEC
 from .._kernels.curves.pooled import monotonise
 from . import catalogue
@@ -91,12 +93,7 @@ def pool(cube: xr.Dataset, *, by: Any = None) -> xr.Dataset:
         )
     dims = panel_dims(cube)
     terms = _terms(cube.drop_vars(_labelling(cube, dims)), curves)
-    if by is None:
-        sums = terms.sum(dims)
-    else:
-        labels = labels_over(cube, by, dims)
-        terms = terms.sum([dim for dim in dims if dim not in labels.dims])
-        sums = terms.groupby(labels).sum()
+    sums = terms.sum(dims) if by is None else _sums_by_label(cube, terms, by, dims)
     pooled = _averages(cube, sums, curves, dims)
     left_out = xr.apply_ufunc(
         _notice_left_out,
@@ -106,6 +103,21 @@ def pool(cube: xr.Dataset, *, by: Any = None) -> xr.Dataset:
         keep_attrs=True,
     )
     return pooled.assign(left_out=left_out)
+
+
+def _sums_by_label(
+    cube: xr.Dataset, terms: xr.Dataset, by: Any, dims: tuple[Hashable, ...]
+) -> xr.Dataset:
+    if isinstance(by, Nearby):
+        raise ArgumentError("For neighbourhoods, give pool=nearby(...) to estimate itself.")
+    codes, labels = coded("by", by, cube, dims)
+    own = cube[by].name if isinstance(by, str) and by in cube.coords else getattr(by, "name", None)
+    own = f"panel_{by}" if isinstance(by, str) and f"panel_{by}" in cube.coords else own
+    taken = {None, *RESERVED_NAMES, *cube.dims}
+    name = next(name for name in (own, "group", "panel_group", "pool") if name not in taken)
+    terms = terms.sum([dim for dim in dims if dim not in codes.dims])
+    sums = terms.groupby(xr.DataArray(codes, name=name)).sum()
+    return sums.sel({name: np.arange(len(labels))}).assign_coords({name: labels})
 
 
 def _notice_left_out(shares: Array) -> Array:

@@ -79,7 +79,7 @@ def _shares(key: str, value: Any, running: list[str]) -> dict[str, Any]:
         raise ArgumentError(
             f"{option(key)} has no effect unless analyses= (--with) includes {' or '.join(takers)}."
         )
-    if not all(choices.values()):
+    if not all(choices.values()) or isinstance(value, bool):
         return dict.fromkeys(choices, value)
     # A word goes to those that know it, so that one `method` can serve several analyses.
     every = list(dict.fromkeys(word for words in choices.values() for word in words))

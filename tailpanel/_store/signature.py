@@ -21,6 +21,7 @@ from .._results.specs import settings, specs
 from .source import MOST_INPUT_BYTES, UNKNOWN, Source
 
 _OPTION_COORDS = ("threshold", "x", "lag", "today", "beyond", "within")
+_SINCE_0_3 = re.compile("tailpanel_pool_names")
 _INPUT = "tailpanel_input"
 _SAMPLE = "tailpanel_sample"
 
@@ -38,16 +39,15 @@ def input_attrs(source: Source, job: Job, client: Any) -> dict[str, str]:
         )
     for name, variable in job.inputs.items():
         attrs[f"tailpanel_{name}"] = _digest(_some_of(variable).values)
+    attrs |= {f"tailpanel_{name}": _digest(values) for name, values in job.identity.items()}
     return attrs | ({"source": job.specs[0].source} if source.files else {})
 
 
 def _some_of(variable: xr.Variable) -> xr.Variable:
-    """A driver may be as large as the panel."""
-    return (
-        variable
-        if variable.nbytes <= MOST_INPUT_BYTES
-        else variable[tuple([0, n // 2, n - 1] for n in variable.shape[:-1])]
-    )
+    """A lazy driver may be as large as the panel, and is not read whole for this."""
+    if variable.chunks is None or variable.nbytes <= MOST_INPUT_BYTES:
+        return variable
+    return variable[tuple([0, n // 2, n - 1] for n in variable.shape[:-1])]
 
 
 def _digest(*parts: str | Array) -> str:
@@ -68,9 +68,11 @@ def signature(attrs: Mapping[Any, Any], specs: Iterable[Spec]) -> dict[str, Any]
 
 def finished_signatures(cube: xr.Dataset, job: Job) -> list[dict[str, Any]]:
     """A finished cube's and a job's. Of what its release did not record, nothing is compared."""
-    if cube.attrs.get("tailpanel_version", "0.1.0") not in ("0.1.0", "0.2.0"):
+    version = cube.attrs.get("tailpanel_version", "0.1.0")
+    if version not in ("0.1.0", "0.2.0"):
         pairs = ((cube.attrs, [*specs(cube).values()]), (job.frame.attrs, job.specs))
-        return [signature(attrs | {"tailpanel_version": ""}, own) for attrs, own in pairs]
+        old, new = (signature(attrs | {"tailpanel_version": ""}, own) for attrs, own in pairs)
+        return [old, new] if version != "0.3.0" else [_as_in_0_3(old), _as_in_0_3(new)]
     found, known = [], catalogue.analyses()
     for one in (cube, job.frame):
         own = [
@@ -79,10 +81,20 @@ def finished_signatures(cube: xr.Dataset, job: Job) -> list[dict[str, Any]]:
         ]
         levels = {name: one[name].values.tolist() for name in _OPTION_COORDS if name in one.coords}
         attrs = {
-            k: v for k, v in one.attrs.items() if not re.match("tailpanel_.*(labels|weights)", k)
+            k: v
+            for k, v in one.attrs.items()
+            if not re.match("tailpanel_.*(labels|weights|pool)", k)
         }
         found.append(signature(attrs | {"tailpanel_version": ""}, own) | levels | {"units": ""})
     return found
+
+
+def _as_in_0_3(found: dict[str, Any]) -> dict[str, Any]:
+    """That release had the same digests of pools and weights, under names that have changed."""
+    pooling = [key for key in found if re.fullmatch("tailpanel_.*(labels|weights|pool)", key)]
+    plain = {_digest(np.array(1.0)), _digest(np.array(0))}
+    kept = {k: v for k, v in found.items() if k not in pooling and not _SINCE_0_3.fullmatch(k)}
+    return kept | {"tailpanel_pool or weights": sorted({found[key] for key in pooling} - plain)}
 
 
 def require_same(store: Location, before: dict[str, Any], now: dict[str, Any]) -> None:

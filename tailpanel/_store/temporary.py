@@ -14,7 +14,9 @@ from .._base.options import taken
 from .._engine.declaration import Analysis
 from .._engine.job import Job
 from .._engine.lifting import lift
+from .._engine.replicating import Replicating
 from .._files.locations import Location
+from .._results.routing import Asked
 from .cube import read_cube
 from .options import RunOptions
 from .request import Request
@@ -42,7 +44,9 @@ def needs_no_store(request: Request, running: RunOptions) -> bool:
 
 
 @contextmanager
-def temporary_cube(request: Request, job: Job, running: RunOptions) -> Iterator[xr.Dataset]:
+def temporary_cube(
+    request: Request, job: Job, running: RunOptions, *, chunked: bool = False
+) -> Iterator[xr.Dataset]:
     """It lies in the scratch folder, if there is one, since a cluster's workers must see that."""
     parent = running.scratch or Location.of(tempfile.gettempdir())
     store = parent / f"tailpanel-{os.urandom(6).hex()}"
@@ -50,23 +54,36 @@ def temporary_cube(request: Request, job: Job, running: RunOptions) -> Iterator[
         os.makedirs(store.url, mode=0o700)
     try:
         carry_out(request, job, Site(store, durable=False), replace(running, scratch=None))
-        yield read_cube(store, chunks=None)
+        yield read_cube(store, chunks={} if chunked else None)
     finally:
         store.remove()
+
+
+@contextmanager
+def lazy_result(request: Request, job: Job, running: RunOptions) -> Iterator[xr.Dataset]:
+    """Of a job from `job_for`. It can be read until the context ends."""
+    if needs_no_store(request, running):
+        request.announce()
+        yield lift(job).compute()
+        return
+    with temporary_cube(request, job, running, chunked=True) as cube:
+        found = {
+            name: (job.dims_of(name), cube[name].data, job.attrs[name]) for name in job.variables
+        }
+        yield job.frame.assign(found)
+
+
+def job_for(
+    request: Request, asked: Asked, running: RunOptions, replicating: Replicating | None = None
+) -> Job:
+    make = request.job_on_data if needs_no_store(request, running) else request.job
+    return make(asked, replicating)
 
 
 def result_of(
     request: Request, analysis: Analysis[Any], running: RunOptions, options: Any = None
 ) -> tuple[Job, xr.Dataset]:
     """In memory."""
-    asked = [(analysis, options or analysis.options(**request.options))]
-    if needs_no_store(request, running):
-        job = request.job_on_data(asked)
-        request.announce()
-        return job, lift(job).compute()
-    job = request.job(asked)
-    with temporary_cube(request, job, running) as cube:
-        found = {
-            name: (job.dims_of(name), cube[name].values, job.attrs[name]) for name in job.variables
-        }
-    return job, job.frame.assign(found)
+    job = job_for(request, [(analysis, options or analysis.options(**request.options))], running)
+    with lazy_result(request, job, running) as result:
+        return job, result.compute(scheduler="synchronous")

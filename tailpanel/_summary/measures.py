@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,8 @@ import xarray as xr
 from .._base.errors import ArgumentError, listing
 from .._base.terms import INCREMENTS
 from .._base.types import Array
-from .._engine.declaration import Column
-from .._engine.spec import SPEC
+from .._engine.declaration import Analysis, Column
+from .._engine.spec import SPEC, Spec
 from .._results import catalogue
 from .._results.specs import series_dims, spec_of, specs, with_specs
 from .words import Words, group_name
@@ -89,7 +90,7 @@ def measures(cube: xr.Dataset) -> xr.Dataset:
     """Lazy if the cube is. Each has the attributes `meaning`, `is_chance` and `detail`."""
     if all("meaning" in values.attrs for values in cube.data_vars.values()):
         return cube  # they are measures already
-    cube = cube.drop_vars([name for name in cube.data_vars if not _is_per_series(name)])
+    cube = cube.drop_vars([name for name in cube.data_vars if not _is_per_series(cube, name)])
     plain, declared = {*series_dims(cube), "threshold"}, catalogue.variables()
     columns, known = [], specs(cube)
     for name, values in cube.data_vars.items():
@@ -102,6 +103,7 @@ def measures(cube: xr.Dataset) -> xr.Dataset:
     for name, analysis in catalogue.analyses().items():
         if name in known and not analysis.variables.keys().isdisjoint(cube.data_vars):
             columns += [(known[name], column) for column in analysis.columns(cube, known[name])]
+            columns += [(known[name], c) for c in _local_columns(cube, analysis, known[name])]
     for name in _spread(cube):
         columns += [(spec_of(cube[name]), column) for column in _cells(cube[name], plain)]
     found = {
@@ -116,9 +118,23 @@ def measures(cube: xr.Dataset) -> xr.Dataset:
     return xr.Dataset(found, attrs=cube.attrs).drop_vars("increment_description", errors="ignore")
 
 
-def _is_per_series(name: Hashable) -> bool:
+def _is_per_series(cube: xr.Dataset, name: Hashable) -> bool:
+    """With neighbourhoods, a pool's results are too."""
     declared = catalogue.variables().get(name)
-    return declared is None or declared.per_series
+    if declared is None or declared.per_series:
+        return True
+    return declared.is_local and str(spec_of(cube[name]).options.get("pool")).startswith("within ")
+
+
+def _local_columns(cube: xr.Dataset, analysis: Analysis[Any], spec: Spec) -> Iterator[Column]:
+    """For each column of a variable NAME, the same of its neighbourhood's `pooled_NAME`."""
+    local = {
+        name: cube[f"pooled_{name}"] for name in analysis.variables if f"pooled_{name}" in cube
+    }
+    for column in analysis.columns(cube.assign(local), spec) if local else ():
+        if cell_stem(column.name) in local:
+            meaning = f"the neighbourhood's mean of: {column.meaning}"
+            yield replace(column, name=f"pooled_{column.name}", meaning=meaning)
 
 
 def _further(cube: xr.Dataset) -> dict[Hashable, int]:

@@ -19,6 +19,7 @@ from .._engine.notices import alerts
 from .._engine.spec import Spec
 from .._files.locations import Location, file_errors
 from .._results import catalogue
+from .._results.differing import DIFFERING
 from .._results.specs import series_dims, spec_of, specs
 from .._store.cube import read_cube
 from .leads import has_partners, partner_names
@@ -142,7 +143,7 @@ def flat_table(values: xr.Dataset, dims: Sequence[Hashable], names: list[str]) -
 
 
 def _put_in_words(table: pd.DataFrame) -> None:
-    known = catalogue.variables()
+    known = catalogue.variables() | {"difference_status": DIFFERING.variables["difference_status"]}
     for name in [*table]:
         declared = known.get(cell_stem(name))
         if declared is None:

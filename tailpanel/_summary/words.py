@@ -8,7 +8,7 @@ from typing import cast
 import xarray as xr
 
 from .._base.text import stamp_text
-from .._engine.spec import Spec
+from .._engine.spec import VARYING, Spec
 from .._results.specs import spec_of
 
 _NUMBERS = dict(enumerate(["two", "three", "four", "five", "six", "seven", "eight", "nine"], 2))
@@ -155,6 +155,8 @@ class Words:
         return "x: neighbour ÷ extreme"
 
     def threshold(self, value: float, side: str | None = None) -> str:
+        if str(self.spec.options.get("threshold")).startswith(VARYING):
+            return "the values beyond each series’ own level"
         most, size, beyond = {
             "both": ("largest", " in size", "sizes above"),
             "upper": ("highest", "", "values above"),

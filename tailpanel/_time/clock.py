@@ -27,6 +27,9 @@ class Clock(NamedTuple):
     `month_starts` are the positions at which each twelfth of a year begins, and the axis' end; it
     is empty where the axis knows no seasons. `day_parts` says in which twelfth of the times of
     day each step lies, and is empty unless a day has several steps.
+
+    `share` is 1 for a record. For a replicate, it is the share of each series' values that the
+    replicate holds, by which numbers of extremes and minimum sizes are scaled.
     """
 
     reach: Array
@@ -35,6 +38,13 @@ class Clock(NamedTuple):
     four_weeks_on: Array
     month_starts: Array
     day_parts: Array
+    share: Array | float = 1.0
+
+    def shares(self, n_series: int) -> Array:
+        return np.broadcast_to(self.share, n_series)
+
+    def of_rows(self, rows: slice) -> "Clock":
+        return self._replace(share=np.asarray(self.share)[rows]) if np.ndim(self.share) else self
 
     def at(self, steps: Array) -> "Clock":
         """Of some positions alone, with no pair across the rest."""
@@ -96,6 +106,11 @@ class Stamps:
     def step(self) -> float:
         steps = np.diff(np.sort(self.ticks))
         return float(np.median(steps)) if steps.size else float(self.per_day or 1)
+
+    @property
+    def step_seconds(self) -> float:
+        """0 if the stamps are plain numbers."""
+        return 86_400 * self.step / self.per_day if self.per_day else 0
 
     @property
     def daily(self) -> bool:

@@ -5,6 +5,7 @@ their outcomes grow with the peak.
 """
 
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..core.compiling import lean_kernel
 from ..core.extremes import find_extremes
 from ..core.selecting import selected_quantiles
 from ..outlook.chances import OutlookOptions, Part, with_levels
+from .ranges import Cases, hull, mean_excess, mean_range, quantile_ranges, quantiles
 
 _STAND_INS, _FEWEST_STAND_INS = 0.02, 30  # as a share of the steps, and as a number
 _WIDER = 3  # times as many steps show how outcomes grow with the peak
@@ -25,6 +27,10 @@ _PRIOR_CASES = 3
 _OF_WITHIN = ("aftermath_usual", "aftermath_scale")  # they lack the dimension today
 _MODELLED = {"aftermath", "aftermath_shortfall", "aftermath_mean", "aftermath_growth"}
 _CONTRADICTION = 0.005  # for each quantile and side
+_GROWTH_IN_DOUBT = 0.5  # the truth may have grown by so much more than the stand-ins were made to
+_FEWEST_BEYOND = 3  # a quantile with fewer totals beyond it is flagged
+_UNSIGNED = ("_cases", "_status", "_growth", "_scale")
+_OTHER_END = {"_lower": "_upper", "_upper": "_lower"}
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,7 @@ class AftermathOptions:
     quantiles: Array
     around: int
     growth: bool = False  # whether to give what shrinking needs
+    confidence: float | None = None  # with one, it gives the least limits too
 
 
 class _Highest(NamedTuple):
@@ -42,6 +49,7 @@ class _Highest(NamedTuple):
     peaks: Array  # less the driver's median; NaN where there is no step
     levels: Array  # (series, today): likewise
     n_wanted: Array  # (series, 1): of the stand-ins
+    share: Array  # (series, 1): of the record
 
 
 def aftermath(
@@ -52,7 +60,7 @@ def aftermath(
     given: Array | None = None,
     when: Array | None = None,
 ) -> Arrays:
-    sign, parts = -1 if options.levels.tail == "lower" else 1, []
+    sign, parts = -1 if options.levels.tail == "lower" else 1, list[Arrays]()
     for _, part in with_levels(
         or_blank(data), clock, options.levels, today, today[..., :0], given, when
     ):
@@ -61,16 +69,22 @@ def aftermath(
             found = _totals(part, highest, options)
             found |= _around(part, highest, options) if options.around else {}
         found["aftermath_level"] = part.today.values
-        plain = ("aftermath_cases", "aftermath_status", "aftermath_growth", "aftermath_scale")
-        parts.append({k: v if k in plain else sign * v + 0.0 for k, v in found.items()})
+        parts.append(found if sign > 0 else dict(map(_negated, found.items())))
     return joined(data, parts)
+
+
+def _negated(result: tuple[str, Array]) -> tuple[str, Array]:
+    name, values = result
+    if name.endswith(_UNSIGNED):
+        return result
+    return name[:-6] + _OTHER_END.get(name[-6:], name[-6:]), 0.0 - values
 
 
 def _highest(part: Part) -> _Highest:
     driver, levels = part.driver, part.today.values
     n = driver.sizes[:, None]
     median = find_levels(driver.ordered, driver.sizes, 0.5 + 0.0 * n, QUANTILE)[0]
-    n_wanted = np.maximum(_STAND_INS * n, _FEWEST_STAND_INS)
+    n_wanted = np.maximum(_STAND_INS * n, driver.fewest(_FEWEST_STAND_INS))
     wide = find_levels(driver.ordered, driver.sizes, np.minimum(_WIDER * n_wanted, n / 2), COUNT)[1]
     cases = find_levels(driver.ordered, driver.sizes, np.nan_to_num(levels, nan=np.inf), LEVEL)[1]
     counts = np.hstack([wide, cases]).max(axis=1)
@@ -81,7 +95,7 @@ def _highest(part: Part) -> _Highest:
         np.copyto(places, found, where=is_step)
         is_step &= True if part.when is None else _picked(part.when, places)
         np.copyto(peaks, _picked(driver.values, places), where=is_step)
-    return _Highest(places, peaks - median, levels - median, n_wanted)
+    return _Highest(places, peaks - median, levels - median, n_wanted, driver.fewest(1))
 
 
 def _picked(values: Array, places: Array) -> Array:
@@ -114,7 +128,7 @@ def _totals(part: Part, highest: _Highest, options: AftermathOptions) -> Arrays:
         )
         outcomes = _picked(totals, highest.places) if totals.size else np.inf
         outcomes = np.where(outcomes < np.inf, outcomes + 0 * highest.peaks, np.nan)
-        found[h], added = _after(outcomes, h * median, highest, options.quantiles, h), h
+        found[h], added = _after(outcomes, h * median, highest, options, h), h
         if options.growth:
             found[h] |= _growth(
                 found[h]["aftermath"], outcomes, h * median, highest, options.quantiles
@@ -126,11 +140,15 @@ def _totals(part: Part, highest: _Highest, options: AftermathOptions) -> Arrays:
         )
         for name in found[h]
     }
-    status = results["aftermath_status"]
+    status = results["aftermath_quantile_status"]
     status[part.today.chances > 0.5] += AFTERMATH_FLAGS["not_extreme"]
     status[np.isnan(results["aftermath_mean"])] = AFTERMATH_FLAGS["few_extremes"]
     status[np.isnan(part.today.chances)] = AFTERMATH_FLAGS["out_of_reach"]
     status[part.driver.sizes == 0] = AFTERMATH_FLAGS["no_data"]
+    # A cell is short of cases only if all its quantiles are; any other flag is the whole cell's.
+    few = np.uint8(AFTERMATH_FLAGS["few_beyond"])
+    any_one, every_one = np.bitwise_or.reduce(status, -1), np.bitwise_and.reduce(status, -1)
+    results["aftermath_status"] = any_one & ~few | every_one
     for name in results.keys() & _MODELLED:
         results[name][np.isnan(part.today.chances)] = np.nan
     return results
@@ -162,55 +180,105 @@ def _add_up(
         out[n:], counts[i] = np.inf, count
 
 
-def _after(outcomes: Array, centre: Array, highest: _Highest, q: Array, h: int) -> Arrays:
+def _after(
+    outcomes: Array, centre: Array, highest: _Highest, options: AftermathOptions, h: int
+) -> Arrays:
     """(series, today, ...) for one length of the total."""
-    from scipy.special import bdtr, bdtrc
-
-    is_known = np.isfinite(outcomes)
-    found = []
+    q, found = options.quantiles, []
     for level in highest.levels.T[..., None]:
         carried = centre + _carried((outcomes - centre)[None], highest, level)[0]
-        first = np.s_[:, : carried.shape[1]]  # the cases are among those that were carried
-        is_case = is_known[first] & (highest.peaks[first] > level)
-        counted, modelled = np.where(is_case, outcomes[first], np.nan), _quantiles(carried, q)
-        # Cases whose totals overlap are worth one.
-        starts = np.sort(np.where(is_case, highest.places[first], np.nan))
-        worth = (np.diff(starts, prepend=-np.inf) > h).sum(axis=1, keepdims=True)
-        n_cases, limits = is_case.sum(axis=1, keepdims=True), modelled[..., None]
-        above, from_ = (
-            np.count_nonzero(passes(counted[:, None], limits), axis=-1) / n_cases
-            for passes in (np.greater, np.greater_equal)
-        )
-        chance = np.fmin(
-            bdtr(np.ceil(from_ * worth), worth, 1 - q),
-            bdtrc(np.floor(above * worth) - 1, worth, 1 - q),
-        )
-        is_against = (chance < _CONTRADICTION).any(axis=1)
-        # The mean of the worst share 1 - q, whatever ties there are.
-        is_carried = np.isfinite(carried)
-        excess = (
-            np.fmax(carried[:, None] - limits, 0).sum(axis=-1) / is_carried.sum(axis=1)[:, None]
-        )
-        found.append(
-            {
-                "aftermath": modelled,
-                "aftermath_shortfall": modelled + excess / (1 - q),
-                "aftermath_observed": _quantiles(counted, q),
-                "aftermath_mean": _mean(carried, is_carried)[:, 0],
-                "aftermath_cases": n_cases[:, 0].astype(np.int32),
-                "aftermath_status": (AFTERMATH_FLAGS["against_count"] * is_against).astype(
-                    np.uint8
-                ),
-            }
-        )
+        counted = _counted(outcomes, highest, level, carried.shape[1], h)
+        (modelled, shortfall, mean), is_carried = _summaries(carried, q), np.isfinite(carried)
+        flags = {
+            "against_count": _is_contradicted(modelled, counted, q),
+            "few_beyond": is_carried.sum(axis=1, keepdims=True) * (1 - q) < _FEWEST_BEYOND - 1e-9,
+        }
+        own = {
+            "aftermath": modelled,
+            "aftermath_shortfall": shortfall,
+            "aftermath_observed": quantiles(counted.totals, q),
+            "aftermath_mean": mean,
+            "aftermath_cases": np.isfinite(counted.totals).sum(axis=1, dtype=np.int32),
+            "aftermath_quantile_status": np.asarray(
+                sum(AFTERMATH_FLAGS[name] * raised for name, raised in flags.items()), np.uint8
+            ),
+        }
+        if options.confidence is not None:
+            names = ("aftermath", "aftermath_shortfall", "aftermath_mean")
+            own |= _least_limits(names, _as_cases(carried, highest, h), counted, outcomes, options)
+        found.append(own)
+    return _by_level(found)
+
+
+def _by_level(found: list[Arrays]) -> Arrays:
     return {name: np.stack([own[name] for own in found], axis=1) for name in found[0]}
+
+
+def _counted(outcomes: Array, highest: _Highest, level: Array, width: int, h: int) -> Cases:
+    """The cases are among the first steps, which are those that were carried."""
+    is_case = highest.peaks[:, :width] > level
+    return _as_cases(np.where(is_case, outcomes[:, :width], np.nan), highest, h)
+
+
+def _as_cases(totals: Array, highest: _Highest, h: int) -> Cases:
+    """Cases whose totals of h steps overlap are worth one."""
+    starts = np.sort(np.where(np.isfinite(totals), highest.places[:, : totals.shape[1]], np.nan))
+    return Cases(totals, (np.diff(starts, prepend=-np.inf) > h).sum(axis=1, keepdims=True))
+
+
+def _is_contradicted(modelled: Array, counted: Cases, q: Array) -> Array:
+    """A binomial test of the share of the cases that pass each modelled quantile."""
+    from scipy.special import bdtr, bdtrc
+
+    totals, worth = counted
+    n_cases = np.isfinite(totals).sum(axis=1, keepdims=True)
+    above, from_ = (
+        np.count_nonzero(passes(totals[:, None], modelled[..., None]), axis=-1) / n_cases
+        for passes in (np.greater, np.greater_equal)
+    )
+    too_few = bdtr(np.ceil(from_ * worth), worth, 1 - q)
+    too_many = bdtrc(np.floor(above * worth) - 1, worth, 1 - q)
+    return np.asarray(np.fmin(too_few, too_many) < _CONTRADICTION)
+
+
+def _least_limits(
+    names: tuple[str, ...],
+    carried: Cases,
+    counted: Cases,
+    outcomes: Array,
+    options: AftermathOptions,
+) -> Arrays:
+    """Of the quantiles, the shortfalls and the mean, or as many of these as have `names`.
+
+    They hold the range of the stand-ins, and that of the cases alone, which may be unlike them.
+    What carrying added to the stand-ins' own `outcomes` may be only part of the true growth.
+    """
+    z, q = NormalDist().inv_cdf((1 + (options.confidence or 0)) / 2), options.quantiles
+    ranges = [
+        (*quantile_ranges(cases, q, z, extended=extended), mean_range(cases, z, extended=extended))
+        for cases, extended in ((carried, True), (counted, False))
+    ]
+    own = np.where(np.isfinite(carried.totals), outcomes[:, : carried.totals.shape[1]], np.nan)
+    growths = map(np.subtract, _summaries(carried.totals, q), _summaries(own, q))
+    found = {}
+    for name, ends, growth in zip(names, map(hull, *ranges), growths, strict=False):
+        found[f"{name}_lower"], found[f"{name}_upper"] = ends
+        found[f"{name}_departure"] = -_GROWTH_IN_DOUBT * growth
+    return found
+
+
+def _summaries(totals: Array, q: Array) -> tuple[Array, Array, Array]:
+    """The quantiles; the means of the worst shares 1 - q, whatever ties there are; and the mean."""
+    levels = quantiles(totals, q)
+    shortfalls = levels + mean_excess(totals, levels) / (1 - q)
+    return levels, shortfalls, _mean(totals, np.isfinite(totals))[:, 0]
 
 
 def _growth(modelled: Array, outcomes: Array, centre: Array, highest: _Highest, q: Array) -> Arrays:
     """How far the quantiles exceed those after a mild extreme."""
     is_known = np.isfinite(outcomes)
     is_wide = is_known & (is_known.cumsum(axis=1) <= _WIDER * highest.n_wanted)
-    base = _quantiles(np.where(is_wide, outcomes, np.nan), q)
+    base = quantiles(np.where(is_wide, outcomes, np.nan), q)
     scale = _mean(np.abs(outcomes - centre), is_wide)
     growth = (modelled - base[:, None]) / np.where(scale > 0, scale, np.nan)[:, None]
     return {"aftermath_growth": growth, "aftermath_scale": scale[:, 0]}
@@ -224,14 +292,26 @@ def _around(part: Part, highest: _Highest, options: AftermathOptions) -> Arrays:
     )
     is_peak = np.isfinite(drivers).all(axis=0) & (drivers.argmax(axis=0) == options.around)
     paths = np.where(is_peak & np.isfinite(highest.peaks), paths - median, np.nan)
-    each, totals = [], []
+    found, length = [], len(offsets)
     for level, chance in zip(
         highest.levels.T[..., None], part.today.chances.T[..., None], strict=True
     ):
-        carried = median + _carried(paths, highest, level) + 0 * chance
-        each.append(np.stack([_quantiles(step, options.quantiles) for step in carried], axis=1))
-        totals.append(_quantiles(carried.sum(axis=0), options.quantiles))
-    return {"aftermath_path": np.stack(each, axis=1), "aftermath_around": np.stack(totals, axis=1)}
+        carried = np.where(np.isnan(chance), np.nan, median + _carried(paths, highest, level))
+        steps, totals = (
+            [quantiles(step, options.quantiles) for step in carried],
+            carried.sum(axis=0),
+        )
+        own = {
+            "aftermath_path": np.stack(steps, axis=1),
+            "aftermath_around": quantiles(totals, options.quantiles),
+        }
+        if options.confidence is not None:
+            outcomes = (median + paths).sum(axis=0)
+            counted = _counted(outcomes, highest, level, totals.shape[1], length)
+            cases = _as_cases(totals, highest, length)
+            own |= _least_limits(("aftermath_around",), cases, counted, outcomes, options)
+        found.append(own)
+    return _by_level(found)
 
 
 def _carried(outcomes: Array, highest: _Highest, level: Array) -> Array:
@@ -254,13 +334,16 @@ def _carried(outcomes: Array, highest: _Highest, level: Array) -> Array:
     power = np.log(_mean(np.abs(outcomes), is_used) / lower_size)
     power = np.nan_to_num(power / np.log(used / lower_peak)).clip(0, 1)
     # The mean excess lies between that of a light tail and a heavy one, until cases show it.
+    prior_cases = _PRIOR_CASES * highest.share
     prior = (used - lowest) * np.sqrt(level / lowest)
-    excess = np.sum(peaks - level, 1, keepdims=True, where=is_case) + _PRIOR_CASES * prior
-    stretch = np.nan_to_num(excess / (n_cases + _PRIOR_CASES) / (used - lowest), posinf=0)
+    excess = np.sum(peaks - level, 1, keepdims=True, where=is_case) + prior_cases * prior
+    stretch = np.nan_to_num(excess / (n_cases + prior_cases) / (used - lowest), posinf=0)
     ratio = np.where(
         (n_used > n_cases) & (lowest > 0), (level + (peaks - lowest) * stretch) / peaks, 1
     )
-    return np.where(is_used & (n_used >= _FEWEST_CASES), outcomes * ratio**power, np.nan)
+    return np.where(
+        is_used & (n_used >= _FEWEST_CASES * highest.share), outcomes * ratio**power, np.nan
+    )
 
 
 def _mean(values: Array, chosen: Array) -> Array:
@@ -269,11 +352,13 @@ def _mean(values: Array, chosen: Array) -> Array:
     )
 
 
-def _quantiles(values: Array, q: Array) -> Array:
-    sizes = np.count_nonzero(np.isfinite(values), axis=1)
-    return find_levels(np.sort(values), sizes, np.tile(q, (len(values), 1)), QUANTILE)[0]
-
-
-def shrunk_totals(own: Array, growth: Array, borrowed: Array, scale: Array, sign: int) -> Arrays:
+def shrunk_totals(
+    own: Array, growth: Array, borrowed: Array, scale: Array, *limits: Array, sign: int
+) -> Arrays:
+    """The quantiles with the borrowed growth, kept in order and within any limits of their own."""
     moved = sign * own + np.nan_to_num((borrowed - growth) * scale[..., None, :, None])
+    low, high = (sign * end for end in limits[::sign]) if limits else (-np.inf, np.inf)
+    # The lowest of the later upper limits, so that keeping the order passes none of them.
+    high = np.fmin.accumulate(np.broadcast_to(high, own.shape)[..., ::-1], axis=-1)[..., ::-1]
+    moved = np.where(np.isnan(own), np.nan, np.fmin(np.fmax(moved, low), high))
     return {"aftermath_shrunk": sign * np.maximum.accumulate(moved, axis=-1)}

@@ -35,7 +35,7 @@ def return_levels(
 ) -> Arrays:
     parts = []
     spare: tuple[Array, ...] = ()
-    for _, values in row_batches(or_blank(data)):
+    for rows, values in row_batches(or_blank(data)):
         spare = spare or (*np.empty((2, *values.shape), np.int32), np.zeros(len(values), bool))
         runs, times, complete = (buffer[: len(values)] for buffer in spare)
         if sign < 0:
@@ -47,7 +47,7 @@ def return_levels(
             if duration > 1:
                 totals, starts, n = values.copy(), times.copy(), sizes.copy()
                 _to_totals(totals, runs, starts, n, duration)
-            fit = fitted(totals, starts, n, clock, per_year, duration)
+            fit = fitted(totals, starts, n, clock.of_rows(rows), per_year, duration)
             found.append(_results(fit, n, periods, sign))
         parts.append({name: np.stack([own[name] for own in found], axis=1) for name in found[0]})
     results = joined(data, parts)

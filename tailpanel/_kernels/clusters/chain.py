@@ -43,7 +43,9 @@ def chain_extremal_index(
                 np.searchsorted(*row, "right") for row in zip(ordered, batch.levels, strict=True)
             ]
             counts = np.where(
-                batch.counts < thresholds.min_extremes, 0, batch.sizes[:, None] - inside
+                batch.counts < batch.fewest(thresholds.min_extremes),
+                0,
+                batch.sizes[:, None] - inside,
             )
             batch = batch._replace(ordered=ordered, counts=counts)
         _index_batch(
@@ -134,7 +136,9 @@ def _fits(
         signs = (batch.sizes[i], zeros[i], negatives[i])
         yield INDEPENDENT_CHAIN, independent_steps(fitted, extremes.side[i], *signs, stream)
 
-    for i, j in np.argwhere((batch.levels > 0) & (batch.counts >= min_extremes)).tolist():
+    for i, j in np.argwhere(
+        (batch.levels > 0) & (batch.counts >= batch.fewest(min_extremes))
+    ).tolist():
         steps, stream = fitted_steps(extremes, i, batch.counts[i, j]), seeds[i : i + 1].copy()
         if steps.available[UPPER] or (two_sided and steps.available[LOWER]):
             yield _Fit(i, j, steps, stream), chains(i, steps, stream)
@@ -194,7 +198,8 @@ def _clustering_batch(
     sizes[:, :, INDEPENDENT, :-1] *= ends
     misses = (1 - by_side / n)[:, :, None, :, None]
     follow[:, :, INDEPENDENT] = 1 - misses ** np.arange(1, lagged.shape[-1] + 1)
-    follow.transpose(0, 1, 3, 2, 4, 5)[(by_side < min_extremes) | (available == 0)] = np.nan
+    too_few = by_side < batch.fewest(min_extremes)[..., None]
+    follow.transpose(0, 1, 3, 2, 4, 5)[too_few | (available == 0)] = np.nan
 
 
 def _observe_lags(batch: Batch, positions: Positions, lagged: Array) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from ..._base.terms import SPELL_FIELDS
 from ..._base.types import Array
 from ..._time.clock import Clock
 from ..core.batches import Batch, Thresholds, as_rows, batches, shaped_like
+from ..core.signs import excess_over
 
 TIMES = SPELL_FIELDS[:3]
 
@@ -21,13 +21,6 @@ class EventOptions:
     run_length: int
     top: int | None
     min_duration: int
-
-
-def excess_over(values: Any, level: Any, tail: str) -> Any:
-    """It passes 0 in that tail where the values pass the level. Both may have labels."""
-    if tail == "abs":
-        return np.sign(values) * np.maximum(np.abs(values) - np.abs(level), 0)
-    return values - level
 
 
 def valid_beyond(
@@ -42,10 +35,11 @@ def valid_beyond(
 
 
 def _extremes(
-    data: Array, clock: Clock, options: EventOptions
+    data: Array, clock: Clock, options: EventOptions, level: Array | None
 ) -> Iterator[tuple[int, int, Batch, Array, Array]]:
     """For each batch and threshold: its first row, the threshold, and where that is passed."""
     thresholds = options.thresholds
+    data = data if level is None else excess_over(data, level, options.tail)
     if thresholds.side != "both" and thresholds.kind == "level" and options.tail == "lower":
         thresholds = replace(thresholds, values=-thresholds.values)
     for rows, batch in batches(data, clock, replace(thresholds, side="both"), options.tail):
@@ -58,8 +52,8 @@ def spells(
     data: Array, clock: Clock, options: EventOptions, level: Array | None = None
 ) -> dict[str, Array]:
     """A flat list. Times are positions on the axis; `rank` is 0 for a series' largest."""
-    parts, passing = [], data if level is None else excess_over(data, level, options.tail)
-    for first, threshold, batch, rows, places in _extremes(passing, clock, options):
+    parts = []
+    for first, threshold, batch, rows, places in _extremes(data, clock, options, level):
         own = as_rows(data)[first : first + len(batch.sizes)]
         found = _spells_of(batch, own, rows, places, batch.levels[:, threshold], options)
         found["series"] += first
@@ -128,10 +122,10 @@ def spell_rows(
 
 
 def largest_spells(
-    data: Array, clock: Clock, options: EventOptions, steps: Array
+    data: Array, clock: Clock, options: EventOptions, steps: Array, level: Array | None = None
 ) -> dict[str, Array]:
     """(series..., threshold, event). `steps` are the positions of these times on the whole axis."""
-    found, steps = spells(data, clock, options), np.ravel(steps)
+    found, steps = spells(data, clock, options, level), np.ravel(steps)
     shape = (len(as_rows(data)), len(options.thresholds), options.top or 0)
     results = {}
     for name in SPELL_FIELDS:
@@ -144,11 +138,16 @@ def largest_spells(
 
 
 def timeline(
-    data: Array, clock: Clock, options: EventOptions, n_steps: int, steps: Array
+    data: Array,
+    clock: Clock,
+    options: EventOptions,
+    n_steps: int,
+    steps: Array,
+    level: Array | None = None,
 ) -> dict[str, Array]:
     steps = np.ravel(steps)
     extreme = np.zeros((len(options.thresholds), n_steps), np.int32)
-    for _, threshold, batch, rows, places in _extremes(data, clock, options):
+    for _, threshold, batch, rows, places in _extremes(data, clock, options, level):
         extreme[threshold, steps] += np.bincount(batch.times[rows, places], minlength=len(steps))
     present = np.zeros(n_steps, np.int32)
     present[steps] = np.isfinite(data).sum(axis=tuple(range(data.ndim - 1)))

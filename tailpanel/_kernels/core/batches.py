@@ -18,6 +18,7 @@ from ..._time.clock import Clock
 from .compiling import lean, lean_kernel
 from .gaps import squeeze
 from .searching import count_at_most, quantile, with_equal_values
+from .signs import is_loss
 
 QUANTILE, COUNT, LEVEL, PERIOD = range(4)
 BATCH_VALUES = 2**19
@@ -34,6 +35,10 @@ class Thresholds:
     min_extremes: int = 5
     side: str = "both"
     per_year: float = 0  # steps of the time axis, or 0 if it holds no dates
+    typed: Array | None = (
+        None  # levels with the signs that they were given, where `values` are sizes
+    )
+    varies: bool = False  # whether `values` stand for levels that vary; see `_engine.varying`
 
     def __post_init__(self) -> None:
         if self.kind == "return_period" and not self.per_year:
@@ -69,6 +74,11 @@ class Batch(NamedTuple):
     levels: Array  # (series, threshold): u
     counts: Array  # (series, threshold): magnitudes above u
     data_levels: Array  # (series, threshold): u in the units and the sign of the data
+    share: Array  # of each series' record; see `Clock`
+
+    def fewest(self, in_record: float) -> Array:
+        """(series, 1): a minimum size, scaled to the share of the record."""
+        return np.asarray(in_record * self.share[:, None])
 
     @property
     def gaps(self) -> Array:
@@ -142,15 +152,34 @@ def batches(
         (ordered.view(np.uint32) if by_size and ordered.itemsize == 4 else ordered).sort()
         given = np.array(wanted[rows], dtype=np.float64, order="C")
         given *= sign if side != "both" and kind == LEVEL else 1
+        share = clock.of_rows(rows).shares(len(values))
+        if kind == COUNT:
+            given = scaled_counts(given, share)
+        if kind == LEVEL and tail == "lower" and thresholds.typed is not None:
+            given = _lower_levels(ordered, sizes, given, thresholds.typed)
         if thresholds.kind == "return_period":
             steps = steps_in_year(sizes, times, clock, thresholds.per_year)
             given = 1 - 1 / np.maximum(given * steps[:, None], 1)
         levels, counts = find_levels(ordered, sizes, given, kind)
         own = sign * (given + 0 * levels if kind == LEVEL else levels)
-        batch = Batch(values, runs, times, ordered, sizes, had_infinite, given, levels, counts, own)
+        batch = Batch(
+            values, runs, times, ordered, sizes, had_infinite, given, levels, counts, own, share
+        )
         if side != "both":
             _to_one_side(values, ordered, sizes, levels, counts, sign)
         yield rows, batch
+
+
+def scaled_counts(counts: Array, share: Array) -> Array:
+    """(series, count): as many extremes as fall to that share of the record."""
+    return np.asarray(np.maximum(np.round(counts * share[:, None]), 1))
+
+
+def _lower_levels(ordered: Array, sizes: Array, given: Array, typed: Array) -> Array:
+    """On the scale of `ordered`, which holds the negated values."""
+    n_below = find_levels(ordered, sizes, -given, LEVEL)[1]
+    n_negative = find_levels(ordered, sizes, np.zeros_like(given), LEVEL)[1]
+    return np.where((typed < 0) | is_loss(n_below, n_negative, sizes[:, None]), given, -given)
 
 
 @lean_kernel
@@ -252,7 +281,7 @@ def paired_batches(
             np.where(shared, series[rows], np.float64("nan")) for series in (drivers, responses)
         )
         driver, response = (
-            next(batches(series, clock, thresholds, tail))[1]
+            next(batches(series, clock.of_rows(rows), thresholds, tail))[1]
             for series, tail in zip(pair, tails, strict=True)
         )
         if thresholds.kind == "level":  # it is in the driver's units: take the response as far in

@@ -21,7 +21,8 @@ class Positions(NamedTuple):
 def usable_thresholds(batch: Batch, min_extremes: int) -> Array:
     """Whether there are enough extremes, and they are not merely the days that are not dry."""
     has_negatives = (batch.ordered[:, :1] < 0).any(axis=1, keepdims=True)
-    return np.asarray((batch.counts >= min_extremes) & ((batch.levels != 0) | has_negatives))
+    has_enough = batch.counts >= batch.fewest(min_extremes)
+    return np.asarray(has_enough & ((batch.levels != 0) | has_negatives))
 
 
 def positions_by_threshold(batch: Batch, two_sided: bool, wanted: Array) -> Iterator[Positions]:

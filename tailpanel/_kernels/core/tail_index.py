@@ -15,7 +15,7 @@ def tail_index(data: Array, clock: Clock, thresholds: Thresholds, method: str) -
     gamma = np.full((len(as_rows(data)), len(thresholds)), np.nan)
     for rows, batch in batches(data, clock, thresholds):
         found = 1 / hill(batch) if method == "hill" else _gamma(batch, method == "moment")
-        gamma[rows] = np.where(batch.counts >= thresholds.min_extremes, found, np.nan)
+        gamma[rows] = np.where(batch.counts >= batch.fewest(thresholds.min_extremes), found, np.nan)
     alpha = np.divide(1, gamma, out=np.full_like(gamma, np.nan), where=gamma > 0)
     return shaped_like(data, {"tail_index": alpha, "extreme_value_index": gamma})
 

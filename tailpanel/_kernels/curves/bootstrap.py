@@ -43,6 +43,10 @@ class BootstrapOptions:
         """Longer, since pooling averages away all but the slow moves that the series share."""
         return self.block or max(self.block_for(n), n // _SHARED_BLOCKS + 1)
 
+    def most_shared_blocks(self, n: int) -> int:
+        """In a record of n steps or fewer."""
+        return n // self.block + 1 if self.block else _SHARED_BLOCKS + 1
+
 
 class Replicates(NamedTuple):
     """Of one series. NaN where a replicate has no result."""

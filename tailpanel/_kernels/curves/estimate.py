@@ -97,7 +97,8 @@ def estimate(
             curves, rows.start, wanted, options.grid, *samples, margins, alphas[rows], power
         )
     n_lower = n_extremes - n_upper
-    few = np.stack([n_upper, n_lower], axis=1) < thresholds.min_extremes
+    fewest = thresholds.min_extremes * clock.shares(size)[:, None, None]
+    few = np.stack([n_upper, n_lower], axis=1) < fewest
     unpaired = (n_pairs[:, :2] == 0) | (n_pairs[:, 2:] == 0)
     lacking = np.tile(few | unpaired, (1, 2, 1))
     no_alpha = np.isnan(alphas)[:, None] & (margins != RANK)

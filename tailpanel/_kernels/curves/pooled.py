@@ -1,16 +1,19 @@
 """Curves for groups of series, from sums that add up over any parts of a panel."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..._base.types import Array
+from ..._base.types import Array, Arrays, Shape
 from ..._time.clock import Clock
-from ..core.batches import as_rows
-from .bootstrap import BootstrapOptions, freedom, replicates, spread
+from .bootstrap import BootstrapOptions, Replicates, freedom, replicates, spread
 from .estimate import CurveOptions, estimate
 from .intervals import limits
 from .tally import MIXTURE
+
+_SERIES_AT_ONCE = 256
 
 
 def monotonise(mixture: Array, x: Array) -> Array:
@@ -25,86 +28,92 @@ def monotonise(mixture: Array, x: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Pooling:
+class PooledCurves:
+    """The mean of the mixtures, each weighted by its extremes in that tail, made monotone."""
+
     options: CurveOptions
     settings: BootstrapOptions | None
-    n_labels: int | None  # None for the whole panel
+    n_time: int
 
-    def sums(
+    @property
+    def record(self) -> np.dtype[Any]:
+        """What a series adds to its pool."""
+        shape, n_points = (4, len(self.options.thresholds)), len(self.options.x)
+        fields: list[tuple[str, str, Shape]] = [
+            (name, "f8", (*shape, 1)) for name in ("weight", "squares", "series", "extremes")
+        ]
+        fields.append(("curve", "f8", (*shape, n_points)))
+        if (draws := self.settings) is not None:
+            fields += [
+                ("curves", "f8", (*shape, draws.n_boot, n_points)),
+                ("weights", "f8", (*shape, draws.n_boot, 1)),
+                ("blocks", "f8", (2, shape[1], draws.most_shared_blocks(self.n_time))),
+            ]
+        return np.dtype(fields)
+
+    def terms(
         self,
         values: Array,
         clock: Clock,
-        pool: Array | None = None,
+        weights: Array,
         alpha: Array | None = None,
         given: Array | None = None,
-    ) -> dict[str, Array]:
-        """Keyed by label and name. `pool` numbers each series' label, with -1 for none."""
-        n_series = len(as_rows(values))
-        labels = np.broadcast_to(0 if pool is None else pool, values.shape[:-1]).ravel()
+    ) -> Iterator[tuple[slice, Array, Arrays]]:
+        n_series, n_thresholds = len(weights), len(self.options.thresholds)
         point = estimate(values, clock, self.options, ("mixture",), alpha, given=given)
-        mixture = point["mixture"].reshape(n_series, 4, -1, len(self.options.x))
+        mixture = point["mixture"].reshape(n_series, 4, n_thresholds, len(self.options.x))
         counts = np.stack([point["n_upper"], point["n_lower"]] * 2, axis=-2)
-        counts = counts.reshape(*mixture.shape[:-1], 1).astype(np.float64)
+        counts = counts.reshape(n_series, 4, n_thresholds, 1).astype(np.float64)
         present = ~np.isnan(mixture[..., :1])
-        terms = {
-            "curve": np.where(present, mixture * counts, 0),
-            "weight": counts * present,
-            "series": present,
-            "extremes": counts,
-        }
-        sums = {
-            f"{label}.{name}": term[labels == label].sum(axis=0)
-            for label in np.unique(labels[labels >= 0])
-            for name, term in terms.items()
-        }
-        if self.settings is None:
-            return sums
-        draws = replicates(
-            values,
-            given,
-            clock,
-            self.options,
-            self.settings,
-            estimator=MIXTURE,
-            alpha=alpha,
-            shared=True,
-        )
-        for i, drawn in draws:
-            usable = present[i, :, :, None] & ~np.isnan(drawn.curves[..., :1])
-            weights = np.where(usable, np.concatenate([drawn.weights] * 2)[..., None], 0)
-            terms = {
-                "curves": np.where(usable, drawn.curves, 0) * weights,
-                "weights": weights,
-                "blocks": drawn.in_blocks * present[i, :2],
-            }
-            for name, term in terms.items() if labels[i] >= 0 else ():
-                sums[f"{labels[i]}.{name}"] = sums.get(f"{labels[i]}.{name}", 0) + term
-        return sums
+        # A pool weighs every term, and this one is to come out as a count.
+        once = np.divide(1, weights, out=np.zeros(n_series), where=weights > 0)
+        draws = self._draws(values, clock, alpha, given)
+        at_once = _SERIES_AT_ONCE if self.settings is None else 1
+        for start in range(0, max(n_series, 1), at_once):
+            rows = slice(start, start + at_once)
+            terms = np.zeros(len(once[rows]), self.record)
+            terms["curve"] = np.where(present[rows], mixture[rows] * counts[rows], 0)
+            terms["weight"], terms["extremes"] = counts[rows] * present[rows], counts[rows]
+            terms["squares"] = terms["weight"] * weights[rows, None, None, None]
+            terms["series"] = present[rows] * once[rows, None, None, None]
+            if self.settings is not None and point["n_obs"].ravel()[rows].any():
+                _add_replicates(terms[0], next(draws)[1], present[start])
+            yield rows, terms, {}
 
-    def finish(self, sums: dict[str, Array]) -> dict[str, Array]:
+    def _draws(
+        self, values: Array, clock: Clock, alpha: Array | None, given: Array | None
+    ) -> Iterator[tuple[int, Replicates]]:
+        """For each series that has values, in turn."""
+        assert self.settings is not None
+        asked = (values, given, clock, self.options, self.settings)
+        yield from replicates(*asked, estimator=MIXTURE, alpha=alpha, shared=True)
+
+    def finish(self, sums: Array) -> Arrays:
         with np.errstate(invalid="ignore", divide="ignore"):
-            each = [self._of_label(sums, label) for label in range(self.n_labels or 1)]
-        if self.n_labels is None:
-            return each[0]
-        return {name: np.stack([found[name] for found in each]) for name in each[0]}
+            cdf = monotonise(sums["curve"] / sums["weight"], self.options.x)
+            results = {
+                "pooled_cdf": cdf.astype(np.float32),
+                "pooled_series": sums["series"][..., 0].round().astype(np.int64),
+                "pooled_left_out": 1 - (sums["weight"] / sums["extremes"])[..., 0],
+            }
+            if self.settings is not None:
+                ends = np.empty((2, *cdf.shape), np.float32)
+                for pool, own in enumerate(sums):
+                    ends[:, pool] = self._limits(cdf[pool], own, self.settings)
+                results |= {"pooled_lower": ends[0], "pooled_upper": ends[1]}
+        return results
 
-    def _of_label(self, sums: dict[str, Array], label: int) -> dict[str, Array]:
-        x, nothing = self.options.x, np.zeros((4, len(self.options.thresholds), 1))
-        curve, weight, series, extremes = (
-            sums.get(f"{label}.{name}", nothing)
-            for name in ("curve", "weight", "series", "extremes")
-        )
-        cdf = monotonise(curve / weight + 0 * x, x)
-        results = {
-            "pooled_cdf": cdf,
-            "pooled_series": series[..., 0],
-            "pooled_left_out": 1 - (weight / extremes)[..., 0],
-        }
-        lower = upper = np.full_like(cdf, np.nan)
-        if self.settings is not None and f"{label}.curves" in sums:
-            sd = spread(monotonise(sums[f"{label}.curves"] / sums[f"{label}.weights"], x), axis=2)
-            free = np.fmax(freedom(sums[f"{label}.blocks"]), 1)
-            # Over m blocks, such weights give (m - 1) / (m + 1) of the variance of a mean.
-            sd = sd * np.sqrt((free + 2) / free)
-            lower, upper = limits(cdf, sd, free, weight, x, self.settings)
-        return results | {"pooled_lower": lower, "pooled_upper": upper}
+    def _limits(self, cdf: Array, sums: Array, settings: BootstrapOptions) -> list[Array]:
+        x = self.options.x
+        sd = spread(monotonise(sums["curves"] / sums["weights"], x), axis=2)
+        free = np.fmax(freedom(sums["blocks"]), 1)
+        # Over m blocks, such weights give (m - 1) / (m + 1) of the variance of a mean.
+        sd = sd * np.sqrt((free + 2) / free)
+        return limits(cdf, sd, free, sums["weight"] ** 2 / sums["squares"], x, settings)
+
+
+def _add_replicates(terms: Array, drawn: Replicates, present: Array) -> None:
+    usable = present[:, :, None] & ~np.isnan(drawn.curves[..., :1])
+    terms["weights"] = np.where(usable, np.concatenate([drawn.weights] * 2)[..., None], 0)
+    terms["curves"] = np.where(usable, drawn.curves, 0) * terms["weights"]
+    terms["blocks"][..., : drawn.in_blocks.shape[-1]] = drawn.in_blocks * present[:2]

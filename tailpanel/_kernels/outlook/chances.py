@@ -21,6 +21,7 @@ from ..core.batches import (
     find_levels,
     paired_batches,
     per_series,
+    scaled_counts,
     shaped_like,
 )
 from ..core.random import series_seeds
@@ -126,6 +127,12 @@ def chances_alone(
     return shaped_like(data, {"outlook": chances})
 
 
+def departures(data: Array, clock: Clock, options: OutlookOptions, **inputs: Array) -> Arrays:
+    """From the count. Over a pool, the count's noise averages out and the ladder's bias stays."""
+    found = outlook(data, clock, options, **inputs)
+    return {"outlook_departure": found["outlook"] - found["outlook_observed"]}
+
+
 def with_levels(
     data: Array,
     clock: Clock,
@@ -158,10 +165,13 @@ def levels_of(
 ) -> Levels:
     kind = LEVEL_KINDS.index(options.level_kind)
     if kind == COUNT:
-        asked = find_levels(batch.ordered, batch.sizes, np.array(asked, order="C"), COUNT)[0]
+        asked = find_levels(batch.ordered, batch.sizes, scaled_counts(asked, batch.share), COUNT)[0]
     elif kind == PERIOD and asked.size:
-        fit = fitted(batch.values, batch.times, batch.sizes, clock, options.steps_in_year)
-        asked = np.where(asked <= _FARTHEST * fit.years[:, None], fit.levels(asked), np.nan)
+        own = clock._replace(share=batch.share)
+        fit = fitted(batch.values, batch.times, batch.sizes, own, options.steps_in_year)
+        asked = np.where(
+            batch.fewest(1) * asked <= _FARTHEST * fit.years[:, None], fit.levels(asked), np.nan
+        )
     elif kind == LEVEL:
         asked = asked * _sign(tail)
     return resolve_levels(batch, asked, QUANTILE if kind == QUANTILE else LEVEL)
@@ -200,7 +210,7 @@ def _fill(own: Arrays, part: Part, options: OutlookOptions, has_driver: bool) ->
         own["outlook_status"] |= raised * np.uint8(OUTLOOK_FLAGS[name])
     if options.resampling:
         own["outlook_lower"][:], own["outlook_upper"][:] = _limits(
-            chance, found, options.resampling
+            chance, found, hits, cases, options.resampling
         )
 
 
@@ -215,9 +225,10 @@ def _modelled(
     """The chances, their ladder, and whether there were enough mild extremes to go by."""
     driver, response, today, beyond, _ = part
     n = driver.sizes[:, None]
-    wanted = np.minimum(np.maximum(0.02 * n, 60), 0.15 * n)
+    wanted = np.minimum(np.maximum(0.02 * n, driver.fewest(60)), 0.15 * n)
     mild = find_levels(driver.ordered, driver.sizes, wanted, COUNT)[0]
-    enough = counts.watched(driver, mild, options.within)[:, None, None] >= _FEWEST_PAIRS
+    enough = counts.watched(driver, mild, options.within) >= driver.fewest(_FEWEST_PAIRS)
+    enough = enough[:, None, None]
     found = _climbed(pair, (_shares(driver, today), _shares(response, beyond)), part, options)
     in_reach = ~np.isnan(today.chances[:, :, None, None] + beyond.chances[:, None, :, None])
     return np.where(enough & in_reach, found.chance, np.nan), found, enough
@@ -266,14 +277,22 @@ def _contradicted(chance: Array, hits: Array, cases: Array) -> Array:
     return np.asarray((chance < lower - _SLACK) | (chance > upper + _SLACK))
 
 
-def _limits(chance: Array, found: Ladder, draws: BootstrapOptions) -> tuple[Array, Array]:
-    """Wilson's, with as many cases as the replicates say the ladder is worth."""
+def _limits(
+    chance: Array, found: Ladder, hits: Array, cases: Array, draws: BootstrapOptions
+) -> tuple[Array, Array]:
+    """Wilson's, with as many cases as the replicates say the ladder is worth.
+
+    The rare events may be unlike the commoner ones that stand in for them. So the upper end is at
+    least that of the plain count's own interval, and the lower at most its end at twice the risk.
+    """
+    risk = (1 - draws.confidence) / 2
+    z, lesser_z = (NormalDist().inv_cdf(1 - own) for own in (risk, min(2 * risk, 0.5)))
     with np.errstate(invalid="ignore", divide="ignore"):
         worth = np.fmin(
             chance * (1 - chance) / found.variance / _MORE_VARIANCE, found.cases * _MOST_WORTH
         )
-        return wilson(
-            chance,
-            np.where(worth > 0, worth, found.cases),
-            NormalDist().inv_cdf((1 + draws.confidence) / 2),
-        )
+        lower, upper = wilson(chance, np.where(worth > 0, worth, found.cases), z)
+        counted = wilson(hits / cases, cases, lesser_z)[0], wilson(hits / cases, cases, z)[1]
+    return np.where(counted[0] < lower, counted[0], lower), np.where(
+        counted[1] > upper, counted[1], upper
+    )

@@ -71,7 +71,8 @@ def climb(
         caps = np.searchsorted(
             -_LATTICE, -np.minimum(_commonest(response), _MOST_BY_CHANCE / steps)
         )
-        _chances(*cases, passed, lowest, weights, rungs, tops, caps, levels, steps, table, out)
+        ladders = (rungs, tops, caps, levels, np.array(driver.share))
+        _chances(*cases, passed, lowest, weights, *ladders, steps, table, out)
         return out
 
     plain = np.ones((1, driver.values.shape[1] // block + 1))
@@ -142,6 +143,7 @@ def _chances(
     tops: Array,
     caps: Array,
     levels: Array,
+    shares: Array,  # of the record
     steps: int,
     table: Array,  # scratch: by rung, the cases, and then those that passed each level
     out: Array,
@@ -162,13 +164,15 @@ def _chances(
                 needed = first = 0
                 while first < top and table[first, 0] < _FEWEST_CASES:
                     first += 1
-                while needed < top and table[needed, 0] < _ENOUGH_CASES:
+                while needed < top and table[needed, 0] < _ENOUGH_CASES * shares[i]:
                     needed += 1
                 for b, level in enumerate(levels[i]):
                     room = max(level - caps[i], 0)
                     height = max(min(room // _PER_RUNG, top), needed)
                     stride = min(room / max(height, 1), float(_PER_RUNG))
-                    out[0, i, a, draw, b] = _mean_over_rungs(table, level, height, stride, steps)
+                    out[0, i, a, draw, b] = _mean_over_rungs(
+                        table, level, height, stride, steps, _FULL_WEIGHT * shares[i]
+                    )
                     out[1, i, a, draw, b] = table[min(first, height), 0]
 
 
@@ -182,7 +186,9 @@ def _accumulate(table: Array, top: int) -> None:
 
 
 @lean
-def _mean_over_rungs(table: Array, level: int, height: int, stride: float, steps: int) -> float:
+def _mean_over_rungs(
+    table: Array, level: int, height: int, stride: float, steps: int, full_weight: float
+) -> float:
     """With each rung, the later level moves `stride` steps along the lattice."""
     by_chance = np.exp2(-stride / _PER_RUNG)  # the rate where nothing follows but by chance
     lasting = np.sqrt(2 * by_chance)
@@ -199,7 +205,7 @@ def _mean_over_rungs(table: Array, level: int, height: int, stride: float, steps
         last = excess
         rate = min(max(below / above, by_chance), lasting) if above > 0 else by_chance
         hazard = max(steps * _BY_CHANCE[level] + excess * rate**rung, 0.0)
-        weight = min(cases, _FULL_WEIGHT)
+        weight = min(cases, full_weight)
         total += weight * (1 - np.exp(-hazard) if rung else table[0, level + 1] / cases)
         count += weight
     return total / count if count else np.nan

@@ -59,9 +59,10 @@ def fitted(
     peaks = peaks[:, : n.max() + 1]
     peaks = -np.sort(np.where(np.arange(peaks.shape[1]) < n[:, None], -peaks, np.inf)).astype(float)
     years, seen = years_covered(times, sizes, clock, per_year)
-    wanted = np.minimum(np.maximum(_PEAKS_IN_YEAR * years * seen, _WANTED_PEAKS), 0.75 * n)
+    share = clock.shares(len(values))
+    wanted = np.minimum(np.maximum(_PEAKS_IN_YEAR * years * seen, _WANTED_PEAKS * share), 0.75 * n)
     threshold, k, shape, scale = found = np.full((4, len(values)), np.nan)
-    _pareto(peaks, n, wanted.astype(np.int64), found)
+    _pareto(peaks, n, wanted.astype(np.int64), np.maximum(_FEWEST_PEAKS * share, 3), found)
     # Scattered gaps hide an event only if they take all of its steps.
     for i in np.flatnonzero(seen < 1):
         steps = np.count_nonzero(values[i, : sizes[i]] > threshold[i]) / k[i]
@@ -98,13 +99,13 @@ def _peaks(values: Array, times: Array, sizes: Array, apart: int, peaks: Array, 
 
 
 @lean_kernel
-def _pareto(peaks: Array, n: Array, wanted: Array, out: Array) -> None:
+def _pareto(peaks: Array, n: Array, wanted: Array, fewest: Array, out: Array) -> None:
     """By L-moments (Hosking and Wallis, 1987), above a threshold that splits no tie."""
     for i in range(len(peaks)):
         row, k = peaks[i], wanted[i]
         while 0 < k < n[i] and row[k] == row[k - 1]:
             k += 1
-        if k < _FEWEST_PEAKS or k == n[i] or row[0] == row[k - 1]:
+        if k < fewest[i] or k == n[i] or row[0] == row[k - 1]:
             continue
         threshold, first, second = (row[k - 1] + row[k]) / 2, 0.0, 0.0
         unit, n_tied, tied_pairs = np.inf, 0, 0
