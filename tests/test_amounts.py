@@ -2,6 +2,7 @@
 
 import warnings
 
+import kinds
 import numpy as np
 import pandas as pd
 import pytest
@@ -210,3 +211,29 @@ def test_no_fitted_law_ends_short_of_the_record():
     end = fit.return_threshold + fit.return_scale / fit.return_shape
     assert (fit.return_shape < 0).all()
     assert (end <= fit.return_peak.isel(return_rank=0) + 1e-9).all()
+
+
+@pytest.mark.parametrize("tail", ["upper", "lower"])
+def test_intervals_allow_for_rare_storms_that_are_unlike_the_common_ones(tail):
+    long, sign = kinds.two_storms(np.random.default_rng(0), 60 * 7305), 1 if tail == "upper" else -1
+    totals = np.lib.stride_tricks.sliding_window_view(long[1:], 5).sum(axis=1)
+    truth = sign * np.median(totals[long[:-5] > np.quantile(long, 0.999)])
+    asked = {"tail": tail, "today": 0.999, "within": 5, "interval": True}
+    data = daily(sign * long.reshape(60, -1))
+    found = tp.aftermath(data, quantiles=0.5, **asked)
+    assert ((found.aftermath_lower < truth) & (truth < found.aftermath_upper)).mean() > 0.85
+    found, truth = (
+        tp.outlook(data, beyond=0.99, n_boot=50, **asked),
+        kinds.counted(long, 0.999, 0.99, 5),
+    )
+    assert ((found.outlook_upper < truth) & (found.outlook_status == 0)).mean() < 0.2
+
+
+def test_a_quantile_with_hardly_any_totals_beyond_it_is_flagged():
+    data = daily(np.random.default_rng(0).standard_t(3, (100, 1825)))
+    found = tp.aftermath(data, within=1, quantiles=[0.9, 0.99], interval=True).squeeze()
+    assert ((found.aftermath_quantile_status & 32).values == [0, 32]).all()
+    assert not (found.aftermath_status & 32).any()
+    assert (tp.aftermath(data, within=1, quantiles=0.99).aftermath_status & 32).all()
+    truth = 7.003  # the shortfall of t(3) at 0.99
+    assert (found.aftermath_shortfall_upper[:, 1] < truth).mean() < 0.05
