@@ -8,38 +8,9 @@ import warnings
 from functools import partial
 
 import numpy as np
-import xarray as xr
 from common import best_times, heavy_tailed, kinds, row, series
 
 import tailpanel as tp
-
-ANALYSES = {
-    "extremal_index": partial(tp.extremal_index, threshold=0.95, tail="upper"),
-    "extremogram": partial(tp.extremogram, threshold=0.95, tail="upper", lags=[1]),
-    "extreme_value_index": partial(tp.tail_index, threshold=0.95, side="upper"),
-    "mean_cluster_size_observed": partial(tp.clustering, threshold=0.95, side="upper", horizon=1),
-}
-KINDS = ("seasonal rain", "rounded heat", "ARCH(1)", "three regimes", "cycles")
-
-
-def gappy(kind: str, n_series: int, seed: int, start: str = "1990") -> xr.DataArray:
-    rng = np.random.default_rng(seed)
-    values = kinds.HELD_OUT[kind](rng, n_series * 7305).reshape(n_series, -1)
-    return series.daily(np.where(rng.random(values.shape) < 0.03, np.nan, values), start)
-
-
-def coverage_and_size() -> None:
-    row("Series", *ANALYSES, "Size of the test")
-    for kind in KINDS:
-        data, figures = gappy(kind, 200, 0), []
-        for name, analysis in ANALYSES.items():
-            found = analysis(data, interval="bootstrap")
-            truth = found[name].mean()
-            figures.append(
-                ((found[f"{name}_lower"] <= truth) & (truth <= found[f"{name}_upper"])).mean()
-            )
-        tested = tp.compare(data, gappy(kind, 200, 1, "1950"), threshold=0.95, tail="upper")
-        row(kind, *(f"{float(v):.2f}" for v in (*figures, (tested.difference_p < 0.05).mean())))
 
 
 def the_panel_s_test() -> None:
@@ -93,10 +64,6 @@ def shrinking() -> None:
             float(((found[k] - truth) ** 2).mean()) ** 0.5 for k in ("cdf_shrunk", "cdf")
         )
         row(f"RMSE of cdf_shrunk over cdf's, rho from {title}", f"{ours / plain:.2f}")
-    noise = tp.extremal_index(
-        series.autoregression(2500, 150), shrink=True
-    ).extremal_index_reliability
-    row("Reliability of pure noise, at worst of three thresholds", f"{float(noise.max()):.2f}")
 
 
 def cost() -> None:
@@ -134,7 +101,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", tp.TailpanelWarning)
     for path in sys.argv[1:]:
         held_out(path)
-    for part in (
-        () if sys.argv[1:] else (coverage_and_size, the_panel_s_test, halves, shrinking, cost)
-    ):
+    for part in () if sys.argv[1:] else (the_panel_s_test, halves, shrinking, cost):
         part()
