@@ -253,3 +253,38 @@ def test_true_is_the_interval_that_suits(tmp_path, command):
     flags = ("--with", "tail_index", "--interval", "-o", tmp_path / "c.zarr")
     assert command("estimate", tmp_path / "in.nc", *flags).status == 0
     assert {"cdf_lower", "tail_index_lower"} <= set(tp.open_cube(tmp_path / "c.zarr"))
+
+
+def test_a_sign_is_decided_once_for_the_whole_record():
+    """The winters mostly lie below the level, and have frosts."""
+    heat = (3 * RETURNS + 9 - 9 * np.cos(2 * np.pi * np.arange(3000) / 365.25)).drop_attrs()
+    asked = {"tail": "lower", "by": "season"} | AS_LEVEL
+    for level in (3.0, xr.full_like(heat, 3)):
+        with pytest.warns(tp.TailpanelWarning, match="as it stands"):
+            assert tp.events(heat, threshold=level, **asked)["size"].sum() == (heat < 3).sum()
+    winters = heat.where(heat.time.dt.season == "DJF").assign_attrs(units="degC")
+    found, expected = (
+        tp.extremal_index(winters, threshold=3, interval=True, **AS_LEVEL, **way)
+        for way in ({"tail": "lower"}, {"side": "lower"})
+    )
+    np.testing.assert_allclose(found.extremal_index_lower, expected.extremal_index_lower)
+
+
+def test_positions_match_in_single_precision():
+    lat = np.round(40 + 0.1 * np.arange(1, 4), 1)
+    grid = RETURNS.rename(asset="lat").assign_coords(lat=lat.astype("f4"))
+    weights = xr.DataArray([1.0, 2, 3], {"lat": lat})
+    found = tp.tail_index(grid, pool=True, weights=weights, threshold=weights)
+    assert found.pooled_tail_index == pytest.approx(
+        np.average(found.tail_index[:, 0], 0, [1, 2, 3])
+    )
+
+
+def test_a_level_of_one_series_or_of_other_series():
+    own = RETURNS[0].quantile(0.7, "time")
+    assert tp.events(RETURNS[0], threshold=own)["size"].sum() == 900
+    with pytest.raises(tp.InputError, match="units"):
+        tp.events(RETURNS[0], threshold=own.assign_attrs(units="mm"))
+    for strangers in (LEVELS.rename(asset="station"), LEVELS.to_series().add_prefix("x")):
+        with pytest.warns(tp.TailpanelWarning, match="not those of the series"):
+            tp.tail_index(RETURNS, threshold=strangers, **AS_LEVEL)

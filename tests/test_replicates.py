@@ -250,6 +250,7 @@ def test_a_plain_radius_is_in_the_axes_units_and_members_stay_apart():
         tp.tail_index(record(), pool=tp.nearby("9km"))
     with pytest.warns(tp.TailpanelWarning, match="its own pool"):
         tp.tail_index(grid, pool=tp.nearby("9km"))
+    assert not tp.tail_index(grid[:, :0], pool=tp.nearby("9km"), shrink=True).tail_index.size
     for bad in ("near", -1, float("inf"), None):
         with pytest.raises(tp.ArgumentError, match="distance"):
             tp.nearby(bad)

@@ -80,3 +80,7 @@ def require_same_units(
             f"The units of {first[0]} are {first[1]}, and those of {second[0]} are {second[1]}. "
             "Convert one of them; or, if they are the same, give both the same attribute `units`."
         )
+
+
+def is_temperature(units: str) -> bool:
+    return _parsed(units).powers in ({"k": 1}, {"degc": 1}, {"degf": 1})

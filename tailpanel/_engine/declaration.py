@@ -172,6 +172,8 @@ class Step:
     # For what is modelled: the least range of NAME, as NAME_lower and NAME_upper, and how far the
     # model may have moved it, as NAME_departure.
     counted_limits: Callable[..., Arrays] | None = None
+    # From a block's whole record and its inputs, what the kernels get as `Clock.are_losses`.
+    signing: Callable[[Array, Arrays], Array] | None = None
     variables: Mapping[str, Variable] = field(default_factory=dict)  # that differ from the declared
     identity: Mapping[str, Array] = field(default_factory=dict)  # what else `resume` compares
     pool_dims: tuple[str, ...] = ()  # they lead those of the variables that are not per series

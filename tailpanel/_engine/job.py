@@ -14,6 +14,7 @@ from .._base.options import checked, declared
 from .._base.periods import spell_groups
 from .._base.text import stamp_text
 from .._base.types import Array, Shape
+from .._base.units import is_temperature
 from .._base.vectors import threshold_list
 from .._kernels.core.batches import Thresholds
 from .._readers.arrays.cf import grid_mapping
@@ -33,7 +34,14 @@ from .replicating import Replicating
 from .root_attrs import add_options, common_attrs
 from .shared import Shared
 from .spec import SPEC, Quantity, Spec, listed
-from .varying import at_level, fixed_thresholds, is_boolean, level_words, varying_level
+from .varying import (
+    at_level,
+    fixed_thresholds,
+    is_boolean,
+    level_words,
+    varying_level,
+    with_own_kind,
+)
 
 Chosen = Sequence[tuple[Analysis[Any], Any]]  # each with its options
 _COUNTING = ("breaches", "excesses")
@@ -81,6 +89,7 @@ class Job:
         ]
         self.panel = panel = Panel(data, shared.dim, shared.max_gap, shared.by, reserved=ours)
         tails = {getattr(options, "tail", None) for _, options in chosen} - {None}
+        shared = with_own_kind(panel, shared)
         self._level = xr.Variable((), 0.0) if are_breaches else varying_level(panel, shared)
         if self._level is not None:
             shared = replace(shared, threshold=0, threshold_kind="level")
@@ -91,7 +100,7 @@ class Job:
             counting = [analysis for analysis, _ in chosen if analysis.has_threshold]
             self._typed = fixed_thresholds((counting or chosen[0])[0], self.thresholds).values
         elif shared.side == "both":  # a level is then a size, though a loss may keep its minus
-            self.thresholds = replace(self.thresholds, values=abs(self._typed), typed=self._typed)
+            self.thresholds = replace(self.thresholds, values=abs(self._typed))
         self._replicating = replicating
         self._notice_slips(shared, tails)
         self.dims = tuple(panel.renamed[dim] for dim in panel.dims)
@@ -188,10 +197,16 @@ class Job:
                 step, options={**(step.options or {}), "threshold": level_words(panel, level)}
             )
         counter = Counter(
-            "threshold", tail, side, self._typed if level is None else None, thresholds
+            "threshold",
+            tail,
+            side,
+            self._typed if level is None else None,
+            thresholds,
+            not is_temperature(self._common.data.units),
         )
         if analysis.has_threshold and thresholds.kind == "level" and (level is None or level.dims):
             step = step.followed_by([counter.check])
+            step = replace(step, signing=counter.are_losses if counter.has_open_signs else None)
         if self._replicating is not None:
             return self._replicating.step(analysis, step, panel)
         sizes = {"threshold": len(thresholds)} | {k: np.size(v) for k, v in step.coords.items()}
@@ -255,6 +270,7 @@ class Job:
                 inputs | own if "values" in stage.takes else own,
                 self.times,
                 len(self.dims),
+                step.signing if "values" in stage.takes else None,
             )
             self.calls.append(call)
             if stage.combine is not None:

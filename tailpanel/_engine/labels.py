@@ -9,7 +9,7 @@ import xarray as xr
 
 from .._base.errors import ArgumentError, listing
 from .._base.types import Array
-from .panel import Panel
+from .panel import Panel, places_in
 
 Dims = tuple[Hashable, ...]
 
@@ -54,7 +54,7 @@ def matched(name: str, given: Any, frame: xr.Dataset, dims: Dims) -> Matched:
             continue
         if not own.is_unique:
             raise ArgumentError(f"{name} names a series more than once.")
-        places = own.get_indexer(wanted)
+        places = places_in(own, wanted)
         values, is_given = values.isel({dim: places}), is_given & xr.Variable(dim, places >= 0)
     if any(size != frame.sizes[dim] for dim, size in values.sizes.items()):
         raise ArgumentError(f"{name} has the shape {values.shape}, which is not that of the panel.")

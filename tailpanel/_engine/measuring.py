@@ -84,7 +84,7 @@ class Measuring:
     name: str
     noisy: tuple[Noisy, ...]
     statistic: Statistic
-    count_extremes: Callable[[Sample], Array]
+    count_extremes: Callable[[Sample, Clock], Array]
     counted_limits: Callable[..., Arrays] | None
 
     @property
@@ -175,7 +175,7 @@ class Measuring:
             own_weight = per_cell(weights, estimate)
             extremes = None
             if one.noise.is_count and one.confidence:
-                extremes = per_cell(self.count_extremes(sample), estimate)
+                extremes = per_cell(self.count_extremes(sample, clock), estimate)
             if "limits" in one.noise.gets:
                 found |= _own_limits(one, estimate, spread, extremes, counted)
             if one.has_pooled_limits:

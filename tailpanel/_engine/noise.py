@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.errors import ArgumentError, option
 from .._base.types import Array, Arrays
+from .._time.clock import Clock
 from . import shrinking
 from .borrowing import Shrinking
 from .declaration import Analysis, Stage, Step
@@ -30,7 +31,7 @@ def with_noise(
     panel: Panel,
     options: Any,
     sizes: dict[str, int],
-    count_extremes: Callable[[Sample], Array],
+    count_extremes: Callable[[Sample, Clock], Array],
 ) -> Step:
     """`sizes` are those of the variables' own dimensions."""
     if not isinstance(options, Shrinking):

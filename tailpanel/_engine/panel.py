@@ -224,13 +224,22 @@ class Panel:
         return self.per_series(name, given, (*self.groups.dims, last) if own else (last,))
 
 
+def places_in(index: pd.Index, wanted: Any) -> Array:
+    """-1 where a label is absent. Positions match though one side has them in single precision."""
+    places, wanted = index.get_indexer(wanted), pd.Index(wanted)
+    if (places < 0).any() and index.dtype.kind == wanted.dtype.kind == "f":
+        rounded = index.astype(np.float32)
+        places = rounded.get_indexer(wanted.astype(np.float32)) if rounded.is_unique else places
+    return np.asarray(places)
+
+
 def select_labels(name: str, given: xr.DataArray, dim: Hashable, wanted: Any) -> xr.DataArray:
     index = given.indexes[dim]
     if index.equals(pd.Index(wanted)):
         return given
     if not index.is_unique:
         raise ArgumentError(f"{name} repeats a label along {dim!r}.")
-    places = index.get_indexer(wanted)
+    places = places_in(index, wanted)
     if (places < 0).any():
         absent = listing(np.asarray(wanted)[places < 0], 5)
         raise ArgumentError(f"{name} has no value for {dim} {absent}.")

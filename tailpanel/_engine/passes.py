@@ -45,6 +45,7 @@ class Call:
     inputs: dict[str, Source]
     times: Times
     axes: int  # of the panel
+    signing: Callable[[Array, Arrays], Array] | None = None
 
     @property
     def analysis(self) -> str:
@@ -56,6 +57,9 @@ class Call:
 
     def __call__(self, block: Mapping[str, Any]) -> Outcome:
         groups, terms = [], Arrays()
+        if self.signing is not None:
+            inputs = {name: block[source.key] for name, source in self.inputs.items()}
+            block = {**block, "losses": self.signing(block["values"], inputs)}
         for group in range(len(self.times.clocks)):
             found = self.stage.kernel(
                 *(self._share(block, source, group) for source in self.takes),
@@ -85,7 +89,7 @@ class Call:
 
     def _share(self, block: Mapping[str, Any], source: Source, group: int) -> Any:
         if source.key == "clock":
-            return self.times.clocks[group]
+            return self.times.clocks[group]._replace(are_losses=block.get("losses"))
         given, cell = block[source.key], np.unravel_index(group, self.times.shape)
         match source.varies:
             case "along time" if self.times.members:

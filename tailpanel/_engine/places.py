@@ -42,7 +42,7 @@ def _flattened(panel: Panel, coordinates: list[xr.Variable]) -> tuple[list[Array
     """Each series' coordinates, and its layer."""
     sizes = panel.numbering.sizes
     spatial = {dim: 0 for own in coordinates for dim in own.dims}
-    layer = panel.numbering.isel(spatial).set_dims(sizes).values.ravel()
+    layer = panel.numbering.isel(spatial if panel.n_series else {}).set_dims(sizes).values.ravel()
     return [own.set_dims(sizes).values.ravel().astype(float) for own in coordinates], layer
 
 

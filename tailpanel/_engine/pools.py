@@ -101,6 +101,6 @@ def _neighbourhoods(panel: Panel, nearby: Nearby, weights: Array) -> Neighbourho
             "axes of numbers, give the distance as a plain number, in their units."
         )
     widest = places.most_within(nearby.radius, sampled=True) + 1
-    if widest == 1:
+    if widest == 1 and panel.n_series:
         notice(f"Hardly any series has another {nearby}, so each is its own pool.")
     return Neighbourhoods(places, nearby.radius, weights, widest)

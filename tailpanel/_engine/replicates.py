@@ -188,7 +188,9 @@ class Statistic:
         (steps,) = np.nonzero(kept)
         cut = {name: sample.inputs[name].take(steps, axis=-1) for name in self.along_time}
         share = share if np.size(share) else 1.0
-        part = clock.at(steps)._replace(share=np.maximum(share, 1e-9))  # no minimum size is 0
+        part = clock.at(steps)._replace(
+            are_losses=clock.of_rows(sample.rows).are_losses, share=np.maximum(share, 1e-9)
+        )  # no minimum size is 0
         return self.kernel(sample.values.take(steps, axis=-1), part, **(sample.inputs | cut))
 
 

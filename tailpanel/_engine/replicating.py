@@ -67,7 +67,7 @@ class Replicating:
             workspace=step.workspace + 80_000_000,
             later=(
                 Stage(kernel, (*added,), inputs=inputs),
-                *(s for s in step.later if s.is_check and s.takes == ("values",)),
+                *(s for s in step.later if s.is_check and s.takes == ("values", "clock")),
             ),
             last=(),
             kept={},

@@ -13,9 +13,11 @@ import pandas as pd
 import xarray as xr
 
 from .._base.errors import ArgumentError, InputError, listing, option
+from .._base.notices import notice
 from .._base.types import Array, Arrays
 from .._kernels.core.batches import Thresholds
-from .._kernels.core.signs import excess_over, signed_levels
+from .._kernels.core.signs import excess_over
+from .._time.clock import Clock
 from .declaration import Analysis, Step
 from .drivers import STEPS, aligned_driver
 from .inputs import require_units_of
@@ -30,17 +32,43 @@ def is_boolean(data: Any) -> bool:
     return all(getattr(dtype, "kind", "") == "b" for dtype in kinds)
 
 
+def with_own_kind(panel: Panel, shared: Shared) -> Shared:
+    """One series' own quantile, as xarray gives it, is a level. Any level's units are checked."""
+    given = shared.threshold
+    if isinstance(given, xr.DataArray) and not given.ndim and "quantile" in given.coords:
+        is_own = shared.threshold_kind == "quantile" and given.item() != given["quantile"].item()
+        shared = replace(shared, threshold_kind="level") if is_own else shared
+    if isinstance(given, xr.DataArray) and shared.threshold_kind == "level":
+        require_units_of(panel, Quantity.of(panel.data), "threshold", given)
+    return shared
+
+
+def _notice_strangers(given: Any) -> None:
+    indexes = (
+        given.indexes.values()
+        if isinstance(given, xr.DataArray)
+        else [getattr(given, "index", None)]
+    )
+    if any(isinstance(index, pd.Index) and index.inferred_type == "string" for index in indexes):
+        notice(
+            f"The labels of {option('threshold')} are not those of the series, so it is taken as a "
+            "list of thresholds for all of them."
+        )
+
+
 def varying_level(panel: Panel, shared: Shared) -> xr.Variable | None:
     """Over the panel and `STEPS`. None for a plain list of thresholds, however it is wrapped."""
     given = by_series_name(panel, shared.threshold, shared.threshold_kind == "level")
     is_dated = isinstance(given, pd.Series) and isinstance(given.index, pd.DatetimeIndex)
     if not (is_dated or isinstance(given, xr.DataArray | pd.DataFrame)):
+        _notice_strangers(given)
         return None
     level = as_data_array(given)
     if "time" in level.dims and "time" not in panel.data.dims:
         level = level.rename(time=panel.time_dim)
     known: set[Hashable] = {*panel.data.dims, *panel.renamed.values(), "dayofyear"}
     if not known & set(level.dims):
+        _notice_strangers(given)
         return None
     if shared.threshold_kind not in ("quantile", "level"):
         raise ArgumentError(
@@ -129,11 +157,14 @@ class _Measured:
     side: str
     levels: tuple[str, ...]  # the variables that say what the threshold was
 
-    def __call__(self, values: Array, *arguments: Any, level: Array, **inputs: Any) -> Arrays:
+    def __call__(
+        self, values: Array, clock: Clock, *arguments: Any, level: Array, **inputs: Any
+    ) -> Arrays:
         level = level.astype(np.result_type(values, np.float32))  # so that ties stay ties
-        level = signed_levels(values, level, self.tail, self.side)
+        if clock.are_losses is not None:
+            level = np.where(clock.are_losses.reshape(*values.shape[:-1], 1), -level, level)
         if self.how == "excesses":
-            return self.kernel(values, *arguments, level=level, **inputs)
+            return self.kernel(values, clock, *arguments, level=level, **inputs)
         if self.how == "breaches":
             measured = np.sign(excess_over(values, level, self.tail))
         elif self.side == "both":
@@ -141,7 +172,7 @@ class _Measured:
             measured = values / level
         else:
             measured = values - level
-        found = self.kernel(measured, *arguments, **inputs)
+        found = self.kernel(measured, clock, *arguments, **inputs)
         # A level that moves is no one number.
         one = level if level.shape[-1] == 1 else np.nan
         return found | {

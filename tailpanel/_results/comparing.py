@@ -63,7 +63,7 @@ def compare(
         The name of a coordinate, labels, or `nearby(...)`. By default the pool is the whole panel.
     across
         A dimension such as "model", whose members are averaged, and whose spread is then the noise.
-        Members that both sides have are paired.
+        If both sides have it, its members are paired by label, and any others are left out.
     relative
         True gives b / a - 1, with Fieller's interval. A pool's is the ratio of its means.
     **options

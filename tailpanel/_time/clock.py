@@ -39,12 +39,15 @@ class Clock(NamedTuple):
     month_starts: Array
     day_parts: Array
     share: Array | float = 1.0
+    are_losses: Array | None = None  # (series, level): what `signs` decided on the whole record
 
     def shares(self, n_series: int) -> Array:
         return np.broadcast_to(self.share, n_series)
 
     def of_rows(self, rows: slice) -> "Clock":
-        return self._replace(share=np.asarray(self.share)[rows]) if np.ndim(self.share) else self
+        share = np.asarray(self.share)[rows] if np.ndim(self.share) else self.share
+        losses = None if self.are_losses is None else self.are_losses[rows]
+        return self._replace(share=share, are_losses=losses)
 
     def at(self, steps: Array) -> "Clock":
         """Of some positions alone, with no pair across the rest."""

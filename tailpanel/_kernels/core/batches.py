@@ -18,7 +18,6 @@ from ..._time.clock import Clock
 from .compiling import lean, lean_kernel
 from .gaps import squeeze
 from .searching import count_at_most, quantile, with_equal_values
-from .signs import is_loss
 
 QUANTILE, COUNT, LEVEL, PERIOD = range(4)
 BATCH_VALUES = 2**19
@@ -35,9 +34,6 @@ class Thresholds:
     min_extremes: int = 5
     side: str = "both"
     per_year: float = 0  # steps of the time axis, or 0 if it holds no dates
-    typed: Array | None = (
-        None  # levels with the signs that they were given, where `values` are sizes
-    )
     varies: bool = False  # whether `values` stand for levels that vary; see `_engine.varying`
 
     def __post_init__(self) -> None:
@@ -155,8 +151,8 @@ def batches(
         share = clock.of_rows(rows).shares(len(values))
         if kind == COUNT:
             given = scaled_counts(given, share)
-        if kind == LEVEL and tail == "lower" and thresholds.typed is not None:
-            given = _lower_levels(ordered, sizes, given, thresholds.typed)
+        if kind == LEVEL and clock.are_losses is not None and not thresholds.varies:
+            given = np.where(clock.are_losses[rows], given, -given)  # the values are negated
         if thresholds.kind == "return_period":
             steps = steps_in_year(sizes, times, clock, thresholds.per_year)
             given = 1 - 1 / np.maximum(given * steps[:, None], 1)
@@ -173,13 +169,6 @@ def batches(
 def scaled_counts(counts: Array, share: Array) -> Array:
     """(series, count): as many extremes as fall to that share of the record."""
     return np.asarray(np.maximum(np.round(counts * share[:, None]), 1))
-
-
-def _lower_levels(ordered: Array, sizes: Array, given: Array, typed: Array) -> Array:
-    """On the scale of `ordered`, which holds the negated values."""
-    n_below = find_levels(ordered, sizes, -given, LEVEL)[1]
-    n_negative = find_levels(ordered, sizes, np.zeros_like(given), LEVEL)[1]
-    return np.where((typed < 0) | is_loss(n_below, n_negative, sizes[:, None]), given, -given)
 
 
 @lean_kernel

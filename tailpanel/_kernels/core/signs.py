@@ -5,22 +5,16 @@ import numpy as np
 from ..._base.types import Array
 
 
-def is_loss(n_below: Array, n_negative: Array, n_values: Array) -> Array:
+def is_loss(values: Array, levels: Array) -> Array:
     """Whether a positive level for the lower tail is the size of a loss, as a value at risk is.
 
-    It is if most of the series lies below it and some of it below 0. Else it stands as it is.
+    It is if most of a series lies below it and some of it below 0. Else it stands as it is. Both
+    have time last, and so has the result, with a length of 1.
     """
-    return np.asarray((2 * n_below > n_values) & (n_negative > 0))
-
-
-def signed_levels(values: Array, levels: Array, tail: str, side: str) -> Array:
-    """The levels that `values`, (..., time), are compared with. They broadcast against those."""
-    if tail != "lower" or side != "both":
-        return levels
     counts = (values < levels, values < 0, np.isfinite(values + levels))
     n_below, n_negative, n_values = (np.sum(own, axis=-1, keepdims=True) for own in counts)
     are_sizes = ~np.any(levels < 0, axis=-1, keepdims=True)
-    return np.where(are_sizes & is_loss(n_below, n_negative, n_values), -levels, levels)
+    return np.asarray(are_sizes & (2 * n_below > n_values) & (n_negative > 0))
 
 
 def excess_over(values: Array, levels: Array, tail: str) -> Array:
