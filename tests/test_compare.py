@@ -38,6 +38,8 @@ def test_each_pool_is_tested_as_a_panel_of_its_own():
     assert alone.pooled_difference_p.item() == pytest.approx(
         2 * stats.t.sf(difference / sum(variances) ** 0.5, free)
     )
+    half = stats.t.ppf(0.975, free) * sum(variances) ** 0.5
+    assert alone.pooled_difference_upper.item() == pytest.approx(difference + half)
     np.testing.assert_allclose(found.value_a.squeeze(), gamma(A))
     np.testing.assert_allclose(found.value_b.squeeze(), gamma(B))
     near = tp.compare(A, B, pool=tp.nearby(1), **ASKED)

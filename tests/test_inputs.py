@@ -69,6 +69,9 @@ def test_levels_of_another_calendar_are_stretched_and_its_dates_refused():
     )
     short = xr.DataArray(np.arange(360) / 359, {"dayofyear": np.arange(1, 361)})
     assert tp.events(plain, threshold=short)["size"].sum() == 182
+    leap = plain.pad(time=(0, 1)).assign_coords(time=pd.date_range("2000", periods=366)).fillna(1.1)
+    with pytest.warns(tp.TailpanelWarning, match="Nearly every step"):
+        assert tp.events(leap, threshold=short).iloc[-1].excess > 0.1
     with pytest.raises(tp.InputError, match="only some days"):
         tp.events(values, threshold=level[100:])
     with pytest.raises(tp.InputError, match="360 days"):
@@ -288,3 +291,34 @@ def test_a_level_of_one_series_or_of_other_series():
     for strangers in (LEVELS.rename(asset="station"), LEVELS.to_series().add_prefix("x")):
         with pytest.warns(tp.TailpanelWarning, match="not those of the series"):
             tp.tail_index(RETURNS, threshold=strangers, **AS_LEVEL)
+
+
+def test_series_that_are_numbered_get_their_levels_by_number():
+    numbered = RETURNS.assign_coords(asset=[0, 1, 2])
+    found = tp.extremal_index(numbered, threshold=pd.Series([2.0, 2.5, 3.0]), **AS_LEVEL)
+    assert found.extremal_index_threshold.values.tolist() == [[2], [2.5], [3]]
+    assert (
+        tp.extremal_index(numbered, threshold=pd.Series([0.8, 0.9, 0.95])).sizes["threshold"] == 3
+    )
+    assert (
+        tp.extremal_index(numbered, threshold=pd.Series([2.0, 3]), **AS_LEVEL).sizes["threshold"]
+        == 2
+    )
+
+
+def test_a_driver_is_screened_in_the_tail_that_is_asked_of_it():
+    """Its lows have a season, and its highs have none."""
+    driver = RETURNS[0].drop_vars("asset")
+    driver = driver.where((driver > 0) | (driver.time.dt.month > 3), 9 * driver)
+    with pytest.warns(tp.TailpanelWarning, match="In the driver"):
+        tp.extremogram(RETURNS, given=driver)
+    assert tp.extremogram(RETURNS, given=driver, tail="upper").extremogram[0, 0, 0] == 1
+
+
+@pytest.mark.parametrize(
+    ("kind", "level", "words"),
+    [("return_period", 0, "positive"), ("quantile", 1, "between"), ("count", 2.5, "whole")],
+)
+def test_a_level_must_suit_its_kind(kind, level, words):
+    with pytest.raises(tp.ArgumentError, match=words):
+        tp.outlook(RETURNS, today=level, level_kind=kind)

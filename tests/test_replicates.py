@@ -1,6 +1,7 @@
 """Intervals, pools and comparisons, against their formulas."""
 
 import io
+import tracemalloc
 import weakref
 
 import dask.array
@@ -14,6 +15,9 @@ from scipy.stats import t
 from series import autoregression, daily, lopsided, noise
 
 import tailpanel as tp
+from tailpanel._analyses._calling import job_of
+from tailpanel._engine.lifting import lift
+from tailpanel._results import catalogue
 
 pytestmark = pytest.mark.filterwarnings("ignore:In .* series")
 ASKED = {"threshold": 0.9}
@@ -310,3 +314,81 @@ def test_a_later_pass_reads_lazy_values_again_and_holds_none():
     values = dask.array.map_blocks(chunk, chunks=((2,) * 12, (600,)), meta=np.empty((0, 0)))
     tp.forecast(xr.DataArray(values, dims=("asset", "time"))).compute(scheduler="synchronous")
     assert len(most) >= 24 and max(most) <= 4
+
+
+@pytest.mark.parametrize("tail", ["upper", "lower"])
+def test_a_mean_s_interval_joins_the_halves_and_the_cases(tail):
+    """At so common a level nothing stands in, and the cases are the plain count."""
+    sign, values = 1 if tail == "upper" else -1, noise(2400, 1)[0]
+    asked = {"today": sign, "level_kind": "level", "within": 1, "tail": tail}
+    data = daily(sign * values[None])
+    found = tp.aftermath(data, interval=True, **asked).squeeze()
+
+    def mean_after(part):
+        return sign * tp.aftermath(part, **asked).aftermath_mean.values.ravel()
+
+    first, second, _ = literal.halves(mean_after, data)
+    bias = np.mean(first + second) / 2 - mean_after(data)[0]
+    halves = t.ppf(0.975, 23) * np.mean(literal.departures(mean_after, data) ** 2) ** 0.5
+    starts = np.flatnonzero(values[:-1] > 1)
+    cases, worth, z = values[starts + 1], 1 + (np.diff(starts) > 1).sum(), 1.959964
+    counted, base = z * cases.std() / np.sqrt(worth - 1), np.quantile(cases, 0.8)
+    beyond_largest = np.maximum(cases - base, 0).mean() / 0.2 + 0.4 / 0.6 * (cases.max() - base)
+    harmful = np.hypot(
+        halves * (1 + 23**-0.5) + max(-bias, 0), counted + z**2 / worth * beyond_largest
+    )
+    mild, extreme = (sign * found[f"aftermath_mean_{end}"] for end in ("lower", "upper")[::sign])
+    assert extreme == pytest.approx(cases.mean() + harmful)
+    assert mild == pytest.approx(cases.mean() - max(halves + max(bias, 0), counted))
+
+
+@pytest.mark.parametrize(
+    ("kind", "level"), [("return_period", 0.5), ("count", 13), ("quantile", 0.995)]
+)
+def test_each_kind_of_threshold_knows_its_number_of_extremes(kind, level):
+    data = daily(np.resize([1.0, 0], 2400) * noise(2400, 1) ** 2)
+    found = tp.extremogram(data, lags=[1], threshold=level, threshold_kind=kind, interval=True)
+    extremes, z = (
+        {"return_period": 2400 / 365.2425 / 0.5, "count": 13}.get(kind, 12),
+        t.ppf(0.975, 23),
+    )
+    assert found.extremogram_upper == pytest.approx(z**2 / (extremes + z**2))
+
+
+def test_the_plan_counts_the_pools_sums_for_each_group_of_times(tmp_path):
+    asked = {
+        "analyses": "tail_index",
+        "curves": False,
+        "pool": "lon",
+        "interval": True,
+        "dry_run": True,
+    }
+    one, four = (tp.run(field(), tmp_path / "c.zarr", by=by, **asked) for by in (None, "season"))
+    assert four.scratch == 4 * one.scratch > 8 * 23 * 6
+
+
+def test_a_short_series_is_drawn_further_in_every_cell_of_a_curve():
+    values = np.concatenate([autoregression(2400, 10, rho, 1) for rho in (0.2, 0.8)])
+    values[0, 1200:] = np.nan
+    found = tp.estimate(daily(values), shrink=True, threshold=0.9, x=[0.25, 0.5, 1])[
+        ["cdf", "cdf_shrunk", "cdf_reliability"]
+    ]
+    found = found.sel(increment="A1").squeeze()
+    pull = ((found.cdf_shrunk - found.cdf) / (found.cdf.mean("asset") - found.cdf))[:2].values
+    real, noisier = found.cdf_reliability.item(), np.array([[2], [1]]) / (21 / 20)
+    np.testing.assert_allclose(
+        pull, np.tile((1 - real) * noisier / (real + (1 - real) * noisier), 3), 1e-3
+    )
+
+
+@pytest.mark.parametrize("pool", [tp.nearby("300km"), "lon", True])
+@pytest.mark.parametrize("name", ["estimate", "extremogram"])
+def test_the_workspace_holds_what_pooling_takes(name, pool):
+    asked = {"data": field((12, 12), 400), "pool": pool, "shrink": True, "threshold": 0.8}
+    lift(job_of(catalogue.analyses()[name], asked | {"data": asked["data"][:, :2]}))  # to compile
+    job = job_of(catalogue.analyses()[name], asked)
+    tracemalloc.start()
+    lift(job)
+    peak = tracemalloc.get_traced_memory()[1] - 144 * job.result_bytes
+    tracemalloc.stop()
+    assert peak < job.workspace < 300e6

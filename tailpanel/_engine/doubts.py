@@ -40,7 +40,7 @@ class Counter:
         return is_level and (self.tail, self.side) == ("lower", "both")
 
     def are_losses(self, values: Array, inputs: Arrays) -> Array:
-        """(series, level): whether each number, as a size, or each array stands for its negative."""
+        """(series, level): whether each level, taken as a size, stands for its negative."""
         compared = np.broadcast_to(inputs.get("given", values), values.shape)
         each = [is_loss(compared, level) & self.has_losses for level in self._asked(values, inputs)]
         found = np.concatenate(each, axis=-1).reshape(-1, len(each))
