@@ -39,6 +39,14 @@ SHARED = {
     "the rank curves over to sizes by the tail index.",
     "alpha": "The tail index, as a number or as an array over the series. By default it is Hill's "
     "estimate.",
+    "duration": 'The numbers of steps that are taken together, such as 5; or times such as "3D" or '
+    '"6h", which the result also labels in steps.',
+    "statistic": '"total" adds up the values of a duration, and "mean" averages them.',
+    "method": '"annual" fits a GEV law to annual maxima, and "peaks" a generalised Pareto law to '
+    'three peaks a year, both by L-moments. "auto" takes annual maxima, given seven years, for '
+    "lows of what is never negative and wherever a year's third peak is no extreme any more.",
+    "year_start": 'The month in which the years of annual maxima start, such as 10 or "October". '
+    "By default it is January, or the quietest month if the extremes' season comes near January.",
     "lag": "How many steps from the extreme its neighbour lies.",
     "run_length": "How many ordinary steps it takes to end a cluster of extremes.",
     "min_extremes": "With fewer extremes than this, the result is NaN.",

@@ -36,6 +36,11 @@ def _is_number(text: str) -> bool:
     return re.fullmatch(r"[-+.,:\de]+", text, re.I) is not None
 
 
+def durations(text: str) -> list[float] | list[str]:
+    """Numbers of steps, or times such as 3D."""
+    return numbers(text) if _is_number(text) and "d" not in text.lower() else names(text)
+
+
 def word_or_truth(text: str) -> str | bool:
     return truth(text) if text.lower() in ("true", "false") else text
 

@@ -39,7 +39,14 @@ OUTLOOK_FLAGS = {
     "against_count": 32,
 }
 
-RETURN_FLAGS = {"no_data": 1, "few_events": 2, "too_far": 4, "against_count": 8}
+RETURN_FLAGS = {
+    "no_data": 1,
+    "few_events": 2,
+    "too_far": 4,
+    "against_count": 8,
+    "list_of_peaks": 16,
+}
+RETURN_METHODS = {"peaks": 1, "annual": 2}
 AFTERMATH_FLAGS = {
     "no_data": 1,
     "few_extremes": 2,

@@ -22,7 +22,8 @@ class TimeAxis:
         labels = pd.RangeIndex(self.size) if self.labels is None else self.labels
         stamps = Stamps.of(labels)
         self.order = time_order(stamps, labels)
-        self.stamps = replace(stamps, ticks=self.sorted(stamps.ticks))
+        months = None if stamps.months is None else self.sorted(stamps.months)
+        self.stamps = replace(stamps, ticks=self.sorted(stamps.ticks), months=months)
         self.times: pd.Index = self.sorted(labels)
 
     def sorted(self, values: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import numbers
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -16,7 +17,35 @@ DAY = 86_400_000_000  # in microseconds
 _TRADING_GAP_DAYS = 7
 _TRADING_SPAN_DAYS = 28
 _YEAR = 365.2425
+_LIKELY_YEARS = (1500, 2500)
 _CALENDAR_YEARS = {"360_day": 360, "noleap": 365, "all_leap": 366, "julian": 365.25}
+
+
+class Calendar(NamedTuple):
+    """When each step is. An axis without steps has one all the same, so that place 0 exists."""
+
+    elapsed: Array  # years
+    months_from_january: Array  # of the first year
+    days: float = _YEAR  # in a year
+
+    @classmethod
+    def of(cls, elapsed: Array, months: Array, days: float) -> "Calendar":
+        if not len(months):
+            return cls(np.zeros(1), np.zeros(1, np.int32), days)
+        return cls(elapsed, (months - months[0] // 12 * 12).astype(np.int32), days)
+
+    @property
+    def n_years(self) -> int:
+        return int(self.months_from_january[-1]) // 12 + 1
+
+    @property
+    def month_lengths(self) -> Array:
+        """In years."""
+        days = np.array([31, self.days - 337, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+        return np.full(12, 1 / 12) if self.days == 360 else days / self.days
+
+    def at(self, steps: Array) -> "Calendar":
+        return self.of(self.elapsed[steps], self.months_from_january[steps], self.days)
 
 
 class Clock(NamedTuple):
@@ -38,6 +67,7 @@ class Clock(NamedTuple):
     four_weeks_on: Array
     month_starts: Array
     day_parts: Array
+    calendar: Calendar
     share: Array | float = 1.0
     are_losses: Array | None = None  # (series, level): what `signs` decided on the whole record
 
@@ -64,7 +94,15 @@ class Clock(NamedTuple):
             steps.searchsorted(own).astype(np.int32)
             for own in (self.four_weeks_on[steps], self.month_starts)
         )
-        return Clock(reach, trading_reach, weekday, four_weeks_on, month_starts, day_parts)
+        return Clock(
+            reach,
+            trading_reach,
+            weekday,
+            four_weeks_on,
+            month_starts,
+            day_parts,
+            self.calendar.at(steps),
+        )
 
 
 @dataclass(frozen=True)
@@ -75,6 +113,8 @@ class Stamps:
     per_day: int | None = None  # ticks in a day; None if the stamps were numbers to begin with
     has_weekdays: bool = False
     days_in_year: float | None = None  # None unless the stamps are dates
+    months: Array | None = None  # since the year 0, for a calendar of cftime's
+    are_years: bool = False  # whether they are whole numbers that name years
 
     @classmethod
     def of(cls, labels: Any) -> "Stamps":
@@ -82,7 +122,8 @@ class Stamps:
         if index.dtype.kind in "iuf":
             if not np.isfinite(index).all():
                 raise InputError("The time coordinate has a missing value.")
-            return cls(index.to_numpy(np.float64 if index.dtype.kind == "f" else np.int64))
+            ticks = index.to_numpy(np.float64 if index.dtype.kind == "f" else np.int64)
+            return cls(ticks, are_years=are_years(ticks, index.name))
         if len(index) and hasattr(index[0], "calendar"):
             elapsed = np.asarray(index, dtype=object) - index[0]
             return cls(
@@ -90,6 +131,7 @@ class Stamps:
                 DAY,
                 False,
                 _CALENDAR_YEARS.get(index[0].calendar, _YEAR),
+                np.array([12 * date.year + date.month - 1 for date in index]),
             )
         if index.dtype.kind != "m":
             index = as_dates(index)
@@ -124,6 +166,19 @@ class Stamps:
         """In ticks."""
         return self.days_in_year and self.days_in_year * (self.per_day or DAY)
 
+    def calendar(self) -> Calendar:
+        """Of sorted stamps. Without dates or years, all steps are at one time."""
+        elapsed = self.ticks.astype(np.float64) - self.ticks[:1]
+        if self.are_years:
+            return Calendar.of(elapsed, 12 * self.ticks.astype(np.int64), _YEAR)
+        if not self.year:
+            return Calendar.of(0 * elapsed, np.zeros(len(elapsed), np.int32), _YEAR)
+        months = self.months
+        if months is None:
+            days = (self.ticks // (self.per_day or DAY)).astype("datetime64[D]")
+            months = days.astype("datetime64[M]").astype(np.int64)
+        return Calendar.of(elapsed / self.year, months, self.days_in_year or _YEAR)
+
     def describe(self, span: float) -> str:
         if self.per_day is None or np.isinf(span):
             return f"{span:g}"
@@ -131,6 +186,14 @@ class Stamps:
         units = (("day", 86_400), ("hour", 3_600), ("minute", 60), ("second", 1))
         name, length = next((unit for unit in units if seconds >= unit[1]), units[-1])
         return f"{seconds / length:g} {name}{'' if seconds == length else 's'}"
+
+
+def are_years(ticks: Array, name: object = "") -> bool:
+    if not len(ticks) or (ticks % 1).any():
+        return False
+    is_named = re.search("year|yr$", str(name), re.IGNORECASE) is not None
+    first, last = (0, 9999) if is_named else _LIKELY_YEARS
+    return bool(first <= ticks.min() and ticks.max() <= last)
 
 
 def as_dates(index: pd.Index) -> pd.DatetimeIndex:
@@ -176,6 +239,10 @@ class NeighbourRule:
         if self._trading:
             self.attrs["max_gap_trading_days"] = f"{_TRADING_GAP_DAYS} days"
 
+    @cached_property
+    def _calendar(self) -> Calendar:
+        return self._stamps.calendar()
+
     def clock(self, members: Array | None = None) -> Clock:
         """The clock of the axis, or of the positions `members`, with no pair across the rest."""
         ticks = self._stamps.ticks if members is None else self._stamps.ticks[members]
@@ -199,6 +266,7 @@ class NeighbourRule:
             four_weeks_on.astype(np.int32),
             _month_starts(ticks, self._stamps).astype(np.int32),
             _day_parts(ticks, self._stamps).astype(np.uint8),
+            self._calendar if members is None else self._calendar.at(members),
         )
 
 

@@ -28,6 +28,7 @@ def find_time_dim(data: xr.DataArray, dim: Hashable | None, option_name: str = "
     if len(found) > 1:  # a forecast's single reference time, say
         found = [name for name in found if data.sizes[name] > 1] or found
     found = found or [name for name in data.dims if data.ndim == 1 or _dates_along(data, name)]
+    found = found or [name for name in data.dims if str(name).lower() == "year"]
     if len(found) != 1:
         cause = "Several dimensions could be time" if found else "No dimension looks like time"
         raise InputError(

@@ -1,59 +1,142 @@
-"""How many years a record holds, whatever its step, its season and its gaps."""
+"""How many years a record holds, whatever its step, its season and its gaps.
+
+All of it follows from the times of a series' valid values, so a NaN means what an absent row does.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._base.types import Array
-from ..._time.clock import Clock
-from ..core.compiling import lean_kernel
+from ..._time.clock import Calendar
+from ..core.compiling import lean, lean_kernel
+
+_BRIDGED = 10 / 365.25  # years; a longer wait is an outage, and a shorter one a scattered gap
+_SAME_STEP = 1.5  # waits up to so many times a step are that step, as February's and July's are
+_COMMON = 0.05  # the share of the waits that a step must have
+_FOR_OWN_STEP = 30  # values that a year needs to show a step of its own
+_HOURS_IN_WEEK = 168
+_OPEN = 0.955  # the share of weekdays that are no holidays
+_MOST_IN_LIST = 25  # values a year; an irregular series with fewer is a list of peaks
 
 
-def years_covered(times: Array, sizes: Array, clock: Clock, per_year: float) -> tuple[Array, Array]:
-    """For each series: the years that its values cover, and the share of their steps it has.
+class Coverage(NamedTuple):
+    """Of a few series. Times are in years, and months count from the January of the first year."""
 
-    A month counts from its first value to its last. Months and weekdays that a series never has
-    are no part of its year.
-    """
-    if len(clock.month_starts) == 0:
-        return sizes / per_year, np.ones(len(sizes))
-    starts, places = clock.month_starts, np.arange(len(clock.reach))
-    has_all_days = len(np.unique(clock.weekday)) == 7
-    if has_all_days:  # days that the axis itself lacks are gaps too
-        places = np.cumsum(np.mod(np.diff(clock.weekday.astype(np.int64), prepend=0) - 1, 7) + 1)
-    n_months = len(starts) - 1
-    spans, axis = np.zeros((len(sizes), -(-n_months // 12) * 12)), np.diff(starts)
-    weekdays = np.zeros((len(sizes), 7))
-    _spans(
-        times, sizes, starts, places, clock.weekday[: len(places) * has_all_days], spans, weekdays
-    )
-    usual = np.full(12, per_year / 12)
-    if not has_all_days:
-        usual[:] = [
-            np.median(own[own > 0]) if own.any() else 0 for own in (axis[m::12] for m in range(12))
-        ]
-    year = np.minimum(spans.reshape(len(sizes), -1, 12).max(axis=1), usual).sum(axis=1)
-    worked = (100 * weekdays >= weekdays.sum(axis=1, keepdims=True)).mean(axis=1)
-    covered = spans.sum(axis=1)
-    return covered / year.clip(1), (sizes / (worked * covered).clip(1)).clip(max=1)
+    covered: Array  # (series, year, month): the time that is no outage
+    present: Array  # likewise: the share of the series' usual values that the month has
+    usual: Array  # (series, month): the time that a whole month of its season covers
+    seen: Array  # the share of its steps that the series has, within the covered time
+    step: Array
+    span: Array
+    has_days_off: Array  # or nights: times of the week that are no part of the series
+    is_sparse: Array
+
+    @property
+    def is_coarse(self) -> Array:
+        """Whether it has too few values to show seasons."""
+        return np.asarray(self.is_sparse | (self.step > _SAME_STEP / 12))
+
+    @property
+    def by_month(self) -> Array:
+        """(series, month): in how many years each calendar month is covered."""
+        return np.asarray(self.covered.sum(axis=1) / np.where(self.usual > 0, self.usual, np.inf))
+
+    @property
+    def years(self) -> Array:
+        """Months that a series never has are no part of its year, once a year has shown that."""
+        time = self.covered.sum(axis=(1, 2))
+        has_seasons = ~self.is_coarse & (self.span > 1)
+        years = time / np.where(has_seasons, self.usual.sum(axis=1), 1)
+        return np.where(self.is_sparse, self.span, years)
+
+
+def coverage(times: Array, sizes: Array, calendar: Calendar, is_complete: Array) -> Coverage:
+    """`times` and `sizes` are as in a batch. Series that are complete are all alike."""
+    if is_complete.all() and len(sizes) > 1:
+        one = coverage(times[:1], sizes[:1], calendar, is_complete[:1])
+        return Coverage(*(np.repeat(part, len(sizes), axis=0) for part in one))
+    n_series, n_years = len(sizes), calendar.n_years
+    covered, stepped = np.zeros((2, n_series, 12 * n_years))
+    hours, (step, regular) = np.zeros((n_series, _HOURS_IN_WEEK)), np.zeros((2, n_series))
+    hour = (24 * calendar.days * calendar.elapsed + 1e-3).astype(np.int64) % _HOURS_IN_WEEK
+    axis = (calendar.elapsed, calendar.months_from_january, hour)
+    _cover(times, sizes, *axis, covered, stepped, hours, step, regular)
+    covered, stepped = (own.reshape(n_series, n_years, 12) for own in (covered, stepped))
+    span = _span(times, sizes, calendar)
+    is_sparse = (sizes > 2) & (regular < 0.5) & (sizes < _MOST_IN_LIST * span)
+    span = span + np.where(is_sparse, span / (sizes - 1).clip(1), step)
+    open_share = _open_share(hours, step * 24 * calendar.days)
+    # A month of weekly values may cover five weeks; one value a month covers it whatever its date.
+    longest = np.where(step[:, None] < _BRIDGED, calendar.month_lengths, np.inf)
+    usual = np.minimum(covered.max(axis=1), longest)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        density = stepped.sum(axis=(1, 2)) / covered.sum(axis=(1, 2))
+        present = np.nan_to_num(stepped / (density[:, None] * usual)[:, None])
+    seen = np.where(is_sparse, 1, np.fmin(density / open_share + 1e-9, 1))
+    return Coverage(covered, present, usual, seen, step, span, open_share < 1, is_sparse)
+
+
+def _span(times: Array, sizes: Array, calendar: Calendar) -> Array:
+    span, (rows,) = np.zeros(len(sizes)), np.nonzero(sizes)
+    span[rows] = calendar.elapsed[times[rows, sizes[rows] - 1]] - calendar.elapsed[times[rows, 0]]
+    return span
+
+
+def _open_share(hours: Array, step_in_hours: Array) -> Array:
+    """The share of the week in which each series ever has values, less a market's holidays."""
+    used = (hours > _COMMON * hours.max(axis=1, keepdims=True)).sum(axis=1)
+    share = used * np.maximum(step_in_hours, 1) / _HOURS_IN_WEEK
+    return np.where((share > 0) & (share < 0.9) & (step_in_hours < 36), _OPEN * share, 1)
 
 
 @lean_kernel
-def _spans(
+def _cover(
     times: Array,
     sizes: Array,
-    starts: Array,
-    places: Array,
-    weekday: Array,
-    spans: Array,
-    weekdays: Array,
+    elapsed: Array,
+    months: Array,
+    hour: Array,
+    covered: Array,
+    stepped: Array,  # the time that the values themselves stand for
+    hours: Array,
+    steps: Array,
+    regular: Array,
 ) -> None:
     for i in range(len(sizes)):
         own, n, first = times[i], sizes[i], 0
-        for month in range(len(starts) - 1):
-            stop = min(n, first + starts[month + 1] - starts[month])
-            while stop > first and own[stop - 1] >= starts[month + 1]:
-                stop -= 1
-            if stop > first:
-                spans[i, month] = places[own[stop - 1]] - places[own[first]] + 1
+        steps[i], regular[i] = _step_of(elapsed, own, 0, n)
+        while first < n:  # year by year, since a gauge that was read daily may now be hourly
+            stop, next_year = first, 12 * (months[own[first]] // 12 + 1)
+            while stop < n and months[own[stop]] < next_year:
+                stop += 1
+            step = steps[i]
+            if stop - first >= _FOR_OWN_STEP:
+                step = _step_of(elapsed, own, first, stop)[0]
+            for t in range(first, stop):
+                wait = elapsed[own[t + 1]] - elapsed[own[t]] if t + 1 < n else np.inf
+                one_step = wait if wait <= _SAME_STEP * step else step
+                stepped[i, months[own[t]]] += one_step
+                covered[i, months[own[t]]] += wait if wait <= _BRIDGED else one_step
+                hours[i, hour[own[t]]] += 1
             first = stop
-        for t in range(n if len(weekday) and n < len(weekday) else 0):
-            weekdays[i, weekday[own[t]]] += 1
+
+
+@lean
+def _step_of(elapsed: Array, times: Array, first: int, stop: int) -> tuple[float, float]:
+    """The shortest wait that is common, and the share of the waits that it has."""
+    passed = 0.0
+    while True:
+        shortest = np.inf
+        for t in range(first, stop - 1):
+            wait = elapsed[times[t + 1]] - elapsed[times[t]]
+            shortest = wait if passed < wait < shortest else shortest
+        if shortest == np.inf:
+            return passed / _SAME_STEP, 0.0
+        total, count, passed = 0.0, 0, _SAME_STEP * shortest
+        for t in range(first, stop - 1):
+            wait = elapsed[times[t + 1]] - elapsed[times[t]]
+            is_alike = (wait >= shortest) & (wait <= passed)
+            total, count = total + wait * is_alike, count + is_alike
+        if count >= _COMMON * (stop - 1 - first):
+            return total / count, count / (stop - 1 - first)

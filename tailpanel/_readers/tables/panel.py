@@ -11,6 +11,7 @@ from ..._base.errors import InputError, TailpanelError, listing, option
 from ..._base.notices import notice
 from ..._base.types import Array
 from ..._files.locations import Location
+from ..._time.clock import are_years
 from .. import vocabulary
 from ..files import stem, unpack
 from ..missing import CodeSurvey, blank_codes, codes_notice
@@ -74,7 +75,7 @@ class Account:
 
     def _notice_times(self, times: Array, options: ReadOptions) -> None:
         if times.dtype.kind != "M":
-            if options.time is None:
+            if options.time is None and not (times.dtype.kind in "iuf" and are_years(times)):
                 notice(
                     "No dates were found, so seasons and gaps are not known. Name their columns "
                     f"with {option('time')}; time=False (--no-time) numbers the rows."

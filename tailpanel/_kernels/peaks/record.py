@@ -1,0 +1,106 @@
+"""All that a fit needs of some series: their separate peaks, annual maxima and years."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.types import Array
+from ..._time.clock import Calendar
+from .annual import Maxima, annual_maxima
+from .declustering import Peaks, Series, separate_peaks
+from .years import Coverage
+
+N_SHOWN = 60  # peaks
+_PEAKS_IN_YEAR = 3
+_WANTED_PEAKS = 20
+_SPARE = 3  # times as many peaks are kept, for ties and for halves
+_FEWEST_YEARS = 4  # that can show how events crowd into some of them
+_FEW_GAPS = 0.9  # annual maxima with more of their steps are taken as they are
+
+
+class Record(NamedTuple):
+    """Of a few series, with the tail turned upwards."""
+
+    peaks: Peaks
+    maxima: Maxima
+    years: Array  # in which events would have been seen
+    n_wanted: Array  # of the peaks, to fit
+    dispersion: Array  # the variance of their yearly number over its mean, and 1 at least
+    seen: Array  # the share of a year's events that scattered gaps leave
+    is_sparse: Array
+    share: Array  # of the whole record
+
+    def part(self, is_kept: Array, share: Array) -> "Record":
+        """Of the events at the steps that are kept, which hold that share of the record."""
+        heights = np.where(is_kept[self.peaks.times], self.peaks.heights, -np.inf)
+        maxima = np.where(is_kept[self.maxima.times], self.maxima.heights, np.nan)
+        return self._replace(
+            peaks=self.peaks._replace(heights=-np.sort(-heights)),
+            maxima=self.maxima._replace(heights=maxima),
+            years=self.years * share,
+            n_wanted=np.round(self.n_wanted * share).astype(np.int64),
+            share=self.share * share,
+        )
+
+
+def record_of(
+    series: Series,
+    calendar: Calendar,
+    cover: Coverage,
+    share: Array,
+    commonest: float,
+    year_start: int | None = None,
+) -> Record:
+    """It keeps the peaks that a return period of `commonest` years needs."""
+    wanted = np.maximum(_PEAKS_IN_YEAR * cover.years * cover.seen + 1e-6, _WANTED_PEAKS * share)
+    most = np.maximum(_SPARE * wanted, cover.years / commonest) + N_SHOWN
+    peaks, n_peaks = separate_peaks(series, calendar.elapsed, cover, most)
+    n_wanted = np.minimum(wanted, 0.75 * n_peaks).astype(np.int64)
+    maxima = annual_maxima(series, calendar, cover, year_start)
+    floor = peaks.heights[np.arange(len(n_wanted)), n_wanted]
+    is_high = (peaks.heights >= floor[:, None]) & (peaks.heights > -np.inf)
+    seen = _events_seen(series, cover.seen, floor, is_high.sum(axis=1))
+    months = calendar.months_from_january[peaks.times] % 12
+    years = seen * _years_at_risk(cover, months, is_high)
+    years = np.where(maxima.are_given, series.sizes, years)
+    dispersion = _dispersion(maxima, maxima.year_of(peaks.times, calendar), is_high)
+    seen = np.where(cover.seen < _FEW_GAPS, seen, 1)
+    is_list = cover.is_sparse & ~maxima.are_given
+    return Record(peaks, maxima, years, n_wanted, dispersion, seen, is_list, share)
+
+
+def _events_seen(series: Series, seen: Array, floor: Array, n_events: Array) -> Array:
+    """Scattered gaps hide an event only if they take all of its steps.
+
+    With geometric lengths, where an event shows k steps on average, the share 1 - (1 - seen) / k
+    of the events show any.
+    """
+    found = np.ones(len(seen))
+    for i in np.flatnonzero((seen < 1) & (n_events > 0)):
+        steps = np.count_nonzero(series.values[i, : series.sizes[i]] >= floor[i]) / n_events[i]
+        found[i] = 1 - (1 - seen[i]) / max(steps, 1)
+    return found
+
+
+def _counts(bins: Array, is_counted: Array, n_bins: int) -> Array:
+    """(series, bin)."""
+    flat = (bins + n_bins * np.arange(len(bins))[:, None])[is_counted]
+    return np.bincount(flat, minlength=n_bins * len(bins)).reshape(len(bins), n_bins)
+
+
+def _years_at_risk(cover: Coverage, months: Array, is_high: Array) -> Array:
+    """Where months are covered unevenly, each one's events count over its own years."""
+    by_month, events = cover.by_month, _counts(months, is_high, 12)
+    least = np.where(by_month > 0, by_month, np.inf).min(axis=1)
+    # A record that ends in midyear has one year more of some months.
+    is_uneven = (1.05 * least + 1.1 < by_month.max(axis=1)) & ~cover.is_coarse & is_high.any(axis=1)
+    rate = (events / by_month.clip(1)).sum(axis=1)
+    return np.where(is_uneven, events.sum(axis=1) / rate.clip(1e-9), cover.years)
+
+
+def _dispersion(maxima: Maxima, years: Array, is_high: Array) -> Array:
+    is_whole = np.isfinite(maxima.heights)
+    counts, n = _counts(years, is_high, is_whole.shape[1]) * is_whole, is_whole.sum(axis=1)
+    mean = counts.sum(axis=1) / n.clip(1)
+    variance = ((counts - mean[:, None]) ** 2 * is_whole).sum(axis=1) / (n - 1).clip(1)
+    return np.where(n >= _FEWEST_YEARS, np.maximum(variance / mean.clip(1e-9), 1), 1)
