@@ -1,125 +1,214 @@
-"""The peaks of separate events, and a generalised Pareto law for the highest."""
+"""A law for each series, by annual maxima or by peaks over a threshold."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from statistics import NormalDist
 
 import numpy as np
 
 from ..._base.types import Array
-from ..._time.clock import Clock
 from ..core.batches import QUANTILE, find_levels
-from ..core.bits import either
-from ..core.compiling import lean_kernel, summing
-from .years import years_covered
+from .draws import Borrowed, draw_quantiles, drawn_shapes, scores
+from .laws import Law, Moments, gev_shape, gev_with_shape, logged, pareto_fit, reaching
+from .record import Record
 
-_PEAKS_IN_YEAR = 3
-_APART = 3 / 365.25  # years; closer peaks belong to one event
-_WANTED_PEAKS, _FEWEST_PEAKS = 20, 10
-
-
-class Fit(NamedTuple):
-    """Of a few series, with the tail turned upwards."""
-
-    peaks: Array  # (series, event): descending, and then -inf
-    years: Array
-    threshold: Array
-    rate: Array  # events beyond the threshold in a year
-    shape: Array
-    scale: Array
-
-    def levels(self, periods: Array) -> Array:
-        """(series, period). Levels commoner than the threshold are the record's own."""
-        found = pareto_levels(self.threshold, self.rate, self.shape, self.scale, periods)
-        is_common = self.rate[:, None] * periods < 1
-        if is_common.any():
-            n = np.isfinite(self.peaks).sum(axis=1)
-            share = (self.years[:, None] / periods - 0.5) / (n[:, None] - 1).clip(1)
-            counted = -find_levels(-self.peaks, n, share.clip(0, 1), QUANTILE)[0]
-            found = np.where(is_common, np.where(share <= 1, counted, np.nan), found)
-        return found
+FEWEST_MAXIMA = 7
+_FEWEST_PEAKS = 10
+_FEWEST_IN_HALF = 3  # what three L-moments need
+# The threshold of three peaks a year lies so many L-scales of the annual maxima below their mean.
+# It is 2.4 for a Gumbel law, and more where a season has room for one event only.
+_SUNK = 3.3
+_COUNT_RISKS = 4  # times the risk of a limit
+_CLEAR_OF_ZERO = 20  # L-scales; lows that lie further from 0 need no logarithm
 
 
-def pareto_levels(
-    threshold: Array, rate: Array, shape: Array, scale: Array, periods: Array
-) -> Array:
-    from scipy.special import boxcox
+@dataclass(frozen=True)
+class Fit:
+    """Of a few series, with the tail turned upwards. The arrays are (series,)."""
 
-    growth = boxcox(rate[..., None] * periods, shape[..., None])
-    return np.asarray(threshold[..., None] + scale[..., None] * growth)
+    record: Record
+    is_annual: Array
+    is_log: Array
+    borrowed: Borrowed | None = None
 
+    @classmethod
+    def of(cls, record: Record, method: str, has_floor: Array) -> "Fit":
+        """`has_floor` says which series are lows of what is never negative.
 
-def fitted(
-    values: Array, times: Array, sizes: Array, clock: Clock, per_year: float, duration: int = 1
-) -> Fit:
-    """`values` and `times` are as in a batch."""
-    # Values that are a season or more apart are all separate events.
-    apart = round(_APART * per_year) + duration - 1 if per_year > 3 else -1
-    peaks = np.empty((len(values), values.shape[1] // max(apart + 1, 1) + 2), values.dtype)
-    n = np.zeros(len(values), np.int64)
-    _peaks(values, times, sizes, apart, peaks, n)
-    peaks = peaks[:, : n.max() + 1]
-    peaks = -np.sort(np.where(np.arange(peaks.shape[1]) < n[:, None], -peaks, np.inf)).astype(float)
-    years, seen = years_covered(times, sizes, clock, per_year)
-    share = clock.shares(len(values))
-    wanted = np.minimum(np.maximum(_PEAKS_IN_YEAR * years * seen, _WANTED_PEAKS * share), 0.75 * n)
-    threshold, k, shape, scale = found = np.full((4, len(values)), np.nan)
-    _pareto(peaks, n, wanted.astype(np.int64), np.maximum(_FEWEST_PEAKS * share, 3), found)
-    # Scattered gaps hide an event only if they take all of its steps.
-    for i in np.flatnonzero(seen < 1):
-        steps = np.count_nonzero(values[i, : sizes[i]] > threshold[i]) / k[i]
-        years[i] *= 1 - (1 - seen[i]) ** np.fmax(1 + (steps - 1) / seen[i].clip(1e-9), 1)
-    return Fit(peaks, years, threshold, k / years, shape, scale)
+        "auto" takes annual maxima, if there are enough, for such lows and wherever a third peak
+        in a year is no extreme any more.
+        """
+        heights, n_series = record.maxima.heights, len(has_floor)
+        moments = Moments.of(heights)
+        is_near_zero = ~(-moments.l1 > _CLEAR_OF_ZERO * moments.l2)
+        is_log = has_floor & is_near_zero & (method != "peaks")
+        is_annual = np.full(n_series, method == "annual")
+        if method == "auto":
+            threshold = cls(record, is_annual, np.zeros(n_series, bool))._peaks[0]
+            has_sunk = ~(moments.l1 - threshold < _SUNK * moments.l2)
+            is_annual = (moments.n >= FEWEST_MAXIMA * record.share) & (has_sunk | is_log)
+            is_annual = record.maxima.are_given | (is_annual & ~record.is_sparse)
+        is_log &= is_annual | (record.peaks.heights[:, 0] < 0)
+        return cls(record, is_annual, is_log)
 
+    def part(self, is_kept: Array, share: Array) -> "Fit":
+        """By the same method."""
+        return replace(self, record=self.record.part(is_kept, share))
 
-@summing
-def _total(values: Array, n: int) -> float:
-    total = 0.0
-    for t in range(n):
-        total += values[t]
-    return total
+    def borrowing(self, shape: Array, variance_left: Array) -> "Fit":
+        return replace(self, borrowed=Borrowed(shape, self.law.shape[:, 0], variance_left))
 
+    @cached_property
+    def _peaks(self) -> Array:
+        record = self.record
+        fewest = np.maximum(_FEWEST_PEAKS * record.share, _FEWEST_IN_HALF)
+        heights = logged(record.peaks.heights, self.is_log[:, None])
+        return pareto_fit(heights, np.where(self.is_annual, 0, record.n_wanted), fewest)
 
-@lean_kernel
-def _peaks(values: Array, times: Array, sizes: Array, apart: int, peaks: Array, n: Array) -> None:
-    """Two peaks are separate if the values between fall halfway from the lower to the mean."""
-    for i in range(len(values)):
-        row, own = values[i], times[i]
-        mean = _total(row, sizes[i]) / max(sizes[i], 1)
-        peak, trough, at, count = -np.inf, np.inf, 0, np.uint64(0)
-        # No branch on the values, which the processor could not foresee.
-        for t in range(np.uint64(sizes[i])):
-            value, peaks[i, count] = np.float64(row[t]), peak
-            lower = value if value < peak else peak
-            has_fallen = (own[t] - at > apart) & (2 * trough <= lower + mean)
-            is_new = (value > mean) & (peak > mean) & (has_fallen | (apart < 0))
-            is_top = is_new | ((value > mean) & (value > peak))
-            count, at = count + np.uint64(is_new), at + is_top * (own[t] - at)
-            peak = either(is_top, value, peak)
-            trough = either(is_top, np.inf, value if value < trough else trough)
-        peaks[i, count], n[i] = peak, np.int64(count) + (peak > mean)
-
-
-@lean_kernel
-def _pareto(peaks: Array, n: Array, wanted: Array, fewest: Array, out: Array) -> None:
-    """By L-moments (Hosking and Wallis, 1987), above a threshold that splits no tie."""
-    for i in range(len(peaks)):
-        row, k = peaks[i], wanted[i]
-        while 0 < k < n[i] and row[k] == row[k - 1]:
-            k += 1
-        if k < fewest[i] or k == n[i] or row[0] == row[k - 1]:
-            continue
-        threshold, first, second = (row[k - 1] + row[k]) / 2, 0.0, 0.0
-        unit, n_tied, tied_pairs = np.inf, 0, 0
-        for j in range(k):
-            first += (row[j] - threshold) / k
-            second += (row[j] - threshold) * (k - 1 - 2 * j) / (k * (k - 1))
-            n_tied = n_tied + 1 if row[j] == row[j + 1] else 0
-            tied_pairs += n_tied
-            unit = unit if n_tied else min(unit, row[j] - row[j + 1])
-        # Rounded peaks differ by a third of a unit where they tie, and lie low in their unit.
-        second += tied_pairs * unit / (3 * k * (k - 1))
-        first -= unit**2 / (12 * first) * (tied_pairs > 0)
-        # A law that ends short of the largest peak is impossible, so it ends there at least.
-        shape = max(
-            2 - first / second, -first / (row[0] + unit * (tied_pairs > 0) / 2 - threshold - first)
+    @cached_property
+    def _maxima(self) -> tuple[Moments, Array, Array]:
+        """The L-moments and the largest of those that are not 0, and the number of zeros."""
+        heights = logged(self.record.maxima.heights, self.is_log[:, None])
+        n_zeros, heights = (
+            (heights == np.inf).sum(axis=1),
+            np.where(heights < np.inf, heights, np.nan),
         )
-        out[0, i], out[1, i], out[2, i], out[3, i] = threshold, k, shape, first * (1 - shape)
+        moments = Moments.of(heights)
+        fewest = np.maximum(FEWEST_MAXIMA * self.record.share, _FEWEST_IN_HALF)
+        is_usable = (moments.n >= fewest) & (moments.l2 > 0) & self.is_annual
+        n_zeros = np.where(self.is_annual & (moments.n + n_zeros >= fewest), n_zeros, 0)
+        moments = moments._replace(t3=np.where(is_usable, moments.t3, np.nan))
+        return moments, np.fmax.reduce(heights, axis=1), n_zeros
+
+    @property
+    def years(self) -> Array:
+        n_maxima = np.isfinite(self.record.maxima.heights).sum(axis=1)
+        return np.where(self.is_annual, n_maxima * self.record.seen, self.record.years)
+
+    @cached_property
+    def law(self) -> Law:
+        """A borrowed shape keeps the series' own mean excess, or its own l1 and l2."""
+        threshold, n_beyond, shape, scale = self._peaks
+        moments, largest, n_zeros = self._maxima
+        annual_shape = gev_shape(moments.t3)
+        if self.borrowed is not None:
+            borrowed = np.minimum(self.borrowed.shape, 0.95)  # the mean must be finite
+            scale, shape = scale * (1 - borrowed) / (1 - shape), borrowed
+            annual_shape = np.where(np.isnan(annual_shape), np.nan, borrowed)
+        annual_shape = reaching(largest, moments, annual_shape)
+        location, annual_scale = gev_with_shape(moments, annual_shape)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            by_peaks = (threshold, n_beyond / self.record.years, shape, scale)
+            zero_rate = np.where(n_zeros > 0, np.log1p(n_zeros / moments.n), 0)
+        by_maxima = (location, 1 / self.record.seen, annual_shape, annual_scale)
+        chosen = np.where(self.is_annual, by_maxima, by_peaks)
+        return Law(*(part[:, None] for part in (*chosen, self.is_log, zero_rate)))
+
+    @cached_property
+    def draws(self) -> Law:
+        """Peaks that crowd into few years are worth fewer, by the dispersion of their counts."""
+        from scipy.special import betaincinv, gammaincinv
+
+        (moments, _, n_zeros), (threshold, n_beyond, shape, scale) = self._maxima, self._peaks
+        shapes, l1, l2 = drawn_shapes(True, moments.n, moments.t3, self.borrowed)
+        scales = moments.l2[:, None] / l2
+        by_maxima = (moments.l1[:, None] - scales * l1, self.law.rate, shapes, scales)
+        worth = np.round(np.maximum(n_beyond / self.record.dispersion, _FEWEST_PEAKS / 2))
+        shapes, l1, _ = drawn_shapes(False, worth, 1 / (2 - shape), self.borrowed)
+        distinct, places = np.unique(worth, return_inverse=True)
+        rates = (gammaincinv(distinct[:, None] + 0.5, scores(0)) / distinct[:, None])[places]
+        by_peaks = (
+            threshold[:, None],
+            self.law.rate * rates,
+            shapes,
+            (scale / (1 - shape))[:, None] / l1,
+        )
+        is_annual = self.is_annual[:, None]
+        chosen = [np.where(is_annual, *pair) for pair in zip(by_maxima, by_peaks, strict=True)]
+        zero_rate, dry = np.zeros(shapes.shape), n_zeros > 0
+        # Jeffreys' law for the share of dry years.
+        zero_rate[dry] = -np.log1p(
+            -betaincinv(n_zeros[dry, None] + 0.5, moments.n[dry, None] + 0.5, scores(1))
+        )
+        return Law(chosen[0], chosen[1], chosen[2], chosen[3], self.law.is_log, zero_rate)
+
+    def levels(self, periods: Array, *, drawn: bool = False) -> Array:
+        """(series, draw, period), for periods that are (series, period) or one list.
+
+        Levels that are commoner than the threshold are the record's own.
+        """
+        periods = np.broadcast_to(periods, (len(self.is_log), periods.shape[-1]))[:, None]
+        found = (self.draws if drawn else self.law).levels(periods)
+        is_common = self._has_own_levels & (self.law.rate[..., None] * periods < 1)
+        if not is_common.any():
+            return found
+        expected = self.record.years[:, None, None] / periods
+        counted = self._counted(expected * (self._count_noise(expected) if drawn else 1))
+        ceiling = (self.draws if drawn else self.law).levels(1 / self.law.rate[..., None])
+        return np.where(is_common, np.minimum(counted, ceiling), found)
+
+    def rates(self, levels: Array, *, drawn: bool = False) -> Array:
+        """The inverse of `levels`, as events in a year. `levels` are (series, draw, level)."""
+        found = (self.draws if drawn else self.law).rates(levels)
+        rate = self.law.rate[..., None]
+        is_common = self._has_own_levels & (
+            self.law.rates(levels) - self.law.zero_rate[..., None] > rate
+        )
+        if not is_common.any():
+            return found
+        counts = self._ranks(levels)
+        counts = counts * (self._count_noise(counts) if drawn else 1)
+        counted = counts / self.record.years[:, None, None]
+        return np.where(is_common, counted if drawn else np.maximum(counted, rate), found)
+
+    def level_limits(self, periods: Array, risk: float) -> Array:
+        """(end, series, period): the mild and the extreme limit, each passed with that risk.
+
+        No law suits every record, so the extreme limit is at least the peak that a Poisson count
+        may pass. Where events crowd into few years, the mild limit counts such a year once.
+        """
+        mild = draw_quantiles(self.levels(periods / self._crowding[:, None], drawn=True), risk)[0]
+        extreme = draw_quantiles(self.levels(periods, drawn=True), risk)[1]
+        expected, half_z = self.record.years[:, None] / periods, self._count_error(risk)
+        fewest = (np.sqrt(expected + half_z**2) - half_z) ** 2
+        counted = np.where(self._has_own_levels[:, 0], self._counted(fewest), np.nan)
+        return np.stack([mild, np.where(counted > extreme, counted, extreme)])
+
+    def _count_error(self, risk: float) -> Array:
+        """Half the z of a count's limit, at a risk that leaves the law's limit the usual one."""
+        z = NormalDist().inv_cdf(1 - min(_COUNT_RISKS * risk, 0.5))
+        return np.asarray(
+            z / 2 * np.sqrt(np.where(self.is_annual, 1, self.record.dispersion))[:, None]
+        )
+
+    @property
+    def _crowding(self) -> Array:
+        """About how many of the rarer events a year has, if it has any."""
+        return np.where(self.is_annual, 1, np.sqrt(self.record.dispersion))
+
+    @property
+    def _has_own_levels(self) -> Array:
+        return np.asarray(~self.record.maxima.are_given[:, None, None])
+
+    def _count_noise(self, expected: Array) -> Array:
+        """A factor for each draw, as a count's noise about so many events."""
+        from scipy.special import ndtri
+
+        error = np.sqrt(self.record.dispersion[:, None, None] / expected.clip(1))
+        return np.asarray(np.exp(ndtri(scores(2))[:, None] * error))
+
+    def _counted(self, expected: Array) -> Array:
+        """The level that so many peaks pass, with the k-th highest at k - 1/2."""
+        heights = self.record.peaks.heights
+        n = np.isfinite(heights).sum(axis=1)
+        share = (expected - 0.5).reshape(len(n), -1) / (n[:, None] - 1).clip(1)
+        found = -find_levels(-heights, n, np.nan_to_num(share).clip(0, 1), QUANTILE)[0]
+        return np.where(share <= 1, found, np.nan).reshape(expected.shape)
+
+    def _ranks(self, levels: Array) -> Array:
+        """The inverse of `_counted`. Below the lowest peak that was kept, it is not known."""
+        found = np.full(levels.shape, np.nan)
+        for i, heights in enumerate(self.record.peaks.heights):
+            if len(own := -heights[np.isfinite(heights)]):
+                found[i] = np.interp(-levels[i], own, np.arange(len(own)) + 0.5, right=np.nan)
+        return found
