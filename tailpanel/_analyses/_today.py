@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from .._base.errors import ArgumentError, option
 from .._base.options import Kind, choice, declare
 from .._base.terms import LEVEL_KINDS, TAILS
+from .._base.units import is_temperature
 from .._engine.declaration import Stage
 from ._driver import Driven
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from .._engine.inputs import Input
+    from .._engine.panel import Panel
     from .._engine.spec import Quantity, Spec
 
 
@@ -43,6 +45,13 @@ def require_levels(name: str, levels: Input, kind: str) -> None:
     """The default levels are quantiles, and would be nonsense as any other kind."""
     if kind != "quantile" and levels.is_default:
         raise ArgumentError(f"With {option('level_kind')} {kind}, give {option(name)} too.")
+
+
+def zero_is_floor(panel: Panel, kind: str) -> bool:
+    """Whether lows that were never negative cannot be. It refuses return periods without dates."""
+    if kind == "return_period" and not panel.stamps.year:
+        raise ArgumentError("Return periods are in years, but the time axis holds no dates.")
+    return not is_temperature(str(panel.data.attrs.get("units", "")))
 
 
 def level_checks(name: str, tail: str, kind: str) -> tuple[Stage, ...]:

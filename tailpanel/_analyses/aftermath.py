@@ -16,7 +16,8 @@ from .._engine.borrowing import Borrowing
 from .._engine.declaration import SHRUNK, Analysis, Column, Noise, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse, document
-from ._today import Today, level_checks, level_words, nearest, require_levels
+from ._fitting import units_of_totals
+from ._today import Today, level_checks, level_words, nearest, require_levels, zero_is_floor
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from .._kernels.core.batches import Thresholds
 
 _GRID = ("today", "within", "quantile")
-_AMOUNT = partial(Variable, units=None)
+_AMOUNT = partial(Variable, units=None, is_total=True)
 _LIMITS = Noise(gets=("limits", "pool"))
 _BY_QUANTILE = "aftermath_quantile_status"
 _ALWAYS = {
@@ -49,10 +50,12 @@ _ALWAYS = {
     _BY_QUANTILE: Variable(
         "the same for each quantile and its shortfall", _GRID, "uint8", flags=AFTERMATH_FLAGS
     ),
-    "aftermath_level": _AMOUNT("today's level", _GRID[:1], of_driver=True),
+    "aftermath_level": Variable("today's level", _GRID[:1], units=None, of_driver=True),
 }
 _AROUND = {
-    "aftermath_path": _AMOUNT("quantile of a step about a peak", ("today", "offset", "quantile")),
+    "aftermath_path": Variable(
+        "quantile of a step about a peak", ("today", "offset", "quantile"), units=None
+    ),
     "aftermath_around": _AMOUNT("quantile of the total about a peak", _GRID[::2], noise=_LIMITS),
 }
 _SHRUNK = {
@@ -139,15 +142,13 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     if steps & {"anomalies", "devolatilize", "standardize"}:
         name = panel.data.attrs.get("long_name", "prepared value")
         notice(f"The totals add up each step's {name}, and are no amounts of the original data.")
-    within, per_year = (
-        step_list("within", options.within, 1, MAX_LAG),
-        replace(thresholds, kind=kind).per_year,
-    )
+    within = step_list("within", options.within, 1, MAX_LAG)
+    units = units_of_totals(panel, max(within.max(), 2 * options.around + 1))
     inputs, driver, attrs = options.conditions(tail)
     inputs["today"], labels = options.today.values, options.today.labels
     coords = {"today": labels, "within": within, "quantile": quantiles}
     coords |= {"offset": np.arange(-options.around, options.around + 1)} if options.around else {}
-    levels = OutlookOptions(tail, tail, kind, within, None, per_year)
+    levels = OutlookOptions(tail, tail, kind, within, None, zero_is_floor(panel, kind))
     ends = (
         "",
         "_growth",
@@ -162,7 +163,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         partial(kernels.aftermath, options=settings),
         (*_ALWAYS, *(_AROUND if options.around else ()), *(_SHRUNK if options.shrink else ())),
         coords,
-        attrs | {"quantiles": quantiles.tolist(), "around": options.around},
+        attrs | {"quantiles": quantiles.tolist(), "around": options.around, "total_units": units},
         inputs,
         workspace=40_000_000 + (100 + 10 * options.around) * panel.n_time,
         driver=driver,

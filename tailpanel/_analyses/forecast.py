@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from .._base.errors import ArgumentError, option
@@ -14,13 +14,12 @@ from .._engine.borrowing import Pooled
 from .._engine.declaration import Analysis, Column, Stage, Step, Variable
 from .._engine.shared import Shared
 from ._calling import analyse, document
-from ._today import level_checks, level_words, nearest, require_levels
+from ._today import level_checks, level_words, nearest, require_levels, zero_is_floor
 
 if TYPE_CHECKING:
     import xarray as xr
     from numpy.typing import ArrayLike
 
-    from .._base.types import Array
     from .._engine.panel import Data, Panel
     from .._engine.spec import Spec
     from .._kernels.core.batches import Thresholds
@@ -110,6 +109,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     from .._engine.pools import Pools
     from .._kernels.forecast.stages import N_FEATURES, ROWS, Forecaster
     from .._kernels.outlook.chances import OutlookOptions
+    from ._stamps import stamped
 
     tail, kind = options.tail or default_tail(thresholds.side), options.level_kind
     require_levels("beyond", options.beyond, kind)
@@ -135,10 +135,9 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
             "The forecast is fitted to the panel or to labels, not to neighbourhoods."
         )
     levels, labels = options.beyond.values, options.beyond.labels
-    settings = OutlookOptions(
-        tail, tail, kind, within, None, replace(thresholds, kind=kind).per_year
-    )
-    stamps, encoding = _as_numbers(panel)
+    settings = OutlookOptions(tail, tail, kind, within, None, zero_is_floor(panel, kind))
+    numbers, none, encoding = stamped(panel)
+    stamps = np.append(numbers, none)
     own = Forecaster(settings, pools.size, bool(pools.coords), end, cut, stamps)
     gives, cells = (*_OWN, *(_HISTORY if cut else ())), len(labels) * len(within)
     held = (
@@ -194,21 +193,6 @@ def _after(panel: Panel, name: str, time: Any) -> int | None:
     return (
         None if time is None else int(panel.axis.between(option(name), slice(None, time))[-1]) + 1
     )
-
-
-def _as_numbers(panel: Panel) -> tuple[Array, dict[str, str]]:
-    """The times and one for none, with the attributes by which dates are decoded."""
-    import numpy as np
-    from xarray.coding.times import encode_cf_datetime
-
-    times = panel.axis.wall_times
-    if not panel.stamps.year or not len(times):
-        return np.append(times if times.dtype.kind in "iuf" else np.arange(len(times)), np.nan), {}
-    numbers, units, calendar = encode_cf_datetime(
-        times, "seconds since 1970-01-01", dtype=np.dtype(float)
-    )
-    none = np.nan if times.dtype.kind == "M" else numbers[0]  # other calendars have no NaT
-    return np.append(numbers, none), {"units": units, "calendar": calendar}
 
 
 def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:

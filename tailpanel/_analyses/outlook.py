@@ -17,7 +17,7 @@ from .._engine.declaration import SHRUNK, Analysis, Column, Noise, Stage, Step, 
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse, document
 from ._resampling import DRAWS, Resampling
-from ._today import Today, level_words, nearest, require_levels
+from ._today import Today, level_words, nearest, require_levels, zero_is_floor
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -175,7 +175,6 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
 
     tail = options.tail or default_tail(thresholds.side)
     next_tail, kind = options.next_tail or tail, options.level_kind
-    per_year = replace(thresholds, kind=kind).per_year  # it refuses years without dates
     within = step_list("within", options.within, 0, MAX_LAG)
     if within.min() == 0 and options.given is None:
         raise ArgumentError(
@@ -194,7 +193,9 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         require_levels(name, levels, kind)
         inputs[name], coords[name] = levels.values, levels.labels
     draws = options.settings() if options.interval else None
-    settings = kernels.OutlookOptions(tail, next_tail, kind, within, draws, per_year)
+    settings = kernels.OutlookOptions(
+        tail, next_tail, kind, within, draws, zero_is_floor(panel, kind)
+    )
     cells = math.prod(np.size(values) for values in coords.values())
     whose = (driver or Quantity.of(panel.data), Quantity.of(panel.data))
     later = [

@@ -12,6 +12,8 @@ _SECONDS = {"s": 1, "min": 60, "h": 3_600, "d": 86_400}
 _SIZES: dict[str, tuple[float, dict[str, int]]] = {
     **{name: (1e3 * size, {"m": 1}) for name, size in KILOMETRES.items()},
     **{name: (size, {"s": 1}) for name, size in _SECONDS.items()},
+    "month": (2_629_800, {"s": 1}),
+    "cfs": (0.3048**3, {"m": 3, "s": -1}),
     "cm": (1e-2, {"m": 1}),
     "mm": (1e-3, {"m": 1}),
     "l": (1e-3, {"m": 3}),
@@ -30,6 +32,7 @@ _SPELLINGS = {
     "min": "min(ute)?s?",
     "h": "h(ou)?rs?",
     "d": "days?",
+    "month": "mon(th)?s?",
     "%": "percent|pct",
     "hpa": "mb(ar)?|millibars?",
     "cumec": "cumecs|cms",
@@ -39,6 +42,15 @@ _SPELLINGS = {
 }
 _DEGREES = re.compile(r"(?:°|º|deg(?:ree)?s?)[ _.]*(?=[cfk])")
 _FACTOR = re.compile(r"(/)?\s*([^\W\d]+|%)(?:\^|\*\*)?(-?\d+)?")
+_PER_TIME = re.compile(r"\s*(/|\sper\s)\s*[a-z]+$|[ .*·][a-z]+(\^|\*\*)?(-1|⁻¹)$", re.IGNORECASE)
+_STEPS = (
+    ("year", 31_557_600),
+    ("month", 2_629_800),
+    ("day", 86_400),
+    ("h", 3_600),
+    ("min", 60),
+    ("s", 1),
+)
 _SUPERSCRIPTS = str.maketrans("⁻¹²³−", "-123-")
 
 
@@ -68,7 +80,9 @@ def are_same(first: str, second: str, step_seconds: float = 0) -> bool:
     seconds = ours.powers.pop("s", 0) - theirs.powers.pop("s", 0)
     if ours.powers != theirs.powers or abs(seconds) > (step_seconds > 0):
         return False
-    return math.isclose(ours.size, theirs.size * step_seconds**seconds, rel_tol=1e-6)
+    return math.isclose(
+        ours.size, theirs.size * step_seconds**seconds, rel_tol=0.03 if seconds else 1e-6
+    )
 
 
 def require_same_units(
@@ -84,3 +98,16 @@ def require_same_units(
 
 def is_temperature(units: str) -> bool:
     return _parsed(units).powers in ({"k": 1}, {"degc": 1}, {"degf": 1})
+
+
+def total_units(units: str, step_seconds: float) -> str:
+    """Of a sum over steps. Amounts keep theirs; rates and temperatures are times the step."""
+    unit = _parsed(units)
+    if not step_seconds or not (unit.powers.get("s", 0) < 0 or is_temperature(units)):
+        return units
+    amount = _PER_TIME.sub("", units)
+    if amount != units and are_same(amount, units, step_seconds):
+        return amount
+    name, length = next((step for step in _STEPS if step_seconds >= 0.9 * step[1]), _STEPS[-1])
+    count = step_seconds / length
+    return f"{units} {name}" if abs(count - 1) < 0.05 else f"{units} ({count:g} {name})"

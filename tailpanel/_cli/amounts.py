@@ -60,7 +60,7 @@ def return_levels(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> N
 
     `passed` counts the events beyond a level in the record's `years`.
     """
-    names = ["return_level", "return_passed", "return_years", "return_status"]
+    names = ["return_level", "return_passed", "return_years", "return_status", "return_method"]
     _print(RETURN_LEVELS, names, inputs, out, given)
 
 

@@ -60,6 +60,7 @@ class Variable:
     detail: bool = False  # a table for the screen leaves it out
     readings: Mapping[float, str] | None = None  # words for the values up to each number
     of_driver: bool = False  # with a driver, it is in the driver's units
+    is_total: bool = False  # of several steps, and so in the specification's `total_units`, if any
     is_threshold: bool = False  # it says what level the threshold came to
     flagged_by: str = ""  # the variable whose flags say where this one may mislead
     limits_of: str = ""  # what precedes _lower and _upper in its limits' names, if not its own name
@@ -84,6 +85,11 @@ class Variable:
             )
         if "shrinking" in gets:
             found[f"{name}_shrunk"] = replace(own, long_name=f"{words}, drawn towards its pool")
+        if "variance" in gets:
+            long_name = f"share of the noise variance of {name} that shrinking leaves"
+            found[f"{name}_variance_left"] = Variable(
+                long_name, self.dims, detail=True, is_added=True
+            )
         if "reliability" in gets:
             found[f"{name}_reliability"] = Variable(
                 f"share of the spread of {name} over the series that is not noise",
@@ -169,6 +175,8 @@ class Step:
     attrs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # more, by variable
     kept: Mapping[str, tuple[Shape, str]] = field(default_factory=dict)  # for later stages alone
     statistic: Callable[..., Arrays] | None = None  # for replicates: all that has `Noise`, no more
+    # Quicker still: from a block of series, a function of the steps that are kept and their shares.
+    splitter: Callable[..., Callable[[Array, Array], Arrays]] | None = None
     # For what is modelled: the least range of NAME, as NAME_lower and NAME_upper, and how far the
     # model may have moved it, as NAME_departure.
     counted_limits: Callable[..., Arrays] | None = None

@@ -234,6 +234,7 @@ class Job:
         mapping = grid_mapping(self.frame)
         for name, variable in variables.items():
             units = ((variable.of_driver and spec.driver) or spec.data).units
+            units = resolved.get("total_units", units) if variable.is_total else units
             carried = {
                 k: resolved[k] for k in CURVE_OPTIONS if k in resolved and "x" in variable.dims
             }

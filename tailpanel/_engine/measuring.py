@@ -116,7 +116,8 @@ class Measuring:
 
     @property
     def means_record(self) -> np.dtype[Any]:
-        return np.dtype([(one.name, "f8", one.cells) for one in self.shrunk])
+        """What shrinking needs of a pool: its mean, and that mean's share of a series' noise."""
+        return np.dtype([(one.name, "f8", (2, *one.cells)) for one in self.shrunk])
 
     @property
     def _numbers_each(self) -> int:
@@ -202,7 +203,7 @@ class Measuring:
             with np.errstate(invalid="ignore", divide="ignore"):
                 mean = own["estimate"] / own["known"]
             if "shrinking" in one.noise.gets:
-                means[one.name] = mean
+                means[one.name] = np.stack([mean, shrinking.common_share(own["departures"])], 1)
             pooled = {"": mean} | (_pooled_limits(one, mean, own) if one.has_pooled_limits else {})
             for ending, values in pooled.items() if "pool" in one.noise.gets else ():
                 found[f"pooled_{one.name}{ending}"] = values.astype(one.variable.dtype)

@@ -40,7 +40,7 @@ def with_noise(
         raise ArgumentError(f"{option('weights')} needs {option('pool')} or {option('shrink')}.")
     confidence = vars(options)["confidence"] if vars(options)["interval"] == "bootstrap" else None
     wanted = {"limits": confidence, "pool": options.is_pooled, "shrinking": options.shrink}
-    wanted["reliability"] = options.shrink
+    wanted |= {"reliability": options.shrink, "variance": options.shrink}
     noisy = []
     for name in step.names or ():
         variable = step.variables.get(name, analysis.variables[name])
@@ -95,7 +95,12 @@ def _with_shrinking(step: Step, measuring: Measuring, pools: Pools) -> Step:
     results = [one.name + end for one in measuring.shrunk for end in ("", *ENDS)]
     results = [name for name in results if name in names]
     kept = (measuring.own_noise, *([measuring.means] if pools.neighbourhoods else []))
-    gives = tuple(f"{one.name}_shrunk" for one in measuring.shrunk)
+    gives = tuple(
+        name
+        for one in measuring.shrunk
+        for name in one.added
+        if name.endswith(("_shrunk", "_left"))
+    )
     kernel = _Shrinking(measuring, tuple(results))
     takes = ("series", "combined", *results, *kept)
     stage = Stage(kernel, gives, takes, inputs={"labels": pools.labels}, label="Shrinking")
@@ -122,10 +127,17 @@ class _Shrinking:
                 for name in (one.name + end for end in ("", *ENDS))
                 if name in results
             )
-            mean = np.where(per_cell(pools < 0, estimate), estimate, means[one.name])
+            mean = np.where(per_cell(pools < 0, estimate), estimate, means[one.name][:, 0])
             prior = Prior(*(part[pools] for part in pooled[one.name]))._replace(mean=mean)
             length = per_cell(own["_length"], estimate)
             interval = (ends[0], ends[1]) if ends else None
-            shrunk = shrinking.shrink(estimate, own[one.name], length, prior, one.alike, interval)
+            shrunk, pull = shrinking.shrink(
+                estimate, own[one.name], length, prior, one.alike, interval
+            )
             found[f"{one.name}_shrunk"] = shrunk.reshape(given.shape).astype(given.dtype)
+            if "variance" in one.noise.gets:
+                left = shrinking.variance_left(pull, means[one.name][:, 1])
+                found[f"{one.name}_variance_left"] = np.broadcast_to(left, shrunk.shape).reshape(
+                    given.shape
+                )
         return found

@@ -9,6 +9,7 @@ which show how the statistic depends on a record's length.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -147,12 +148,14 @@ class Statistic:
     kernel: Callable[..., Arrays]
     names: tuple[str, ...]
     along_time: tuple[str, ...]  # of the kernel's inputs
+    splitter: Callable[..., Callable[[Array, Array], Arrays]] | None
 
     @classmethod
     def of(cls, step: Step, names: tuple[str, ...], *, has_noise: bool = True) -> "Statistic":
         kernel = (step.statistic if has_noise else None) or step.kernel
         assert kernel is not None
-        return cls(kernel, names, tuple(k for k, v in step.inputs.items() if STEPS in v.dims))
+        along_time = tuple(k for k, v in step.inputs.items() if STEPS in v.dims)
+        return cls(kernel, names, along_time, step.splitter if has_noise else None)
 
     def halves(
         self, sample: Sample, clock: Clock, blocks: Array, n_splits: int
@@ -160,9 +163,11 @@ class Statistic:
         lengths = in_blocks(sample.values, blocks)
         shares = lengths @ IN_FIRST_HALF[:n_splits].T / lengths.sum(axis=1, keepdims=True).clip(1)
         first, second = [], []
+        on: Callable[[Array, Array], Arrays] = partial(self._on, sample, clock)
+        on = self.splitter(sample.values, clock, **sample.inputs) if self.splitter else on
         for is_first, share in zip(IN_FIRST_HALF[:n_splits], shares.T, strict=True):
-            first.append(self._on(sample, clock, is_first[blocks], share))
-            second.append(self._on(sample, clock, ~is_first[blocks], 1 - share))
+            first.append(on(is_first[blocks], share))
+            second.append(on(~is_first[blocks], 1 - share))
         return {
             name: Halves.of(_stacked(first, name), _stacked(second, name), shares)
             for name in self.names

@@ -10,6 +10,7 @@ from .replicates import mean_of_known
 SPLITS_TO_SHRINK = 5
 MOST_ERRORS = 1.5  # the furthest that a series moves, in its pool's standard errors
 MOST_OWN_ERRORS = 2.0  # and in its own, which so few splits give only roughly
+_UNSEEN = 0.15  # a reliability up to this can pass for 0
 _POWERS = np.arange(3)
 
 
@@ -35,6 +36,12 @@ def split_means(sums: Array) -> Array:
 def mean_square(sums: Array) -> Array:
     with np.errstate(invalid="ignore", divide="ignore"):
         return mean_of_known(sums[:, 2] / sums[:, 0])
+
+
+def common_share(departures: Array) -> Array:
+    """The noise variance of a pool's mean over that of its series, from sums of `moments`."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.asarray(mean_of_known(split_means(departures) ** 2) / mean_square(departures))
 
 
 def _variance(sums: Array) -> Array:
@@ -75,12 +82,12 @@ def shrink(
     prior: Prior,
     alike: tuple[int, ...],
     interval: tuple[Array, Array] | None = None,
-) -> Array:
+) -> tuple[Array, Array]:
     """x + w (m - x), where w = s / (t + s) for a true variance t and a noise variance s.
 
     A short series is noisier than the pool's usual one, and is drawn further. The move is limited
     (Efron and Morris, 1972), so that a series that truly differs stays within its own interval.
-    Cells that are `alike` share one w, and so keep their order.
+    Cells that are `alike` share one w, and so keep their order. It also returns w.
     """
     with np.errstate(invalid="ignore", divide="ignore"):
         noisier = 1 / (length * prior.shortness)
@@ -94,4 +101,15 @@ def shrink(
             fitting = np.where(move != 0, room / move, np.nan)
             pull = np.fmin(pull, np.fmin.reduce(fitting, alike, keepdims=True))
     shrunk: Array = estimate + np.nan_to_num(pull * move)
-    return shrunk if interval is None else np.fmin(np.fmax(shrunk, interval[0]), interval[1])
+    shrunk = shrunk if interval is None else np.fmin(np.fmax(shrunk, interval[0]), interval[1])
+    return shrunk, np.nan_to_num(pull)
+
+
+def variance_left(pull: Array, common: Array) -> Array:
+    """The posterior variance over the noise's: 1 - w, and what the pool itself leaves in doubt.
+
+    `common` is the noise variance of the pool's mean over a series' own.
+    """
+    return np.asarray(
+        np.minimum(1 - pull + pull**2 * np.nan_to_num(common, nan=1) + _UNSEEN * pull, 1)
+    )

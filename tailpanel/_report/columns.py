@@ -145,7 +145,11 @@ def _plain(flag: str) -> str:
 
 def _words_of(measure: xr.DataArray) -> Words:
     words = Words.about(measure)
-    return words if _kind(measure.name) in ("return_level", "aftermath") else words.driver
+    if _kind(measure.name) == "aftermath":  # what does not add up is shown as a mean
+        return words.totals if words.adds_up else words
+    if _kind(measure.name) == "return_level":
+        return words.totals if words.adds_up or cell_labels(measure.name)[0] != "1" else words
+    return words.driver
 
 
 def _column(view: View, measure: xr.DataArray, cells: Array) -> dict[str, Any]:

@@ -21,7 +21,9 @@ from .._results.specs import settings, specs
 from .source import MOST_INPUT_BYTES, UNKNOWN, Source
 
 _OPTION_COORDS = ("threshold", "x", "lag", "today", "beyond", "within")
-_SINCE_0_3 = re.compile("tailpanel_pool_names")
+_SINCE_0_3 = re.compile("tailpanel_(pool_names|stamps)|.*_total_units")
+# Options that 0.3.0 lacked, and their defaults.
+_NEW_DEFAULTS = {"return_levels_method": "auto", "return_levels_statistic": "total"}
 _INPUT = "tailpanel_input"
 _SAMPLE = "tailpanel_sample"
 
@@ -94,6 +96,7 @@ def _as_in_0_3(found: dict[str, Any]) -> dict[str, Any]:
     pooling = [key for key in found if re.fullmatch("tailpanel_.*(labels|weights|pool)", key)]
     plain = {_digest(np.array(1.0)), _digest(np.array(0))}
     kept = {k: v for k, v in found.items() if k not in pooling and not _SINCE_0_3.fullmatch(k)}
+    kept = {k: v for k, v in kept.items() if k not in _NEW_DEFAULTS or v != _NEW_DEFAULTS[k]}
     return kept | {"tailpanel_pool or weights": sorted({found[key] for key in pooling} - plain)}
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from copy import copy
 from dataclasses import replace
 from typing import cast
 
@@ -74,6 +75,18 @@ class Words:
     def driver(self) -> "Words":
         """For the values whose extremes come first."""
         return Words(replace(self.spec, data=self.spec.driver)) if self.spec.driver else self
+
+    @property
+    def totals(self) -> "Words":
+        """For sums over several steps, whose units may be others."""
+        units = self.spec.options.get("total_units", self.spec.data.units)
+        words = copy(self)
+        words.units = _UNITS.get(units.lower(), re.sub(r"^degC\b", "°C", units))
+        return words
+
+    @property
+    def statistic(self) -> str:
+        return str(self.spec.options.get("statistic", "total"))
 
     @property
     def tail(self) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 from ..._base.terms import LEVEL_KINDS, OUTLOOK_FLAGS
 from ..._base.types import Array, Arrays
 from ..._time.clock import Clock
+from ..amounts.totals import FitOptions, Totals, fitted
 from ..core.batches import (
     COUNT,
     LEVEL,
@@ -28,7 +29,7 @@ from ..core.random import series_seeds
 from ..core.shares import wilson
 from ..core.ties import untied
 from ..curves.bootstrap import BootstrapOptions
-from ..peaks.fit import fitted
+from ..peaks.declustering import Series
 from . import counts
 from .eta import eta_of
 from .ladder import Ladder, climb
@@ -51,7 +52,7 @@ class OutlookOptions:
     level_kind: str
     within: Array
     resampling: BootstrapOptions | None
-    steps_in_year: float  # of the time axis, for records whose steps are longer than months
+    zero_is_floor: bool = True  # as in `FitOptions`
 
 
 class Part(NamedTuple):
@@ -167,14 +168,24 @@ def levels_of(
     if kind == COUNT:
         asked = find_levels(batch.ordered, batch.sizes, scaled_counts(asked, batch.share), COUNT)[0]
     elif kind == PERIOD and asked.size:
-        own = clock._replace(share=batch.share)
-        fit = fitted(batch.values, batch.times, batch.sizes, own, options.steps_in_year)
-        asked = np.where(
-            batch.fewest(1) * asked <= _FARTHEST * fit.years[:, None], fit.levels(asked), np.nan
-        )
+        asked = _return_levels(batch, clock, options, asked, tail)
     elif kind == LEVEL:
         asked = asked * _sign(tail)
     return resolve_levels(batch, asked, QUANTILE if kind == QUANTILE else LEVEL)
+
+
+def _return_levels(
+    batch: Batch, clock: Clock, options: OutlookOptions, periods: Array, tail: str
+) -> Array:
+    """As `return_levels` gives them by default."""
+    sign, series = _sign(tail), Series(batch.values, batch.times, batch.sizes)
+    is_valid = np.arange(batch.values.shape[1]) < batch.sizes[:, None]
+    is_positive = ~(is_valid & (sign * batch.values < 0)).any(axis=1) & options.zero_is_floor
+    totals = Totals(series, batch.sizes == batch.values.shape[1], np.asarray(is_positive))
+    settings = FitOptions(sign, np.ones(1, int), commonest=np.fmin.reduce(periods, None, initial=1))
+    fit = fitted(totals, clock._replace(share=batch.share), settings)
+    is_in_reach = batch.fewest(1) * periods <= _FARTHEST * fit.years[:, None]
+    return np.where(is_in_reach, fit.levels(periods)[:, 0], np.nan)
 
 
 def _fill(own: Arrays, part: Part, options: OutlookOptions, has_driver: bool) -> None:
@@ -238,8 +249,8 @@ def _shares(batch: Batch, levels: Levels) -> Array:
     """Of the values that pass each level: counted where there are enough, and else fitted."""
     passing = find_levels(batch.ordered, batch.sizes, levels.values, LEVEL)[1]
     n = batch.sizes[:, None].clip(1)
-    fitted = np.minimum(levels.chances, _FEWEST_PASSING / n)
-    return np.asarray(np.where(passing < _FEWEST_PASSING, fitted, passing / n))
+    modelled = np.minimum(levels.chances, _FEWEST_PASSING / n)
+    return np.asarray(np.where(passing < _FEWEST_PASSING, modelled, passing / n))
 
 
 def _climbed(

@@ -32,6 +32,7 @@ def section(view: View) -> Section | None:
         first = f"{words.a_step} {level_words(words.spec, cell['today'], 'tail')}"
     start = f"{'in a typical series, ' if view.n_series > 1 else ''}after {first}{words.of}"
     start += f", when {words.spec.options['when']} holds" if "when" in words.spec.options else ""
+    words = words.totals if words.adds_up else words
     sentences, bars, counts = list[str](), list[Bar](), list[str]()
     for q in sorted({nearest(cube, quantile=wanted)["quantile"] for wanted in (0.5, 0.9)}):
         total, counted, usual = (typical[name].sel(quantile=q).item() / parts for name in _TOTALS)

@@ -32,7 +32,12 @@ def section(view: View) -> Section | None:
     level, once = float(levels.median()), f"about once in {years:g} year{'s' * (years != 1)}"
     event = words.passing(level, words.tail)
     if cell["duration"] > 1:
-        total = "" if (beyond := words.beyond(level, words.tail)).startswith("a ") else "a total "
+        words = words.totals
+        total = (
+            ""
+            if (beyond := words.beyond(level, words.tail)).startswith("a ")
+            else f"a {words.statistic} "
+        )
         event = f"{total}{beyond} over {words.steps(int(cell['duration']))}"
     passed, length = (float(own[k].where(sound).sum()) for k in ("return_passed", "return_years"))
     expected = f"{length / years:,.{0 if length > 10 * years else 1}f}"

@@ -1,0 +1,114 @@
+"""A fit for the totals over each duration, and their levels kept in order."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.types import Array
+from ..._time.clock import Clock
+from ..core.batches import or_blank, row_batches
+from ..core.compiling import lean_kernel
+from ..core.gaps import squeeze
+from ..peaks.declustering import Series
+from ..peaks.fit import Fit
+from ..peaks.record import record_of
+from ..peaks.years import coverage
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    sign: int  # -1 for the lower tail
+    durations: Array
+    method: str = "auto"
+    year_start: int | None = None  # from 0 for January
+    commonest: float = 1.0  # the shortest return period that is wanted
+    is_mean: bool = False
+    zero_is_floor: bool = True  # not for temperatures
+
+
+class Totals(NamedTuple):
+    """Of a batch of series, over one duration."""
+
+    series: Series
+    is_complete: Array
+    is_positive: Array  # whether none of a series' values is negative
+
+
+def totals_of(
+    data: Array, clock: Clock, options: FitOptions
+) -> Iterator[tuple[slice, Iterator[Totals]]]:
+    """For each batch, the totals over each duration in turn, with the tail turned upwards."""
+    spare: tuple[Array, ...] = ()
+    for rows, values in row_batches(or_blank(data)):
+        spare = spare or (*np.empty((2, *values.shape), np.int32), np.zeros(len(values), bool))
+        runs, times, complete = (buffer[: len(values)] for buffer in spare)
+        is_positive = ~(np.fmin.reduce(values, axis=1, initial=0) < 0) & options.zero_is_floor
+        if options.sign < 0:
+            np.negative(values, out=values)
+        sizes, _ = squeeze(values, runs, times, complete, clock)
+        each = (_over(Series(values, times, sizes), runs, d) for d in options.durations.tolist())
+        yield rows, (Totals(series, complete, is_positive) for series in each)
+
+
+def _over(series: Series, runs: Array, duration: int) -> Series:
+    if duration == 1:
+        return series
+    totals = Series(series.values.copy(), series.times.copy(), series.sizes.copy(), duration)
+    _to_totals(totals.values, runs, totals.times, totals.sizes, duration)
+    return totals
+
+
+@lean_kernel
+def _to_totals(values: Array, runs: Array, times: Array, sizes: Array, duration: int) -> None:
+    """In place, the totals of unbroken stretches, each at the time of its last step."""
+    for i in range(len(values)):
+        row, kept = values[i], 0
+        for t in range(sizes[i] - duration + 1):
+            if runs[i, t] == runs[i, t + duration - 1]:
+                total = 0.0
+                for step in range(duration):  # a running sum would break ties by rounding
+                    total += row[t + step]
+                row[kept], times[i, kept] = total, times[i, t + duration - 1]
+                kept += 1
+        sizes[i] = kept
+
+
+def fitted(totals: Totals, clock: Clock, options: FitOptions) -> Fit:
+    series, calendar = totals.series, clock.calendar
+    cover = coverage(series.times, series.sizes, calendar, totals.is_complete)
+    share = clock.shares(len(series.sizes))
+    record = record_of(series, calendar, cover, share, options.commonest, options.year_start)
+    return Fit.of(record, options.method, totals.is_positive & (options.sign < 0))
+
+
+@dataclass(frozen=True)
+class Curves:
+    """The fits of a batch of series, one for each duration, in the units of the totals."""
+
+    fits: list[Fit]
+    is_positive: Array
+    options: FitOptions
+
+    def part(self, is_kept: Array, share: Array) -> "Curves":
+        return replace(self, fits=[fit.part(is_kept, share) for fit in self.fits])
+
+    def in_order(self, levels: Array) -> Array:
+        """(series, duration, ...). What is never negative has no negative level, and no total of
+        it falls with the duration. Where two fits cross, the more extreme one holds for both.
+        """
+        sign, is_positive = (
+            self.options.sign,
+            self.is_positive.reshape(-1, *[1] * (levels.ndim - 1)),
+        )
+        order = np.argsort(sign * self.options.durations)
+        ordered = np.empty_like(levels)
+        ordered[:, order] = np.fmax.accumulate(levels[:, order], axis=1)
+        ordered = np.where(np.isnan(levels), np.nan, sign * np.maximum(sign * ordered, 0))
+        return np.where(is_positive, ordered, levels)
+
+    def amounts(self, totals: Array) -> Array:
+        """(series, duration, ...), with the data's sign, and as means if those were asked for."""
+        parts = self.options.durations.reshape(-1, *[1] * (totals.ndim - 2))
+        return np.asarray(self.options.sign * totals / (parts if self.options.is_mean else 1) + 0.0)
