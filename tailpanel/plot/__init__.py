@@ -4,9 +4,10 @@ Each function draws on the axes given as `ax`, or else on a new figure, and retu
 `threshold` defaults to 0.95, or to the middle one. `variable` is any column of `tailpanel show`.
 """
 
-from ._amounts import aftermath, return_levels
+from ._amounts import aftermath
 from ._curves import curves
 from ._forecast import forecast, reliability
+from ._levels import depth_duration, return_levels
 from ._maps import difference, drift, map
 from ._network import network
 from ._outlook import outlook
@@ -17,6 +18,7 @@ from ._study import monte_carlo
 __all__ = [
     "aftermath",
     "curves",
+    "depth_duration",
     "difference",
     "drift",
     "extremogram",

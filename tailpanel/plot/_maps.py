@@ -10,8 +10,8 @@ from .._base.terms import FALSE_DISCOVERY_RATE
 from .._base.types import Array
 from .._engine.places import EASTING, NORTHING, east_and_north, is_named
 from ._help import picture
-from ._panel import one_per_series
-from ._style import BLUE, LIGHT, axes_for, literal, percent_tick, wrapped
+from ._panel import flagged, one_per_series
+from ._style import BLUE, LIGHT, ORANGE, axes_for, literal, percent_tick, wrapped
 
 _MOST_ARROWS = 500
 _MARKER_WIDTHS = (3.0, 11.0)  # points
@@ -28,7 +28,7 @@ def map(
 ) -> Any:
     """Any result over a grid, or over stations with a longitude and a latitude.
 
-    Series without a result are grey.
+    Series without a result are grey, and those whose status flags it are crossed.
 
     Parameters
     ----------
@@ -57,6 +57,8 @@ def map(
         size, missing = _marker_areas(ax, x, y), np.isnan(z)
         ax.scatter(x[missing], y[missing], size[missing], LIGHT, marker="x")
         drawn = ax.scatter(x[~missing], y[~missing], size[~missing], z[~missing], lw=0, **colours)
+    if (doubts := flagged(cube, variable, threshold)) is not None:
+        _cross(ax, x, y, _flattened(doubts).values & np.isfinite(z))
     ax.set_title(wrapped(label, 44), fontsize=11)
     bar = ax.figure.colorbar(
         drawn, ax=ax, fraction=0.05, extend="both" if low < high else "neither"
@@ -146,6 +148,14 @@ def drift(result: xr.Dataset, *, threshold: float | None = None, ax: Any = None)
     )
     ax.set_title("Where extremes travel next", fontsize=11)
     return ax
+
+
+def _cross(ax: Any, x: Array, y: Array, is_flagged: Array) -> None:
+    if is_flagged.any():
+        size = np.clip(120 / np.sqrt(x.size), 1, 6)
+        style = {"ms": size, "mew": size / 6, "color": ORANGE, "rasterized": x.size > 2_000}
+        ax.plot(x[is_flagged], y[is_flagged], "x", **style)
+        ax.set_xlabel(f"{ax.get_xlabel()} (crosses: flagged)")
 
 
 def colour_limits(values: Array) -> tuple[float, float]:

@@ -9,9 +9,11 @@ import xarray as xr
 from .._base.checks import whole_number
 from .._base.errors import ArgumentError, InputError
 from .._base.notices import ignoring
+from .._results import catalogue
 from .._results.specs import series_dims, spec_of
 from .._summary.measures import (
     at_threshold,
+    cell_stem,
     choose_threshold,
     completed,
     measure,
@@ -171,14 +173,44 @@ def limit_names(cube: xr.Dataset, variable: str) -> list[str]:
     return names if set(names) <= set(measures(completed(cube))) else []
 
 
+def _cell_words(values: xr.DataArray) -> str:
+    """The period and the duration that were selected."""
+    words, found = Words.about(values), []
+    if "return_period" in values.coords and values["return_period"].size == 1:
+        found.append(f"{values['return_period'].item():g} years")
+    if "duration" in values.coords and values["duration"].size == 1:
+        steps = int(values["duration"].item())
+        found.append(f"{steps} {words.step}{'s' * (steps > 1)}")
+    return f": {', '.join(found)}" if found else ""
+
+
+def flagged(
+    cube: xr.Dataset | xr.DataArray, variable: str, threshold: float | None
+) -> xr.DataArray | None:
+    """Where a column's own status says that it may mislead, if it has one."""
+    declared = catalogue.variables().get(stem := cell_stem(variable))
+    if isinstance(cube, xr.DataArray) or declared is None or not declared.flagged_by:
+        return None
+    status = declared.flagged_by + variable.removeprefix(stem)
+    return (
+        one_per_series(cube, status, threshold)[0] > 0
+        if status in measures(completed(cube))
+        else None
+    )
+
+
 def one_per_series(
     cube: xr.Dataset | xr.DataArray, variable: str, threshold: float | None
 ) -> tuple[xr.DataArray, str]:
     if isinstance(cube, xr.DataArray):
         if "threshold" in cube.dims:
             cube = cube.sel(threshold=choose_threshold(cube.to_dataset(name="value"), threshold))
-        return cube.compute(), str(cube.attrs.get("long_name", cube.name or "value"))
+        return cube.compute(), str(cube.attrs.get("long_name", cube.name or "value")) + _cell_words(
+            cube
+        )
     cube, level = at_threshold(completed(cube), threshold)
-    at = "" if np.isnan(level) else f"; threshold {level:g}"
     values = measure(cube, variable).transpose(*series_dims(cube)).compute()
+    analysis = catalogue.analyses().get(spec_of(values).analysis)
+    is_plain = np.isnan(level) or (analysis is not None and not analysis.has_threshold)
+    at = "" if is_plain else f"; threshold {level:g}"
     return values, values.attrs["meaning"] + at
