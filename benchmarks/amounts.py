@@ -1,4 +1,4 @@
-"""Return levels and totals: how right, and at what cost.
+"""Totals and return levels: their cost, and how right they are on real data.
 
 Files as arguments give the checks on real data instead; those of rain need pyextremes.
 """
@@ -10,75 +10,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import xarray as xr
-from common import best_times, heavy_tailed, kinds, row, series
-from scipy.ndimage import maximum_filter1d
+from common import best_times, heavy_tailed, row, series
 
 import tailpanel as tp
-
-N = 14_610
-
-
-def river(rng: np.random.Generator, n: int) -> np.ndarray:
-    from scipy.signal import lfilter
-
-    return lfilter([1], [1, -0.9], (rng.random(n) < 0.1) * rng.gamma(0.7, 9, n))
-
-
-KINDS = {
-    "Wet rain": lambda rng, n: (rng.random(n) < 0.4) * rng.gamma(0.7, 9, n),
-    "Arid, rounded rain": lambda rng, n: ((rng.random(n) < 0.05) * rng.gamma(0.5, 12, n)).round(1),
-    "Rain with rare storms": lambda rng, n: (
-        (rng.random(n) < 0.4) * rng.gamma(0.7, 9, n)
-        + (rng.random(n) < 3 / 365) * rng.gamma(4, 25, n)
-    ),
-    "River": river,
-    **{
-        name: kinds.HELD_OUT[name]
-        for name in ("seasonal rain", "rounded heat", "ARCH(1)", "three regimes")
-    },
-}
-
-
-def accuracy() -> None:
-    """The truth is counted in all 200 records together, from peaks 10 days apart."""
-    row("Series", "Median error, 10 and 100 years", "Coverage", "RMSE shrunk over own, 100 years")
-    for name, kind in KINDS.items():
-        values = kind(np.random.default_rng(0), 200 * N)
-        apart = values + 1e-9 * np.random.default_rng(1).random(len(values))
-        peaks = np.sort(values[apart == maximum_filter1d(apart, 21)])
-        truth = xr.DataArray(peaks[[-800, -80]], dims="return_period")
-        data = series.daily(values.reshape(200, N))
-        found = tp.return_levels(
-            data, periods=[10, 100], interval="bootstrap", shrink=True
-        ).squeeze()
-        error = (found.return_level / truth - 1).median("asset")
-        covers = (found.return_level_lower <= truth) & (truth <= found.return_level_upper)
-        shrunk, own = (
-            ((found[k] - truth) ** 2).mean("asset")[1] ** 0.5
-            for k in ("return_level_shrunk", "return_level")
-        )
-        row(
-            name,
-            "{:+.1%}, {:+.1%}".format(*error.values),
-            "{:.2f}, {:.2f}".format(*covers.mean("asset").values),
-            f"{float(shrunk / own):.2f}",
-        )
-
-
-def short_records() -> None:
-    """The truth is the median level of the same series in records of 120 years."""
-    rng = np.random.default_rng(0)
-    row("Series", "Coverage of the 10-year level from 4, 8 and 12 years")
-    for name in ("seasonal rain", "ARCH(1)", "three regimes", "rounded heat"):
-        values, shares = kinds.HELD_OUT[name](rng, 1461 * 600), []
-        long = series.daily(values.reshape(-1, 1461 * 30), "1800")
-        truth = tp.return_levels(long, periods=10).return_level.median()
-        for years in (4, 8, 12):
-            short = series.daily(values.reshape(-1, 1461 * years // 4))
-            found = tp.return_levels(short, periods=10, interval="bootstrap")
-            covers = (found.return_level_lower < truth) & (truth < found.return_level_upper)
-            shares.append(f"{float(covers.sum() / found.return_level_lower.count()):.2f}")
-        row(name, ", ".join(shares))
 
 
 def cost() -> None:
@@ -172,5 +106,5 @@ if __name__ == "__main__":
             row(name, held_out(data, "upper", 4), design_storm(data), *beside_pyextremes(data))
         else:
             row(name, held_out(tp.log_returns(data), "lower", 10))
-    for part in () if sys.argv[1:] else (cost, accuracy, short_records):
-        part()
+    if not sys.argv[1:]:
+        cost()

@@ -1,7 +1,5 @@
 """Return levels and totals, against closed forms and plain counts."""
 
-import warnings
-
 import kinds
 import numpy as np
 import pandas as pd
@@ -201,13 +199,11 @@ def test_commands_plots_and_a_cube_with_the_outlook(command, tmp_path):
     assert isinstance(cube, xr.Dataset) and cube.within.values.tolist() == [1, 5, 10]
 
 
-def test_no_fitted_law_ends_short_of_the_record():
+def test_no_law_of_peaks_ends_short_of_the_record():
     """A seasonal river has one real low a year, and its other troughs crowd the threshold."""
     season = np.cos(2 * np.pi * np.arange(10_958) / 365.25)
     flows = series.daily(np.exp(3 + season + 0.3 * series.autoregression(10_958, 20, 0.95)))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", tp.TailpanelWarning)
-        fit = tp.return_levels(flows, side="lower", duration=7).isel(duration=0)
+    fit = tp.return_levels(flows, side="lower", duration=7, method="peaks").isel(duration=0)
     end = fit.return_threshold + fit.return_scale / fit.return_shape
     assert (fit.return_shape < 0).all()
     assert (end <= fit.return_peak.isel(return_rank=0) + 1e-9).all()

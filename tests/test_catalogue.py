@@ -38,6 +38,8 @@ OTHERS = {
     "shrink": {"shrink": False}, "weights": {"weights": "lat"},
     "seed": {"seed": 5}, "tail": {"tail": "upper"}, "today": {"today": [0.8]}, "top": {"top": 2},
     "when": {"when": np.arange(900) % 3 > 0}, "within": {"within": [3]}, "x": {"x": [-1, 0.25, 1]},
+    "statistic": {"statistic": "mean", "duration": 2}, "year_start": {"year_start": 7},
+    "return_levels.method": {"method": "annual"},
     "extremal_index.method": {"method": "kgaps"}, "tail_index.method": {"method": "moment"},
     "clustering.interval": {"interval": "bootstrap"},
     "clustering.confidence": {"confidence": 0.6, "interval": "bootstrap"},

@@ -114,3 +114,24 @@ def test_iberian_rain_drifts_eastward():
     rain = tp.read_panel(DATA / "rain" / "eobs_iberia_djf_1983-2002.nc")
     bearing = tp.network(rain, radius="200km").drift_bearing.compute()
     assert (bearing < 180).sum() / bearing.count() > 0.75
+
+
+def test_return_levels():
+    expected, weekly = cases("levels"), {"duration": "7D", "statistic": "mean"}
+    flow = tp.read_panel(DATA / "rivers/france_19_catchments_1999-2018.nc", variable="flow")
+    lows = tp.return_levels(flow, side="lower", periods=10, **weekly).return_level.squeeze(
+        drop=True
+    )
+    assert lows.to_series().to_dict() == pytest.approx(
+        expected["france_lowest_week"]["stations"], rel=0.15
+    )
+    heat = tp.read_panel(DATA / "heat/ahccd_1950-2013.nc", variable="tasmax")
+    highs = tp.return_levels(heat, side="upper", periods=100, **weekly).return_level.squeeze(
+        drop=True
+    )
+    for place, level in highs.to_series().items():
+        assert level == pytest.approx(expected["ahccd_hottest_week"][place], abs=1.5)
+    sea = tp.return_levels(tp.read_panel(DATA / "annual/portpirie.csv"), periods=[10, 100])
+    np.testing.assert_allclose(
+        sea.return_level.squeeze(), [expected["portpirie"][k] for k in ("10", "100")], atol=0.05
+    )
