@@ -45,6 +45,15 @@ RETURN_FLAGS = {
     "too_far": 4,
     "against_count": 8,
     "list_of_peaks": 16,
+    "at_outside": 32,
+    "no_trend": 64,
+    "irregular": 128,
+}
+RECURRENCE_FLAGS = RETURN_FLAGS | {"at_least": 256, "not_extreme": 512}
+ATTRIBUTION_FLAGS = {
+    **{name: RETURN_FLAGS[name] for name in ("no_data", "few_events", "at_outside", "no_trend")},
+    "at_least": 256,
+    "at_most": 512,
 }
 RETURN_METHODS = {"peaks": 1, "annual": 2}
 AFTERMATH_FLAGS = {

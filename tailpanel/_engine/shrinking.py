@@ -102,7 +102,7 @@ def shrink(
             pull = np.fmin(pull, np.fmin.reduce(fitting, alike, keepdims=True))
     shrunk: Array = estimate + np.nan_to_num(pull * move)
     shrunk = shrunk if interval is None else np.fmin(np.fmax(shrunk, interval[0]), interval[1])
-    return shrunk, np.nan_to_num(pull)
+    return shrunk, np.nan_to_num(pull, posinf=0)
 
 
 def variance_left(pull: Array, common: Array) -> Array:

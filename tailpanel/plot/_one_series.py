@@ -22,14 +22,16 @@ def of_one_series(result: xr.Dataset, name: str, dims: tuple[str, ...]) -> tuple
     if many := [dim for dim in others if result.sizes[dim] > 1]:
         raise ArgumentError(f"This plot shows one series. Select one along {listing(many)}.")
     own = result.squeeze(others).expand_dims([dim for dim in dims if dim not in result.dims])
-    return own.assign_attrs(series=_name(own[name], dims)), Words.about(result[name])
+    return own.compute().assign_attrs(series=_name(own[name], dims)), Words.about(result[name])
 
 
 def _name(values: xr.DataArray, dims: tuple[str, ...]) -> str:
     """By the labels that a selection has left: one that is text, or else the first two."""
     mapping = values.attrs.get("grid_mapping")
     labels = [
-        k for k, c in values.coords.items() if not c.dims and k not in (*dims, mapping, "threshold")
+        k
+        for k, c in values.coords.items()
+        if not c.dims and k not in (*dims, mapping, "threshold", "at", "duration")
     ]
     texts = [k for k in labels if values[k].dtype.kind in "OUT"]
     named = [k for k in texts if "name" in str(k).lower()]

@@ -26,6 +26,17 @@ class Maxima(NamedTuple):
     times: Array
     start: Array  # (series,): the month that a year starts with, from 0 for January
     are_given: Array  # (series,): whether the series is itself one of annual maxima
+    season: Array  # (series, calendar month): its share of the extremes
+
+    @property
+    def memory(self) -> Array:
+        """The autocorrelation from one year to the next, or 0 if it is not known."""
+        is_known = np.isfinite(self.heights)
+        mean = np.where(is_known, self.heights, 0).sum(axis=1) / is_known.sum(axis=1).clip(1)
+        centred = np.where(is_known, self.heights - mean[:, None], 0)
+        with np.errstate(invalid="ignore"):
+            found = (centred[:, 1:] * centred[:, :-1]).sum(axis=1) / (centred**2).sum(axis=1)
+        return np.asarray(np.nan_to_num(found))
 
     def year_of(self, times: Array, calendar: Calendar) -> Array:
         return np.asarray((calendar.months_from_january[times] - self.start[:, None]) // 12 + 1)
@@ -58,7 +69,7 @@ def annual_maxima(series: Series, calendar: Calendar, cover: Coverage, start: in
         has_season = np.where(is_coarse, has_enough | are_given[:, None], has_season)
     found = heights[rows, highest][..., 0]
     found = np.where(has_season & (found > -np.inf), found, np.nan)
-    return Maxima(found, times[rows, highest][..., 0], starts, are_given)
+    return Maxima(found, times[rows, highest][..., 0], starts, are_given, season)
 
 
 def _season(heights: Array, cover: Coverage) -> Array:
@@ -88,7 +99,7 @@ def _as_given(
     are_given, starts = np.zeros(len(sizes), bool), starts.copy()
     for i in np.flatnonzero(cover.is_coarse & (sizes <= cover.span + 2)):
         months = np.flatnonzero(has_value[i])
-        for start in (starts[i], *range(12)):
+        for start in (0, starts[i], *range(1, 12)):
             if len(np.unique((months - start) // 12)) == sizes[i]:
                 are_given[i], starts[i] = True, start
                 break

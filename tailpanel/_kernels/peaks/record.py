@@ -15,6 +15,10 @@ _PEAKS_IN_YEAR = 3
 _WANTED_PEAKS = 20
 _SPARE = 3  # times as many peaks are kept, for ties and for halves
 _FEWEST_YEARS = 4  # that can show how events crowd into some of them
+_MANY_GAPS = 0.5  # the least share of its steps, or of its years, that a sound record has
+_SEASON_SEEN = (
+    0.85  # the years at risk over those covered, if the extremes' season is seldom missed
+)
 _FEW_GAPS = 0.9  # annual maxima with more of their steps are taken as they are
 
 
@@ -28,6 +32,8 @@ class Record(NamedTuple):
     dispersion: Array  # the variance of their yearly number over its mean, and 1 at least
     seen: Array  # the share of a year's events that scattered gaps leave
     is_sparse: Array
+    is_irregular: Array  # it has changing steps, or lacks most of them
+    span: Array  # years
     share: Array  # of the whole record
 
     def part(self, is_kept: Array, share: Array) -> "Record":
@@ -61,12 +67,29 @@ def record_of(
     is_high = (peaks.heights >= floor[:, None]) & (peaks.heights > -np.inf)
     seen = _events_seen(series, cover.seen, floor, is_high.sum(axis=1))
     months = calendar.months_from_january[peaks.times] % 12
-    years = seen * _years_at_risk(cover, months, is_high)
-    years = np.where(maxima.are_given, series.sizes, years)
-    dispersion = _dispersion(maxima, maxima.year_of(peaks.times, calendar), is_high)
+    years, year_of = _years_at_risk(cover, months, is_high), maxima.year_of(peaks.times, calendar)
+    dispersion = _dispersion(maxima, year_of, is_high)
+    # The mild seasons' peaks would crowd out the rest, so only years that have the season count.
+    is_whole = np.isfinite(maxima.heights)
+    lacks_season = (years < _SEASON_SEEN * cover.years) & is_whole.any(axis=1)
+    if lacks_season.any():
+        peaks = _of_years(peaks, np.take_along_axis(is_whole, year_of, 1) | ~lacks_season[:, None])
+        years = np.where(lacks_season, is_whole.sum(axis=1), years)
+        wanted = np.maximum(_PEAKS_IN_YEAR * years * cover.seen, _WANTED_PEAKS * share)
+        n_wanted = np.where(lacks_season, np.minimum(wanted, n_wanted), n_wanted).astype(np.int64)
+    years = np.where(maxima.are_given, series.sizes, seen * years)
     seen = np.where(cover.seen < _FEW_GAPS, seen, 1)
-    is_list = cover.is_sparse & ~maxima.are_given
-    return Record(peaks, maxima, years, n_wanted, dispersion, seen, is_list, share)
+    is_list = np.where(maxima.are_given, series.sizes < _MANY_GAPS * cover.span, cover.is_sparse)
+    is_irregular = (cover.has_other_steps | (cover.seen < _MANY_GAPS)) & ~maxima.are_given
+    return Record(
+        peaks, maxima, years, n_wanted, dispersion, seen, is_list, is_irregular, cover.span, share
+    )
+
+
+def _of_years(peaks: Peaks, is_kept: Array) -> Peaks:
+    heights = np.where(is_kept, peaks.heights, -np.inf)
+    order = np.argsort(-heights, axis=1, kind="stable")
+    return Peaks(*(np.take_along_axis(own, order, axis=1) for own in (heights, peaks.times)))
 
 
 def _events_seen(series: Series, seen: Array, floor: Array, n_events: Array) -> Array:

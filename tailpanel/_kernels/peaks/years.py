@@ -15,6 +15,7 @@ _BRIDGED = 10 / 365.25  # years; a longer wait is an outage, and a shorter one a
 _SAME_STEP = 1.5  # waits up to so many times a step are that step, as February's and July's are
 _COMMON = 0.05  # the share of the waits that a step must have
 _FOR_OWN_STEP = 30  # values that a year needs to show a step of its own
+_FOR_OTHER_STEP, _STEADY = 10, 0.9  # fewer show that it is another, if their waits are alike
 _HOURS_IN_WEEK = 168
 _OPEN = 0.955  # the share of weekdays that are no holidays
 _MOST_IN_LIST = 25  # values a year; an irregular series with fewer is a list of peaks
@@ -31,6 +32,7 @@ class Coverage(NamedTuple):
     span: Array
     has_days_off: Array  # or nights: times of the week that are no part of the series
     is_sparse: Array
+    has_other_steps: Array  # in some of its years
 
     @property
     def is_coarse(self) -> Array:
@@ -58,10 +60,11 @@ def coverage(times: Array, sizes: Array, calendar: Calendar, is_complete: Array)
         return Coverage(*(np.repeat(part, len(sizes), axis=0) for part in one))
     n_series, n_years = len(sizes), calendar.n_years
     covered, stepped = np.zeros((2, n_series, 12 * n_years))
-    hours, (step, regular) = np.zeros((n_series, _HOURS_IN_WEEK)), np.zeros((2, n_series))
+    hours, steps = np.zeros((n_series, _HOURS_IN_WEEK)), np.zeros((3, n_series))
     hour = (24 * calendar.days * calendar.elapsed + 1e-3).astype(np.int64) % _HOURS_IN_WEEK
     axis = (calendar.elapsed, calendar.months_from_january, hour)
-    _cover(times, sizes, *axis, covered, stepped, hours, step, regular)
+    _cover(times, sizes, *axis, covered, stepped, hours, *steps)
+    step, regular, others = steps
     covered, stepped = (own.reshape(n_series, n_years, 12) for own in (covered, stepped))
     span = _span(times, sizes, calendar)
     is_sparse = (sizes > 2) & (regular < 0.5) & (sizes < _MOST_IN_LIST * span)
@@ -70,16 +73,23 @@ def coverage(times: Array, sizes: Array, calendar: Calendar, is_complete: Array)
     # A month of weekly values may cover five weeks; one value a month covers it whatever its date.
     longest = np.where(step[:, None] < _BRIDGED, calendar.month_lengths, np.inf)
     usual = np.minimum(covered.max(axis=1), longest)
+    # A season may start or end within a month, but what a month in its midst lacks is an outage.
+    is_inner = (np.roll(usual, 1, axis=1) * usual * np.roll(usual, -1, axis=1) > 0) & (longest < 1)
+    usual = np.where(is_inner, longest, usual)
     with np.errstate(invalid="ignore", divide="ignore"):
         density = stepped.sum(axis=(1, 2)) / covered.sum(axis=(1, 2))
         present = np.nan_to_num(stepped / (density[:, None] * usual)[:, None])
     seen = np.where(is_sparse, 1, np.fmin(density / open_share + 1e-9, 1))
-    return Coverage(covered, present, usual, seen, step, span, open_share < 1, is_sparse)
+    has_other_steps = (others > _COMMON * span) & ~is_sparse
+    return Coverage(
+        covered, present, usual, seen, step, span, open_share < 1, is_sparse, has_other_steps
+    )
 
 
 def _span(times: Array, sizes: Array, calendar: Calendar) -> Array:
     span, (rows,) = np.zeros(len(sizes)), np.nonzero(sizes)
-    span[rows] = calendar.elapsed[times[rows, sizes[rows] - 1]] - calendar.elapsed[times[rows, 0]]
+    first, last = (times[rows, place] for place in (np.zeros_like(rows), sizes[rows] - 1))
+    span[rows] = calendar.elapsed[last] - calendar.elapsed[first]
     return span
 
 
@@ -102,6 +112,7 @@ def _cover(
     hours: Array,
     steps: Array,
     regular: Array,
+    others: Array,  # the years whose step is not the series' usual one
 ) -> None:
     for i in range(len(sizes)):
         own, n, first = times[i], sizes[i], 0
@@ -111,8 +122,11 @@ def _cover(
             while stop < n and months[own[stop]] < next_year:
                 stop += 1
             step = steps[i]
-            if stop - first >= _FOR_OWN_STEP:
-                step = _step_of(elapsed, own, first, stop)[0]
+            if stop - first >= _FOR_OTHER_STEP:
+                found, share = _step_of(elapsed, own, first, stop)
+                is_other = max(found, step) > _SAME_STEP * min(found, step)
+                others[i] += is_other and (share > _STEADY or stop - first >= _FOR_OWN_STEP)
+                step = found if stop - first >= _FOR_OWN_STEP else step
             for t in range(first, stop):
                 wait = elapsed[own[t + 1]] - elapsed[own[t]] if t + 1 < n else np.inf
                 one_step = wait if wait <= _SAME_STEP * step else step
