@@ -18,6 +18,7 @@ from .._base.terms import default_tail
 from .._base.types import Array
 from .._base.units import require_same_units
 from .._base.vectors import finite_vector
+from .covariates import aligned_covariate
 from .drivers import aligned_driver, aligned_mask
 from .labels import by_series_name, coded, numbers_over
 from .panel import RESERVED_NAMES, Panel
@@ -35,6 +36,7 @@ class Input:
     quantity: Quantity = field(default_factory=Quantity)
     labels: Array | None = None  # of a list of levels, or of the pools that `values` number
     is_default: bool = False
+    places: Array | None = None  # of a covariate: which of its values holds at each step
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,11 @@ def _driver(setting: _Setting, _name: str, given: Any) -> Input:
 def _condition(setting: _Setting, _name: str, given: Any) -> Input:
     values, name = aligned_mask(setting.panel, given)
     return Input(values, Quantity(name))
+
+
+def _covariate(setting: _Setting, _name: str, given: Any) -> Input:
+    values, places, quantity = aligned_covariate(setting.panel, given)
+    return Input(values, quantity, places=places)
 
 
 def _levels(setting: _Setting, name: str, given: Any, whose: Quantity | None = None) -> Input:
@@ -141,6 +148,7 @@ def _weights(setting: _Setting, name: str, given: Any) -> Input:
 _ALIGNERS: dict[str, Callable[[_Setting, str, Any], Input]] = {
     "driver": _driver,
     "condition": _condition,
+    "covariate": _covariate,
     "levels": _levels,
     "levels of the driver": _levels_of_driver,
     "labels": _labels,

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._base.errors import InputError, listing
+from .._base.errors import ArgumentError, InputError, listing
 from .._files.locations import Location
 from .arrays.cf import with_grid_mapping
 from .arrays.opening import Container, open_labelled
@@ -48,6 +48,19 @@ def read_beside(
     values = _numbers(location, rows[[chosen]])[chosen].reindex(names)
     (dim,) = data[coordinate].dims
     return xr.DataArray(values.to_numpy(), {dim: data[dim].values}, name=chosen)
+
+
+def read_named(path: Any, name: str, storage_options: dict[str, Any] | None) -> xr.DataArray:
+    """Over time. `name` may be empty, or name a variable or one of a table's series."""
+    try:
+        return read_panel(path, variable=name or None, storage_options=storage_options)
+    except (ArgumentError, InputError):
+        if not name:
+            raise
+        table = read_panel(path, storage_options=storage_options)
+        if name not in table.indexes.get("asset", ()):
+            raise
+        return table.sel(asset=name, drop=True).rename(name)
 
 
 def _of_arrays(location: Location, kind: str, name: str) -> xr.DataArray:

@@ -15,7 +15,7 @@ from .._engine.panel import as_data_array
 from .._engine.shared import Shared
 from .._prepare.options import PrepareOptions
 from .._prepare.pipeline import prepared
-from .._readers.beside import read_beside
+from .._readers.beside import read_beside, read_named
 from .._readers.panel import read_panel
 from .._time.dimension import find_time_dim
 from .source import Source
@@ -44,6 +44,8 @@ class InputReader:
             return self._driver(given)
         if not isinstance(given, str | os.PathLike) or str(given) in self.source.frame.coords:
             return given
+        if holds == "covariate":
+            return self._covariate(os.fspath(given))
         if holds == "condition":
             data = self.source.labelled()
             own = named_series(data, find_time_dim(data, self.shared.dim), given)
@@ -56,6 +58,18 @@ class InputReader:
             if os.path.splitext(given)[1]:
                 raise
             return given  # the job says which coordinates there are
+
+    def _covariate(self, given: str) -> xr.DataArray | str:
+        """It is not prepared. FILE:NAME takes one of a file's columns or variables."""
+        data = self.source.labelled()
+        if (own := named_series(data, find_time_dim(data, self.shared.dim), given)) is not None:
+            return own
+        path, _, name = given.rpartition(":")
+        if not os.path.splitext(path)[1] or set(name) & set("/\\"):
+            path, name = given, ""
+        if not os.path.splitext(path)[1] and not set(path) & set("/\\"):
+            return given  # such as "year"
+        return read_named(path, name, self.storage_options)
 
     def _driver(self, given: Any) -> xr.DataArray:
         """It is prepared as the data are, on its own time axis."""
