@@ -83,6 +83,14 @@ class Variable:
             found[f"pooled_{name}{ending}"] = replace(
                 own, long_name=long_name, per_series=False, is_local=True
             )
+        if "test" in gets:
+            found[f"pooled_{name}_p"] = Variable(
+                f"p value for: the pool's mean {words} is 0",
+                self.dims,
+                per_series=False,
+                is_local=True,
+                is_added=True,
+            )
         if "shrinking" in gets:
             found[f"{name}_shrunk"] = replace(own, long_name=f"{words}, drawn towards its pool")
         if "variance" in gets:
@@ -211,6 +219,7 @@ class Analysis(Generic[_Options]):
     # for which its kernels get the `level`; or their "sizes" relative to one level for each series.
     varying: str = ""
     quiet: bool = False  # whether suspect series go without a notice
+    allows_for: tuple[str, ...] = ()  # suspicions that do its results no harm
     root_attrs: tuple[str, ...] = ()  # options that releases have put among the cube's attributes
 
     def __post_init__(self) -> None:

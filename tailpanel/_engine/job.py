@@ -12,6 +12,7 @@ from .._base.errors import ArgumentError, option
 from .._base.notices import notice
 from .._base.options import checked, declared
 from .._base.periods import spell_groups
+from .._base.suspects import SUSPECT_FLAGS
 from .._base.text import stamp_text
 from .._base.types import Array, Shape
 from .._base.units import is_temperature
@@ -115,6 +116,7 @@ class Job:
         self.calls: list[Call] = []
         self.combined: dict[str, Any] = {}  # by each call, once the job has run
         self.quiet = all(analysis.quiet for analysis, _ in chosen)
+        self._allowed_for = set(SUSPECT_FLAGS).intersection(*(a.allows_for for a, _ in chosen))
         self.workspace = 0
         self.terms_bytes: list[Callable[[int], float]] = []
         members = panel.groups.members
@@ -311,7 +313,8 @@ class Job:
         asked = (spec.options.get(name) for spec in self.specs for name in ("tail", "next_tail"))
         has_flags = "suspect" in self.variables and not lazily
         tails = frozenset(filter(None, asked))
-        return None if self.quiet else Screen(self.times, self._common, tails, has_flags)
+        harmless = sum(SUSPECT_FLAGS[name] for name in self._allowed_for)
+        return None if self.quiet else Screen(self.times, self._common, tails, has_flags, harmless)
 
     @property
     def combining(self) -> list[str]:

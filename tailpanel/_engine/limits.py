@@ -26,6 +26,15 @@ def t_quantile(freedom: Array | float, confidence: float) -> Array:
     return np.asarray(stdtrit(freedom, (1 + confidence) / 2))
 
 
+def p_value(estimate: Array, spread: Spread) -> Array:
+    """Of the two-sided t test that the truth is 0."""
+    from scipy.special import stdtr
+
+    with np.errstate(invalid="ignore", divide="ignore"):
+        t = np.where(estimate == 0, 0, np.abs(estimate) / np.sqrt(spread.variance))
+    return np.asarray(2 * stdtr(spread.freedom, -t))
+
+
 def limits(
     estimate: Array, spread: Spread, noise: Noise, confidence: float, extremes: Array | None = None
 ) -> tuple[Array, Array]:

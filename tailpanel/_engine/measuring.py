@@ -11,7 +11,7 @@ from .._base.types import Array, Arrays, Shape
 from .._time.clock import Clock
 from . import shrinking
 from .declaration import Noise, Variable
-from .limits import Spread, limits
+from .limits import Spread, limits, p_value
 from .pooling import Terms, as_numbers
 from .replicates import (
     SPLITS,
@@ -56,6 +56,10 @@ class Noisy:
         return self.confidence is not None and "pool" in self.noise.gets
 
     @property
+    def has_pooled_spread(self) -> bool:
+        return self.has_pooled_limits or "test" in self.noise.gets
+
+    @property
     def has_moments(self) -> bool:
         return "reliability" in self.noise.gets or "shrinking" in self.noise.gets
 
@@ -63,7 +67,7 @@ class Noisy:
     def fields(self) -> list[tuple[str, str, Shape]]:
         """Of its terms. Each is 0 where it is not known, and `known` or `halved` is then 0 too."""
         plain, more = ["known", "estimate"], []
-        if self.has_pooled_limits:
+        if self.has_pooled_spread:
             plain += ["halved", "freedom", "bias", "departure", "rarity", "error", *ENDS]
             more += [("filled", "f8", (SPLITS, *self.cells))]
         if self.has_moments:
@@ -89,7 +93,7 @@ class Measuring:
 
     @property
     def n_splits(self) -> int:
-        if any("limits" in one.noise.gets or one.has_pooled_limits for one in self.noisy):
+        if any("limits" in one.noise.gets or one.has_pooled_spread for one in self.noisy):
             return SPLITS
         return SPLITS_TO_SHRINK * any(one.has_moments for one in self.noisy)
 
@@ -179,7 +183,7 @@ class Measuring:
                 extremes = per_cell(self.count_extremes(sample, clock), estimate)
             if "limits" in one.noise.gets:
                 found |= _own_limits(one, estimate, spread, extremes, counted)
-            if one.has_pooled_limits:
+            if one.has_pooled_spread:
                 _add_spread(terms, one.name, estimate, spread, counted)
                 terms["filled"] = np.nan_to_num(filled(replicates.departures))
                 if extremes is not None:
@@ -205,6 +209,8 @@ class Measuring:
             if "shrinking" in one.noise.gets:
                 means[one.name] = np.stack([mean, shrinking.common_share(own["departures"])], 1)
             pooled = {"": mean} | (_pooled_limits(one, mean, own) if one.has_pooled_limits else {})
+            if "test" in one.noise.gets:
+                pooled["_p"] = p_value(mean, _pooled_spread(own))
             for ending, values in pooled.items() if "pool" in one.noise.gets else ():
                 found[f"pooled_{one.name}{ending}"] = values.astype(one.variable.dtype)
         return found | ({self.means: as_numbers(means)} if self.shrunk else {})
@@ -274,17 +280,25 @@ def _add_spread(terms: Array, name: str, estimate: Array, spread: Spread, counte
         terms[field] = np.where(is_halved, values, 0)
 
 
+def _pooled_spread(sums: Array) -> Spread:
+    with np.errstate(invalid="ignore", divide="ignore"):
+        variance = ((sums["filled"] / sums["halved"][:, None]) ** 2).mean(axis=1)
+        return Spread(
+            variance, *(sums[k] / sums["halved"] for k in ("bias", "freedom", "departure"))
+        )
+
+
 def _pooled_limits(one: Noisy, mean: Array, sums: Array) -> Arrays:
     """The series' least ranges narrow by as much as pooling narrows their noise."""
     assert one.confidence is not None
+    spread = _pooled_spread(sums)
     with np.errstate(invalid="ignore", divide="ignore"):
-        variance = ((sums["filled"] / sums["halved"][:, None]) ** 2).mean(axis=1)
-        spread = Spread(
-            variance, *(sums[k] / sums["halved"] for k in ("bias", "freedom", "departure"))
-        )
         extremes = sums["halved"] ** 2 / sums["rarity"] if one.noise.is_count else None
         least = [
-            mean + np.nan_to_num(sums[end] / sums["error"] * np.sqrt(variance), posinf=0, neginf=0)
+            mean
+            + np.nan_to_num(
+                sums[end] / sums["error"] * np.sqrt(spread.variance), posinf=0, neginf=0
+            )
             for end in ENDS
         ]
     return _holding(

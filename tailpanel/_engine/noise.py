@@ -40,7 +40,7 @@ def with_noise(
         raise ArgumentError(f"{option('weights')} needs {option('pool')} or {option('shrink')}.")
     confidence = vars(options)["confidence"] if vars(options)["interval"] == "bootstrap" else None
     wanted = {"limits": confidence, "pool": options.is_pooled, "shrinking": options.shrink}
-    wanted |= {"reliability": options.shrink, "variance": options.shrink}
+    wanted |= {"reliability": options.shrink, "variance": options.shrink, "test": options.is_pooled}
     noisy = []
     for name in step.names or ():
         variable = step.variables.get(name, analysis.variables[name])

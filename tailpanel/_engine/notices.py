@@ -65,6 +65,7 @@ class Screen(NamedTuple):
     spec: Spec
     tails: frozenset[str]
     has_flags: bool  # whether `suspect` is among the results, and gets a notice of its own
+    harmless: int  # the flags that every analysis allows for
 
     def __call__(self, values: Array) -> None:
         """The text holds no count, so Python shows it only once."""
@@ -81,6 +82,7 @@ class Screen(NamedTuple):
 
         plain = flags_of(self.spec.side)
         flags = np.bitwise_or.reduce([plain, *map(flags_of, tails)])
+        flags ^= flags & self.harmless
         if self.has_flags:
             flags &= ~np.bitwise_or.reduce(plain, axis=None)
         for alert in alerts(xr.DataArray(flags), self.spec):

@@ -41,7 +41,7 @@ class Replicating:
             raise ArgumentError(
                 f"{self.name} is no number of one series alone here, so it cannot be compared."
             )
-        own = analysis.variables[self.name]
+        own = step.variables.get(self.name, analysis.variables[self.name])
         added = {
             PIECE_MEANS: replace(own, dims=("piece", *own.dims)),
             LENGTH: Variable("number of valid values", ()),
@@ -63,7 +63,7 @@ class Replicating:
             names=(self.name, *filter(None, [own.flagged_by]), *added),
             coords=coords,
             options={**(step.options or {}), "of": self.name},
-            variables=added,
+            variables={**step.variables, **added},
             workspace=step.workspace + 80_000_000,
             later=(
                 Stage(kernel, (*added,), inputs=inputs),
