@@ -366,3 +366,63 @@ def test_a_map_names_its_period_and_duration_and_marks_what_is_flagged():
     assert " ".join(tp.plot.map(found.return_level.squeeze()).get_title().split()).endswith(
         "50 years, 5 days"
     )
+
+
+def test_a_season_that_is_seldom_seen_is_fitted_from_the_years_that_have_it():
+    data = records("wet rain", size=6)
+    is_summer = data.time.dt.month.isin([6, 7, 8])
+    data = data.where(~is_summer, 3 * data)
+    found = tp.return_levels(data.where(~is_summer | (data.time.dt.year > 1982)), periods=[2, 10])
+    expected = tp.return_levels(data.sel(time=slice("1983", None)), periods=[2, 10])
+    np.testing.assert_allclose(found.return_years, 10, rtol=0.01)
+    np.testing.assert_allclose(found.return_level, expected.return_level, rtol=0.03)
+
+
+def test_an_outage_in_every_month_shortens_the_record():
+    data = records("wet rain")
+    kept = data.time.dt.day < 19
+    found = tp.return_levels(data.where(kept))
+    np.testing.assert_allclose(found.return_years, 40 * kept.mean(), rtol=0.02)
+
+
+@pytest.mark.parametrize(
+    "fault", ["monthly, then daily", "thinned at first", "a long list", "gaps"]
+)
+def test_an_irregular_record_is_flagged(fault):
+    data, asked = records("low weeks" if fault == "gaps" else "wet rain"), {"periods": 2}
+    is_early, day = data.time.dt.year < 1965, data.time.dt.day
+    kept = {
+        "monthly, then daily": ~is_early | (day == 1),
+        "thinned at first": ~is_early | (np.arange(len(day)) % 3 == 0),
+        "a long list": data > 8,
+        "gaps": np.random.default_rng(0).random(len(day)) > 0.04,
+    }[fault]
+    asked |= {"duration": 30, "tail": "lower"} if fault == "gaps" else {}
+    assert not (tp.return_levels(data, **asked).return_status & 128).any()
+    assert (tp.return_levels(data.where(kept), **asked).return_status & 128).all()
+
+
+def test_a_few_floods_of_many_years_are_not_taken_for_annual_maxima_in_silence():
+    maxima = pd.Series(np.random.default_rng(0).gumbel(size=50), np.arange(1950, 2000))
+    assert tp.return_levels(maxima, periods=2).return_status == 0
+    assert tp.return_levels(maxima.nlargest(10), periods=2).return_status == 16
+
+
+def test_a_river_that_nearly_dried_may_dry():
+    lows = pd.Series(np.linspace(0.02, 1, 40), np.arange(1960, 2000)).sample(frac=1, random_state=0)
+    lows.index = np.sort(lows.index)
+    for flow, may_dry in ((lows, True), (lows + 1, False)):
+        found = tp.return_levels(flow, tail="lower", periods=100, interval=True)
+        assert found.return_level > 0 and (found.return_level_lower == 0) == may_dry
+
+
+def test_maxima_that_persist_are_worth_fewer():
+    values = np.random.default_rng(0).gumbel(size=60)
+
+    def width(ordered):
+        found = tp.return_levels(
+            pd.Series(ordered, np.arange(1940, 2000)), periods=2, interval=True
+        )
+        return (found.return_level_upper - found.return_level_lower).item()
+
+    assert width(np.sort(values)) > 2 * width(values)

@@ -4,22 +4,27 @@ from __future__ import annotations
 
 import calendar
 import numbers
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .._base import spelling
 from .._base.errors import ArgumentError, option
-from .._base.options import Kind, choice, declare
+from .._base.options import NUMBERS, Kind, choice, declare
 from .._base.terms import TAILS, default_tail
 from .._base.units import is_temperature, total_units
 from .._engine.borrowing import Borrowing
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from .._base.types import Array
+    from .._engine.inputs import Input
     from .._engine.panel import Panel
     from .._kernels.amounts.totals import FitOptions
+    from ._stamps import Stamped
 
 _LONGEST = 10_000  # steps
+_MOST_CLIMATES = 200
 _MONTHS = [name.lower() for name in calendar.month_name[1:]]
 
 
@@ -46,32 +51,112 @@ class Fitting(Borrowing):
     year_start: int | str | None = declare(
         None, Kind("MONTH", str, _month), "Of the years of annual maxima.", "the quiet season"
     )
+    covariate: Any = declare(
+        None,
+        Kind("year|NAME|FILE"),
+        "What the extremes move with, such as the year or the global temperature.",
+        "none",
+        holds="covariate",
+    )
+    covariate_kind: str = declare(
+        "shift", choice(["shift", "scale"]), "Whether it adds to the values, or multiplies them."
+    )
+    at: Any = declare(None, NUMBERS, "The covariate's values that results are for.", "its last")
 
-    def settings(self, panel: Panel, side: str, commonest: float) -> FitOptions:
+    def resolved(self, panel: Panel, side: str, commonest: float) -> Resolved:
+        """`commonest` is the shortest return period that is wanted."""
+        import xarray as xr
+
+        from .._engine.drivers import STEPS
+        from ._stamps import stamped
+
+        settings, times = self._settings(panel, side, commonest), stamped(panel)
+        covariate = self.covariate
+        if covariate is not None and settings.at is None:
+            settings = replace(settings, at=_last_value(covariate))
+        totals = None if settings.is_mean else units_of_totals(panel, settings.durations.max())
+        found = Resolved(
+            settings,
+            {"duration": settings.durations},
+            {"stamps": xr.Variable(STEPS, times.numbers)},
+            {
+                "tail": "lower" if settings.sign < 0 else "upper",
+                "method": self.method,
+                "statistic": self.statistic,
+                "year_start": self.year_start,
+                "total_units": totals,
+            },
+            totals or str(panel.data.attrs.get("units", "")),
+            times,
+        )
+        if covariate is not None:
+            found.coords["at"] = ["last"] if settings.at is None else settings.at
+            found.inputs["covariate"] = covariate.values
+            found.inputs["places"] = xr.Variable(STEPS, covariate.places)
+            found.specified["covariate"] = covariate.quantity.name
+            found.specified["covariate_units"] = covariate.quantity.units or None
+            found.specified["covariate_kind"] = self.covariate_kind
+        return found
+
+    def _settings(self, panel: Panel, side: str, commonest: float) -> FitOptions:
+        import numpy as np
+
+        from .._base.vectors import finite_vector
         from .._kernels.amounts.totals import FitOptions
 
+        is_heat = is_temperature(str(panel.data.attrs.get("units", "")))
         if not (panel.stamps.year or panel.stamps.are_years):
             raise ArgumentError("Return periods are in years, but the time axis holds no dates.")
-        if self.year_start is not None and self.method == "peaks":
+        if self.year_start is not None and self.method == "peaks" and self.covariate is None:
             raise ArgumentError(f"{option('year_start')} is for annual maxima, and not for peaks.")
+        if self.covariate is None and (self.at is not None or self.covariate_kind != "shift"):
+            name = "covariate_kind" if self.at is None else "at"
+            raise ArgumentError(f"{option(name)} needs {option('covariate')}.")
+        if is_heat and self.covariate_kind == "scale":
+            raise ArgumentError(
+                f"A temperature's zero is arbitrary, so {option('covariate_kind')} must be shift."
+            )
+        at = None if self.at is None else finite_vector("at", self.at, _MOST_CLIMATES)
+        if at is not None and len(np.unique(at)) < len(at):
+            raise ArgumentError(f"{option('at')} repeats a value.")
         return FitOptions(
             -1 if (self.tail or default_tail(side)) == "lower" else 1,
             _steps_of(self.duration, panel),
             self.method,
             None if self.year_start is None else int(self.year_start) - 1,
             commonest,
-            self.statistic == "mean",
-            not is_temperature(str(panel.data.attrs.get("units", ""))),
+            is_mean=self.statistic == "mean",
+            zero_is_floor=not is_heat,
+            has_covariate=self.covariate is not None,
+            is_scale=self.covariate_kind == "scale",
+            at=at,
         )
 
-    def specified(self, settings: FitOptions) -> dict[str, Any]:
-        tail = "lower" if settings.sign < 0 else "upper"
-        return {
-            "tail": tail,
-            "method": self.method,
-            "statistic": self.statistic,
-            "year_start": self.year_start,
-        }
+
+class Resolved(NamedTuple):
+    """What a step takes from these options."""
+
+    settings: FitOptions
+    coords: dict[str, Any]
+    inputs: dict[str, xr.Variable]
+    specified: dict[str, Any]
+    units: str  # of the levels
+    times: Stamped
+
+    @property
+    def workspace(self) -> int:
+        """A covariate needs a second copy of each batch, in double precision."""
+        return 30_000_000 * (1 + self.settings.has_covariate)
+
+
+def _last_value(covariate: Input) -> Array | None:
+    """None if each series has its own."""
+    import numpy as np
+
+    if covariate.values.ndim > 1:
+        return None
+    values = covariate.values.values[covariate.places]
+    return np.asarray(values[np.isfinite(values)][-1:], float)
 
 
 def units_of_totals(panel: Panel, longest: int) -> str | None:

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from .._base.errors import ArgumentError
 from .._base.options import NUMBERS, declare
 from .._base.terms import RETURN_FLAGS, RETURN_METHODS
-from .._engine.declaration import SHRUNK, Analysis, Column, Noise, Stage, Step, Variable
+from .._engine.declaration import Analysis, Column, Noise, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
+from . import _trends
 from ._calling import analyse, document
-from ._fitting import Fitting, units_of_totals
+from ._fitting import Fitting
 from ._today import nearest
+from ._trends import AMOUNT, FIT, with_limits
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -24,10 +25,9 @@ if TYPE_CHECKING:
     from .._engine.spec import Spec
     from .._kernels.core.batches import Thresholds
 
-_FIT, _GRID = ("duration",), ("duration", "return_period")
-_AMOUNT = partial(Variable, units=None, is_total=True)
+_GRID = (*FIT, "return_period")
 _ALWAYS = {
-    "return_level": _AMOUNT(
+    "return_level": AMOUNT(
         "level that separate events pass once in the period",
         _GRID,
         noise=Noise(gets=("pool", "reliability")),
@@ -37,36 +37,36 @@ _ALWAYS = {
     "return_status": Variable(
         "why the level is missing, or may mislead", _GRID, "uint8", flags=RETURN_FLAGS
     ),
-    "return_method": Variable("what the law was fitted to", _FIT, "uint8", flags=RETURN_METHODS),
-    "return_shape": Variable("shape of the law", _FIT, noise=Noise(gets=(*SHRUNK, "variance"))),
-    "return_scale": _AMOUNT("scale of the law", _FIT),
-    "return_threshold": _AMOUNT("level beyond which peaks are fitted, or the GEV's location", _FIT),
-    "return_rate": Variable("number of events beyond that threshold in a year", _FIT),
-    "return_log_scale": Variable(
-        "1 where the law is that of the logarithms of lows", _FIT, "uint8"
-    ),
-    "return_dry_share": Variable("share of the years whose low is 0", _FIT),
-    "return_year_start": Variable("month in which the years of annual maxima start", _FIT, "uint8"),
-    "return_years": Variable("length of the record", _FIT, units="years"),
-    "return_peak": _AMOUNT("the largest separate events", (*_FIT, "return_rank")),
-    "return_peak_time": Variable("time of their last step", (*_FIT, "return_rank")),
+    "return_method": Variable("what the law was fitted to", FIT, "uint8", flags=RETURN_METHODS),
+    "return_scale": AMOUNT("scale of the law", FIT),
+    "return_threshold": AMOUNT("level beyond which peaks are fitted, or the GEV's location", FIT),
+    "return_rate": Variable("number of events beyond that threshold in a year", FIT),
+    "return_log_scale": Variable("1 where the law is that of the logarithms of lows", FIT, "uint8"),
+    "return_dry_share": Variable("share of the years whose low is 0", FIT),
+    "return_year_start": Variable("month in which the years of annual maxima start", FIT, "uint8"),
+    "return_peak": AMOUNT("the largest separate events", (*FIT, "return_rank")),
+    "return_peak_time": Variable("time of their last step", (*FIT, "return_rank")),
 }
 
 
-def _with_limits(name: str, words: str) -> dict[str, Variable]:
-    return {
-        f"{name}_{end}": _AMOUNT(f"{end} confidence limit of {words}", _GRID)
-        for end in ("lower", "upper")
-    }
-
-
-_LIMITS = _with_limits("return_level", "the return level")
+_LIMITS = with_limits("return_level", _ALWAYS["return_level"], "the return level")
 _SHRUNK = {
-    "return_level_shrunk": _AMOUNT(
-        "that level, with the shrunk shape", _GRID, flagged_by="return_status"
+    "return_level_shrunk": AMOUNT(
+        "that level, with the shrunk shape and trend", _GRID, flagged_by="return_status"
     )
 }
-_SHRUNK_LIMITS = _with_limits("return_level_shrunk", "the shrunk return level")
+_SHRUNK_LIMITS = with_limits(
+    "return_level_shrunk", _ALWAYS["return_level"], "the shrunk return level"
+)
+_YEARLY = {
+    "return_annual": AMOUNT("extreme of the year that starts then", (*FIT, "return_year")),
+    "return_annual_covariate": Variable(
+        "covariate in the season of that extreme", (*FIT, "return_year")
+    ),
+    "return_centre": Variable("its mean over those years, at which the law is given", FIT),
+}
+_VARIABLES = _ALWAYS | _trends.parameters("return") | _LIMITS | _SHRUNK | _SHRUNK_LIMITS | _YEARLY
+_OVER_AT = ("return_level", "return_passed", "return_status")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,6 +83,9 @@ def return_levels(
     tail: str | None = Options.tail,
     method: str = Options.method,
     year_start: int | str | None = Options.year_start,
+    covariate: Any = Options.covariate,
+    covariate_kind: str = Options.covariate_kind,
+    at: Any = Options.at,
     interval: str | bool | None = Options.interval,
     confidence: float = Options.confidence,
     pool: Any = Options.pool,
@@ -121,48 +124,52 @@ def return_levels(
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     import numpy as np
-    import xarray as xr
 
     from .._base.vectors import finite_vector
-    from .._engine.drivers import STEPS
+    from .._engine.covariates import years_of
     from .._kernels.amounts.return_levels import ReturnLevels
     from .._kernels.peaks.record import N_SHOWN
-    from ._stamps import stamped
 
     periods = np.unique(finite_vector("periods", options.periods, 1_000))
     if periods[0] <= 0:
         raise ArgumentError("periods must be positive numbers of years.")
-    settings, times = options.settings(panel, thresholds.side, periods[0]), stamped(panel)
+    fitting = options.resolved(panel, thresholds.side, periods[0])
     confidence = options.confidence if options.interval else None
-    kernel = ReturnLevels(settings, periods, confidence, times.none)
+    kernel = ReturnLevels(fitting.settings, periods, confidence, fitting.times.none)
     limits = (*_LIMITS,) if confidence else ()
     shrunk = (*_SHRUNK, *(_SHRUNK_LIMITS if confidence else ())) if options.shrink else ()
-    takes = ("values", "clock", "return_shape_shrunk", "return_shape_variance_left", *limits)
-    units = None if settings.is_mean else units_of_totals(panel, settings.durations.max())
-    asked = {"periods": periods.tolist(), "total_units": units}
+    takes = ("values", "clock", *_trends.borrowed_names("return", options), *limits)
+    names = (*_ALWAYS, *_trends.parameter_names("return", options), *limits, *shrunk)
+    coords = fitting.coords | {"return_period": periods, "return_rank": np.arange(N_SHOWN) + 1}
+    if options.covariate is not None:
+        names += ("return_centre",)
+    if options.covariate is not None and not panel.groups.dims:  # whose years differ
+        years = years_of(panel)
+        names += ("return_annual", "return_annual_covariate")
+        coords["return_year"] = np.arange(years[0], years[-1] + 1)
+    asked: dict[str, Any] = {"periods": periods.tolist()}
     asked |= {"interval": "bootstrap", "confidence": confidence} if confidence else {}
-    harmful = Noise(gets=("pool", "reliability"), harm=settings.sign)
+    harmful = Noise(gets=("pool", "reliability"), harm=fitting.settings.sign)
+    variables = _VARIABLES | {"return_level": replace(_ALWAYS["return_level"], noise=harmful)}
     return Step(
         kernel,
-        (*_ALWAYS, *limits, *shrunk),
-        {
-            "duration": settings.durations,
-            "return_period": periods,
-            "return_rank": np.arange(N_SHOWN) + 1,
-        },
-        options.specified(settings) | asked,
-        {"stamps": xr.Variable(STEPS, times.numbers)},
-        workspace=60_000_000 * bool(confidence) + 30_000_000,
+        names,
+        coords,
+        fitting.specified | asked,
+        fitting.inputs,
+        workspace=fitting.workspace + 60_000_000 * bool(confidence),
+        later=_trends.trend_stages("return", options),
         last=(Stage(kernel.shrunk, shrunk, takes),) if shrunk else (),
-        attrs={"return_peak_time": times.encoding},
+        attrs={"return_peak_time": fitting.times.encoding},
         splitter=kernel.splitter,
-        variables={"return_level": replace(_ALWAYS["return_level"], noise=harmful)},
+        variables=_trends.in_climates(variables, "return", options, _OVER_AT),
     )
 
 
 def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
     if "return_level" not in cube or not set(_GRID) <= set(cube.dims):
         return
+    cube, climate = _trends.in_last_climate(cube, spec)
     periods, shortest = cube["return_period"].values, cube["duration"].values.min()
     main = nearest(cube, return_period=10)["return_period"]
     ends = [f"level{own}{end}" for own in ("", "_shrunk") for end in ("", "_lower", "_upper")]
@@ -170,7 +177,7 @@ def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
     for duration in cube["duration"].values[:4]:
         for years in periods if len(periods) <= 8 else [main]:
             what = f"{statistic} of {duration} {{step}}s" if duration > 1 else "level of one {step}"
-            meaning = f"the {what} that is passed once in {years:g} years"
+            meaning = f"the {what} that is passed once in {years:g} years{climate}"
             meanings = {"return_level": meaning, "return_level_shrunk": f"{meaning}, shrunk"}
             for name in (f"return_{end}" for end in ends if f"return_{end}" in cube):
                 yield Column(
@@ -180,19 +187,23 @@ def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
                     is_chance=False,
                     detail=(duration, years) != (shortest, main),
                 )
+    yield from _trends.columns("return", cube.sel(duration=shortest, drop=True))
 
 
 ANALYSIS = Analysis(
     "return_levels",
     "How large an extreme comes once in so many years?",
     Options,
-    _ALWAYS | _LIMITS | _SHRUNK | _SHRUNK_LIMITS,
+    _VARIABLES,
     _build,
     {
         "duration": "steps in a total",
         "return_period": "mean time between events, in years",
+        "at": "value of the covariate",
+        "return_year": "year",
         "return_rank": "1 for the largest event",
     },
     _columns,
+    allows_for=_trends.ALLOWED_FOR,
 )
 document(return_levels, ANALYSIS)

@@ -47,6 +47,11 @@ SHARED = {
     "lows of what is never negative and wherever a year's third peak is no extreme any more.",
     "year_start": 'The month in which the years of annual maxima start, such as 10 or "October". '
     "By default it is January, or the quietest month if the extremes' season comes near January.",
+    "covariate": 'What the extremes move with: "year", the name of a coordinate over time, or an '
+    "array over time or by year, which may vary over the panel too. The trend is per unit of it.",
+    "covariate_kind": '"shift" adds the trend to the values, as suits heat and sea levels. "scale" '
+    "multiplies them, as suits rain and flows, and the trend is then that of the logarithm.",
+    "at": "The values of the covariate that the results are for. By default, its last.",
     "lag": "How many steps from the extreme its neighbour lies.",
     "run_length": "How many ordinary steps it takes to end a cluster of extremes.",
     "min_extremes": "With fewer extremes than this, the result is NaN.",

@@ -1,7 +1,7 @@
-"""A fit for the totals over each duration, and their levels kept in order."""
+"""The totals over each duration, and their fit."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,14 @@ class FitOptions:
     commonest: float = 1.0  # the shortest return period that is wanted
     is_mean: bool = False
     zero_is_floor: bool = True  # not for temperatures
+    has_covariate: bool = False
+    is_scale: bool = False  # whether it multiplies the values, or else shifts them
+    at: Array | None = None  # its values in the climates; by default, each series' last
+
+    def totals_in_amount(self, ndim: int) -> Array:
+        """What turns an amount into a total with the tail upwards, for (series, duration, ...)."""
+        parts = self.durations if self.is_mean else np.ones_like(self.durations)
+        return np.asarray(self.sign * parts.reshape(-1, *[1] * (ndim - 2)))
 
 
 class Totals(NamedTuple):
@@ -37,11 +45,19 @@ class Totals(NamedTuple):
 
 
 def totals_of(
-    data: Array, clock: Clock, options: FitOptions
+    data: Array,
+    clock: Clock,
+    options: FitOptions,
+    hide: Callable[[slice, Array], None] | None = None,
 ) -> Iterator[tuple[slice, Iterator[Totals]]]:
-    """For each batch, the totals over each duration in turn, with the tail turned upwards."""
+    """For each batch, the totals over each duration in turn, with the tail turned upwards.
+
+    `hide` may first turn some of a batch's values into gaps.
+    """
     spare: tuple[Array, ...] = ()
     for rows, values in row_batches(or_blank(data)):
+        if hide is not None:
+            hide(rows, values)
         spare = spare or (*np.empty((2, *values.shape), np.int32), np.zeros(len(values), bool))
         runs, times, complete = (buffer[: len(values)] for buffer in spare)
         is_positive = ~(np.fmin.reduce(values, axis=1, initial=0) < 0) & options.zero_is_floor
@@ -81,34 +97,3 @@ def fitted(totals: Totals, clock: Clock, options: FitOptions) -> Fit:
     share = clock.shares(len(series.sizes))
     record = record_of(series, calendar, cover, share, options.commonest, options.year_start)
     return Fit.of(record, options.method, totals.is_positive & (options.sign < 0))
-
-
-@dataclass(frozen=True)
-class Curves:
-    """The fits of a batch of series, one for each duration, in the units of the totals."""
-
-    fits: list[Fit]
-    is_positive: Array
-    options: FitOptions
-
-    def part(self, is_kept: Array, share: Array) -> "Curves":
-        return replace(self, fits=[fit.part(is_kept, share) for fit in self.fits])
-
-    def in_order(self, levels: Array) -> Array:
-        """(series, duration, ...). What is never negative has no negative level, and no total of
-        it falls with the duration. Where two fits cross, the more extreme one holds for both.
-        """
-        sign, is_positive = (
-            self.options.sign,
-            self.is_positive.reshape(-1, *[1] * (levels.ndim - 1)),
-        )
-        order = np.argsort(sign * self.options.durations)
-        ordered = np.empty_like(levels)
-        ordered[:, order] = np.fmax.accumulate(levels[:, order], axis=1)
-        ordered = np.where(np.isnan(levels), np.nan, sign * np.maximum(sign * ordered, 0))
-        return np.where(is_positive, ordered, levels)
-
-    def amounts(self, totals: Array) -> Array:
-        """(series, duration, ...), with the data's sign, and as means if those were asked for."""
-        parts = self.options.durations.reshape(-1, *[1] * (totals.ndim - 2))
-        return np.asarray(self.options.sign * totals / (parts if self.options.is_mean else 1) + 0.0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._base.types import Array
 from ..core.batches import QUANTILE, find_levels
-from .draws import Borrowed, draw_quantiles, drawn_shapes, scores
+from .draws import Borrowed, drawn_shapes, scores
 from .laws import Law, Moments, gev_shape, gev_with_shape, logged, pareto_fit, reaching
 from .record import Record
 
@@ -18,6 +18,9 @@ _FEWEST_IN_HALF = 3  # what three L-moments need
 # The threshold of three peaks a year lies so many L-scales of the annual maxima below their mean.
 # It is 2.4 for a Gumbel law, and more where a season has room for one event only.
 _SUNK = 3.3
+_LONG_RECORD = 10  # years
+_NEARLY_DRY = np.log(4)  # a record low so far below the usual one shows that 0 may come
+_CHANCE_MEMORY = 0.25  # so much autocorrelation do independent maxima show now and then
 _COUNT_RISKS = 4  # times the risk of a limit
 _CLEAR_OF_ZERO = 20  # L-scales; lows that lie further from 0 need no logarithm
 
@@ -29,6 +32,7 @@ class Fit:
     record: Record
     is_annual: Array
     is_log: Array
+    lacks_years: Array | bool = False  # it calls for annual maxima, but gaps have spoilt them
     borrowed: Borrowed | None = None
 
     @classmethod
@@ -42,14 +46,18 @@ class Fit:
         moments = Moments.of(heights)
         is_near_zero = ~(-moments.l1 > _CLEAR_OF_ZERO * moments.l2)
         is_log = has_floor & is_near_zero & (method != "peaks")
-        is_annual = np.full(n_series, method == "annual")
+        is_annual, lacks_years = np.full(n_series, method == "annual"), np.zeros(n_series, bool)
         if method == "auto":
             threshold = cls(record, is_annual, np.zeros(n_series, bool))._peaks[0]
             has_sunk = ~(moments.l1 - threshold < _SUNK * moments.l2)
             is_annual = (moments.n >= FEWEST_MAXIMA * record.share) & (has_sunk | is_log)
             is_annual = record.maxima.are_given | (is_annual & ~record.is_sparse)
+            is_long = record.span > _LONG_RECORD * record.share
+            lacks_years = (
+                is_long & ~is_annual & (is_log | (has_sunk & (moments.n >= _FEWEST_IN_HALF)))
+            )
         is_log &= is_annual | (record.peaks.heights[:, 0] < 0)
-        return cls(record, is_annual, is_log)
+        return cls(record, is_annual, is_log, lacks_years)
 
     def part(self, is_kept: Array, share: Array) -> "Fit":
         """By the same method."""
@@ -81,6 +89,13 @@ class Fit:
         return moments, np.fmax.reduce(heights, axis=1), n_zeros
 
     @property
+    def _maxima_worth(self) -> Array:
+        """n (1 - r) / (1 + r), where a slow series gives its maxima the autocorrelation r."""
+        n = self._maxima[0].n
+        memory = (self.record.maxima.memory - _CHANCE_MEMORY).clip(0) / (1 - _CHANCE_MEMORY)
+        return np.asarray(np.maximum(n * (1 - memory) / (1 + memory), np.minimum(n, FEWEST_MAXIMA)))
+
+    @property
     def years(self) -> Array:
         n_maxima = np.isfinite(self.record.maxima.heights).sum(axis=1)
         return np.where(self.is_annual, n_maxima * self.record.seen, self.record.years)
@@ -109,8 +124,8 @@ class Fit:
         """Peaks that crowd into few years are worth fewer, by the dispersion of their counts."""
         from scipy.special import betaincinv, gammaincinv
 
-        (moments, _, n_zeros), (threshold, n_beyond, shape, scale) = self._maxima, self._peaks
-        shapes, l1, l2 = drawn_shapes(True, moments.n, moments.t3, self.borrowed)
+        (moments, largest, n_zeros), (threshold, n_beyond, shape, scale) = self._maxima, self._peaks
+        shapes, l1, l2 = drawn_shapes(True, self._maxima_worth, moments.t3, self.borrowed)
         scales = moments.l2[:, None] / l2
         by_maxima = (moments.l1[:, None] - scales * l1, self.law.rate, shapes, scales)
         worth = np.round(np.maximum(n_beyond / self.record.dispersion, _FEWEST_PEAKS / 2))
@@ -125,7 +140,8 @@ class Fit:
         )
         is_annual = self.is_annual[:, None]
         chosen = [np.where(is_annual, *pair) for pair in zip(by_maxima, by_peaks, strict=True)]
-        zero_rate, dry = np.zeros(shapes.shape), n_zeros > 0
+        is_nearly_dry = self.is_log & self.is_annual & (largest - moments.l1 > _NEARLY_DRY)
+        zero_rate, dry = np.zeros(shapes.shape), (n_zeros > 0) | is_nearly_dry
         # Jeffreys' law for the share of dry years.
         zero_rate[dry] = -np.log1p(
             -betaincinv(n_zeros[dry, None] + 0.5, moments.n[dry, None] + 0.5, scores(1))
@@ -161,18 +177,18 @@ class Fit:
         counted = counts / self.record.years[:, None, None]
         return np.where(is_common, counted if drawn else np.maximum(counted, rate), found)
 
-    def level_limits(self, periods: Array, risk: float) -> Array:
-        """(end, series, period): the mild and the extreme limit, each passed with that risk.
-
-        No law suits every record, so the extreme limit is at least the peak that a Poisson count
-        may pass. Where events crowd into few years, the mild limit counts such a year once.
-        """
-        mild = draw_quantiles(self.levels(periods / self._crowding[:, None], drawn=True), risk)[0]
-        extreme = draw_quantiles(self.levels(periods, drawn=True), risk)[1]
+    def counted_level(self, periods: Array, risk: float) -> Array:
+        """(series, period): the level that the fewest peaks pass that a Poisson count allows."""
         expected, half_z = self.record.years[:, None] / periods, self._count_error(risk)
         fewest = (np.sqrt(expected + half_z**2) - half_z) ** 2
-        counted = np.where(self._has_own_levels[:, 0], self._counted(fewest), np.nan)
-        return np.stack([mild, np.where(counted > extreme, counted, extreme)])
+        return np.where(self._has_own_levels[:, 0], self._counted(fewest), np.nan)
+
+    def counted_rate(self, levels: Array, risk: float) -> Array:
+        """(series, level): the inverse of `counted_level`, and NaN beyond the highest peak."""
+        counts = self._ranks(levels)
+        most = counts + 2 * self._count_error(risk) * np.sqrt(counts)
+        is_counted = self._has_own_levels[:, 0] & (levels <= self.record.peaks.heights[:, :1])
+        return np.where(is_counted, most / self.record.years[:, None], np.nan)
 
     def _count_error(self, risk: float) -> Array:
         """Half the z of a count's limit, at a risk that leaves the law's limit the usual one."""
@@ -182,7 +198,7 @@ class Fit:
         )
 
     @property
-    def _crowding(self) -> Array:
+    def crowding(self) -> Array:
         """About how many of the rarer events a year has, if it has any."""
         return np.where(self.is_annual, 1, np.sqrt(self.record.dispersion))
 
@@ -206,9 +222,9 @@ class Fit:
         return np.where(share <= 1, found, np.nan).reshape(expected.shape)
 
     def _ranks(self, levels: Array) -> Array:
-        """The inverse of `_counted`. Below the lowest peak that was kept, it is not known."""
+        """The inverse of `_counted`. A level below all peaks has the rank of the lowest."""
         found = np.full(levels.shape, np.nan)
         for i, heights in enumerate(self.record.peaks.heights):
             if len(own := -heights[np.isfinite(heights)]):
-                found[i] = np.interp(-levels[i], own, np.arange(len(own)) + 0.5, right=np.nan)
+                found[i] = np.interp(-levels[i], own, np.arange(len(own)) + 0.5)
         return found

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from ..._analyses._today import nearest
+from ..._analyses._trends import in_last_climate
 from ..._summary.measures import with_dims
 from ..._summary.words import Words, capital
 from .. import across
@@ -16,8 +17,9 @@ def section(view: View) -> Section | None:
     measure = measure_of(view.values, "return_level_shrunk", "return_level")
     if view.group or measure is None or not set(_NEEDED) <= set(view.cube):
         return None
-    cube = with_dims(view.cube, "duration", "return_period")
-    cell, words = nearest(cube, duration=0, return_period=10), Words.about(cube, "return_levels")
+    words = Words.about(view.cube, "return_levels")
+    cube, climate = in_last_climate(with_dims(view.cube, "duration", "return_period"), words.spec)
+    cell = nearest(cube, duration=0, return_period=10)
     names = [
         name for name in (*_NEEDED, "return_level_lower", "return_level_upper") if name in cube
     ]
@@ -29,7 +31,10 @@ def section(view: View) -> Section | None:
         return None
     measure = measure if view.n_series > 1 else own["return_level"]  # as its interval is
     levels = measure.where(sound).assign_attrs(measure.attrs)
-    level, once = float(levels.median()), f"about once in {years:g} year{'s' * (years != 1)}"
+    level, once = (
+        float(levels.median()),
+        f"about once in {years:g} year{'s' * (years != 1)}{climate}",
+    )
     event = words.passing(level, words.tail)
     if cell["duration"] > 1:
         words = words.totals
@@ -69,7 +74,8 @@ def section(view: View) -> Section | None:
         sentences,
         pictures=pictures,
         note=f"The chance of passing it in any one year is {-100 * np.expm1(-1 / years):.2g}%, if "
-        "the future is like the record. Months that the record never covers are left out.",
+        f"the future is like {'that climate' if climate else 'the record'}. "
+        "Months that the record never covers are left out.",
     )
 
 
