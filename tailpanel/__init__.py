@@ -36,6 +36,7 @@ _HOMES = {
     "read_panel": "_readers.panel",
     "report": "_report.page",
     "return_levels": "_analyses.return_levels",
+    "return_periods": "_analyses.return_periods",
     "reversibility_test": "_analyses.reversibility",
     "run": "_store.run",
     "standardize": "_prepare.transforms",
@@ -58,6 +59,7 @@ if _TYPE_CHECKING:
     from ._analyses.network import network
     from ._analyses.outlook import outlook
     from ._analyses.return_levels import return_levels
+    from ._analyses.return_periods import return_periods
     from ._analyses.reversibility import reversibility_test
     from ._analyses.symmetry import symmetry_test
     from ._analyses.tail_index import tail_index
@@ -117,6 +119,7 @@ __all__ = [
     "read_panel",
     "report",
     "return_levels",
+    "return_periods",
     "reversibility_test",
     "run",
     "standardize",

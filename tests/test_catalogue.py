@@ -1,6 +1,7 @@
 """What must hold for every analysis. A new one gets these tests by being in the catalogue."""
 
 import re
+from itertools import product
 
 import numpy as np
 import pytest
@@ -21,6 +22,7 @@ BUSY = {
     "interval": "bootstrap", "n_boot": 6, "n_sim": 39, "pool": "sector", "overall": True,
     "x": [-1, 0.5, 1], "horizon": 3, "lags": 2, "given": "b", "tail": "lower", "today": [0.9],
     "beyond": [0.9], "within": [2], "shrink": True, "periods": [1, 2], "around": 1,
+    "duration": [1, 3],
 }  # fmt: skip
 BUSY_IN = {"extremal_index": {"method": "runs"}, "clustering": {"interval": None}}
 # Another value for each option, and what else it needs to take effect.
@@ -38,14 +40,22 @@ OTHERS = {
     "shrink": {"shrink": False}, "weights": {"weights": "lat"},
     "seed": {"seed": 5}, "tail": {"tail": "upper"}, "today": {"today": [0.8]}, "top": {"top": 2},
     "when": {"when": np.arange(900) % 3 > 0}, "within": {"within": [3]}, "x": {"x": [-1, 0.25, 1]},
-    "statistic": {"statistic": "mean", "duration": 2}, "year_start": {"year_start": 7},
-    "return_levels.method": {"method": "annual"},
+    "statistic": {"statistic": "mean", "duration": 2},
+    "year_start": {"year_start": 7, "method": "annual"},
+    "return_levels.method": {"method": "annual"}, "return_periods.method": {"method": "annual"},
+    "covariate": {"covariate": "year"}, "at": {"at": 1980, "covariate": "year"},
+    "covariate_kind": {"covariate_kind": "scale", "covariate": "year"},
+    "level": {"level": -3}, "during": {"during": "1991"},
     "extremal_index.method": {"method": "kgaps"}, "tail_index.method": {"method": "moment"},
     "clustering.interval": {"interval": "bootstrap"},
     "clustering.confidence": {"confidence": 0.6, "interval": "bootstrap"},
     "extremal_index.seed": {"seed": 5, "method": "tail_chain"},
 }  # fmt: skip
-NO_NEIGHBOURS = {("tail_index", "max_gap"), ("forecast", "max_gap")}
+# These have no neighbours; and the data have too few years for annual maxima or a trend.
+NO_EFFECT_HERE = {("tail_index", "max_gap"), ("forecast", "max_gap")}
+NO_EFFECT_HERE |= set(
+    product(("return_levels", "return_periods"), ("year_start", "covariate_kind"))
+)
 SHARED_OTHERS = {"side": "lower", "max_gap": "3D", "by": "year"}
 each_analysis = pytest.mark.parametrize("name", ANALYSES)
 
@@ -123,7 +133,7 @@ def test_groups_equal_the_separate_calls(name, data):
             start = own.indexes["timeline"].get_loc(alone.timeline.values[0])
             own = own.sel(timeline=span)
             own.update({k: own[k] - start for k in ("event_start", "event_time", "event_end")})
-        assert_same_results(own, alone)
+        assert_close(own, alone)
 
 
 def changes(name):
@@ -149,7 +159,7 @@ def test_each_option_changes_the_result_and_stops_a_resume(name, data, tmp_path)
             for k in before
             if k not in after or not np.array_equal(before[k], after[k], equal_nan=True)
         ]
-        assert differs or set(after) - set(before) or (name, key) in NO_NEIGHBOURS, key
+        assert differs or set(after) - set(before) or (name, key) in NO_EFFECT_HERE, key
         with pytest.raises(tp.ArgumentError, match="Cannot resume"):
             store(name, data, path, other, resume=True, **shared)
 

@@ -16,7 +16,7 @@ from .._base.errors import TailpanelError, TailpanelWarning, flags_only
 from .._base.terms import COMPILING_LOG
 from .._base.text import printable
 from .._version import __version__
-from .amounts import aftermath, return_levels
+from .amounts import aftermath, return_levels, return_periods
 from .compare import compare
 from .estimate import estimate
 from .events import events
@@ -35,6 +35,7 @@ from .simulate import simulate
         estimate,
         outlook,
         return_levels,
+        return_periods,
         aftermath,
         forecast,
         events,

@@ -1,4 +1,4 @@
-"""`tailpanel return-levels` and `tailpanel aftermath`."""
+"""`tailpanel return-levels`, `tailpanel return-periods` and `tailpanel aftermath`."""
 
 from functools import partial
 from typing import Any
@@ -7,6 +7,7 @@ import click
 
 from .._analyses.aftermath import ANALYSIS as AFTERMATH
 from .._analyses.return_levels import ANALYSIS as RETURN_LEVELS
+from .._analyses.return_periods import ANALYSIS as RETURN_PERIODS
 from .._base.options import declared
 from .._engine.declaration import Analysis
 from . import flags, printing
@@ -61,7 +62,31 @@ def return_levels(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> N
     `passed` counts the events beyond a level in the record's `years`.
     """
     names = ["return_level", "return_passed", "return_years", "return_status", "return_method"]
+    names += ["return_trend", "return_trend_p", "return_trend_q"]
     _print(RETURN_LEVELS, names, inputs, out, given)
+
+
+@click.command(
+    "return-periods",
+    cls=flags.Sectioned,
+    sections=partial(_sections, "Return periods", RETURN_PERIODS),
+)
+@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
+@printing.table_options
+def return_periods(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> None:
+    """Print how rare a level or an event is, and how that has changed.
+
+    \b
+    tailpanel return-periods rain.nc --during 2013-09 --duration 3
+    tailpanel return-periods heat.nc --during 2003 --covariate warming.csv --at 0,0.5 --interval
+
+    `interval` is the return period in years. Where a status is at_least, the event lies beyond
+    the fitted law's end, and the figure is its lower limit.
+    """
+    ends = ("interval", "level", "time", "passed", "years", "status", "shrunk_status", "trend")
+    names = [*(f"recurrence_{end}" for end in ends), "recurrence_trend_p", "recurrence_trend_q"]
+    names += ["probability_ratio", "intensity_change", "attribution_status"]
+    _print(RETURN_PERIODS, [*names, "attribution_shrunk_status"], inputs, out, given)
 
 
 @click.command(cls=flags.Sectioned, sections=partial(_sections, "Aftermath", AFTERMATH))

@@ -70,10 +70,9 @@ def run(
         in `log_returns`. A driver that is `given`, here also as a path, is prepared in the same
         way.
     analyses
-        What to store beside `estimate`: any of "outlook", "return_levels", "aftermath", "forecast",
-        "events", "network", "limit", "reversibility", "symmetry", "independence", "clustering",
-        "extremogram", "extremal_index" and "tail_index". A mapping gives each its own options, as
-        in `{"extremogram": {"tail": "upper"}, "outlook": {}}`.
+        What to store beside `estimate`: any other analysis by its name, such as "outlook" or
+        "return_levels". The tests are "reversibility", "symmetry" and "independence". A mapping
+        gives each its own options, as in `{"extremogram": {"tail": "upper"}, "outlook": {}}`.
     curves
         False leaves out `estimate`, and stores the `analyses` alone.
     memory
