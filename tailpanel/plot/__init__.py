@@ -5,6 +5,7 @@ Each function draws on the axes given as `ax`, or else on a new figure, and retu
 """
 
 from ._amounts import aftermath
+from ._climates import attribution, trend
 from ._curves import curves
 from ._forecast import forecast, reliability
 from ._levels import depth_duration, return_levels
@@ -17,6 +18,7 @@ from ._study import monte_carlo
 
 __all__ = [
     "aftermath",
+    "attribution",
     "curves",
     "depth_duration",
     "difference",
@@ -33,5 +35,6 @@ __all__ = [
     "series",
     "stability",
     "timeline",
+    "trend",
     "windows",
 ]

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .._analyses._trends import in_last_climate
 from .._base.errors import ArgumentError
 from .._base.terms import RETURN_METHODS
 from .._kernels.peaks.laws import Law, logged
@@ -27,7 +28,7 @@ def return_levels(result: xr.Dataset, *, ax: Any = None) -> Any:
     >>> rain = tp.read_panel("data/seattle-weather.csv", variable="precipitation", units="mm")
     >>> ax = tp.plot.return_levels(tp.return_levels(rain, periods=[1, 2, 5, 10]))
     """
-    own, words = of_one_series(result, "return_level", _GRID)
+    own, words = of_one_series(_in_one_climate(result), "return_level", _GRID)
     (ax,) = axes_for(ax, 1, 1, (6.4, 4.2))[:1]
     periods = own["return_period"].values
     dense = np.geomspace(min(periods.min(), 1), periods.max(), 100)
@@ -37,11 +38,11 @@ def return_levels(result: xr.Dataset, *, ax: Any = None) -> Any:
         ax.plot(dense, fitted_curve(one, words, dense), color=colour, label=_named(words, duration))
         band(ax, one, "return_level", periods, colour)
         _mark_flagged(ax, periods, one)
-        counted, peaks = _record(one)
+        counted, peaks = _record(one, words)
         shown = counted >= dense[0]
         ax.plot(counted[shown], peaks[shown], "o", ms=3.5, color=colour, mfc="none")
     log_axis(ax, periods, "Return period (years); the circles are the record's events")
-    return finished(ax, own, words.totals, "Return level")
+    return finished(ax, own, words.totals, f"Return level{in_last_climate(own, words.spec)[1]}")
 
 
 @picture
@@ -61,7 +62,7 @@ def depth_duration(result: xr.Dataset, *, ax: Any = None) -> Any:
     >>> rain = tp.read_panel("data/seattle-weather.csv", variable="precipitation", units="mm")
     >>> ax = tp.plot.depth_duration(tp.return_levels(rain, periods=[2, 10], duration=[1, 2, 5]))
     """
-    own, words = of_one_series(result, "return_level", _GRID)
+    own, words = of_one_series(_in_one_climate(result), "return_level", _GRID)
     if own.sizes["duration"] < 2:
         raise ArgumentError("This plot needs several durations, such as duration=[1, 2, 5].")
     (ax,), own = axes_for(ax, 1, 1, (6.4, 4.2))[:1], own.sortby("duration")
@@ -88,11 +89,33 @@ def fitted_curve(one: xr.Dataset, words: Words, periods: Any) -> Any:
         zero_rate = -np.log1p(-np.full((1, 1), float(one.get("return_dry_share", 0))))
     scale = scale / np.where(is_log, threshold, 1)
     law = Law(logged(sign * threshold, is_log), rate, shape, scale, is_log, zero_rate)
-    return np.where(rate[0] * periods < 1, np.nan, sign * law.levels(periods)[0, 0])
+    levels = np.where(rate[0] * periods < 1, np.nan, sign * law.levels(periods)[0, 0])
+    return moved(one, words, levels, one["return_centre"].item()) if "return_at" in one else levels
 
 
-def _record(one: xr.Dataset) -> tuple[Any, Any]:
-    """The events that were fitted, at the return periods of Gringorten's plotting positions."""
+def moved(one: xr.Dataset, words: Words, values: Any, origin: Any, to: Any = None) -> Any:
+    """From one value of the covariate to another, which is by default that of the levels."""
+    move = one["return_trend"].item() * ((one["return_at"].item() if to is None else to) - origin)
+    return (
+        values * np.exp(move) if words.spec.options["covariate_kind"] == "scale" else values + move
+    )
+
+
+def _in_one_climate(result: xr.Dataset) -> xr.Dataset:
+    return result.isel(at=-1) if "return_at" in result and "at" in result.dims else result
+
+
+def _record(one: xr.Dataset, words: Words) -> tuple[Any, Any]:
+    """The events that were fitted, at the return periods of Gringorten's plotting positions.
+
+    With a covariate they are the annual extremes, moved to the climate of the levels.
+    """
+    if "return_annual" in one:
+        yearly = moved(
+            one, words, one["return_annual"].values, one["return_annual_covariate"].values
+        )
+        maxima = np.sort(yearly[np.isfinite(yearly)])[:: 1 if words.tail == "lower" else -1]
+        return _annual_positions(len(maxima), len(maxima)), maxima
     peaks, years = one["return_peak"].values, one["return_years"].item()
     if one.get("return_method") != RETURN_METHODS["annual"]:
         return years / (np.arange(len(peaks)) + 0.56), peaks
@@ -100,7 +123,11 @@ def _record(one: xr.Dataset) -> tuple[Any, Any]:
     if times.dtype.kind != "f" and times.size:
         times = times.dt.year - (times.dt.month < one["return_year_start"])
     maxima = peaks[np.sort(np.unique(times, return_index=True)[1])][: int(years)]
-    return -1 / np.log1p(-(np.arange(len(maxima)) + 0.56) / (years + 0.12)), maxima
+    return _annual_positions(len(maxima), years), maxima
+
+
+def _annual_positions(n_shown: int, years: float) -> Any:
+    return -1 / np.log1p(-(np.arange(n_shown) + 0.56) / (years + 0.12))
 
 
 def log_axis(ax: Any, ticks: Any, label: str) -> None:
