@@ -65,7 +65,21 @@ def outlook(long, cell):
     return kinds.counted(long, cell["today"], cell["beyond"], cell["within"])
 
 
+def annual_level(long, years):
+    maxima = np.maximum.reduceat(long, np.arange(0, len(long), FOUR_YEARS / 4).astype(int))
+    return np.quantile(maxima, np.exp(-1 / years))
+
+
+def annual_rate(long, cell):
+    """Of the level that is asked for, which is the 10-year one but for ties."""
+    maxima = np.maximum.reduceat(long, np.arange(0, len(long), FOUR_YEARS / 4).astype(int))
+    return -np.log1p(-np.mean(maxima > annual_level(long, 10)))
+
+
 TRUTHS = {
+    "return_level": lambda long, cell: annual_level(long, cell["return_period"]),
+    "recurrence_rate": annual_rate,
+    "recurrence_interval": lambda long, cell: 1 / np.maximum(annual_rate(long, cell), 1e-300),
     "aftermath": lambda long, cell: np.quantile(totals_after(long, cell), cell["quantile"]),
     "aftermath_mean": lambda long, cell: totals_after(long, cell).mean(),
     "aftermath_shortfall": shortfall,
@@ -91,10 +105,10 @@ def result(analysis, data, **more):
     return found.sel({dim: labels for dim, labels in SHOWN.items() if dim in found.dims})
 
 
-def estimates(analysis, data):
+def estimates(analysis, data, **more):
     """A number of the whole panel is taken from each pool as a panel of its own."""
     pools = np.arange(len(data)) // POOL
-    found = result(analysis, data, interval=True, pool=pools, overall=False)
+    found = result(analysis, data, interval=True, pool=pools, overall=False, **more)
     if "overall" in declared(analysis.options):
         each = [result(analysis, data[pools == pool]) for pool in np.unique(pools)]
         names = [name for name in each[0] if name.startswith("overall")]
@@ -112,7 +126,7 @@ def cells_of(kind, names, n_series):
         times = xr.date_range("0001", periods=len(long), unit="s", use_cftime=False)
         whole = cache(partial(result, analysis, xr.DataArray(long, {"time": times})))
         for years, values in zip(YEARS, records, strict=True):
-            found = estimates(analysis, series.daily(values))
+            found = estimates(analysis, series.daily(values), level=annual_level(long, 10))
             for name, ends in analysis.intervals.items():
                 if ends[0] in found:
                     own = judged(
