@@ -132,7 +132,7 @@ def test_an_attribution_agrees_with_long_runs_of_both_climates(kind):
     assert found.probability_ratio.median() == pytest.approx(ratio, rel=0.5)
     assert (found.probability_ratio_lower > ratio).mean() <= 0.1
     assert (found.probability_ratio_upper < ratio).mean() <= 0.1
-    rates = found.recurrence_rate.where(found.attribution_status == 0)
+    rates = found.recurrence_rate.where(found.attribution_status < 256)
     assert not (abs(rates[..., 1] / rates[..., 0] / found.probability_ratio - 1) > 1e-9).any()
 
 
@@ -159,7 +159,7 @@ def test_beyond_the_law_s_end_the_figures_are_limits(at, flag):
     cold = found.sel(at=0)
     assert cold.recurrence_rate == 0 and cold.recurrence_status & RECURRENCE_FLAGS["at_least"]
     assert 100 < cold.recurrence_interval == cold.recurrence_interval_lower <= 10_000
-    assert found.attribution_status == ATTRIBUTION_FLAGS[flag]
+    assert found.attribution_status == ATTRIBUTION_FLAGS[flag] + ATTRIBUTION_FLAGS["too_far"]
     end = "lower" if flag == "at_least" else "upper"
     assert found.probability_ratio == found[f"probability_ratio_{end}"]
     assert 2 < abs(np.log(found.probability_ratio)) < 10
@@ -204,6 +204,22 @@ def test_a_covariate_that_swings_within_the_year_is_not_flattened():
         rng.gumbel(size=(30, len(time))) + index.reindex(time, method="ffill").values, "1953"
     )
     assert tp.return_levels(data, covariate=index).return_trend.mean() == pytest.approx(1, abs=0.15)
+
+
+def test_a_covariate_s_annual_cycle_changes_no_level(heat):
+    at_steps = WARMING.sel(year=heat.time.dt.year).drop_vars("year")
+    cycling = at_steps - 3 * np.cos(2 * np.pi * heat.time.dt.month / 12)
+    plain, found = (
+        tp.return_levels(heat, covariate=own, interval=True) for own in (WARMING, cycling)
+    )
+    for name in ("return_level", "return_level_upper", "return_status"):
+        np.testing.assert_allclose(found[name], plain[name].values, rtol=1e-3)
+
+
+def test_no_factor_moves_a_level_of_zero():
+    flow = (warming_panel("low flows", size=2) - 1).clip(0)
+    found = tp.return_periods(flow, 0, at=[0, 1], **moving("low flows"))
+    assert (found.attribution_status & ATTRIBUTION_FLAGS["no_trend"]).all()
 
 
 def test_years_without_a_covariate_are_left_out_with_a_notice(heat):

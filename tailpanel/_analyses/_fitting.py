@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from .._base import spelling
 from .._base.errors import ArgumentError, option
 from .._base.options import NUMBERS, Kind, choice, declare
-from .._base.terms import TAILS, default_tail
+from .._base.terms import EXTENT, TAILS, default_tail
 from .._base.units import is_temperature, total_units
 from .._engine.borrowing import Borrowing
 
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from ._stamps import Stamped
 
 _LONGEST = 10_000  # steps
+_CYCLE = 0.1  # the share of a covariate's variance that makes its annual cycle matter
 _MOST_CLIMATES = 200
 _MONTHS = [name.lower() for name in calendar.month_name[1:]]
 
@@ -73,7 +74,7 @@ class Fitting(Borrowing):
         settings, times = self._settings(panel, side, commonest), stamped(panel)
         covariate = self.covariate
         if covariate is not None and settings.at is None:
-            settings = replace(settings, at=_last_value(covariate))
+            settings = replace(settings, at=_last_value(covariate, panel))
         totals = None if settings.is_mean else units_of_totals(panel, settings.durations.max())
         found = Resolved(
             settings,
@@ -121,12 +122,13 @@ class Fitting(Borrowing):
             raise ArgumentError(f"{option('at')} repeats a value.")
         return FitOptions(
             -1 if (self.tail or default_tail(side)) == "lower" else 1,
-            _steps_of(self.duration, panel),
+            steps_of(self.duration, panel),
             self.method,
             None if self.year_start is None else int(self.year_start) - 1,
             commonest,
             is_mean=self.statistic == "mean",
             zero_is_floor=not is_heat,
+            ceiling=1 if panel.data.attrs.get("tailpanel_transform") == EXTENT else np.inf,
             has_covariate=self.covariate is not None,
             is_scale=self.covariate_kind == "scale",
             at=at,
@@ -149,14 +151,19 @@ class Resolved(NamedTuple):
         return 30_000_000 * (1 + self.settings.has_covariate)
 
 
-def _last_value(covariate: Input) -> Array | None:
-    """None if each series has its own."""
+def _last_value(covariate: Input, panel: Panel) -> Array | None:
+    """None if each series has its own. With an annual cycle, that depends on the series' season."""
     import numpy as np
+    import pandas as pd
 
     if covariate.values.ndim > 1:
         return None
-    values = covariate.values.values[covariate.places]
-    return np.asarray(values[np.isfinite(values)][-1:], float)
+    values = pd.Series(covariate.values.values[covariate.places], dtype=float)
+    if panel.stamps.year:
+        cycle = values.groupby(panel.axis.calendar("month")).transform("mean")
+        if cycle.var() > _CYCLE * values.var():
+            return None
+    return np.asarray(values.dropna()[-1:])
 
 
 def units_of_totals(panel: Panel, longest: int) -> str | None:
@@ -166,7 +173,7 @@ def units_of_totals(panel: Panel, longest: int) -> str | None:
     return None if found == units else found
 
 
-def _steps_of(durations: Any, panel: Panel) -> Array:
+def steps_of(durations: Any, panel: Panel) -> Array:
     import numpy as np
 
     from .._base.vectors import step_list

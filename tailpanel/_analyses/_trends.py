@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 FIT = ("duration",)
 AMOUNT = partial(Variable, units=None, is_total=True)
 ALLOWED_FOR = ("seasonal", "daily_cycle", "trend")  # a trend gets the notice below
+EVERY_PEAK = 1e-3  # years; the record keeps what so short a period needs
 _FALSE_ALARMS = 0.005  # of panels without a trend, so many get the notice
 _LEAST_DRIFT = 0.2  # which moves the last year's levels by a third of the maxima's spread
 _RISKS = [_FALSE_ALARMS / 2**k for k in range(24)]
@@ -42,7 +43,7 @@ def parameters(prefix: str) -> dict[str, Variable]:
     trend = AMOUNT(
         "change of the extremes, or of their logarithm, for a unit of the covariate",
         FIT,
-        noise=Noise(gets=("pool", "test", *borrowed)),
+        noise=Noise(gets=("pool", "test", *borrowed), widening=1.12),
     )
     return {
         f"{prefix}_shape": Variable("shape of the law", FIT, noise=Noise(gets=borrowed)),

@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from .._engine.spec import Spec
     from .._kernels.core.batches import Thresholds
 
-_EVERY_PEAK = 1e-3  # years; the record keeps what so short a period needs
 _OVER_AT = (
     "recurrence_interval",
     "recurrence_rate",
@@ -182,7 +181,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
 
     if options.level is not None and options.during is not None:
         raise ArgumentError(f"Give {option('level')} or {option('during')}, and not both.")
-    fitting = options.resolved(panel, thresholds.side, _EVERY_PEAK)
+    fitting = options.resolved(panel, thresholds.side, _trends.EVERY_PEAK)
     coords, own_dims = fitting.coords | {"curve_period": CURVE_PERIODS}, ("", "")
     if options.level is None:
         asked, specified = _asked(panel, options)

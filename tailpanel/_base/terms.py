@@ -7,6 +7,8 @@ LEVEL_KINDS = ("quantile", "count", "level", "return_period")  # of thresholds t
 SIDES = ("both", "upper", "lower")
 TAILS = ("abs", "upper", "lower")
 EXTREMAL_INDEX_METHODS = ("intervals", "runs", "kgaps", "tail_chain")
+AGGREGATES = ("mean", "sum", "portfolio")
+EXTENT = "extent"  # among the steps that prepared a series, it marks a share
 TAIL_INDEX_METHODS = ("hill", "moment", "gpd")
 SPELL_FIELDS = (
     "start",
@@ -51,10 +53,12 @@ RETURN_FLAGS = {
 }
 RECURRENCE_FLAGS = RETURN_FLAGS | {"at_least": 256, "not_extreme": 512}
 ATTRIBUTION_FLAGS = {
-    **{name: RETURN_FLAGS[name] for name in ("no_data", "few_events", "at_outside", "no_trend")},
+    **{name: RETURN_FLAGS[name] for name in ("no_data", "few_events", "too_far")},
+    **{name: RETURN_FLAGS[name] for name in ("at_outside", "no_trend", "irregular")},
     "at_least": 256,
     "at_most": 512,
 }
+SCENARIO_FLAGS = RETURN_FLAGS | {"large_scaling": 256}
 RETURN_METHODS = {"peaks": 1, "annual": 2}
 AFTERMATH_FLAGS = {
     "no_data": 1,

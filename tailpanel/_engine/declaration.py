@@ -45,6 +45,7 @@ class Noise:
     alike: tuple[str, ...] = ()  # dimensions that are shrunk by one weight, and so keep their order
     gets: tuple[str, ...] = ("limits", "pool", *SHRUNK)
     harm: int = 0  # 1 if the more extreme truth lies above the estimate, -1 if below
+    widening: float = 1.0  # of the error, for swings that outlast the blocks of the halves
     is_count: bool = False  # of what extremes do, so that few of them leave it in doubt even at 0
 
 
@@ -154,11 +155,12 @@ class Stage:
     kernel: Callable[..., Arrays]
     gives: tuple[str, ...] = ()
     takes: tuple[str, ...] = ("values", "clock")
-    combine: Callable[[Arrays], Mapping[str, Any]] | None = None
+    combine: Callable[..., Mapping[str, Any]] | None = None
     merge: Callable[[list[Array]], Any] = sum
     inputs: Mapping[str, xr.Variable] = field(default_factory=dict)  # beyond the step's
     at_once: int | None = None  # the most series that one call should get
     label: str = "Estimating"  # of the progress bar
+    is_timed: bool = False  # `combine` also gets the group's clock, and its places on the time axis
     is_check: bool = False  # it gives notices alone, from the terms of all groups of times
 
 

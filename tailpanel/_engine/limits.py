@@ -26,12 +26,12 @@ def t_quantile(freedom: Array | float, confidence: float) -> Array:
     return np.asarray(stdtrit(freedom, (1 + confidence) / 2))
 
 
-def p_value(estimate: Array, spread: Spread) -> Array:
+def p_value(estimate: Array, spread: Spread, noise: Noise) -> Array:
     """Of the two-sided t test that the truth is 0."""
     from scipy.special import stdtr
 
     with np.errstate(invalid="ignore", divide="ignore"):
-        t = np.where(estimate == 0, 0, np.abs(estimate) / np.sqrt(spread.variance))
+        t = np.where(estimate == 0, 0, np.abs(estimate) / noise.widening / np.sqrt(spread.variance))
     return np.asarray(2 * stdtr(spread.freedom, -t))
 
 
@@ -48,7 +48,7 @@ def limits(
     """
     t, ends = t_quantile(spread.freedom, confidence), []
     with np.errstate(invalid="ignore", divide="ignore"):
-        error = np.sqrt(spread.variance)
+        error = noise.widening * np.sqrt(spread.variance)
         for side in (-1, 1):
             own_t = t * (1 + (noise.harm == side) / np.sqrt(spread.freedom))
             reach = own_t * error

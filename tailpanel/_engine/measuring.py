@@ -210,7 +210,7 @@ class Measuring:
                 means[one.name] = np.stack([mean, shrinking.common_share(own["departures"])], 1)
             pooled = {"": mean} | (_pooled_limits(one, mean, own) if one.has_pooled_limits else {})
             if "test" in one.noise.gets:
-                pooled["_p"] = p_value(mean, _pooled_spread(own))
+                pooled["_p"] = p_value(mean, _pooled_spread(own), one.noise)
             for ending, values in pooled.items() if "pool" in one.noise.gets else ():
                 found[f"pooled_{one.name}{ending}"] = values.astype(one.variable.dtype)
         return found | ({self.means: as_numbers(means)} if self.shrunk else {})

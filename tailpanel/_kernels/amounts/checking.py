@@ -52,9 +52,12 @@ def checked(one: Moving, levels: Array, periods: Array, has_data: Array) -> Arra
     status += RETURN_FLAGS["too_far"] * (periods > _FARTHEST * years)
     status += RETURN_FLAGS["list_of_peaks"] * is_sparse
     status += RETURN_FLAGS["irregular"] * (record.is_irregular | fit.lacks_years)[:, None, None]
-    status[np.isnan(levels * periods)] = RETURN_FLAGS["few_events"]
+    status[np.isnan(levels) | np.isnan(periods)] = RETURN_FLAGS["few_events"]
     if one.trend is not None:
         status += RETURN_FLAGS["at_outside"] * one.trend.is_outside[..., None]
+        status += RETURN_FLAGS["no_trend"] * (
+            one.trend.is_scale & (levels == 0)
+        )  # no factor moves 0
         status[np.isnan(one.trend.slope)] = RETURN_FLAGS["no_trend"]
     status[~has_data] = RETURN_FLAGS["no_data"]
     return {"passed": events[0].astype(np.int32), "status": status.astype(np.uint8)}

@@ -43,7 +43,9 @@ class Curves:
         order = np.argsort(sign * self.options.durations)
         ordered[:, order] = np.fmax.accumulate(levels[:, order], axis=1)
         ordered = np.where(np.isnan(levels), np.nan, sign * np.maximum(sign * ordered, 0))
-        return np.where(self.is_positive.reshape(-1, *[1] * (levels.ndim - 1)), ordered, levels)
+        found = np.where(self.is_positive.reshape(-1, *[1] * (levels.ndim - 1)), ordered, levels)
+        most = self.options.ceiling * self.options.durations.reshape(-1, *[1] * (levels.ndim - 2))
+        return np.asarray(sign * np.minimum(sign * found, most))
 
     def levels(self, periods: Array) -> Array:
         """(series, duration, at, period)."""
@@ -138,11 +140,10 @@ class Block(NamedTuple):
         cover = coverage(series.times, series.sizes, calendar, totals.is_complete)
         settings = (calendar, cover, clock.shares(n_series), options.commonest, options.year_start)
         observed = record_of(series, *settings)
-        at = covariate.last if options.at is None else np.tile(options.at, (n_series, 1))
         trend = trend_of(
-            series, observed.maxima, cover.step, calendar, covariate, at, options.is_scale
+            series, observed.maxima, cover.step, calendar, covariate, options.at, options.is_scale
         )
-        record = record_of(trend.taken_out(series, covariate), *settings)
+        record = record_of(trend.taken_out(series), *settings)
         has_floor = totals.is_positive & (options.sign < 0) & (record.peaks.heights[:, 0] <= 0)
         return Moving(Fit.of(record, options.method, has_floor), observed, trend)
 

@@ -101,10 +101,11 @@ def _annual(one: Moving) -> Arrays:
     """What a trend was fitted to. The first of the record's years ends at the first cut."""
     if one.trend is None:
         return {}
+    heights = one.observed.maxima.heights
     # A year that starts after January is named for the calendar year in which it starts.
     return {
-        "annual": one.observed.maxima.heights[:, 1:],
-        "annual_covariate": one.trend.yearly.covariate[:, 1:],
+        "annual": heights[:, 1:],
+        "annual_covariate": np.where(np.isnan(heights), np.nan, one.trend.yearly.covariate)[:, 1:],
         "centre": one.trend.centre,
     }
 

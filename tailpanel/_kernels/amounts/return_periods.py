@@ -55,6 +55,19 @@ class ReturnPeriods:
             parts.append(self._named(found))
         return joined(data, parts)
 
+    @classmethod
+    def of_levels(
+        cls, data: Array, clock: Clock, options: FitOptions, totals: Array
+    ) -> tuple[Array, Array]:
+        """The periods and the flags alone, of totals that are (series, k), at one duration."""
+        kernel, asked = cls(options, 0.95, False, np.nan, (False, True)), totals[:, None, None]
+        parts = [
+            kernel._results(curves, options.sign * asked[curves.rows])
+            for curves in Block(data, clock, options).curves()
+        ]
+        periods, status = (np.concatenate([p[k] for p in parts]) for k in ("interval", "status"))
+        return periods[:, 0, 0], status[:, 0, 0]
+
     def splitter(
         self, data: Array, clock: Clock, stamps: Array, asked: Array, **covariate: Array
     ) -> Callable[[Array, Array], Arrays]:

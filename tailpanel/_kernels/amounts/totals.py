@@ -26,6 +26,7 @@ class FitOptions:
     commonest: float = 1.0  # the shortest return period that is wanted
     is_mean: bool = False
     zero_is_floor: bool = True  # not for temperatures
+    ceiling: float = np.inf  # of the values
     has_covariate: bool = False
     is_scale: bool = False  # whether it multiplies the values, or else shifts them
     at: Array | None = None  # its values in the climates; by default, each series' last

@@ -1,7 +1,7 @@
 """How the extremes move with a covariate: by a shift, or by a factor.
 
 The mean of each year's three highest values, or its logarithm, is regressed on the covariate.
-The trend is taken out of the whole series about the covariate's mean, and put back where wanted.
+The trend is taken out of each year's values about the covariate's mean, and put back where wanted.
 """
 
 from dataclasses import dataclass, replace
@@ -37,19 +37,17 @@ class Covariate(NamedTuple):
         """For (series, k) steps."""
         return np.take_along_axis(self.values, self.places[times], axis=1)
 
-    @property
-    def last(self) -> Array:
-        """(series, 1): its last value within the panel's record."""
-        used = self.values[:, np.unique(self.places)]
-        return np.take_along_axis(used, np.isfinite(used).cumsum(axis=1).argmax(axis=1)[:, None], 1)
-
 
 class Yearly(NamedTuple):
-    """(series, year): the response, NaN for a year that is left out; its covariate; its step."""
+    """(series, year): the response, NaN for a year that is left out; its covariate; its step.
+
+    Each year's covariate also holds for the steps before its entry in `ends`.
+    """
 
     heights: Array
     covariate: Array
     times: Array
+    ends: Array
 
 
 @dataclass(frozen=True)
@@ -70,7 +68,9 @@ class Trend:
         is_known = np.isfinite(yearly.heights)
         n = is_known.sum(axis=1)
         with np.errstate(invalid="ignore", divide="ignore"):
-            (x, centre), (y, _) = (_centred(own, is_known) for own in yearly[1::-1])
+            (x, centre), (y, _) = (
+                _centred(own, is_known) for own in (yearly.covariate, yearly.heights)
+            )
             spread = (x**2).sum(axis=1)
             has_spread = spread > 1e-20 * n * centre**2
             slope = np.where((n >= fewest) & has_spread, (x * y).sum(axis=1) / spread, np.nan)
@@ -133,11 +133,11 @@ class Trend:
         with np.errstate(over="ignore", invalid="ignore"):
             return np.asarray(levels * np.exp(moves) if self.is_scale else levels + moves)
 
-    def taken_out(self, series: Series, covariate: Covariate) -> Series:
-        moves = np.nan_to_num(self.slope[:, None] * (self.centre[:, None] - covariate.values))
+    def taken_out(self, series: Series) -> Series:
+        moves = np.nan_to_num(self.slope[:, None] * (self.centre[:, None] - self.yearly.covariate))
         table = np.exp(moves.clip(-300, 300)) if self.is_scale else moves
         found = series._replace(values=np.zeros(series.values.shape))
-        _adjust(*series[:3], covariate.places, table, self.is_scale, found.values)
+        _adjust(*series[:3], self.yearly.ends, table, self.is_scale, found.values)
         return found
 
 
@@ -157,19 +157,28 @@ def trend_of(
     step: Array,
     calendar: Calendar,
     covariate: Covariate,
-    at: Array,
+    at: Array | None,
     is_scale: bool,
 ) -> Trend:
+    """`at` is by default the covariate of each series' last whole year."""
     months = maxima.start[:, None] + 12 * np.arange(maxima.heights.shape[1])
     highest = np.full((*months.shape, _TOP), -np.inf)
-    _highest(*series[:3], calendar.months_from_january.searchsorted(months), highest)
+    ends = calendar.months_from_january.searchsorted(months)
+    _highest(*series[:3], ends, highest)
     is_used = np.isfinite(highest) & np.isfinite(maxima.heights)[..., None]
     is_used &= np.arange(_TOP) < np.where(step < _DAILY, _TOP, 1)[:, None, None]
     heights = _mean(_logarithms(highest, is_used) if is_scale else highest, is_used)
     yearly = _of_season(covariate, maxima, calendar)
     yearly = np.where(maxima.are_given[:, None], covariate.at(maxima.times), yearly)
-    yearly = np.where(np.isnan(heights), np.nan, yearly)
-    return Trend.of(Yearly(heights, yearly, maxima.times), at, is_scale)
+    yearly = _filled(yearly, np.isfinite(maxima.heights))
+    climates = yearly[:, -1:] if at is None else np.tile(at, (len(yearly), 1))
+    return Trend.of(Yearly(heights, yearly, maxima.times, ends), climates, is_scale)
+
+
+def _filled(yearly: Array, is_whole: Array) -> Array:
+    """A year that lacks the season takes the covariate of the last that has it, or of the first."""
+    last = np.maximum.accumulate(np.where(is_whole, np.arange(yearly.shape[1]), 0), axis=1)
+    return np.take_along_axis(yearly, np.maximum(last, is_whole.argmax(axis=1)[:, None]), axis=1)
 
 
 def _of_season(covariate: Covariate, maxima: Maxima, calendar: Calendar) -> Array:
@@ -230,14 +239,17 @@ def _adjust(
     values: Array,
     times: Array,
     sizes: Array,
-    places: Array,
+    ends: Array,
     table: Array,
     is_scale: bool,
     out: Array,
 ) -> None:
     for i in range(len(sizes)):
+        year = 0
         for t in range(sizes[i]):
-            change = table[i, places[times[i, t]]]
+            while times[i, t] >= ends[i, year]:
+                year += 1
+            change = table[i, year]
             out[i, t] = values[i, t] * change if is_scale else values[i, t] + change
 
 
