@@ -35,7 +35,7 @@ class Pooled:
 class Weighted(Pooled):
     weights: Any = declare(
         None,
-        Kind("LABEL|FILE"),
+        Kind("LABEL|FILE|area"),
         "Of the series in a pool, such as areas.",
         "equal",
         holds="weights",

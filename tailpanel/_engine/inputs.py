@@ -18,6 +18,7 @@ from .._base.terms import default_tail
 from .._base.types import Array
 from .._base.units import require_same_units
 from .._base.vectors import finite_vector
+from .areas import cell_areas
 from .covariates import aligned_covariate
 from .drivers import aligned_driver, aligned_mask
 from .labels import by_series_name, coded, numbers_over
@@ -135,14 +136,26 @@ def _labels(setting: _Setting, name: str, given: Any) -> Input:
     return Input(codes, Quantity(dim), labels)
 
 
-def _weights(setting: _Setting, name: str, given: Any) -> Input:
-    """A series without a weight counts for nothing."""
-    weights = numbers_over(name, given, setting.panel.labelled, setting.panel.dims)
-    if (weights < 0).any() or np.isinf(weights).any():
-        raise ArgumentError(f"{name} must be finite numbers, and none negative.")
-    if not (weights > 0).any():
+def _positions(setting: _Setting, name: str, given: Any) -> Input:
+    """Weights that may be negative. A series without one counts for nothing."""
+    panel = setting.panel
+    if isinstance(given, str):
+        is_area = given == "area" and given not in panel.data.coords
+        given = cell_areas(panel) if is_area else given
+    own = panel.data.coords.get(given) if isinstance(given, str) else given
+    weights = numbers_over(name, given, panel.labelled, panel.dims)
+    if np.isinf(weights).any():
+        raise ArgumentError(f"{name} must be finite numbers.")
+    if not (np.abs(weights) > 0).any():
         raise ArgumentError(f"{name} are all 0 or missing.")
-    return Input(weights.fillna(0))
+    return Input(weights.fillna(0), Quantity(units=str(getattr(own, "attrs", {}).get("units", ""))))
+
+
+def _weights(setting: _Setting, name: str, given: Any) -> Input:
+    weights = _positions(setting, name, given)
+    if (weights.values < 0).any():
+        raise ArgumentError(f"{name} must be finite numbers, and none negative.")
+    return weights
 
 
 _ALIGNERS: dict[str, Callable[[_Setting, str, Any], Input]] = {
@@ -153,4 +166,5 @@ _ALIGNERS: dict[str, Callable[[_Setting, str, Any], Input]] = {
     "levels of the driver": _levels_of_driver,
     "labels": _labels,
     "weights": _weights,
+    "positions": _positions,
 }

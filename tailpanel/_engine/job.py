@@ -276,7 +276,7 @@ class Job:
                 step.signing if "values" in stage.takes else None,
             )
             self.calls.append(call)
-            if stage.combine is not None:
+            if stage.combine is not None and not stage.is_check:
                 sources["combined"] = sources[f"combined {number}"] = Source(call.name, "combined")
 
     def _add_input(self, analysis: str, name: str, values: xr.Variable) -> Source:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import ArgumentError, option
+from .._base.notices import notice
 from .._base.types import Array, Arrays
 from .._time.clock import Clock
 from . import shrinking
@@ -51,6 +52,11 @@ def with_noise(
             )
     if not noisy:
         return step
+    if options.weights is not None and any(_is_pooled_amount(one) for one in noisy):
+        notice(
+            "A pooled amount is the mean of the series' own, which is larger than that of a "
+            f"portfolio or a catchment. For those, combine the series with {option('aggregate')}."
+        )
     pools = Pools.of(panel, options)
     statistic = Statistic.of(step, tuple(one.name for one in noisy))
     measuring = Measuring(
@@ -65,6 +71,10 @@ def with_noise(
     )
     step = _with_measuring(step, measuring, pools, max(1, len(panel.groups.members)))
     return _with_shrinking(step, measuring, pools) if measuring.shrunk else step
+
+
+def _is_pooled_amount(one: Noisy) -> bool:
+    return "pool" in one.noise.gets and one.variable.units is None
 
 
 def _with_measuring(step: Step, measuring: Measuring, pools: Pools, n_groups: int) -> Step:

@@ -82,7 +82,9 @@ class Call:
                 own[int(group)][key] = term
         if self.stage.is_check:
             own = [{key: self.stage.merge(_of_key(own, key)) for key in set().union(*own)}]
-        groups = [*map(self.stage.combine, own)]
+        clocks = self.times.clocks
+        timing = (clocks, self.times.members or [np.arange(len(clocks[0].reach))])
+        groups = [*map(self.stage.combine, own, *(timing if self.stage.is_timed else ()))]
         return {self.name: groups} | {
             name: self._stacked([np.asarray(g[name]) for g in groups], 0) for name in self.totals
         }

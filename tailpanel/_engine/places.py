@@ -14,7 +14,7 @@ from .panel import Panel
 
 EASTING = ("lon", "longitude", "degrees_east", "nav_lon", "xlong")
 NORTHING = ("lat", "latitude", "degrees_north", "nav_lat", "xlat")
-_EARTH_KM = 6371.0088
+EARTH_KM = 6371.0088
 _KILOMETRES = KILOMETRES | {"metre": 1e-3, "meter": 1e-3}
 _AT_ONCE = 50_000
 _SAMPLED = 2_000
@@ -66,7 +66,7 @@ class Places:
         if angles:
             lon, lat = np.radians(east), np.radians(north)
             axes = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
-            return cls(_EARTH_KM * np.stack(axes, axis=1), layer, True)
+            return cls(EARTH_KM * np.stack(axes, axis=1), layer, True)
         unit = _KILOMETRES.get(str(found[0].attrs.get("units")).lower().removesuffix("s"))
         return cls(unit * np.stack([east, north, 0 * east], axis=1), layer, False) if unit else None
 
@@ -88,6 +88,11 @@ class Places:
         )
         return cls(points, layer, False, wraps)
 
+    def axes(self, panel: Panel) -> list[int]:
+        """Those of the panel along which the places differ."""
+        layers = self.layer.reshape(panel.shape)
+        return [k for k, n in enumerate(panel.shape) if n > 1 and not np.diff(layers, axis=k).any()]
+
     @cached_property
     def _tree(self) -> Any:
         return self._tree_of(self._spaced(np.arange(len(self.points))))
@@ -105,8 +110,8 @@ class Places:
 
     def _chord(self, radius: float) -> float:
         """With some slack, so that rounding does not decide on a neighbour at just the radius."""
-        angle = min(radius / _EARTH_KM, np.pi)
-        straight = 2 * _EARTH_KM * np.sin(angle / 2) if self.on_sphere else min(radius, _FAR)
+        angle = min(radius / EARTH_KM, np.pi)
+        straight = 2 * EARTH_KM * np.sin(angle / 2) if self.on_sphere else min(radius, _FAR)
         return float(straight * (1 + 1e-9))
 
     def most_within(self, radius: float, *, sampled: bool = False) -> int:
@@ -145,7 +150,7 @@ class Places:
         own, towards = self.points[series], self.points[partners] - self.points[series, None]
         if self.on_sphere:
             east = np.cross([0.0, 0.0, 1.0], own)
-            frame = east + 1j * np.cross(own / _EARTH_KM, east)
+            frame = east + 1j * np.cross(own / EARTH_KM, east)
             towards = np.einsum("spk,sk->sp", towards, frame)
         else:
             towards = towards[..., 0] + 1j * towards[..., 1]

@@ -1,0 +1,1 @@
+"""The panel as one: its weighted sums, and its episodes."""
