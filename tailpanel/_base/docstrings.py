@@ -52,6 +52,8 @@ SHARED = {
     "covariate_kind": '"shift" adds the trend to the values, as suits heat and sea levels. "scale" '
     "multiplies them, as suits rain and flows, and the trend is then that of the logarithm.",
     "at": "The values of the covariate that the results are for. By default, its last.",
+    "how": '"mean" or "sum"; or "portfolio", which combines log returns at constant weights. Those '
+    "may be short, and are divided by their sum unless they nearly cancel.",
     "lag": "How many steps from the extreme its neighbour lies.",
     "run_length": "How many ordinary steps it takes to end a cluster of extremes.",
     "min_extremes": "With fewer extremes than this, the result is NaN.",
@@ -69,8 +71,8 @@ SHARED = {
     "pool": "True adds pooled_NAME, the mean of a result NAME over the panel. The name of a "
     "coordinate, or a label for each series, gives a mean for each label. With `nearby(...)`, each "
     "series gets the mean of its own neighbourhood.",
-    "weights": "The weights of the series in a pool, such as areas: an array, or the name of a "
-    "coordinate. By default they are equal.",
+    "weights": "The weights of the series in a pool, by label: an array, a mapping, the name of a "
+    'coordinate, or "area" for the cells of a grid. By default they are equal.',
     "shrink": "True adds NAME_shrunk, in which each series is drawn towards its pool as far as its "
     "noise warrants, and NAME_reliability, the share of the spread over the series that is real.",
     "storage_options": "They are passed to fsspec for URLs, and may hold credentials.",
