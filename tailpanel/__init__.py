@@ -15,13 +15,16 @@ from ._version import __version__
 _HOMES = {
     "TailChain": "models._tail_chain",
     "aftermath": "_analyses.aftermath",
+    "aggregate": "_analyses.aggregate",
     "anomalies": "_prepare.transforms",
     "clustering": "_analyses.clustering",
     "compare": "_results.comparing",
     "devolatilize": "_prepare.transforms",
     "differences": "_prepare.transforms",
+    "episodes": "_analyses.episodes",
     "estimate": "_analyses.estimate",
     "events": "_analyses.events",
+    "extent": "_analyses.extent",
     "extremal_index": "_analyses.extremal_index",
     "extremogram": "_analyses.extremogram",
     "limit": "_analyses.limit",
@@ -48,9 +51,12 @@ _HOMES = {
 if _TYPE_CHECKING:
     from . import models, plot, ufuncs
     from ._analyses.aftermath import aftermath
+    from ._analyses.aggregate import aggregate
     from ._analyses.clustering import clustering
+    from ._analyses.episodes import episodes
     from ._analyses.estimate import estimate
     from ._analyses.events import events
+    from ._analyses.extent import extent
     from ._analyses.extremal_index import extremal_index
     from ._analyses.extremogram import extremogram
     from ._analyses.forecast import forecast
@@ -95,13 +101,16 @@ __all__ = [
     "TailpanelWarning",
     "__version__",
     "aftermath",
+    "aggregate",
     "anomalies",
     "clustering",
     "compare",
     "devolatilize",
     "differences",
+    "episodes",
     "estimate",
     "events",
+    "extent",
     "extremal_index",
     "extremogram",
     "forecast",
