@@ -18,6 +18,7 @@ from .._base.text import printable
 from .._version import __version__
 from .amounts import aftermath, return_levels, return_periods
 from .compare import compare
+from .episodes import episodes
 from .estimate import estimate
 from .events import events
 from .forecast import forecast
@@ -39,6 +40,7 @@ from .simulate import simulate
         aftermath,
         forecast,
         events,
+        episodes,
         network,
         compare,
         show,

@@ -10,6 +10,7 @@ import click
 from .._base import spelling
 from .._base.nearby import nearby
 from .._base.options import NAMES, SWITCH, Kind, Option, declared
+from .._engine.borrowing import POOL
 from .._engine.shared import Shared
 from .._prepare.options import PrepareOptions
 from .._readers.options import ReadOptions
@@ -92,7 +93,7 @@ def _with_nearby(options: Mapping[str, Option]) -> dict[str, Option]:
     found = {}
     for name, option in options.items():
         found[name] = option
-        if name == "pool" and "weights" in options:
+        if option.kind is POOL and "weights" in options:
             found["nearby"] = _NEARBY
     return found
 

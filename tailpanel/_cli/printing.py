@@ -12,6 +12,7 @@ from .._base.text import printable
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
 
 SCREEN_ROWS = 60
 
@@ -19,6 +20,9 @@ SCREEN_ROWS = 60
 csv = click.option("--csv", is_flag=True, help="Write CSV, with every column.")
 limit = click.option(
     "--limit", type=click.IntRange(0), help=f"Rows; 0 for all. [default: {SCREEN_ROWS} on a screen]"
+)
+crs = click.option(
+    "--crs", metavar="CODE", help="Of a grid whose file named none, such as EPSG:3035."
 )
 
 
@@ -47,6 +51,14 @@ class Out:
         target = Location.of(self.output, storage_options)
         save_table(table, target, overwrite=self.overwrite)
         click.echo(f"Wrote {len(table):,} rows to {printable(target)}.", err=True)
+
+    def write_maps(self, cube: "xr.Dataset", storage_options: Any, **chosen: Any) -> None:
+        from .._files.locations import Location
+        from .._summary.gis import save_maps
+
+        target = Location.of(self.output, storage_options)
+        what = save_maps(cube, target, overwrite=self.overwrite, **chosen)
+        click.echo(f"Wrote {what} to {printable(target)}.", err=True)
 
 
 def table_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -25,7 +25,7 @@ from .flags import parsed
 )
 @printing.table_options
 @click.option("--variable", metavar="NAME", help="List one result over all its dimensions.")
-@click.option("--crs", metavar="CODE", help="Of a grid whose file named none, such as EPSG:3035.")
+@printing.crs
 @flags.storage_options
 def show(
     cube: str,
@@ -54,16 +54,10 @@ def show(
     if out.output is not None and gis.is_map_file(out.output):
         if sort is not None or out.limit:
             raise click.UsageError("A map has no rows for --sort or --limit.")
-        target, opened = (
-            Location.of(out.output, storage_options),
-            open_cube(cube, storage_options=storage_options),
-        )
+        opened = open_cube(cube, storage_options=storage_options)
         chosen: Any = {"threshold": threshold, "variable": variable, "columns": columns}
         with file_errors("read", Location.of(cube, storage_options), OSError):
-            what = gis.save_maps(
-                opened, target, where=where, crs=crs, overwrite=out.overwrite, **chosen
-            )
-        click.echo(f"Wrote {what} to {printable(target)}.", err=True)
+            out.write_maps(opened, storage_options, where=where, crs=crs, **chosen)
         return
     if crs is not None:
         raise click.UsageError("--crs applies to -o FILE.nc and -o FILE.tif.")

@@ -1,11 +1,12 @@
 """How a run prepares its series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from .._base.errors import ArgumentError, option
-from .._base.options import SWITCH, Kind, declare
+from .._base.options import SWITCH, Kind, choice, declare
 from .._base.periods import parse_period, spell_period
+from .._base.terms import AGGREGATES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +21,11 @@ class PrepareOptions:
     detrend: bool = declare(False, SWITCH, "Anomalies, less a straight line.")
     baseline: slice | None = declare(
         None, Kind("FROM:TO", parse_period), "Anomalies, from the seasons of this period."
+    )
+    aggregate: str | None = declare(
+        None,
+        replace(choice(AGGREGATES), metavar=f"[{'|'.join(AGGREGATES)}]", bare="mean"),
+        "Combine the series into one, by --weights; or into one for each label of --pool.",
     )
     devolatilize: bool = declare(False, SWITCH, "Divide by a GARCH(1,1) volatility, last of all.")
     labels: Any = declare(None, Kind("FILE"), "A table of sectors, regions or positions, by name.")

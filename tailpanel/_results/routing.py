@@ -25,7 +25,16 @@ def route(chosen: Chosen, flat: Mapping[str, Any], curves: bool = True) -> Asked
     for key, value in flat.items():
         for name, share in _shares(key, value, list(given)).items():
             given[name][key] = share
-    return _sharing_defaults({name: given[name] | own[name] for name in given})
+    given = {name: given[name] | own[name] for name in given}
+    if "weights" in flat and any(_holds(name, "weights") == "positions" for name in given):
+        for name, options in given.items():  # the others would refuse weights without a pool
+            if _holds(name, "weights") == "weights" and not {"pool", "shrink"} & set(options):
+                del options["weights"]
+    return _sharing_defaults(given)
+
+
+def _holds(analysis: str, key: str) -> str | None:
+    return getattr(declared(catalogue.analyses()[analysis].options).get(key), "holds", None)
 
 
 def _sharing_defaults(given: dict[str, dict[str, Any]]) -> Asked:

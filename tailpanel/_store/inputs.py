@@ -29,6 +29,7 @@ class InputReader:
     preparing: PrepareOptions
     shared: Shared
     storage_options: dict[str, Any] | None
+    drivers: "InputReader | None" = None
 
     def __call__(self, options: _Options) -> _Options:
         found = {
@@ -41,7 +42,7 @@ class InputReader:
 
     def _read(self, name: str, holds: str, given: Any) -> Any:
         if holds == "driver":
-            return self._driver(given)
+            return (self.drivers or self)._driver(given)
         if not isinstance(given, str | os.PathLike) or str(given) in self.source.frame.coords:
             return given
         if holds == "covariate":

@@ -32,6 +32,7 @@ class Request:
     options: dict[str, Any]  # those that are left for the analyses
     storage_options: dict[str, Any] | None
     spec: Spec  # of the source alone
+    drivers: InputReader | None = None  # if they are not found and prepared as the source is
 
     @classmethod
     def of(
@@ -44,6 +45,8 @@ class Request:
         """Large tables stay in their files."""
         options = dict(options)
         reading, shared = taken(ReadOptions, options), taken(Shared, options)
+        if isinstance(options.get("aggregate"), bool):
+            options["aggregate"] = "mean" if options["aggregate"] else None
         preparing = checked(taken(PrepareOptions, options))
         opened = open_source(source, reading, storage_options, shared.dim, leeway)
         if opened.frame.size == 0:
@@ -97,4 +100,6 @@ class Request:
 
     @property
     def input_reader(self) -> InputReader:
-        return InputReader(self.source, self.preparing, self.shared, self.storage_options)
+        return InputReader(
+            self.source, self.preparing, self.shared, self.storage_options, self.drivers
+        )

@@ -6,6 +6,7 @@ from typing import Any, Literal, overload
 
 import xarray as xr
 
+from .._analyses import aggregate
 from .._base.docstrings import documented
 from .._base.errors import ArgumentError, FileError, option
 from .._base.notices import notice
@@ -15,6 +16,7 @@ from .._engine.notices import notice_suspects
 from .._files.locations import Location, file_errors, scrub
 from .._prepare.pipeline import Preparation
 from .._results.routing import Chosen, route
+from .aggregating import first_request, second_request
 from .build import Builder
 from .cube import described_cube, read_cube
 from .inventory import damaged_arrays, inventory_files
@@ -28,6 +30,7 @@ from .signature import finished_signatures, input_attrs, require_same, signature
 from .site import Manifest, Site
 
 _State = Literal["new", "unfinished", "damaged", "done"]
+_AGGREGATE_SUFFIX = ".tailpanel-aggregate"
 _SCRATCH_PREFIX = "tailpanel-scratch-"
 
 
@@ -90,7 +93,8 @@ def run(
     **options
         Those of `read_panel`, of `estimate`, and of the chosen `analyses`. Each goes to every
         analysis that takes it and has none of its own. `labels` is a file or a pandas table of
-        sectors, regions or positions, matched to the series by name.
+        sectors, regions or positions, matched to the series by name. `aggregate` is "mean", "sum"
+        or "portfolio": it first combines the prepared series, by `weights` and any `pool`.
     variable
         The variable or measurement to read, where the source has several.
     progress
@@ -116,8 +120,31 @@ def run(
     site, running = Site(_location("store", store, storage_options)), settled(running)
     options |= {"variable": variable, "log_returns": log_returns, "anomalies": anomalies}
     request = Request.of(source, options, storage_options)
+    if request.preparing.aggregate:
+        return _after_aggregating(request, analyses, curves, site, running)
     job = request.job(route(analyses, request.options, curves))
     return carry_out(request, job, site, running)
+
+
+def _after_aggregating(
+    request: Request, analyses: Chosen, curves: bool, site: Site, running: RunOptions
+) -> xr.Dataset | Plan:
+    """The first run's store lies beside the cube until that is whole, and so can be resumed."""
+    first, store = first_request(request), site.store
+    job = first.job([(aggregate.ANALYSIS, aggregate.Options(**first.options))])
+    work = Location.of(store.url.rstrip("/") + _AGGREGATE_SUFFIX, store.options)
+    if not (running.dry_run or running.resume or running.overwrite):
+        with file_errors("open", store):
+            site.refuse_foreign()
+            _state(site, job, resume=False, overwrite=False)
+    result = carry_out(first, job, Site(work), replace(running, overwrite=not running.resume))
+    if isinstance(result, Plan):
+        return result
+    second = second_request(request, job, result)
+    cube = carry_out(second, second.job(route(analyses, second.options, curves)), site, running)
+    with file_errors("remove", work):
+        work.remove()
+    return cube
 
 
 def settled(running: RunOptions) -> RunOptions:

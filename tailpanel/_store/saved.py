@@ -45,6 +45,9 @@ def saved_cube(file: Location) -> xr.Dataset | None:
             return None
         cube = stored.coords.to_dataset().load().assign_attrs(stored.attrs)
         for name, values in stored.data_vars.items():
+            if values.dtype.kind in "MO":  # dates, which only this way of opening decodes
+                cube[name] = values.variable.load()
+                continue
             lazy = dask.array.from_array(
                 _Stored(at, str(name), values.shape, values.dtype),
                 name=f"{name}-{tokenize(token, name)}",

@@ -39,10 +39,13 @@ def input_attrs(source: Source, job: Job, client: Any) -> dict[str, str]:
         attrs["tailpanel_by"] = _digest(
             *(job.frame[d].values for d in groups.dims), *groups.members
         )
-    for name, variable in job.inputs.items():
-        attrs[f"tailpanel_{name}"] = _digest(_some_of(variable).values)
-    attrs |= {f"tailpanel_{name}": _digest(values) for name, values in job.identity.items()}
+    attrs |= argument_digests(job)
     return attrs | ({"source": job.specs[0].source} if source.files else {})
+
+
+def argument_digests(job: Job) -> dict[str, str]:
+    arrays = {name: _some_of(variable).values for name, variable in job.inputs.items()}
+    return {f"tailpanel_{name}": _digest(own) for name, own in (arrays | job.identity).items()}
 
 
 def _some_of(variable: xr.Variable) -> xr.Variable:

@@ -44,6 +44,7 @@ class Source:
     values: Any  # a NumPy array, a Mosaic, a Stream or a Dask array, with the axes of `frame`
     files: tuple[Location, ...] = ()
     facts: Mapping[str, str] = field(default_factory=dict)  # how the files were read
+    identity: str = ""  # what `resume` compares, if not the values
 
     @property
     def in_memory(self) -> bool:
@@ -61,6 +62,8 @@ class Source:
         return [np.unique(np.cumsum([0, *sizes])) for sizes in self.values.chunks]
 
     def fingerprint(self) -> str:
+        if self.identity:
+            return self.identity
         if isinstance(self.values, Mosaic):
             described = (*self.values.reading, self.values.files.marks())
             return hashlib.sha256(repr(described).encode()).hexdigest()

@@ -10,6 +10,7 @@ from typing import Any
 import psutil
 import xarray as xr
 
+from .._analyses import aggregate
 from .._base.options import taken
 from .._engine.declaration import Analysis
 from .._engine.job import Job
@@ -17,6 +18,7 @@ from .._engine.lifting import lift
 from .._engine.replicating import Replicating
 from .._files.locations import Location
 from .._results.routing import Asked
+from .aggregating import first_request, second_request
 from .cube import read_cube
 from .options import RunOptions
 from .request import Request
@@ -30,7 +32,11 @@ _AMPLE_BYTES = 4e9
 def requested(source: Any, options: dict[str, Any]) -> tuple[Request, RunOptions]:
     running = settled(taken(RunOptions, options))
     has_room = _is_plain(running) and psutil.virtual_memory().available > _AMPLE_BYTES
-    return Request.of(source, options, running.storage_options, 3 if has_room else 1), running
+    request = Request.of(source, options, running.storage_options, 3 if has_room else 1)
+    if request.preparing.aggregate:
+        first = result_of(first_request(request), aggregate.ANALYSIS, running)
+        request = second_request(request, *first)
+    return request, running
 
 
 def _is_plain(running: RunOptions) -> bool:
@@ -67,9 +73,10 @@ def lazy_result(request: Request, job: Job, running: RunOptions) -> Iterator[xr.
         yield lift(job).compute()
         return
     with temporary_cube(request, job, running, chunked=True) as cube:
-        found = {
+        found: dict[str, Any] = {
             name: (job.dims_of(name), cube[name].data, job.attrs[name]) for name in job.variables
         }
+        found |= {k: cube[k].variable for k in found if "calendar" in job.attrs[k]}  # as dates
         yield job.frame.assign(found)
 
 
