@@ -26,6 +26,7 @@ _NEIGHBOURS = 48
 _FEWEST_TO_SHRINK = 5
 _NO_TOTALS = ("anomalies", "devolatilize", "standardize")
 _MOST_FOR_ALL_PAIRS = 1_000
+_RETURNS = (["log_returns"], ["log_returns", "clean"])
 _MOST_FOR_TOP = 10_000
 
 
@@ -76,7 +77,7 @@ def _in_memory(request: Request, asked: Asked) -> xr.Dataset:
 def _analyses(request: Request) -> Asked:
     """Of returns, the losses; of anything else, the highs."""
     flat, shared, frame = dict(request.options), request.shared, request.source.frame
-    steps = f"{frame.attrs.get('tailpanel_transform')} {request.preparing.steps}"
+    steps = f"{frame.attrs.get('tailpanel_transform', '')} {request.preparing.steps}"
     tail = {
         "tail": flat.pop("tail", None)
         or default_tail(shared.side, losses_first="log_returns" in steps)
@@ -89,6 +90,9 @@ def _analyses(request: Request) -> Asked:
     asked = route(analyses, flat)
     outlook = next(options for analysis, options in asked if analysis.name == "outlook")
     further = {} if shared.by is not None else _further(panel, outlook, steps)
+    if shared.by is None and panel.n_series > 1:
+        how = "portfolio" if steps.split() in _RETURNS else "mean"
+        further["episodes"] = tail | {"how": how, "n_episodes": 10}
     return asked + (route(further, {}, curves=False) if further else [])
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from .. import plot
+from .._analyses._together import ABSENCES
 from .._base.blocks import fit_block
 from .._base.docstrings import documented
 from .._base.errors import ArgumentError, FileError, flags_only, listing, option
@@ -227,7 +228,8 @@ def _doubts(view: View, notices: list[Notice]) -> tuple[list[str], list[str]]:
         for alert in flagged
         if not (told and alert.suspicion.of_prices)
     }
-    is_warning |= {said.text: not (cleaned and said.topic == BAD_PRICES) for said in notices}
+    remarked = {ABSENCES, BAD_PRICES} if cleaned else {ABSENCES}
+    is_warning |= {said.text: said.topic not in remarked for said in notices}
     warnings, remarks = (
         [flags_only(text) for text, own in is_warning.items() if own == wanted]
         for wanted in (True, False)

@@ -7,6 +7,7 @@ Each function draws on the axes given as `ax`, or else on a new figure, and retu
 from ._amounts import aftermath
 from ._climates import attribution, trend
 from ._curves import curves
+from ._episodes import contribution, footprint
 from ._forecast import forecast, reliability
 from ._levels import depth_duration, return_levels
 from ._maps import difference, drift, map
@@ -19,11 +20,13 @@ from ._study import monte_carlo
 __all__ = [
     "aftermath",
     "attribution",
+    "contribution",
     "curves",
     "depth_duration",
     "difference",
     "drift",
     "extremogram",
+    "footprint",
     "forecast",
     "map",
     "monte_carlo",

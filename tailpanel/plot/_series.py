@@ -14,7 +14,7 @@ from .._results.specs import series_dims
 from .._summary.measures import choose_threshold, completed
 from .._summary.words import Words
 from ._help import picture
-from ._style import BLUE, GREY, LIGHT, ORANGE, axes_for, literal, time_axis
+from ._style import BLUE, GREY, LIGHT, ORANGE, axes_for, literal, percent_tick, time_axis
 
 _MOST_BARS = 1_500
 
@@ -66,35 +66,65 @@ def series(
 
 
 @picture
-def timeline(cube: xr.Dataset, *, threshold: float | None = None, ax: Any = None) -> Any:
-    """How many series were extreme together, from a cube that was run with "events".
+def timeline(
+    cube: xr.Dataset | xr.DataArray, *, threshold: float | None = None, ax: Any = None
+) -> Any:
+    """How much of the panel was extreme together, at each time.
+
+    Parameters
+    ----------
+    cube
+        The result of `extent` or of `episodes`, which count over a window of `duration` steps; or
+        a cube that was run with "events", which counts single steps.
 
     Examples
     --------
     >>> import tailpanel as tp
     >>> returns = tp.models.Garch(0.1, 0.14, 0.84).simulate(3000, size=4)
-    >>> ax = tp.plot.timeline(tp.run(returns, "spells.zarr", analyses="events", overwrite=True))
+    >>> ax = tp.plot.timeline(tp.extent(returns, tail="lower", duration=5))
     """
-    cube = completed(cube)
-    if "timeline_extreme" not in cube:
-        raise ArgumentError("timeline needs a cube that was run with the analysis 'events'.")
-    level, words = choose_threshold(cube, threshold), Words.about(cube, "events")
-    counts = extreme_together(cube.sel(threshold=level))
+    times, counts, title = _together(cube, threshold)
     # Thin lines vanish, so of several steps that share a pixel the highest is drawn.
     step = -(-len(counts) // _MOST_BARS)
     padded = np.pad(counts, (0, -len(counts) % step)).reshape(-1, step)
     at = padded.argmax(axis=1) + step * np.arange(len(padded))
     (ax,) = axes_for(ax, 1, 1, (9, 3))[:1]
-    ax.vlines(time_axis(cube["timeline"].values)[at], 0, counts[at], color=BLUE, lw=0.9)
+    ax.vlines(time_axis(times)[at], 0, counts[at], color=BLUE, lw=0.9)
     ax.set(ylabel="Series", ylim=(0, None))
-    if cube["timeline"].dtype.kind == "M":
+    if times.dtype.kind == "M":
         from matplotlib import dates
 
         ax.xaxis.set_major_locator(ticks := dates.AutoDateLocator(minticks=3, maxticks=7))
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ticks))
-    ax.yaxis.get_major_locator().set_params(integer=True)
-    ax.set_title(f"Series with an {words.an_extreme} on the same {words.step}", fontsize=11)
+    if title.startswith("Share"):
+        ax.yaxis.set_major_formatter(percent_tick)
+    else:
+        ax.yaxis.get_major_locator().set_params(integer=True)
+    ax.set_title(title, fontsize=11)
     return ax
+
+
+def _together(cube: xr.Dataset | xr.DataArray, threshold: float | None) -> tuple[Array, Array, str]:
+    """The times, a count or a share for each, and a title."""
+    title = "Share of the series beyond their level"
+    if isinstance(cube, xr.DataArray):
+        if cube.ndim != 1:
+            raise ArgumentError(f"timeline draws one series. Select one along {cube.dims[-1]}.")
+        return cube[cube.dims[0]].values, np.nan_to_num(cube.values), title
+    cube = completed(cube)
+    name = next((name for name in ("extent", "timeline_extent") if name in cube), None)
+    if "timeline_extreme" in cube and (name is None or threshold is not None):
+        level, words = choose_threshold(cube, threshold), Words.about(cube, "events")
+        title = f"Series with an {words.an_extreme} on the same {words.step}"
+        return cube["timeline"].values, extreme_together(cube.sel(threshold=level)), title
+    if name is None:
+        raise ArgumentError("timeline needs the result of 'extent', 'episodes' or 'events'.")
+    words = Words.about(cube[name])
+    if labels := [dim for dim in cube[name].dims if dim not in (*words.spec.by, "timeline")]:
+        raise ArgumentError(f"timeline draws one series. Select one along {labels[0]}.")
+    steps = words.spec.options["duration"]
+    title += f" {words.within(steps if steps > 1 else 0)}".replace(" the same", " on the same")
+    return cube["timeline"].values, extreme_together(cube[[name]].fillna(0), name), title
 
 
 def extreme_together(at_threshold: xr.Dataset, name: str = "timeline_extreme") -> Array:
