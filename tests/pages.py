@@ -1,6 +1,7 @@
 """Read a report's sentences and data."""
 
 import base64
+import html
 import json
 import re
 
@@ -44,3 +45,8 @@ def assert_look_alike(first, second):
             assert re.findall(pattern, drawings[0]) == re.findall(pattern, drawings[1])
         ours, theirs = (np.array(coordinate.findall(svg), float) for svg in drawings)
         np.testing.assert_allclose(ours, theirs, atol=0.01)
+
+
+def text_of(path):
+    page = re.sub(r"<(script|style).*?</\1>", "", path.read_text("utf-8"), flags=re.S)
+    return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", page)).split())

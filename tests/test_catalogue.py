@@ -24,7 +24,8 @@ BUSY = {
     "beyond": [0.9], "within": [2], "shrink": True, "periods": [1, 2], "around": 1,
     "duration": [1, 3],
 }  # fmt: skip
-BUSY_IN = {"extremal_index": {"method": "runs"}, "clustering": {"interval": None}}
+BUSY_IN = {"episodes": {"duration": 3}, "extent": {"duration": 3}}
+BUSY_IN |= {"extremal_index": {"method": "runs"}, "clustering": {"interval": None}}
 # Another value for each option, and what else it needs to take effect.
 OTHERS = {
     "alpha": {"alpha": 2.0}, "beyond": {"beyond": [0.8]}, "block": {"block": 7},
@@ -45,14 +46,18 @@ OTHERS = {
     "return_levels.method": {"method": "annual"}, "return_periods.method": {"method": "annual"},
     "covariate": {"covariate": "year"}, "at": {"at": 1980, "covariate": "year"},
     "covariate_kind": {"covariate_kind": "scale", "covariate": "year"},
-    "level": {"level": -3}, "during": {"during": "1991"},
+    "return_periods.level": {"level": -3}, "during": {"during": "1991"}, "level": {"level": 0.8},
+    "how": {"how": "sum"}, "n_episodes": {"n_episodes": 3}, "rank_by": {"rank_by": "extent"},
+    "episodes.level_kind": {"level_kind": "level", "level": 0.9},
+    "extent.level_kind": {"level_kind": "level", "level": 0.9},
     "extremal_index.method": {"method": "kgaps"}, "tail_index.method": {"method": "moment"},
     "clustering.interval": {"interval": "bootstrap"},
     "clustering.confidence": {"confidence": 0.6, "interval": "bootstrap"},
     "extremal_index.seed": {"seed": 5, "method": "tail_chain"},
 }  # fmt: skip
-# These have no neighbours; and the data have too few years for annual maxima or a trend.
-NO_EFFECT_HERE = {("tail_index", "max_gap"), ("forecast", "max_gap")}
+# No gap in time, no neighbours, no tail, or too few years for annual maxima and trends.
+NO_EFFECT_HERE = {(name, "max_gap") for name in ("tail_index", "forecast", "aggregate", "extent")}
+NO_EFFECT_HERE |= {("aggregate", "side")}
 NO_EFFECT_HERE |= set(
     product(("return_levels", "return_periods"), ("year_start", "covariate_kind"))
 )
@@ -132,7 +137,8 @@ def test_groups_equal_the_separate_calls(name, data):
         if "timeline" in own.dims:  # places count from the start of the whole record
             start = own.indexes["timeline"].get_loc(alone.timeline.values[0])
             own = own.sel(timeline=span)
-            own.update({k: own[k] - start for k in ("event_start", "event_time", "event_end")})
+            places = {"event_start", "event_time", "event_end"} & set(own)
+            own.update({k: own[k] - start for k in places})
         assert_close(own, alone)
 
 

@@ -1,6 +1,5 @@
 """Results say what they mean, and all that speaks of them agrees."""
 
-import html
 import io
 import multiprocessing
 import re
@@ -12,14 +11,10 @@ import pandas as pd
 import pytest
 import xarray as xr
 from helpers import assert_same_results
+from pages import text_of
 from series import daily, noise
 
 import tailpanel as tp
-
-
-def text_of(path):
-    page = re.sub(r"<(script|style).*?</\1>", "", path.read_text("utf-8"), flags=re.S)
-    return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", page)).split())
 
 
 def test_a_merged_outlook_of_losses_stays_one_of_losses(stocks, tmp_path):

@@ -135,3 +135,33 @@ def test_return_levels():
     np.testing.assert_allclose(
         sea.return_level.squeeze(), [expected["portpirie"][k] for k in ("10", "100")], atol=0.05
     )
+
+
+@pytest.mark.parametrize(
+    ("file", "asked", "months"),
+    [("stocks/us_largecap_adjclose_2005_2023.csv.gz", {"tail": "lower", "how": "portfolio"},
+      {"2008-10", "2020-03"}),
+     ("rivers/danube_31_gauges_daily.nc", {"n_episodes": 20}, {"2002-08"}),
+     ("rain/ghcn_colorado_64stations_1990-2019.nc", {"n_episodes": 1}, {"2013-09"})],
+)  # fmt: skip
+def test_famous_episodes_are_among_the_largest(file, asked, months):
+    data = tp.read_panel(DATA / file)
+    found = tp.episodes(tp.log_returns(data) if "how" in asked else data, duration=5, **asked)
+    assert months <= set(found.episode_time.dt.strftime("%Y-%m").values)
+
+
+def test_trends_and_the_summer_of_2003():
+    expected = cases("levels")
+    sea = pd.read_csv(DATA / "annual/fremantle.csv", index_col="Year").SeaLevel
+    trend = tp.return_levels(sea, covariate="year").return_trend.item()
+    assert trend == pytest.approx(expected["fremantle"]["least squares"], rel=0.01)
+    heat = tp.read_panel(DATA / "heat/trentino_tasmax_1958-2010.nc").mean(
+        "station", keep_attrs=True
+    )
+    warming = pd.read_csv(DATA / "heat/gistemp_global_annual.csv", index_col="Year").anomaly
+    warming, summer = warming.rolling(4).mean(), expected["trentino_2003"]
+    asked = {"duration": 3, "statistic": "mean", "covariate": warming, "at": warming[[1960, 2003]]}
+    found = tp.return_periods(heat, during="2003", **asked).compute().squeeze()
+    assert found.recurrence_level == pytest.approx(summer["level"], abs=0.01)
+    assert found.recurrence_trend == pytest.approx(summer["trend in degrees a degree"][1], abs=0.1)
+    assert 32 <= found.recurrence_interval[1] <= 38 and found.probability_ratio > 100
