@@ -103,6 +103,35 @@ def test_areas(layout):
     np.testing.assert_allclose(found, direct, rtol=1e-3 if layout == "two-dimensional" else 1e-9)
 
 
+def test_a_holiday_is_counted_once():
+    prices = pd.DataFrame(100.0, pd.bdate_range("2020", periods=60), ["a", "b"])
+    prices.iloc[40:], prices.iloc[40, 1], prices.iloc[20] = 80, np.nan, np.nan
+    found = tp.aggregate(tp.log_returns(prices), how="portfolio")
+    np.testing.assert_allclose(found[39:43], np.log([1, 0.9, 0.9, 1]), atol=1e-15)
+    assert np.flatnonzero(found.isnull()).tolist() == [0, 20]
+
+
+def test_what_is_left_out_is_named(table, tmp_path):
+    (file := tmp_path / "book.csv").write_text("a,3\nb,1\nB,4\n")
+    for weights in ({"a": 3, "b": 1, "B": 4}, file):
+        with pytest.warns(tp.TailpanelWarning, match="50% belong to no series.*: B"):
+            cube = tp.run(
+                table,
+                tmp_path / "c.zarr",
+                analyses="aggregate",
+                curves=False,
+                weights=weights,
+                overwrite=True,
+            )
+        assert cube.aggregate_weight.sel(asset=["a", "b", "c"]).values.tolist() == [3, 1, 0]
+    with pytest.warns(tp.TailpanelWarning, match="1 series have no level"):
+        tp.extent(table.assign(a=table.a[:700]), 10, "return_period")
+    with pytest.warns(tp.TailpanelWarning, match="1 of the portfolio's series have no values"):
+        tp.aggregate(table.assign(a=np.nan), how="portfolio")
+    with pytest.warns(tp.TailpanelWarning, match="without a label"):
+        tp.episodes(table, pool=SECTORS.drop("a"))
+
+
 def test_weights_for_a_pooled_level_point_to_the_aggregate(table):
     with pytest.warns(tp.TailpanelWarning, match="combine the series with aggregate"):
         tp.return_levels(table, pool=True, weights=WEIGHTS)
@@ -217,6 +246,7 @@ def test_a_scenario_of_heat_is_scaled_about_the_mean(table):
     found, shifted = (
         tp.episodes(own, periods=20) for own in (celsius, (celsius + 273).assign_attrs(units="K"))
     )
+    np.testing.assert_allclose(found.contribution, shifted.contribution, rtol=1e-5)
     np.testing.assert_allclose(found.scenario + 273, shifted.scenario, rtol=1e-5)
     np.testing.assert_allclose(found.scenario.mean("asset"), found.scenario_level.item(), rtol=1e-5)
 
@@ -274,6 +304,15 @@ def test_a_command_aggregates_first(files, tmp_path, command, running):
     np.testing.assert_allclose(
         pd.read_csv(io.StringIO(out)).return_level, expected.return_level.values.ravel()
     )
+
+
+@pytest.mark.parametrize(
+    "words", [["compare", "--periods", ":2009,2010:"], ["inspect"], ["events"]]
+)
+def test_any_command_takes_the_weights_of_an_aggregate(files, tmp_path, command, words):
+    flags = [tmp_path / "prices.csv", "--log-returns", "--weights", tmp_path / "book.csv"]
+    assert command(*words, *flags, "--aggregate").status == 0
+    assert words[0] == "compare" or "needs --aggregate" in command(*words, *flags).err
 
 
 def test_a_run_aggregates_first_and_resumes(files, tmp_path):

@@ -20,7 +20,7 @@ from ._today import require_levels, zero_is_floor
 if TYPE_CHECKING:
     import xarray as xr
 
-    from .._base.types import Array
+    from .._base.types import Array, Arrays
     from .._engine.job import Job
     from .._engine.panel import Panel
     from .._engine.pools import Pools
@@ -99,8 +99,8 @@ class Beyond(Together):
 
 
 def with_pools(step: Step, pools: Pools, panel: Panel, n_sums: int) -> Step:
-    """A row of terms holds two numbers for each step, for each side of each pool."""
-    row_bytes = 16 * panel.n_time * n_sums * (1 + bool((pools.weights < 0).any()))
+    """A row of terms holds three numbers for each step, for each side of each pool."""
+    row_bytes = 24 * panel.n_time * n_sums * (1 + bool((pools.weights < 0).any()))
     return replace(
         step,
         coords={**step.coords, **pools.coords, "timeline": panel.axis.wall_times},
@@ -145,6 +145,27 @@ def notice_absences(sums: Sums, found: Array, what: str) -> None:
         )
     if said:
         notice(" ".join(said), ABSENCES)
+
+
+def are_returns(panel: Panel) -> bool:
+    return str(panel.data.attrs.get("tailpanel_transform")).split()[:1] == ["log_returns"]
+
+
+def notice_left_out(terms: Arrays, how: str | None, *, has_levels: bool) -> None:
+    """A masked grid has empty cells as a matter of course, but a book should have none."""
+    from .._kernels.together.adding import LEFT_OUT
+
+    _, n_empty, n_without_level = terms[LEFT_OUT][0].astype(int)
+    if n_empty and how == "portfolio":
+        notice(
+            f"{n_empty:,} of the portfolio's series have no values, and are left out of it.",
+            ABSENCES,
+        )
+    if n_without_level and has_levels:
+        notice(
+            f"{n_without_level:,} series have no level, as when a record is too short for it, and "
+            "are left out of the extent."
+        )
 
 
 def notice_book(sums: Sums, found: Array, how: str) -> None:

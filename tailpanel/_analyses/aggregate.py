@@ -94,7 +94,11 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     pools, units = options.pools(panel, options.how), options.units(panel)
     finish = partial(_finish, options.how, pools.size, bool(pools.coords), panel.n_time)
     stage = Stage(
-        Adding(options.how, None), (*_VARIABLES,), combine=finish, merge=merged, is_timed=True
+        Adding(options.how, None, _together.are_returns(panel)),
+        (*_VARIABLES,),
+        combine=finish,
+        merge=merged,
+        is_timed=True,
     )
     specified = {"how": options.how, "total_units": units or None}
     return _together.with_pools(Step(None, options=specified, later=(stage,)), pools, panel, 1)
@@ -109,6 +113,7 @@ def _finish(
     sums = Sums.of(terms[VALUES], n_pools)
     found = sums.aggregate(how)
     _together.notice_absences(sums, found, "aggregate")
+    _together.notice_left_out(terms, how, has_levels=False)
     _together.notice_book(sums, found, how)
     return {"aggregate": _together.on_timeline(found if has_labels else found[0], steps, n_time)}
 

@@ -137,7 +137,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     from .._base.vectors import finite_vector
     from .._engine.pooling import merged
     from .._kernels.amounts.totals import FitOptions
-    from .._kernels.together.episodes import Episodes
+    from .._kernels.together.episodes import PARTS, Episodes
     from ._episode_stages import EpisodeStages
     from ._stamps import stamped
 
@@ -158,7 +158,9 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     kernel = Episodes(
         fitting, options.how, options.rank_by == "extent", options.n_episodes, periods, has_years
     )
-    work = EpisodeStages(kernel, passing, times, pools.size if pools.coords else 0)
+    work = EpisodeStages(
+        kernel, passing, times, pools.size if pools.coords else 0, _together.are_returns(panel)
+    )
     of_panel = (*_OF_PANEL, *(_SCALING if len(periods) else ()))
     of_series = (
         *_OF_SERIES,
@@ -170,12 +172,13 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         *level_checks("level", specified["tail"], options.level_kind),
         Stage(
             work.trace,
-            of_series,
+            (*(name for name in of_series if name != "contribution"), PARTS),
             ("values", "clock", "combined"),
             work.by_label,
             merged,
             label="Tracing",
         ),
+        Stage(work.shares, ("contribution",), ("series", PARTS, "combined")),
     )
     seconds = panel.stamps.step_seconds * (passing.duration > 1)
     own, whole_units = (
@@ -192,6 +195,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         {"level": options.level.values},
         workspace=60_000_000,
         later=stages,
+        kept={PARTS: ((), "<f8")},
         attrs=dict.fromkeys(("episode_time", "episode_start"), times.encoding)
         | {
             name: {"units": whole_units}

@@ -109,6 +109,7 @@ def _finish(
     from .._kernels.together.sums import Sums
 
     sums = Sums.of(terms[PASSES], n_pools)
+    _together.notice_left_out(terms, None, has_levels=True)
     _together.notice_absences(sums, found := sums.share, "extent")
     return {"extent": _together.on_timeline(found if has_labels else found[0], steps, n_time)}
 

@@ -58,7 +58,7 @@ ATTRIBUTION_FLAGS = {
     "at_least": 256,
     "at_most": 512,
 }
-SCENARIO_FLAGS = RETURN_FLAGS | {"large_scaling": 256}
+SCENARIO_FLAGS = RETURN_FLAGS | {"large_scaling": 256, "incomplete": 512}
 RETURN_METHODS = {"peaks": 1, "annual": 2}
 AFTERMATH_FLAGS = {
     "no_data": 1,
@@ -68,7 +68,24 @@ AFTERMATH_FLAGS = {
     "not_extreme": 16,
     "few_beyond": 32,
 }
-FORECAST_FLAGS = {"no_data": 1, "too_short": 2, "old": 4, "no_skill": 8, "not_extreme": 16}
+FORECAST_FLAGS = {
+    "no_data": 1,
+    "too_short": 2,
+    "old": 4,
+    "no_skill": 8,
+    "not_extreme": 16,
+    "after_gap": 32,
+}
+RISK_FLAGS = {
+    "no_data": 1,
+    "too_short": 2,
+    "old": 4,
+    "stale": 8,
+    "few_beyond": 16,
+    "after_gap": 32,
+    "not_returns": 64,
+}
+BACKTEST_FLAGS = {"no_data": 1, "few_expected": 2}
 DIFFERENCE_FLAGS = {
     "no_value": 1,
     "no_test": 2,

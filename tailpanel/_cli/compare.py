@@ -60,7 +60,15 @@ def compare(
 
     options = flags.given(given)
     options |= {"periods": options.pop("return_periods")} if "return_periods" in options else {}
+    # An aggregate uses up the weights, and any labels.
+    used = (
+        ("weights", *["pool"] * isinstance(options.get("pool"), str))
+        if "aggregate" in options
+        else ()
+    )
+    kept = {name: options.pop(name) for name in used if name in options}
     own = taken(Comparing, options)
+    options |= kept
     spans = [] if periods is None else periods.split(",")
     if len(inputs) > 2 or len(spans) not in (0, 2) or len(inputs) + len(spans) < 2:
         raise click.UsageError("Give two inputs, or one input and two --periods.")

@@ -21,6 +21,10 @@ Sections = Mapping[str, Mapping[str, Option]]
 _NEARBY = Option(
     None, Kind("DISTANCE", nearby), "Pool each place with those so near, such as 150km."
 )
+_FOR_AGGREGATE = {
+    "weights": Option(None, Kind("LABEL|FILE|area"), "Of the series in an aggregate.", "equal"),
+    "pool": Option(None, Kind("LABEL"), "Make an aggregate for each value of this label."),
+}
 
 
 def parsed(parse: Callable[[str], object]) -> Callable[..., object]:
@@ -55,9 +59,9 @@ def running_section() -> Sections:
     return {"Running": {name: declared(RunOptions)[name] for name in names}}
 
 
-def time_options() -> dict[str, Option]:
+def time_options(*names: str) -> dict[str, Option]:
     """What is left of the shared options for an analysis without thresholds."""
-    return {name: declared(Shared)[name] for name in ("side", "max_gap", "by", "dim")}
+    return {name: declared(Shared)[name] for name in names or ("side", "max_gap", "by", "dim")}
 
 
 def extreme_options(threshold: float) -> dict[str, Option]:
@@ -132,12 +136,21 @@ class Sectioned(click.Command):
     def __init__(self, *args: Any, sections: Callable[[], Sections], **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._sections = {title: _with_nearby(own) for title, own in sections().items()}
+        listed = {name for options in self._sections.values() for name in options}
+        self._for_aggregate = {k: v for k, v in _FOR_AGGREGATE.items() if k not in listed}
+        self._sections["Preparation"] |= self._for_aggregate
         by_name: dict[str, list[Option]] = {}
         for options in self._sections.values():
             for name, option in options.items():
                 by_name.setdefault(name, []).append(option)
         self.params += [_parameter(name, options) for name, options in by_name.items()]
         self.params.append(click.Option(["--no-time"], is_flag=True, default=None, hidden=True))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        for name in self._for_aggregate if ctx.params["aggregate"] is None else ():
+            if ctx.params[name] is not None:
+                raise click.UsageError(f"Here --{name} needs --aggregate.")
+        return super().invoke(ctx)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         super().format_options(ctx, formatter)

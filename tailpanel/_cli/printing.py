@@ -15,6 +15,11 @@ if TYPE_CHECKING:
     import xarray as xr
 
 SCREEN_ROWS = 60
+_SMALL = 0.01  # three decimals would leave one digit of it, or none
+_STYLES = dict.fromkeys(("peak", "before", "after"), ".5g") | {"quantile_loss": ".3g"}
+_STYLES |= dict.fromkeys(("VaR", "ES", "change"), ".4f") | dict.fromkeys(
+    ("VaR %", "ES %", "breaches_expected"), ".1f"
+)
 
 
 csv = click.option("--csv", is_flag=True, help="Write CSV, with every column.")
@@ -100,10 +105,11 @@ def _aligned(table: "pd.DataFrame", keys: list[str]) -> str:
             if name.endswith(("_p", "_q")) or "_value" in name
             else ".3f"
         )
-        if name in ("peak", "before", "after"):
-            style = ".5g"
+        if cells.dtype.kind == "f" and style == ".3f" and 0 < cells.abs().max() < _SMALL:
+            style = ".3g"
+        style = _STYLES.get(name, style)
         if cells.dtype.kind == "M":
-            texts = cells.astype(str).tolist()
+            texts = cells.astype(str).where(cells.notna(), "-").tolist()
         elif cells.dtype.kind == "f":
             texts = [format(cell, style) if cell == cell else "-" for cell in cells.tolist()]
         else:

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from .._base.errors import ArgumentError, InputError, listing
+from .._base.notices import notice
 from .._files.locations import Location
 from .arrays.cf import with_grid_mapping
 from .arrays.opening import Container, open_labelled
@@ -29,7 +30,7 @@ def read_beside(
     location = find_files(path, storage_options)[0]
     if (kind := file_format(location)) in ARRAY_FORMATS:
         return _of_arrays(location, kind, name)
-    cells = as_text(read_cells(location))
+    cells = _with_header(as_text(read_cells(location)), name)
     days = next((column for column in cells if key(column) in _DAY_OF_YEAR), None)
     if days is not None:
         numbers = _numbers(location, cells)
@@ -46,8 +47,26 @@ def read_beside(
     numeric = [c for c in rows if pd.to_numeric(rows[c], errors="coerce").notna().any()]
     chosen = _the_one(location, numeric, name)
     values = _numbers(location, rows[[chosen]])[chosen].reindex(names)
+    if name == "weights":
+        sizes = pd.to_numeric(cells.set_index(column)[chosen], errors="coerce").abs()
+        notice_unmatched(name, sizes[~sizes.index.isin(names)], sizes.sum())
     (dim,) = data[coordinate].dims
     return xr.DataArray(values.to_numpy(), {dim: data[dim].values}, name=chosen)
+
+
+def _with_header(cells: pd.DataFrame, name: str) -> pd.DataFrame:
+    """A name and a number in the first row are no headings."""
+    if cells.shape[1] != 2 or pd.isna(pd.to_numeric(cells.columns[1], errors="coerce")):
+        return cells
+    return pd.DataFrame([[*map(str, cells.columns)], *cells.to_numpy()], columns=["series", name])
+
+
+def notice_unmatched(name: str, unmatched: pd.Series, total: float) -> None:
+    if unmatched.sum() > 0:
+        notice(
+            f"Of the {name}, {unmatched.sum() / total:.0%} belong to no series of the data, and "
+            f"are left out: {listing(unmatched.index[unmatched > 0], 5)}."
+        )
 
 
 def read_named(path: Any, name: str, storage_options: dict[str, Any] | None) -> xr.DataArray:

@@ -110,6 +110,8 @@ def _together(cube: xr.Dataset | xr.DataArray, threshold: float | None) -> tuple
     if isinstance(cube, xr.DataArray):
         if cube.ndim != 1:
             raise ArgumentError(f"timeline draws one series. Select one along {cube.dims[-1]}.")
+        if cube.min() < 0 or cube.max() > 1:
+            raise ArgumentError("timeline draws a share of the series, such as extent gives.")
         return cube[cube.dims[0]].values, np.nan_to_num(cube.values), title
     cube = completed(cube)
     name = next((name for name in ("extent", "timeline_extent") if name in cube), None)

@@ -8,33 +8,42 @@ from ..._base.types import Array, Arrays
 from ..._time.clock import Clock
 from ..core.batches import row_batches
 from .extent import Passing
-from .sums import Adder, additive
+from .sums import Adder, additive, holidays_of
 
 VALUES, PASSES = "values", "passes"
+LEFT_OUT = "left out"  # a row: 0, and the numbers of series without values and without a level
 
 
 @dataclass(frozen=True)
 class Adding:
     how: str | None  # of the aggregate, if one is wanted
     passing: Passing | None
+    are_returns: bool = False  # of prices, so that one covers the holiday before it
 
     def __call__(
         self, data: Array, clock: Clock, labels: Array, weights: Array, level: Array | None = None
     ) -> Arrays:
-        """The terms of `Sums`; and each series' `weight` and `level`, if it has any value."""
+        """The terms of `Sums`, and each series' weight or level."""
         shape, n_time = data.shape[:-1], data.shape[-1]
         labels, weights = (np.broadcast_to(own, shape).ravel() for own in (labels, weights))
         asked = np.broadcast_to(np.nan if level is None else level[..., 0], shape).ravel()
         values, passes = Adder(labels, weights, n_time), Adder(labels, np.abs(weights), n_time)
-        levels = np.full(len(labels), np.nan)
+        levels, has_values = np.full(len(labels), np.nan), np.zeros(len(labels), bool)
         for rows, batch in row_batches(data):
+            is_valid = np.isfinite(batch)
+            has_values[rows] = is_valid.any(axis=1)
             if self.how is not None:
-                values.add(rows, additive(batch, self.how))
+                has_holidays = self.are_returns and not is_valid[:, 1:].all()
+                holidays = holidays_of(batch, clock) if has_holidays else None
+                values.add(rows, additive(batch, self.how), holidays)
             if self.passing is not None:
                 levels[rows] = self.passing.levels(batch, asked[rows], clock)
                 passes.add(rows, self.passing.passed(batch, levels[rows], clock))
-        found = {"aggregate_weight": weights.astype(float), "extent_level": levels}
-        terms = {VALUES: values.terms} if self.how else {}
-        terms |= {PASSES: passes.terms} if self.passing else {}
-        wanted = {"aggregate_weight": not self.passing, "extent_level": not self.how}
-        return terms | {name: own.reshape(shape) for name, own in found.items() if wanted[name]}
+        is_used = (labels >= 0) & (weights != 0)
+        left_out = [np.sum(is_used & own) for own in (~has_values, has_values & np.isnan(levels))]
+        found = {LEFT_OUT: np.array([[0, *left_out]], float)}
+        if self.passing is None:
+            return found | {VALUES: values.terms, "aggregate_weight": 1.0 * weights.reshape(shape)}
+        if self.how is None:
+            return found | {PASSES: passes.terms, "extent_level": levels.reshape(shape)}
+        return found | {VALUES: values.terms, PASSES: passes.terms}

@@ -22,6 +22,8 @@ from ..peaks.declustering import Series, separate_peaks
 from ..peaks.years import coverage
 from .sums import Sums, additive
 
+PARTS = "episode_parts"  # each series' weighted sum over the largest episodes
+_WHOLE = 0.99  # the coverage of a footprint that has all but nothing missing
 _IN_YEAR = 3  # episodes that the contributions are taken from
 _LARGE_SCALING = 2
 _OPEN = 0.7  # the least share of a window on which a market must have traded
@@ -61,11 +63,10 @@ class Episodes:
         return {
             **found,
             **self._rarity(aggregate, extent, found, clock),
-            **self._scaling(aggregate, found["episode_size"], clock),
+            **self._scaling(aggregate, found, clock),
             "first": self._padded(listed[:, 0], -1),
             "last": self._padded(listed[:, -1], -1),
             "shaping": shaping.ravel(),
-            "whole": values.plain(self.how)[0][shaping].sum() * values.divisor(self.how)[0],
             "aggregate": aggregate,
             "extent": extent,
         }
@@ -109,7 +110,7 @@ class Episodes:
             )
         return ReturnPeriods.of_levels(data, clock, fitting, levels)
 
-    def _scaling(self, aggregate: Array, sizes: Array, clock: Clock) -> Arrays:
+    def _scaling(self, aggregate: Array, episodes: Arrays, clock: Clock) -> Arrays:
         """Each is (period, episode). A temperature is scaled about its mean, and not about 0."""
         if not len(self.periods):
             return {}
@@ -117,11 +118,12 @@ class Episodes:
         found = fit(_steadied(aggregate)[None], clock, np.zeros(len(aggregate)))
         levels, origin = found["return_level"][0, 0], self._origins(aggregate[None])[0]
         with np.errstate(invalid="ignore", divide="ignore"):
-            scaling = (levels[:, None] - origin) / (sizes - origin)
+            scaling = (levels[:, None] - origin) / (episodes["episode_size"] - origin)
             scaling = np.where((scaling > 0) & (scaling < np.inf), scaling, np.nan)
             is_large = np.abs(np.log(scaling)) > np.log(_LARGE_SCALING)
         status = found["return_status"][0, 0, :, None] + is_large * SCENARIO_FLAGS["large_scaling"]
         status |= np.isnan(scaling) * SCENARIO_FLAGS["few_events"]
+        status |= (episodes["episode_coverage"] < _WHOLE) * SCENARIO_FLAGS["incomplete"]
         return {"scenario_level": levels, "scenario_scaling": scaling, "scenario_status": status}
 
     def _origins(self, rows: Array) -> Array:
@@ -138,17 +140,18 @@ class Episodes:
         for rows, values in row_batches(or_blank(data)):
             totals = _footprints(values, panel["first"], panel["last"], self.duration, clock)
             periods, status = self._periods(values, totals, self.fitting, clock)
-            own = additive(values[:, panel["shaping"]], self.how)
+            origins = self._origins(values)[:, None]
+            own = additive(values[:, panel["shaping"]], self.how) - origins / self.duration
             part = np.where(np.isfinite(own), own, 0).sum(axis=1, dtype=float)
             part[~np.isfinite(values).any(axis=1)] = np.nan
             found = {
                 "footprint": totals,
                 "footprint_recurrence": periods,
                 "footprint_status": status,
-                "contribution": weights[rows] * part / (panel["whole"] or np.nan) + 0.0,
+                PARTS: weights[rows] * part,
             }
             if len(self.periods):
-                origins = self._origins(values)[:, None, None]
+                origins = origins[..., None]
                 found["scenario"] = origins + panel["scenario_scaling"] * (
                     totals[:, None] - origins
                 )

@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.types import Array
+from ..._time.clock import Clock
 from ..core.compiling import lean_kernel
+from ..core.gaps import trades
 
 LEAST_PRESENT = 0.5
 _HEDGED = 0.2  # the net weight over the gross one, below which no book is scaled to its net
@@ -21,7 +23,8 @@ class Adder:
     """The terms of a block of series: a row for each pool and side that it touches.
 
     A row has its key, 2 × pool + whether the weights are short; the weight of the series that have
-    any value; and for each step the sum of weight × value, and then the weight that is present.
+    any value; and for each step the sum of weight × value, the weight that has a value, and the
+    weight that is on holiday.
     """
 
     def __init__(self, labels: Array, weights: Array, n_time: int) -> None:
@@ -29,11 +32,25 @@ class Adder:
         keys, places = np.unique((2 * labels + (weights < 0))[is_used], return_inverse=True)
         self._places, self._sizes = np.full(len(labels), -1), np.abs(weights).astype(float)
         self._places[is_used] = places
-        self.terms = np.zeros((len(keys), 2 + 2 * n_time))
+        self.terms = np.zeros((len(keys), 2 + 3 * n_time))
         self.terms[:, 0] = keys
 
-    def add(self, rows: slice, values: Array) -> None:
+    def add(self, rows: slice, values: Array, holidays: Array | None = None) -> None:
         _add(values, self._places[rows], self._sizes[rows], self.terms)
+        for i in np.flatnonzero(self._places[rows] >= 0) if holidays is not None else ():
+            assert holidays is not None
+            self.terms[self._places[rows][i], -values.shape[1] :] += (
+                self._sizes[rows][i] * holidays[i]
+            )
+
+
+def holidays_of(returns: Array, clock: Clock) -> Array:
+    """The steps that a market's next return covers. Its price stood still, and is not missing."""
+    is_valid, steps = np.isfinite(returns), np.arange(returns.shape[1])
+    before = np.maximum.accumulate(np.where(is_valid, steps, -1), axis=1)
+    after = np.minimum.accumulate(np.where(is_valid, steps, len(steps))[:, ::-1], axis=1)[:, ::-1]
+    is_bridged = (before >= 0) & (after <= clock.trading_reach[before])
+    return np.asarray(~is_valid & is_bridged & (trades(is_valid, clock) > 0)[:, None])
 
 
 @lean_kernel
@@ -43,7 +60,7 @@ def _add(values: Array, places: Array, weights: Array, terms: Array) -> None:
         if places[i] < 0:
             continue
         row, weight, own = values[i], weights[i], terms[places[i]]
-        totals, present, n_valid = own[2 : 2 + n_time], own[2 + n_time :], 0
+        totals, present, n_valid = own[2 : 2 + n_time], own[2 + n_time : 2 + 2 * n_time], 0
         for t in range(n_time):
             is_valid = np.isfinite(row[t])
             totals[t] += weight * row[t] if is_valid else 0.0
@@ -69,10 +86,11 @@ class Sums(NamedTuple):
 
     @classmethod
     def of(cls, terms: Array, n_pools: int) -> "Sums":
-        rows, n_time = np.zeros((2 * n_pools, terms.shape[1])), terms.shape[1] // 2 - 1
+        rows = np.zeros((2 * n_pools, terms.shape[1]))
         rows[terms[:, 0].astype(np.int64)] = terms
         sides = rows.reshape(n_pools, 2, -1)
-        return cls(sides[..., 1], sides[..., 2 : 2 + n_time], sides[..., 2 + n_time :])
+        totals, trading, resting = np.split(sides[..., 2:], 3, axis=2)
+        return cls(sides[..., 1], totals, trading + resting * trading.any(axis=1, keepdims=True))
 
     @property
     def coverage(self) -> Array:
@@ -94,15 +112,13 @@ class Sums(NamedTuple):
         is_plain = (how == "sum") | self.is_hedged | (self._net == 0)
         return np.where(is_plain, 1, np.abs(self._net))
 
-    def plain(self, how: str) -> Array:
-        """(pool, step): the sum over the series that are present, with none standing in."""
-        return np.asarray((self.totals[:, 0] - self.totals[:, 1]) / self.divisor(how)[:, None])
-
     def aggregate(self, how: str) -> Array:
         """(pool, step): Σ w x, or for a portfolio log(1 + Σ w (e^x - 1))."""
         with np.errstate(invalid="ignore", divide="ignore"):
-            scale = np.where(self.present > 0, self.weights[..., None] / self.present, 0)
-        found = self._replace(totals=self.totals * scale).plain(how)
+            whole = self.totals * np.where(
+                self.present > 0, self.weights[..., None] / self.present, 0
+            )
+        found = (whole[:, 0] - whole[:, 1]) / self.divisor(how)[:, None]
         found = np.where(self.coverage >= LEAST_PRESENT, found, np.nan)
         return np.log1p(np.maximum(found, _RUIN - 1)) if how == "portfolio" else found
 
