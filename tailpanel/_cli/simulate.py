@@ -14,7 +14,7 @@ _DEFAULTS: dict[str, dict[str, float | None]] = {
     "logistic": {"theta": 2.0, "psi1": 1.0, "psi2": 1.0, **_CHAIN},
     "negative-logistic": {"theta": 1.0, "psi1": 1.0, "psi2": 1.0, **_CHAIN},
     "recurrence": {"c_mean": 1 / 3, "c_sd": (8 / 9) ** 0.5, "d_mean": -10.0, "d_sd": 1.0},
-    "garch": {"omega": 0.1, "a": 0.14, "b": 0.84, "df": None},
+    "garch": {"omega": 0.1, "a": 0.14, "b": 0.84, "df": None, "gamma": 0.0},
 }
 _MODELS_HELP = "\b\nModels, and their defaults:\n" + "\n".join(
     f"  {name}:" + ",".join(f"{k}={v:.3g}" for k, v in defaults.items() if v is not None)

@@ -28,6 +28,7 @@ class PrepareOptions:
         "Combine the series into one, by --weights; or into one for each label of --pool.",
     )
     devolatilize: bool = declare(False, SWITCH, "Divide by a GARCH(1,1) volatility, last of all.")
+    gjr: bool = declare(False, SWITCH, "Let a loss raise that volatility more than a gain.")
     labels: Any = declare(None, Kind("FILE"), "A table of sectors, regions or positions, by name.")
     given_variable: str | None = declare(
         None, Kind("NAME"), "The variable to read from a --given file."
@@ -42,6 +43,8 @@ class PrepareOptions:
             raise ArgumentError(
                 f"Give {option('differences')} or {option('log_returns')}, not both."
             )
+        if self.gjr and not self.devolatilize:
+            raise ArgumentError(f"{option('gjr')} needs {option('devolatilize')}.")
         if self.clean and not self.log_returns:
             raise ArgumentError(
                 f"{option('clean')} is for prices: give {option('log_returns')} too."
@@ -61,6 +64,7 @@ class PrepareOptions:
             "detrend",
             "scale",
             "devolatilize",
+            "gjr",
         )
         steps = [name.removeprefix("takes_") for name in names if getattr(self, name)]
         baseline = [f"baseline={spell_period(self.baseline)}"] if self.baseline else []

@@ -47,7 +47,7 @@ class Preparation:
                 year = year.learnt_from(panel.axis.between("The baseline", options.baseline))
             later.append(partial(seasons.anomalies, seasons=year, scale=options.scale, times=times))
         if options.devolatilize:
-            later.append(_residuals)
+            later.append(partial(_residuals, gjr=options.gjr))
         clock = panel.clock if options.log_returns else None
         return cls(
             panel.order, clock, options.clean, "adj" in str(panel.data.name).lower(), tuple(later)
@@ -86,7 +86,7 @@ def prepared(
     return result.assign_attrs(prepared_attrs(panel.data.attrs, options))
 
 
-def _residuals(returns: Array) -> Array:
+def _residuals(returns: Array, gjr: bool) -> Array:
     """The fit takes the mean for 0."""
     above, below = (np.count_nonzero(side, axis=-1) for side in (returns > 0, returns < 0))
     if np.any((above >= 50) & (below < 0.02 * above)):
@@ -95,7 +95,7 @@ def _residuals(returns: Array) -> Array:
             "by a volatility means little. Of gross returns, subtract 1; of prices, take "
             f"{option('log_returns')}."
         )
-    return garch_residuals(returns)
+    return garch_residuals(returns, gjr)
 
 
 def _announced(prepare: Preparation, naming: Naming, values: Array, series: Array) -> Array:

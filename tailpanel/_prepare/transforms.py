@@ -9,7 +9,7 @@ from .._base.docstrings import documented
 from .._engine.lifting import lift_transform, whole_series
 from .._engine.panel import Data, Panel
 from .._engine.shared import By, MaxGap
-from .._kernels.series.garch import garch_fit
+from .._kernels.series.garch import PARAMETERS, garch_fit
 from .._kernels.series.transforms import signed_rank
 from .options import PrepareOptions
 from .pipeline import prepared, prepared_attrs
@@ -97,15 +97,15 @@ def differences(
 
 @overload
 def devolatilize(
-    returns: Data, *, dim: Hashable | None = None, full: Literal[False] = False
+    returns: Data, *, dim: Hashable | None = None, full: Literal[False] = False, gjr: bool = False
 ) -> xr.DataArray: ...
 @overload
 def devolatilize(
-    returns: Data, *, dim: Hashable | None = None, full: Literal[True]
+    returns: Data, *, dim: Hashable | None = None, full: Literal[True], gjr: bool = False
 ) -> xr.Dataset: ...
 @documented
 def devolatilize(
-    returns: Data, *, dim: Hashable | None = None, full: bool = False
+    returns: Data, *, dim: Hashable | None = None, full: bool = False, gjr: bool = False
 ) -> xr.DataArray | xr.Dataset:
     """Divide each return by its volatility, as a GARCH(1, 1) fitted to that series has it.
 
@@ -119,12 +119,15 @@ def devolatilize(
         Returns about a mean of zero, in any form that `estimate` takes.
     full
         Also give the volatility and the fitted parameters.
+    gjr
+        Add the term of Glosten, Jagannathan and Runkle (1993), by which a loss raises the
+        volatility more than a gain does.
 
     Returns
     -------
     xarray.DataArray or xarray.Dataset
         The residuals. With `full`, a Dataset of the `residual`, the `volatility`, and the
-        parameters `omega`, `a` and `b`, named as in `models.Garch`.
+        parameters `omega`, `a`, `b` and with `gjr` `gamma`, for `models.Garch.from_fit`.
 
     Examples
     --------
@@ -133,7 +136,7 @@ def devolatilize(
     >>> round(float(tp.devolatilize(returns).std()), 1)
     1.0
     """
-    options = PrepareOptions(devolatilize=True)
+    options = PrepareOptions(devolatilize=True, gjr=gjr)
     if not full:
         return prepared(returns, options, dim)
     panel = Panel(returns, dim)
@@ -145,11 +148,13 @@ def devolatilize(
         output_core_dims=[time, ["parameter"]],
         dask="parallelized",
         output_dtypes=[float, float],
-        dask_gufunc_kwargs={"output_sizes": {"parameter": 3}},
+        dask_gufunc_kwargs={"output_sizes": {"parameter": len(PARAMETERS)}},
+        kwargs={"gjr": gjr},
         keep_attrs=False,
     )
     residual = (series / volatility).drop_attrs(deep=False)
-    found: xr.Dataset = fitted.assign_coords(parameter=["omega", "a", "b"]).to_dataset("parameter")
+    found: xr.Dataset = fitted.assign_coords(parameter=[*PARAMETERS]).to_dataset("parameter")
+    found = found if gjr else found.drop_vars("gamma")
     attrs = prepared_attrs(panel.data.attrs, options)
     return found.assign(
         residual=residual.assign_attrs(attrs), volatility=volatility.transpose(*series.dims)

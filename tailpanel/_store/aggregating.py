@@ -18,7 +18,7 @@ def first_request(request: Request) -> Request:
     """The panel, prepared but for the steps that come after the aggregate."""
     options = {"how": request.preparing.aggregate, "weights": request.options.get("weights")}
     options |= {"pool": request.options["pool"]} if _has_labels(request) else {}
-    preparing = replace(request.preparing, aggregate=None, devolatilize=False)
+    preparing = replace(request.preparing, aggregate=None, devolatilize=False, gjr=False)
     shared = type(request.shared)(dim=request.shared.dim, max_gap=request.shared.max_gap)
     return replace(request, preparing=preparing, shared=shared, options=options)
 
@@ -42,7 +42,9 @@ def second_request(request: Request, job: Job, result: xr.Dataset) -> Request:
     return replace(
         request,
         source=source,
-        preparing=PrepareOptions(devolatilize=request.preparing.devolatilize),
+        preparing=PrepareOptions(
+            devolatilize=request.preparing.devolatilize, gjr=request.preparing.gjr
+        ),
         options={k: v for k, v in request.options.items() if k not in used},
         drivers=request.input_reader,
     )

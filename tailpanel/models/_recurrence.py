@@ -95,7 +95,8 @@ class Recurrence(MarkovModel):
 class Garch(Model):
     """GARCH(1, 1): X[t] = s[t] Z[t], with s[t]^2 = omega + a X[t-1]^2 + b s[t-1]^2.
 
-    Z is normal, or with `df` Student's t scaled to a variance of 1. `alpha` solves
+    After a loss, a + gamma takes the place of a (Glosten, Jagannathan and Runkle, 1993). Z is
+    normal, or with `df` Student's t scaled to a variance of 1. `alpha` solves
     E[(a Z^2 + b)^(alpha / 2)] = 1. X is not a Markov chain, so there is no `cdf`.
 
     >>> import tailpanel as tp
@@ -103,18 +104,35 @@ class Garch(Model):
     4.018
     """
 
-    def __init__(self, omega: float, a: float, b: float, df: float | None = None) -> None:
-        self.omega, self.a = number_in("omega", omega, 0), number_in("a", a, 0)
-        self.b = number_in("b", b, 0, ends="[)")
-        self.df = None if df is None else number_in("df", df, 2)
+    def __init__(
+        self, omega: float, a: float, b: float, df: float | None = None, gamma: float = 0.0
+    ) -> None:
+        self.omega = number_in("omega", _plain(omega), 0)
+        self.a, self.b = (number_in(k, _plain(v), 0, ends="[)") for k, v in (("a", a), ("b", b)))
+        self.gamma = number_in("gamma", _plain(gamma), -self.a, ends="[)")
+        self.df = None if df is None else number_in("df", _plain(df), 2)
         noise = stats.norm() if self.df is None else stats.t(self.df, scale=self._t_scale)
         values, weights = _quadrature("df", noise)
-        factors = np.hypot(np.sqrt(self.a) * values, np.sqrt(self.b))
-        self.alpha, self._burn_in = _solve_kesten(factors, weights, "sqrt(a Z^2 + b)")
-        self.p = 0.5
+        factors = np.hypot(np.sqrt(self._weights(values)) * values, np.sqrt(self.b))
+        self.alpha, self._burn_in, self.p = self.df or np.inf, _BURN_IN[0], 0.5
+        if self.b >= 1 or logsumexp(_LARGEST_ALPHA * np.log(factors + 1e-300), b=weights) > 0:
+            self.alpha, self._burn_in = _solve_kesten(factors, weights, "sqrt(a Z^2 + b)")
+        else:  # a fit to calm data: the volatility adds nothing to the noise's own tail
+            self._burn_in = int(np.clip(20 / (1 - self.b), *_BURN_IN))
+
+    @classmethod
+    def from_fit(cls, fit: Any, df: float | None = None) -> "Garch":
+        """The model of one series, from the result of `devolatilize` with `full=True`."""
+        if not all(name in fit and np.size(fit[name]) == 1 for name in ("omega", "a", "b")):
+            raise ArgumentError("Give one series of the result of devolatilize(..., full=True).")
+        return cls(fit["omega"], fit["a"], fit["b"], df, fit.get("gamma", 0.0))
 
     def __repr__(self) -> str:
-        return f"Garch(omega={self.omega:g}, a={self.a:g}, b={self.b:g}, df={self.df})"
+        gamma = f", gamma={self.gamma:g}" if self.gamma else ""
+        return f"Garch(omega={self.omega:g}, a={self.a:g}, b={self.b:g}, df={self.df}{gamma})"
+
+    def _weights(self, noise: Array) -> Array:
+        return np.asarray(self.a + self.gamma * (noise < 0))
 
     @cached_property
     def _t_scale(self) -> float:
@@ -125,9 +143,14 @@ class Garch(Model):
         z = rng.standard_normal(steps) if self.df is None else rng.standard_t(self.df, steps)
         z *= self._t_scale
         variance = recursions.affine(
-            self.a * z[:-1] ** 2 + self.b, np.full(steps - 1, self.omega), self.omega
+            self._weights(z[:-1]) * z[:-1] ** 2 + self.b, np.full(steps - 1, self.omega), self.omega
         )
         return np.asarray(np.sqrt(variance[-n:]) * z[-n:])
+
+
+def _plain(value: Any) -> Any:
+    """A fit gives each parameter as an array of one number."""
+    return np.asarray(value).item() if getattr(value, "size", 0) == 1 else value
 
 
 def _quadrature(name: str, law: Any) -> tuple[Array, Array]:
