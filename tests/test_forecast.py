@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from helpers import lazily
+from scipy.signal import lfilter
 from series import daily, garch, noise, wave
 
 import tailpanel as tp
@@ -133,3 +134,68 @@ def test_shared_default_quantiles_are_never_taken_for_levels(returns, tmp_path):
     asked = {"analyses": ["outlook", "forecast"], "today": 3, "level_kind": "level"}
     with pytest.raises(tp.ArgumentError, match="give beyond"):
         tp.run(returns, tmp_path / "c.zarr", **asked)
+
+
+def crashing(seed, n):
+    values = tp.models.Garch(2.5e-6, 0.12, 0.86, df=6.6).simulate(n, seed=seed).values.ravel()
+    return np.append(values, [-0.04, 0.03, -0.09, 0.04, -0.06, -0.11])
+
+
+def test_a_short_series_responds_to_a_crash_without_proof_of_skill():
+    found = [tp.forecast(crashing(seed, 950), tail="lower", within=1) for seed in range(5)]
+    assert all(0.1 < own.forecast < 0.7 for own in found)  # the truth is near 0.27
+    assert any(own.forecast_status == 8 for own in found)
+
+
+@pytest.mark.parametrize(
+    ("kind", "levels"), [("level", [-0.02, -0.03, -0.05]), ("quantile", [0.8, 0.98, 0.999])]
+)
+def test_a_cell_depends_on_no_other(kind, levels):
+    data = np.stack([crashing(seed, 3800) for seed in range(12)])
+    asked = {"tail": "lower", "level_kind": kind}
+    together = tp.forecast(data, beyond=levels, within=[1, 3, 30], **asked)
+    for level, within in zip(levels, [3, 30, 1], strict=True):
+        alone, cell = (tp.forecast(data, beyond=level, within=within, **asked), together)
+        cell = cell.sel(beyond=[level], within=[within])
+        for name in ("forecast", "forecast_skill", "forecast_status"):
+            np.testing.assert_allclose(alone[name], cell[name], rtol=1e-5)
+
+
+def test_cells_between_the_fitted_ones_are_calibrated():
+    data = daily(garch(6000, 30))
+    found = tp.forecast(
+        data, tail="lower", beyond=[0.8, 0.98, 0.999], within=[3, 30], fit_until="1998"
+    )
+    passes = data.sel(time=found.time) < found.forecast_level
+    for within in (3, 30):
+        happened = (passes.rolling(time=within).sum() > 0).mean(["asset", "time"])
+        said = found.forecast_history.sel(within=within).mean(["asset", "time"])
+        np.testing.assert_allclose(said, happened, rtol=0.25, atol=0.003)
+
+
+def test_a_series_that_is_unlike_its_pool_gets_its_own_chance():
+    values = np.random.default_rng(1).standard_normal((12, 10_000))
+    values[:10] = lfilter([1], [1, -0.9], values[:10])
+    values[:, -2:] = values.max(axis=1, keepdims=True)
+    found = tp.forecast(daily(values), within=1).squeeze()
+    assert (found.forecast[:10] > 0.3).all() and (found.forecast_status[:10] == 0).all()
+    assert (found.forecast[10:] == found.forecast_usual[10:]).all()
+    assert (found.forecast_status[10:] == 8).all()
+
+
+@pytest.mark.parametrize("absent", [False, True])
+def test_memory_fades_over_a_gap(absent):
+    values = lfilter([1], [1, -0.97], np.random.default_rng(1).standard_normal((1, 10_000)))
+    values[0, -396:-366], values[0, -366:-1], values[0, -1] = values.max(), np.nan, 0
+    data = daily(values).dropna("time") if absent else daily(values)
+    found = tp.forecast(data, within=5)
+    assert found.forecast < found.forecast_usual and found.forecast_status == 32
+
+
+def test_far_dates_and_an_empty_series(command, tmp_path):
+    times = pd.date_range("2290-01-01", periods=600, unit="s")
+    data = xr.DataArray(noise(600, 2) * [[1], [np.nan]], {"asset": ["a", "b"], "time": times})
+    found = tp.forecast(data).forecast_time.values
+    assert found[0] == times[-1] and np.isnat(found[1])
+    daily(data.values).to_netcdf(tmp_path / "in.nc")
+    assert "no_data" in command("forecast", tmp_path / "in.nc").out

@@ -6,13 +6,11 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from .._base.errors import ArgumentError, option
-from .._base.notices import notice
-from .._base.options import LEVELS, NUMBERS, Kind, choice, declare
+from .._base.options import LEVELS, NUMBERS, choice, declare
 from .._base.terms import FORECAST_FLAGS, LEVEL_KINDS, MAX_LAG, TAILS, default_tail
-from .._engine.borrowing import Pooled
 from .._engine.declaration import Analysis, Column, Stage, Step, Variable
 from .._engine.shared import Shared
+from . import _ahead
 from ._calling import analyse, document
 from ._today import level_checks, level_words, nearest, require_levels, zero_is_floor
 
@@ -25,12 +23,11 @@ if TYPE_CHECKING:
     from .._kernels.core.batches import Thresholds
 
 _GRID = ("beyond", "within")
-_LOOK_AHEAD = ("clean", "anomalies", "devolatilize", "standardize")
 _OWN = {
     "forecast": Variable("chance of passing the level within some steps of the last value", _GRID),
     "forecast_usual": Variable("that chance as counted after any step", _GRID),
     "forecast_status": Variable(
-        "why the forecast is missing, old, or the usual chance",
+        "why the forecast is missing, old, or unproven",
         _GRID,
         "uint8",
         flags=FORECAST_FLAGS,
@@ -49,15 +46,13 @@ _SKILL = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(Pooled):
+class Options(_ahead.Ahead):
     tail: str | None = declare(None, choice(TAILS[1:]), "Highs or lows.", "upper, or the side")
     beyond: Any = declare((0.99,), LEVELS, "Levels that a later step may pass.", holds="levels")
     within: ArrayLike = declare((1, 5), NUMBERS, "Steps to look ahead.")
     level_kind: str = declare(
         "quantile", choice(LEVEL_KINDS), "What the levels are; return periods are in years."
     )
-    asof: Any = declare(None, Kind("DATE"), "Leave out all that is later.", "the end")
-    fit_until: Any = declare(None, Kind("DATE"), "Fit up to here, and keep all later forecasts.")
 
 
 def forecast(
@@ -77,7 +72,8 @@ def forecast(
 
     It knows only the past of the series and of their panel, and is no rival to a weather forecast.
     `forecast_skill` is measured on the last 30% of the record, by a fit that did not see it. Where
-    there is none, the forecast is `forecast_usual`, and `forecast_status` says so.
+    none is shown, `forecast_status` says so. The forecast is then `forecast_usual` if the record
+    speaks against any memory, and else it responds as most series do.
 
     Parameters
     ----------
@@ -85,7 +81,7 @@ def forecast(
         A date. Later values are left out.
     fit_until
         A date. Ranks, levels and the fit are those of the values up to it, and the skill is that of
-        the rest. It adds `forecast_history`, which is the fit's own whatever its skill.
+        the rest. It adds `forecast_history`.
     pool
         The name of a label, or labels. Each pool then has its own means, fit and skill.
 
@@ -102,97 +98,56 @@ def forecast(
 
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     import numpy as np
-    import xarray as xr
 
     from .._base.vectors import step_list
-    from .._engine.drivers import STEPS
-    from .._engine.pools import Pools
-    from .._kernels.forecast.stages import N_FEATURES, ROWS, Forecaster
+    from .._kernels.forecast import stages
+    from .._kernels.forecast.lattice import Lattice
+    from .._kernels.forecast.sampling import rows_in_pool
     from .._kernels.outlook.chances import OutlookOptions
-    from ._stamps import stamped
 
     tail, kind = options.tail or default_tail(thresholds.side), options.level_kind
     require_levels("beyond", options.beyond, kind)
-    end, cut = (
-        _after(panel, "asof", options.asof) or panel.n_time,
-        _after(panel, "fit_until", options.fit_until),
-    )
-    if cut is not None and cut >= end:
-        raise ArgumentError(f"{option('fit_until')} leaves no later step to forecast.")
-    prepared = str(panel.data.attrs.get("tailpanel_transform")).split()
-    if (cut or end < panel.n_time) and (
-        ahead := [step for step in _LOOK_AHEAD if step in prepared]
-    ):
-        notice(
-            f"The preparation ({', '.join(ahead)}) may use later values, and so flatter a backtest."
-        )
-    within, pools = (
-        np.sort(step_list("within", options.within, 1, MAX_LAG)),
-        Pools.of(panel, options),
-    )
-    if pools.neighbourhoods is not None:
-        raise ArgumentError(
-            "The forecast is fitted to the panel or to labels, not to neighbourhoods."
-        )
-    levels, labels = options.beyond.values, options.beyond.labels
+    within, span = np.sort(step_list("within", options.within, 1, MAX_LAG)), options.resolved(panel)
+    levels, labels, pools = options.beyond.values, options.beyond.labels, span.pools
+    lattice = Lattice.of(levels.values if kind == "quantile" else None, within)
     settings = OutlookOptions(tail, tail, kind, within, None, zero_is_floor(panel, kind))
-    numbers, none, encoding = stamped(panel)
-    stamps = np.append(numbers, none)
-    own = Forecaster(settings, pools.size, bool(pools.coords), end, cut, stamps)
-    gives, cells = (*_OWN, *(_HISTORY if cut else ())), len(labels) * len(within)
-    held = (
-        6 * ROWS * max(1, pools.size / 10) * (4 * N_FEATURES + 24 + 9 * cells)
-        + 150 * (pools.size + 1) * end
+    own = stages.Forecaster(
+        settings,
+        lattice,
+        pools.size,
+        bool(pools.coords),
+        span.end,
+        span.cut,
+        span.has_history,
+        span.stamps,
     )
-    asked = {
-        "asof": options.asof,
-        "fit_until": options.fit_until,
-        "pool": next(iter(pools.coords), None),
-    }
-    return Step(
+    names = (*_OWN, *_SKILL, *(_HISTORY if span.has_history else ()))
+    gives = (*(name for name in names if name != "forecast_status"), stages.OWN_FLAGS)
+    takes = ("series", stages.OWN_FLAGS, "combined")
+    n_nodes, n_cells = len(lattice.levels) * len(lattice.horizons), len(labels) * len(within)
+    n_values = max(span.end, min(2**19, panel.n_series * span.end))  # in a batch
+    later_share = 0.3 if span.cut is None else 1 - span.cut / span.end
+    step = Step(
         None,
-        (*gives, *_SKILL),
-        {"beyond": labels, "within": within, **pools.coords}
-        | ({"time": panel.axis.wall_times[cut:end]} if cut else {}),
-        {"tail": tail, "level_kind": kind} | {k: str(v) for k, v in asked.items() if v is not None},
-        {
-            "beyond": levels,
-            "labels": pools.labels,
-            "steps": xr.Variable(STEPS, np.arange(panel.n_time)),
-        },
+        names,
+        {"beyond": labels, "within": within},
+        {"tail": tail, "level_kind": kind},
+        {"beyond": levels},
         workspace=int(
-            max(2**19, end) * (60 + 4 * len(labels) + 250 * cells * bool(cut)) + 2 * held
+            n_values * (70 + 4 * len(labels) + later_share * (150 + 40 * n_nodes + 120 * n_cells))
         ),
-        terms_bytes=lambda _: held,
         later=(
-            Stage(own.sums, combine=own.means),
-            Stage(
-                own.sample,
-                (*_SKILL,),
-                ("values", "clock", "series", "combined"),
-                own.fit,
-                np.concatenate,
-                label="Fitting",
-            ),
-            Stage(
-                own.chances,
-                gives,
-                ("values", "clock", "combined 0", "combined"),
-                label="Forecasting",
-            ),
+            *span.stages(own, own.chances, gives, combine=own.skill),
+            Stage(own.status, ("forecast_status",), takes, inputs={"labels": pools.labels}),
             *level_checks("beyond", tail, kind),
         ),
-        attrs={"forecast_time": encoding},
-        pool_dims=tuple(pools.coords),
-        identity=pools.identity,
+        attrs={"forecast_time": span.encoding},
+        kept={stages.OWN_FLAGS: ((len(labels), len(within)), "u1")},
     )
-
-
-def _after(panel: Panel, name: str, time: Any) -> int | None:
-    """The number of steps up to a time."""
-    return (
-        None if time is None else int(panel.axis.between(option(name), slice(None, time))[-1]) + 1
-    )
+    n_fits = 1 + (span.cut is None)
+    wanted = 2 * rows_in_pool(stages.ROWS, pools.size) * pools.size * len(lattice.levels) ** 0.5
+    n_rows = n_fits * min(wanted, panel.n_series * span.end)
+    return span.step(panel, step, n_fits, n_rows * (4 * stages.N_FEATURES + 20 + 6 * n_nodes))
 
 
 def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
@@ -217,11 +172,7 @@ ANALYSIS = Analysis(
     Options,
     _OWN | _HISTORY | _SKILL,
     _build,
-    {
-        "beyond": "level that a later step passes",
-        "within": "steps ahead",
-        "time": "step at whose end the forecast is made",
-    },
+    _ahead.COORDINATES | {"beyond": "level that a later step passes"},
     _columns,
 )
 document(forecast, ANALYSIS)

@@ -33,7 +33,9 @@ def forecast(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> None:
     from .._summary.table import flat_table, with_tails
 
     request, running = requested(list(inputs), flags.given(given))
-    job, result = result_of(request, ANALYSIS, running)
+    job, result = result_of(
+        request, ANALYSIS, running, ANALYSIS.options(**request.options, keeps_history=False)
+    )
     table = flat_table(result[[*_COLUMNS]], result["forecast"].dims, [*_COLUMNS])
     keys, is_old = table.attrs["keys"], table["forecast_status"].str.contains("old")
     order = table.assign(is_old=is_old).sort_values(["is_old", "forecast"], ascending=[True, False])

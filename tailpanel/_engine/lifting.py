@@ -46,9 +46,19 @@ def _as_dates(numbers: xr.Variable, panel: Panel) -> xr.Variable:
     """As opening a store decodes them. xarray's own decoding would compute a lazy array."""
     attrs = dict(numbers.attrs)
     encoding = {key: attrs.pop(key) for key in ("units", "calendar")}
-    dtype = "datetime64[ns]" if panel.axis.wall_times.dtype.kind == "M" else object
+    times = panel.axis.wall_times
+    is_far = (
+        times.dtype.kind == "M"
+        and len(times)
+        and (times.astype("M8[ns]").astype(times.dtype) != times).any()
+    )
+    dtype = ("M8[us]" if is_far else "M8[ns]") if times.dtype.kind == "M" else object
 
     def decoded(block: Array) -> Array:
+        if is_far:  # nanoseconds do not reach there
+            return np.asarray(
+                (1e6 * np.asarray(block)).round().astype("m8[us]") + np.datetime64("1970", "us")
+            )
         flat = xr.Variable("all", np.ravel(block), encoding)
         return xr.coders.CFDatetimeCoder().decode(flat).values.reshape(np.shape(block))
 

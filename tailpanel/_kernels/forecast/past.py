@@ -7,13 +7,14 @@ import numpy as np
 
 from ..._base.types import Array
 from ..._time.clock import Clock
-from ..core.batches import Thresholds, as_rows, batches, per_series, row_batches
+from ..core.batches import QUANTILE, Thresholds, as_rows, batches, per_series, row_batches
 from ..core.compiling import lean_kernel
 from ..core.searching import count_at_most, rank_each
 from ..outlook.chances import OutlookOptions, levels_of
+from ..outlook.levels import resolve_levels
 
 FEWEST_VALUES = 250
-KEPT = 0.5 ** (1 / np.array([0.5, 3, 15, 80]))  # of a running mean at each step, by half-life
+_LONG = 2**14  # values; more than any horizon, and a short integer
 _KNOTS = 63
 _SEASONAL_ENERGY = 0.5 * np.log(0.05) ** 2  # the seasons are those of the highest 5%
 _SEASONAL_PRIOR = 4  # extremes
@@ -24,18 +25,26 @@ class Past(NamedTuple):
 
     valid: Array
     energy: Array  # (series, tail, time): half the squared log of a value's rank
-    levels: Array  # (series, beyond)
-    waits: Array  # (series, beyond, time): the values until one passes the level
-    is_scored: Array  # enough values follow, on the same side of the series' `stop`
+    levels: Array  # (series, level)
+    rarities: Array  # (series, level): the chance that one step passes it
+    waits: Array  # (series, level, time): the values until one passes the level
+    left: Array  # how many values follow, on the same side of the series' `stop`; -1 at a gap
     stop: Array  # (series, 1): where its fitting period ends. A late listing's ends later
     is_known: Array  # nothing that describes this step looks beyond it, or beyond the cut
 
+    def is_scored(self, within: int) -> Array:
+        return np.asarray(self.left >= within)
+
     def shares(self, within: Array) -> Array:
-        """(series, beyond, within): how often the level was passed in the fitting period."""
-        cases = (self.is_scored & (np.arange(self.valid.shape[1]) < self.stop))[:, None]
-        hits = np.stack([_count((self.waits <= h) & cases) for h in within], axis=-1)
-        shares = np.maximum(hits, 0.25 * within) / (_count(cases)[..., None] + within)
-        return np.asarray(shares.clip(max=0.999) + 0 * self.levels[..., None])
+        """(series, level, within): how often the level was passed in the fitting period."""
+        is_early, shares = np.arange(self.valid.shape[1]) < self.stop, []
+        for h in within:
+            cases = (self.is_scored(h) & is_early)[:, None]
+            hits = _count((self.waits <= h) & cases)
+            shares.append(np.maximum(hits, 0.25 * h) / (_count(cases) + h))
+        return np.where(
+            np.isnan(self.levels[..., None]), np.nan, np.stack(shares, -1).clip(max=0.999)
+        )
 
 
 def _count(flags: Array) -> Array:
@@ -44,9 +53,11 @@ def _count(flags: Array) -> Array:
 
 
 def pasts(
-    data: Array, clock: Clock, options: OutlookOptions, beyond: Array, cut: int
+    data: Array, clock: Clock, options: OutlookOptions, nodes: Array, beyond: Array | None, cut: int
 ) -> Iterator[tuple[slice, Past]]:
-    beyond, early = per_series(beyond, data, beyond.shape[-1]), clock.at(np.arange(cut))
+    """The levels are those at the quantiles `nodes`, and then any of `beyond`."""
+    asked = None if beyond is None else per_series(beyond, data, beyond.shape[-1])
+    early = clock.at(np.arange(cut))
     for rows, values in row_batches(as_rows(data)):
         valid = np.isfinite(values)
         reference, stop = values[:, :cut].copy(), np.full((len(values), 1), cut)
@@ -56,16 +67,21 @@ def pasts(
             if len(first) == FEWEST_VALUES <= cut:
                 reference[i, : len(first)], stop[i] = values[i, first], first[-1] + 1
         ((_, batch),) = batches(reference, early, Thresholds(np.array([0.5])), options.tail)
-        levels = levels_of(batch, early, options, beyond[rows], options.tail).values
+        each = [resolve_levels(batch, np.tile(nodes, (len(values), 1)), QUANTILE)]
+        each += (
+            [] if asked is None else [levels_of(batch, early, options, asked[rows], options.tail)]
+        )
+        levels, rarities = (np.hstack(part) for part in zip(*each, strict=True))
+        rarities = np.fmax(rarities, 0.1 / batch.sizes.clip(1)[:, None])
         values *= -1 if options.tail == "lower" else 1
         energy = np.zeros((len(values), 2, values.shape[1]), np.float32)
         room = np.empty((2, _KNOTS + 1), values.dtype), np.empty(values.shape[1], np.uint32)
         _energy(values, batch.ordered, batch.sizes, *room, np.empty((2, _KNOTS + 1)), energy)
-        waits = np.empty((*levels.shape, values.shape[1]), np.int32)
-        is_scored = np.empty_like(valid)
-        _waits(values, levels, stop, options.within.max(), waits, is_scored)
+        waits = np.empty((*levels.shape, values.shape[1]), np.int16)
+        left = np.empty(values.shape, np.int16)
+        _waits(values, levels, stop, waits, left)
         is_known = valid & (np.arange(values.shape[1]) >= np.where(stop > cut, stop - 1, 0))
-        yield rows, Past(valid, energy, levels, waits, is_scored, stop, is_known)
+        yield rows, Past(valid, energy, levels, rarities, waits, left, stop, is_known)
 
 
 @lean_kernel
@@ -94,45 +110,18 @@ def _energy(
 
 
 @lean_kernel
-def _waits(
-    values: Array, levels: Array, stop: Array, longest: int, waits: Array, is_scored: Array
-) -> None:
+def _waits(values: Array, levels: Array, stop: Array, waits: Array, left: Array) -> None:
     for i in range(len(values)):
+        row, later, last = values[i], 0, stop[i, 0] - 1
+        for t in range(len(row) - 1, -1, -1):
+            later, is_valid = 0 if t == last else later, np.isfinite(row[t])
+            left[i, t], later = later if is_valid else -1, min(later + is_valid, _LONG)
         for j in range(levels.shape[1]):
-            wait, left, last, level = 2**30, 0, stop[i, 0] - 1, levels[i, j]
-            for t in range(values.shape[1] - 1, -1, -1):
-                left = 0 if t == last else left
-                is_valid = np.isfinite(values[i, t])
-                waits[i, j, t], is_scored[i, t] = wait, is_valid and left >= longest
-                if is_valid:
-                    wait, left = 1 if values[i, t] > level else wait + 1, left + 1
-
-
-def running_means(energy: Array, valid: Array, chosen: Array) -> Array:
-    """(chosen step, tail and half-life). They start at 1, the mean energy, and wait over gaps."""
-    out = np.empty((np.count_nonzero(chosen), 2, len(KEPT)))
-    _running_means(energy, valid, chosen, KEPT, np.empty((2, len(KEPT))), out)
-    return out.reshape(-1, 2 * len(KEPT))
-
-
-@lean_kernel
-def _running_means(
-    energy: Array, valid: Array, chosen: Array, kept: Array, means: Array, out: Array
-) -> None:
-    n = 0
-    for i in range(len(energy)):
-        for k in range(4):
-            means[0, k] = means[1, k] = 1
-        for t in range(energy.shape[2]):
-            upper, lower = energy[i, 0, t], energy[i, 1, t]
-            if valid[i, t]:
-                for k in range(4):
-                    means[0, k] = kept[k] * means[0, k] + (1 - kept[k]) * upper
-                    means[1, k] = kept[k] * means[1, k] + (1 - kept[k]) * lower
-            if chosen[i, t]:
-                for k in range(4):
-                    out[n, 0, k], out[n, 1, k] = means[0, k], means[1, k]
-                n += 1
+            wait, level = _LONG, levels[i, j]
+            for t in range(len(row) - 1, -1, -1):
+                waits[i, j, t] = wait
+                if np.isfinite(row[t]):
+                    wait = 1 if row[t] > level else min(wait + 1, _LONG)
 
 
 def seasons(past: Past, clock: Clock, cut: int, rows: Array, times: Array) -> Array:

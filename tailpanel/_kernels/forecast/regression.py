@@ -1,43 +1,109 @@
-"""A weighted logistic regression, drawn towards no effect."""
+"""Regressions with a ridge: the logistic one of a forecast, and the gamma one of a risk."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._base.types import Array
+from .lattice import chance, logit
 
 _RIDGE = 10.0  # for each step ahead, since the cases of neighbouring steps overlap
 _MOST_STEPS = 50
-
-
-def chance(log_odds: Array) -> Array:
-    return np.asarray(1 / (1 + np.exp(-log_odds.clip(-30, 30))))
+_LARGEST_SURPRISE = 15  # a size over the one that was expected
+_AGAINST_POOL = 12.0  # in log likelihood; one crisis in a series can give half as much
+_DOUBT = 1.0  # by so much may a plausible response be the less likely
+_STRENGTHS = np.array([0, 0.3, 0.6, 1])
+EVIDENCE = 3.0  # a gain in log likelihood, for each step ahead, that chance seldom gives
 
 
 def log_loss(chances: Array, outcomes: Array) -> Array:
-    return np.asarray(-np.log(np.where(outcomes, chances, 1 - chances)))
+    return np.asarray(-np.log(np.where(outcomes, chances, 1 - chances).clip(1e-15)))
 
 
-def coefficients(x: Array, offset: Array, y: Array, weights: Array, within: int) -> Array:
-    """By Newton's steps, halved where they overshoot. The first column of `x` is constant.
+class Fitted(NamedTuple):
+    beta: Array
+    loss: float  # with the ridge's penalty
+    freedom: float  # the effective number of coefficients
 
-    They are all 0 unless they gain more than chance would, by Akaike's rule.
-    """
-    ridge, beta = np.full(x.shape[1], _RIDGE * within), np.zeros(x.shape[1])
-    ridge[0] = 0.1
+
+def logistic(x: Array, offset: Array, y: Array, weights: Array, ridge: Array) -> Fitted:
+    """By Newton's steps, halved where they overshoot."""
 
     def at(beta: Array) -> tuple[float, Array]:
         p = chance(offset + x @ beta)
         return float(weights @ log_loss(p, y) + ridge @ beta**2 / 2), p
 
+    beta = np.zeros(x.shape[1])
     loss, p = at(beta)
-    plain = loss
     for _ in range(_MOST_STEPS):
         slope = x.T @ (weights * (y - p)) - ridge * beta
         information = (x.T * (weights * p * (1 - p))) @ x
         step = np.linalg.solve(information + np.diag(ridge), slope)
-        if slope @ step <= 1e-7 * loss:
+        if slope @ step <= 1e-7 * loss + 1e-12:
             break
         while (tried := at(beta + step))[0] > loss:
             step /= 2
         beta, (loss, p) = beta + step, tried
-    freedom = np.trace(np.linalg.solve(information + np.diag(ridge), information))
-    return beta if plain - loss > freedom * within else 0 * beta
+    return Fitted(beta, loss, np.trace(np.linalg.solve(information + np.diag(ridge), information)))
+
+
+def is_plausible(responses: Array, y: Array, weights: Array) -> bool:
+    """Whether a record leaves room for these log odds, beside a chance that never changes."""
+    constant, offset = (
+        np.ones((len(y), 1)),
+        np.full(len(y), logit(weights @ y / (weights.sum() or 1))),
+    )
+    fitted = logistic(constant, offset + responses, y, weights, np.full(1, 0.1))
+    return bool(fitted.loss < weights @ log_loss(chance(offset), y) + _DOUBT)
+
+
+def response(
+    x: Array, offset: Array, y: Array, weights: Array, within: int, default: Array | None
+) -> Array:
+    """The coefficients that a record supports. The first column of `x` is constant.
+
+    They are drawn towards the `default`. Without one they are drawn towards 0, and are 0 unless
+    they gain more than chance would.
+    """
+    ridge = np.append(0.1, np.full(x.shape[1] - 1, _RIDGE * within))
+    if default is not None:
+        return np.asarray(default + logistic(x, offset + x @ default, y, weights, ridge).beta)
+    plain, fitted = weights @ log_loss(chance(offset), y), logistic(x, offset, y, weights, ridge)
+    has_gained = plain - fitted.loss > (fitted.freedom + EVIDENCE) * within
+    return fitted.beta if has_gained else np.zeros(x.shape[1])
+
+
+def own_responses(rows: Array, responses: Array, offsets: Array, y: Array, weights: Array) -> Array:
+    """(series,): the share of its pool's response that each series' own record supports.
+
+    It is 1 unless a weaker one, with an intercept of its own, is clearly likelier; and 0 unless
+    that is then clearly likelier than none. `rows` ascend, and `offsets` are the series'.
+    """
+    n_series, losses = len(offsets), []
+    extremes = np.bincount(rows, weights * y, n_series)
+    for strength in _STRENGTHS:
+        log_odds, shift = np.nan_to_num(offsets)[rows] + strength * responses, np.zeros(n_series)
+        for _ in range(3):  # Newton's steps
+            p = chance(log_odds + shift[rows])
+            said, spread = (np.bincount(rows, weights * own, n_series) for own in (p, p * (1 - p)))
+            shift += ((extremes - said) / (spread + 1)).clip(-1.5, 1.5)
+        losses.append(
+            np.bincount(rows, weights * log_loss(chance(log_odds + shift[rows]), y), n_series)
+        )
+    gains = np.stack(losses) - np.min(losses, axis=0)
+    best = np.where(gains[0] > EVIDENCE, _STRENGTHS[gains.argmin(axis=0)], 0)
+    return np.where(gains[-1] > _AGAINST_POOL, best, 1)
+
+
+def gamma_coefficients(x: Array, sizes: Array) -> Array:
+    """Of a gamma regression with a log link, by Fisher scoring: log E[size] = x beta."""
+    inverse = np.linalg.inv(x.T @ x + _RIDGE * np.eye(x.shape[1]))
+    beta = np.zeros(x.shape[1])
+    for _ in range(_MOST_STEPS):
+        # The limit keeps one bad tick from steering the whole pool.
+        surprises = np.minimum(sizes * np.exp(-x @ beta), _LARGEST_SURPRISE) - 1
+        step = inverse @ (x.T @ surprises - _RIDGE * beta)
+        beta += step / max(1, np.abs(x[:1_000] @ step).mean())
+        if np.abs(step).max() < 1e-5:
+            break
+    return beta

@@ -1,5 +1,10 @@
-"""The three passes of a forecast: the panel's means, a sample to fit and test, and the chances."""
+"""The passes of a forecast: the panel's means, a sample to fit, and the chances with their test.
 
+For each node of the lattice, one logistic regression serves a pool. A series follows it unless its
+own record speaks against that.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,15 +15,24 @@ from ..._base.types import Array, Arrays
 from ..._time.clock import Clock
 from ..core.batches import joined, or_blank
 from ..outlook.chances import OutlookOptions
-from .past import KEPT, Past, pasts, running_means, seasons
-from .regression import chance, coefficients, log_loss
+from . import sampling
+from .lattice import QUANTILES, Lattice
+from .memory import PoolSums, pool_features
+from .model import Model, Said
+from .past import Past, pasts
+from .regression import EVIDENCE, is_plausible, response
 
 ROWS = 25_000  # in a sample, of the steps that an extreme follows, and as many of the rest
-N_FEATURES = 16
+# A response that suits a series whose extremes cluster. The coefficients are those of the
+# constant, the running means in the tail and in the other one, the pool's means, and the season.
+_DEFAULT = np.array([0, 0.1, 0.3, 0.7, 0.2, 0, 0.1, 0.3, 0, 0, 0, 0, 0, 0, 0, 0.5])
+# Whether a pool responds like that is judged by its highest 10%, which are many, and respond less.
+_HIGH, _WEAKER = 0.5 * np.log(0.1) ** 2, 0.5
+N_FEATURES = len(_DEFAULT)
 _FITTED = 0.7  # of the record, where it is to test itself
+_NEAR = 5  # steps; within them an extreme follows, for the purpose of a sample
 _LEAST_SKILL = 0.005
-_LEAST_GAIN = 3.0  # in log likelihood, which chance gives less than once in 20 times
-_OLD = 7  # steps
+OWN_FLAGS, SCORES = "forecast_flags", "scores"
 
 
 @dataclass(frozen=True)
@@ -26,195 +40,171 @@ class Forecaster:
     """Positions are those of the whole axis, on which `steps` places a group's times."""
 
     options: OutlookOptions
+    lattice: Lattice
     n_pools: int
     has_labels: bool
     end: int
     fit_until: int | None
+    keeps_history: bool
     stamps: Array  # a number for each position, and one for none
 
-    def _cuts(self, data: Array, clock: Clock, steps: Array) -> tuple[Array, Clock, list[int]]:
-        """The data up to the end, and where each fit stops. The first is tested, the last used."""
+    def _cuts(self, clock: Clock, steps: Array) -> tuple[Clock, list[int]]:
+        """The clock up to the end, and where each fit stops. The first is tested, the last used."""
         end = int(np.ravel(steps).searchsorted(self.end))
         cuts = [int(_FITTED * end), end]
         if self.fit_until is not None:
             cuts = [int(np.ravel(steps).searchsorted(self.fit_until))]
-        return or_blank(data)[..., :end], clock.at(np.arange(end)), cuts
+        return clock.at(np.arange(end)), cuts
 
-    def sums(self, data: Array, clock: Clock, beyond: Array, labels: Array, steps: Array) -> Arrays:
-        pools = _flat(labels, data)
-        data, clock, cuts = self._cuts(data, clock, steps)
-        energy = np.zeros((len(cuts), self.n_pools + 1, 3, data.shape[-1]))
-        counts = np.zeros((len(cuts), self.n_pools + 1, 4))
-        for fit, cut in enumerate(cuts):
-            for rows, past in pasts(data, clock, self.options, beyond, cut):
-                kinds = self._kinds(past, cut)
-                for i, pool in enumerate(pools[rows]):
-                    energy[fit, pool, :2] += past.energy[i] * past.is_known[i]
-                    energy[fit, pool, 2] += past.is_known[i]
-                    counts[fit, pool] += [np.count_nonzero(kinds[i] == k) for k in range(4)]
-        return {"energy": energy, "counts": counts}
+    def _pasts(
+        self, data: Array, clock: Clock, cut: int, beyond: Array | None = None
+    ) -> Iterator[tuple[slice, Past]]:
+        values = or_blank(data)[..., : len(clock.reach)]
+        return pasts(values, clock, self.options, QUANTILES[self.lattice.levels], beyond, cut)
 
-    def _kinds(self, past: Past, cut: int) -> Array:
-        """Of each step: 1 if an extreme follows, plus 2 after the cut; or 4 if it is of no use."""
-        kinds: Array = (past.waits <= self.options.within.max()).any(axis=1).astype(np.int8)
-        kinds[:, cut:] += 2
-        return np.asarray(np.maximum(kinds, np.int8(4) * ~(past.is_scored & past.is_known)))
-
-    def means(self, sums: Arrays) -> dict[str, Any]:
-        """Each series that is present has the same say, so a holiday of most changes little."""
-        energy = np.concatenate(sums["energy"])
-        present, every = energy[:, 2] > 0, np.ones(energy[:, 2].shape, bool)
-        total, number = (
-            running_means(own.astype(np.float32), present, every)
-            for own in (energy[:, :2], energy[:, [2, 2]])
-        )
-        quick = np.tile(np.arange(len(KEPT)) < 3, 2)
-        means = _scaled(total[:, quick] / number[:, quick])
-        wanted = max(ROWS // self.n_pools, ROWS // 10)
-        return {
-            "means": means.reshape(*sums["counts"].shape[:2], energy.shape[2], 6).astype(
-                np.float32
-            ),
-            "rates": np.minimum(wanted / sums["counts"].clip(1), 1),
-        }
-
-    def _features(
-        self, past: Past, clock: Clock, cut: int, chosen: Array, means: Array, pools: Array
-    ) -> tuple[Array, Array, Array]:
-        rows, times = np.divmod(np.flatnonzero(chosen), max(1, chosen.shape[1]))
-        own = _scaled(running_means(past.energy, past.valid, chosen))
-        season = seasons(past, clock, cut, rows, times)
-        return (
-            np.column_stack([np.ones(len(rows)), own, means[pools[rows], times], season]),
-            rows,
-            times,
-        )
-
-    def _offsets(self, past: Past) -> Array:
-        """The log odds under independence."""
-        alone = -np.expm1(self.options.within * np.log1p(-past.shares(np.array([1]))))
-        return np.asarray(np.log(alone / (1 - alone).clip(1e-6)))
-
-    def sample(
+    def _models(
         self,
         data: Array,
         clock: Clock,
         series: Array,
-        panel: dict[str, Any],
-        beyond: Array,
+        panel: Arrays,
+        beyond: Array | None,
         labels: Array,
         steps: Array,
-    ) -> Arrays:
-        """A step is chosen by its series and place alone, and so whatever the chunks."""
-        pools, numbers, parts = _flat(labels, data), _flat(series, data), []
-        data, clock, cuts = self._cuts(data, clock, steps)
-        places = np.arange(data.shape[-1], dtype=np.uint32) * np.uint32(0x9E3779B9)
+    ) -> Iterator[tuple[int, Model]]:
+        """For each fit and each batch."""
+        pools, numbers = sampling.flat(labels, data), sampling.flat(series, data)
+        (clock, cuts), grid = self._cuts(clock, steps), (self.lattice, self.options.within)
+        for fit, (cut, means) in enumerate(zip(cuts, panel["means"], strict=True)):
+            for rows, past in self._pasts(data, clock, cut, beyond):
+                yield fit, Model(past, clock, cut, *grid, means, pools[rows], numbers[rows])
+
+    def sums(self, data: Array, clock: Clock, beyond: Array, labels: Array, steps: Array) -> Arrays:
+        (clock, cuts), found, n_nodes = self._cuts(clock, steps), {}, len(self.lattice.levels)
         for fit, cut in enumerate(cuts):
-            for rows, past in pasts(data, clock, self.options, beyond, cut):
-                kinds, own = self._kinds(past, cut), pools[rows]
-                rates = np.pad(panel["rates"][fit, own], ((0, 0), (0, 1)))
-                limits = (rates * 2.0**32).astype(np.int64)
-                draws = places + numbers[rows, None].astype(np.uint32) * np.uint32(0x6A09E667)
-                chosen = np.stack(
-                    [d < r.take(k) for d, r, k in zip(draws, limits, kinds, strict=True)]
-                )
-                x, at, times = self._features(past, clock, cut, chosen, panel["means"][fit], own)
-                parts.append(
-                    {
-                        "x": x.astype(np.float32),
-                        "offset": self._offsets(past)[at].astype(np.float32),
-                        "usual": past.shares(self.options.within)[at].astype(np.float32),
-                        "y": past.waits[at, :, times, None] <= self.options.within,
-                        "weight": 1 / rates[at, kinds[at, times]],
-                        "pool": own[at],
-                        "use": np.where(times < cut, fit, -1),  # -1 is the test
-                    }
-                )
+            sums = PoolSums(sampling.flat(labels, data), 2 * n_nodes, len(clock.reach))
+            for rows, past in self._pasts(data, clock, cut):
+                is_used, is_case = _strata(past, cut)
+                cases = np.count_nonzero(is_case, axis=2)
+                counts = np.hstack([np.count_nonzero(is_used, axis=1)[:, None] - cases, cases])
+                sums.add(rows, past.energy, past.is_known, counts)
+            found[str(fit)] = sums.terms
+        return found
+
+    def means(self, terms: Arrays, clock: Clock, steps: Array) -> Arrays:
+        """`rates` are those of the sample, as (fit, pool, whether an extreme follows, node)."""
+        clock, cuts = self._cuts(clock, steps)
+        each = [pool_features(terms[str(fit)], self.n_pools, clock) for fit in range(len(cuts))]
+        counts, means = (np.stack(part) for part in zip(*each, strict=True))
+        rates = np.minimum(sampling.rows_in_pool(ROWS, self.n_pools) / counts.clip(1), 1)
+        return {"means": means, "rates": rates.reshape(*counts.shape[:2], 2, -1)}
+
+    def sample(
+        self, data: Array, clock: Clock, series: Array, panel: Arrays, **inputs: Array
+    ) -> Arrays:
+        models = self._models(data, clock, series, panel, None, inputs["labels"], inputs["steps"])
+        parts = [_sampled(model, fit, panel["rates"][fit, model.pools]) for fit, model in models]
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
-    def fit(self, rows: Arrays) -> dict[str, Any]:
-        shape, n_fits = (self.n_pools + 1, *rows["y"].shape[1:]), 1 + (self.fit_until is None)
-        betas, skill = np.zeros((*shape, N_FEATURES)), np.full(shape, np.nan)
-        is_skilled = np.zeros(shape, bool)
-        for pool, level, ahead in np.ndindex(self.n_pools, *shape[1:]):
-            cell, h = (slice(None), level, ahead), int(self.options.within[ahead])
-            offset, y, weight = rows["offset"][cell].astype(float), rows["y"][cell], rows["weight"]
-            own = (rows["pool"] == pool) & np.isfinite(offset)
-            fits = [
-                coefficients(rows["x"][at].astype(float), offset[at], y[at], weight[at], h)
-                for at in (own & (rows["use"] == fit) for fit in range(n_fits))
-            ]
-            betas[pool, level, ahead], at = fits[-1], own & (rows["use"] < 0)
-            ours, usual = (
-                weight[at] @ log_loss(said, y[at])
-                for said in (chance(offset[at] + rows["x"][at] @ fits[0]), rows["usual"][cell][at])
-            )
-            if y[at].any():
-                skill[pool, level, ahead] = 1 - ours / usual
-                is_skilled[pool, level, ahead] = usual - ours > max(
-                    _LEAST_SKILL * usual, _LEAST_GAIN * h
-                )
-        shown = skill[:-1] if self.has_labels else skill[0]
-        return {"forecast_skill": shown, "betas": betas, "is_skilled": is_skilled}
+    def fit(self, rows: Arrays) -> Arrays:
+        """The coefficients, as (fit, pool, node, horizon, feature)."""
+        n_fits, nodes = 1 + (self.fit_until is None), tuple(map(len, self.lattice))
+        betas = np.zeros((n_fits, self.n_pools + 1, *nodes, N_FEATURES))
+        for pool, of_pool in sampling.by_pool(rows):
+            for fit in range(n_fits):
+                own = {name: values[of_pool["fit"] == fit] for name, values in of_pool.items()}
+                betas[fit, pool] = self._coefficients(own)
+        return {"betas": betas}
+
+    def _coefficients(self, rows: Arrays) -> Array:
+        x, weights = rows["x"].astype(float), rows["weight"].astype(float)
+        at = weights[:, self.lattice.anchor] > 0
+        judged = (_WEAKER * x[at] @ _DEFAULT, rows["is_high"][at], weights[at, self.lattice.anchor])
+        default = _DEFAULT if is_plausible(*judged) else None
+        betas = np.zeros((*map(len, self.lattice), N_FEATURES))
+        for node, ahead in np.ndindex(betas.shape[:2]):
+            h, offset = int(self.lattice.horizons[ahead]), rows["offset"][:, node, ahead]
+            at = (weights[:, node] > 0) & (rows["left"] >= h) & np.isfinite(offset)
+            y = rows["wait"][at, node] <= h
+            betas[node, ahead] = response(x[at], offset[at], y, weights[at, node], h, default)
+        return betas
 
     def chances(
         self,
-        given: Array,
+        data: Array,
         clock: Clock,
-        panel: dict[str, Any],
-        fitted: dict[str, Any],
-        beyond: Array,
-        labels: Array,
-        steps: Array,
+        series: Array,
+        panel: Arrays,
+        fitted: Arrays,
+        **inputs: Array,
     ) -> Arrays:
-        pools, parts, steps = _flat(labels, given), [], np.ravel(steps)
-        data, clock, (*_, cut) = self._cuts(given, clock, steps)
-        times = np.arange(data.shape[-1])
-        for rows, past in pasts(data, clock, self.options, beyond, cut):
-            own, usual = pools[rows], past.shares(self.options.within)
-            last = np.where(past.valid, times, -1).max(axis=1, initial=-1)
-            chosen = past.is_known & ((times == last[:, None]) | (times >= cut))
-            x, at, when = self._features(past, clock, cut, chosen, panel["means"][-1], own)
-            said = chance(
-                self._offsets(past)[at] + np.einsum("rf,rbwf->rbw", x, fitted["betas"][own[at]])
-            )
-            now, is_last = np.full(usual.shape, np.nan), when == last[at]
-            now[at[is_last]] = said[is_last]
-            now = np.where(fitted["is_skilled"][own], now, usual + 0 * now)
-            status = FORECAST_FLAGS["no_skill"] * ~fitted["is_skilled"][own]
-            status[last < len(times) - 1 - _OLD] += FORECAST_FLAGS["old"]
-            status[past.shares(np.array([1]))[..., 0] > 0.5] += FORECAST_FLAGS["not_extreme"]
-            status[np.isnan(now)] = FORECAST_FLAGS["too_short"]
-            status[last < 0] = FORECAST_FLAGS["no_data"]
-            found = {
-                "forecast": _ordered(now, past.levels),
-                "forecast_usual": usual,
-                "forecast_status": status.astype(np.uint8),
-                "forecast_level": past.levels * (-1 if self.options.tail == "lower" else 1) + 0.0,
-                "forecast_time": self.stamps[np.append(steps, -1)[last]],
-            }
-            if self.fit_until is not None:
-                history = np.full((*usual.shape, self.end - self.fit_until), np.nan, np.float32)
-                later = when >= cut
-                history[at[later], :, :, steps[when[later]] - self.fit_until] = _ordered(
-                    said, past.levels[at]
-                )[later]
-                found["forecast_history"] = history
-            parts.append(found)
-        return joined(given, parts)
+        """And each pool's scores out of sample."""
+        cells, parts = (inputs["beyond"].shape[-1], len(self.options.within)), []
+        scores, is_thinned = np.zeros((self.n_pools + 1, 3, *cells)), self.fit_until is None
+        for fit, model in self._models(data, clock, series, panel, **inputs):
+            is_final = fit == len(fitted["betas"]) - 1
+            wanted = model.tested_steps(thinned=is_thinned) | (model.last_steps & is_final)
+            said = model.said(fitted["betas"][fit], wanted)
+            if fit == 0:
+                np.add.at(scores, model.pools, model.scores(said, thinned=is_thinned))
+            if is_final:
+                parts.append(self._results(model, said, np.ravel(inputs["steps"])))
+        return joined(data, parts) | {SCORES: scores}
+
+    def _results(self, model: Model, said: Said, steps: Array) -> Arrays:
+        (now, flags), sign = model.now(said), -1 if self.options.tail == "lower" else 1
+        found = {
+            "forecast": now,
+            "forecast_usual": model.usual,
+            "forecast_level": sign * model.past.levels[:, model.asked] + 0.0,
+            "forecast_time": self.stamps[np.append(steps, -1)[model.last]],
+            OWN_FLAGS: flags,
+        }
+        if self.fit_until is None or not self.keeps_history:
+            return found
+        history = np.full((*now.shape, self.end - self.fit_until), np.nan, np.float32)
+        later = said.times >= model.cut
+        places = steps[said.times[later]] - self.fit_until
+        history[said.rows[later], :, :, places] = said.chances[later]
+        return found | {"forecast_history": history}
+
+    def skill(self, terms: Arrays) -> Arrays:
+        ours, usual, extremes = terms[SCORES].swapaxes(0, 1)
+        skill = 1 - ours / np.where(extremes > 0, usual, np.nan)
+        enough = np.maximum(_LEAST_SKILL * usual, EVIDENCE * self.options.within)
+        shown = skill[:-1] if self.has_labels else skill[0]
+        return {"forecast_skill": shown, "is_skilled": (usual - ours > enough) & (extremes > 0)}
+
+    def status(self, series: Array, own_flags: Any, tested: Arrays, labels: Array) -> Arrays:
+        flags, shape = own_flags(np.ravel(series)), np.shape(series)
+        is_unproven = ~tested["is_skilled"][np.broadcast_to(labels, shape).ravel()]
+        has_number = flags & (FORECAST_FLAGS["no_data"] | FORECAST_FLAGS["too_short"]) == 0
+        flags = flags | np.uint8(FORECAST_FLAGS["no_skill"]) * (is_unproven & has_number)
+        return {"forecast_status": flags.reshape(shape + flags.shape[1:])}
 
 
-def _flat(values: Array, data: Array) -> Array:
-    flat = np.broadcast_to(values, data.shape[:-1]).ravel()
-    return flat if len(flat) else np.array([-1])
+def _strata(past: Past, cut: int) -> tuple[Array, Array]:
+    """The steps that a fit may use; and for each node, those of them that an extreme follows."""
+    is_used = past.is_scored(1) & past.is_known & (np.arange(past.valid.shape[1]) < cut)
+    return is_used, (past.waits <= _NEAR) & is_used[:, None]
 
 
-def _scaled(energy: Array) -> Array:
-    return np.asarray(np.log((0.05 + energy) / 1.05))
-
-
-def _ordered(chances: Array, levels: Array) -> Array:
-    """(row, beyond, within): no lower for more steps, and no higher for a higher level."""
-    chances = np.maximum.accumulate(chances, axis=2)
-    is_lower = (levels[:, None, :] <= levels[:, :, None])[..., None]
-    return np.asarray(np.where(is_lower, chances[:, None], 1).min(axis=2) + 0 * chances)
+def _sampled(model: Model, fit: int, rates: Array) -> Arrays:
+    """Each node has a sample of its own. A row's weight is 0 for those that it is not in."""
+    past, limits = model.past, sampling.limits(rates)[..., None]
+    is_used, is_case = _strata(past, model.cut)
+    draws = sampling.draws(model.numbers, len(model.times))[:, None]
+    is_drawn = is_used[:, None] & np.where(is_case, draws < limits[:, 1], draws < limits[:, 0])
+    x, rows, times = model.features(np.logical_or.reduce(is_drawn, axis=1))
+    own_rates = np.where(is_case[rows, :, times], rates[rows, 1], rates[rows, 0])
+    later = sampling.following(np.where(past.valid, past.energy[:, 0], np.nan))
+    return {
+        "x": x,
+        "offset": model.offsets[rows].astype(np.float32),
+        "wait": past.waits[rows, :, times],
+        "is_high": later[rows, times] > _HIGH,
+        "left": past.left[rows, times],
+        "weight": (is_drawn[rows, :, times] / own_rates).astype(np.float32),
+        "pool": model.pools[rows],
+        "fit": np.full(len(rows), fit, np.int8),
+    }
