@@ -17,6 +17,7 @@ _HOMES = {
     "aftermath": "_analyses.aftermath",
     "aggregate": "_analyses.aggregate",
     "anomalies": "_prepare.transforms",
+    "backtest": "_analyses.backtest",
     "clustering": "_analyses.clustering",
     "compare": "_results.comparing",
     "devolatilize": "_prepare.transforms",
@@ -46,12 +47,14 @@ _HOMES = {
     "summary": "_summary.table",
     "symmetry_test": "_analyses.symmetry",
     "tail_index": "_analyses.tail_index",
+    "value_at_risk": "_analyses.value_at_risk",
 }
 
 if _TYPE_CHECKING:
     from . import models, plot, ufuncs
     from ._analyses.aftermath import aftermath
     from ._analyses.aggregate import aggregate
+    from ._analyses.backtest import backtest
     from ._analyses.clustering import clustering
     from ._analyses.episodes import episodes
     from ._analyses.estimate import estimate
@@ -69,6 +72,7 @@ if _TYPE_CHECKING:
     from ._analyses.reversibility import reversibility_test
     from ._analyses.symmetry import symmetry_test
     from ._analyses.tail_index import tail_index
+    from ._analyses.value_at_risk import value_at_risk
     from ._prepare.transforms import anomalies, devolatilize, differences, log_returns, standardize
     from ._readers.panel import read_panel
     from ._report.page import report
@@ -103,6 +107,7 @@ __all__ = [
     "aftermath",
     "aggregate",
     "anomalies",
+    "backtest",
     "clustering",
     "compare",
     "devolatilize",
@@ -136,5 +141,6 @@ __all__ = [
     "symmetry_test",
     "tail_index",
     "ufuncs",
+    "value_at_risk",
     "windows",
 ]

@@ -25,6 +25,7 @@ BUSY = {
     "duration": [1, 3],
 }  # fmt: skip
 BUSY_IN = {"episodes": {"duration": 3}, "extent": {"duration": 3}}
+BUSY_IN |= {"backtest": {"level": -2, "shortfall": -3, "against": -2.5, "within": 2}}
 BUSY_IN |= {"extremal_index": {"method": "runs"}, "clustering": {"interval": None}}
 # Another value for each option, and what else it needs to take effect.
 OTHERS = {
@@ -47,6 +48,8 @@ OTHERS = {
     "covariate": {"covariate": "year"}, "at": {"at": 1980, "covariate": "year"},
     "covariate_kind": {"covariate_kind": "scale", "covariate": "year"},
     "return_periods.level": {"level": -3}, "during": {"during": "1991"}, "level": {"level": 0.8},
+    "backtest.level": {"level": -3}, "shortfall": {"shortfall": -4}, "against": {"against": -4},
+    "quantile": {"quantile": 0.9},
     "how": {"how": "sum"}, "n_episodes": {"n_episodes": 3}, "rank_by": {"rank_by": "extent"},
     "episodes.level_kind": {"level_kind": "level", "level": 0.9},
     "extent.level_kind": {"level_kind": "level", "level": 0.9},
@@ -57,6 +60,7 @@ OTHERS = {
 }  # fmt: skip
 # No gap in time, no neighbours, no tail, or too few years for annual maxima and trends.
 NO_EFFECT_HERE = {(name, "max_gap") for name in ("tail_index", "forecast", "aggregate", "extent")}
+NO_EFFECT_HERE |= set(product(("value_at_risk", "backtest"), ("max_gap", "side")))
 NO_EFFECT_HERE |= {("aggregate", "side")}
 NO_EFFECT_HERE |= set(
     product(("return_levels", "return_periods"), ("year_start", "covariate_kind"))
@@ -200,7 +204,19 @@ def test_a_merge_in_either_order_and_a_netcdf_file_give_the_same_page(
 def test_a_cube_without_curves_is_shown_and_reported(name, data, tmp_path, command):
     data.to_netcdf(source := tmp_path / "in.nc")
     cube = tmp_path / "c.zarr"
-    assert command("estimate", source, "-o", cube, "--with", name, "--no-curves").status == 0
+    assert (
+        command(
+            "estimate",
+            source,
+            "-o",
+            cube,
+            "--with",
+            name,
+            "--no-curves",
+            *["--level=-3"] * (name == "backtest"),
+        ).status
+        == 0
+    )
     assert set(tp.open_cube(cube)) <= set(ANALYSES[name].variables)
     assert len(command("show", cube).out.splitlines()) > 7
     assert command("report", cube, "-o", tmp_path / "page.html").status == 0

@@ -95,7 +95,7 @@ def aligned_mask(panel: Panel, when: Any) -> tuple[xr.Variable, str]:
     return values, "the condition" if quantity.name == "the driver" else quantity.name
 
 
-def _places(panel: Panel, driver: Panel) -> Array:
+def places_on(panel: Panel, driver: Panel) -> Array:
     """Where each of the panel's times stands on the driver's axis, or -1."""
     ours, theirs = panel.axis.labels, driver.axis.labels
     if ours is None or theirs is None:
@@ -118,6 +118,14 @@ def _places(panel: Panel, driver: Panel) -> Array:
         days, their_days = _days(panel), _days(driver)
         if their_days.is_unique:  # the same dates, at another hour or in another zone
             places = their_days.get_indexer(days)
+    return np.asarray(places)
+
+
+def _places(panel: Panel, driver: Panel) -> Array:
+    """The same, if they share enough times."""
+    places, ours, theirs = places_on(panel, driver), panel.axis.labels, driver.axis.labels
+    if ours is None or theirs is None:
+        return places
     shared = int((places >= 0).sum())
     spans = (
         f"The data run from {ours.min()} to {ours.max()}, and the driver from {theirs.min()} "
@@ -133,7 +141,7 @@ def _places(panel: Panel, driver: Panel) -> Array:
             "and the rest is left out."
         )
     _check_step(driver, places[places >= 0])
-    return np.asarray(places)
+    return places
 
 
 def _check_step(driver: Panel, used: Array) -> None:

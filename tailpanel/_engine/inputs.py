@@ -4,11 +4,12 @@ An option declares what it `holds`. Before an analysis is built, the job puts an
 place, which is matched to the panel by label and whose units have been checked.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar, cast
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from .._base.errors import ArgumentError, option
@@ -18,8 +19,10 @@ from .._base.terms import default_tail
 from .._base.types import Array
 from .._base.units import require_same_units
 from .._base.vectors import finite_vector
+from .._readers.beside import notice_unmatched
 from .areas import cell_areas
 from .covariates import aligned_covariate
+from .dated import HISTORIES, dated_levels
 from .drivers import aligned_driver, aligned_mask
 from .labels import by_series_name, coded, numbers_over
 from .panel import RESERVED_NAMES, Panel
@@ -38,6 +41,7 @@ class Input:
     labels: Array | None = None  # of a list of levels, or of the pools that `values` number
     is_default: bool = False
     places: Array | None = None  # of a covariate: which of its values holds at each step
+    cell: dict[str, Any] | None = None  # of the history of a value at risk: what it is for
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,14 @@ def resolved_tail(options: Any, side: str) -> str:
 
 
 def with_inputs(options: _Options, panel: Panel, side: str) -> _Options:
+    level = getattr(options, "level", None)
+    if isinstance(level, xr.Dataset) and getattr(options, "shortfall", False) is None:
+        options = cast(
+            _Options,
+            replace(
+                cast(Any, options), shortfall=level if HISTORIES["shortfall"] in level else None
+            ),
+        )
     for holds, align in _ALIGNERS.items():
         for name, declaration in declared(options).items():
             given = getattr(options, name)
@@ -84,6 +96,13 @@ def _condition(setting: _Setting, _name: str, given: Any) -> Input:
 def _covariate(setting: _Setting, _name: str, given: Any) -> Input:
     values, places, quantity = aligned_covariate(setting.panel, given)
     return Input(values, quantity, places=places)
+
+
+def _dated_levels(setting: _Setting, name: str, given: Any) -> Input:
+    options = setting.options
+    wanted = {"quantile": options.quantile, "within": np.ravel(options.within)[0].item()}
+    values, cell = dated_levels(setting.panel, name, given, wanted)
+    return Input(values, cell=cell)
 
 
 def _levels(setting: _Setting, name: str, given: Any, whose: Quantity | None = None) -> Input:
@@ -144,11 +163,23 @@ def _positions(setting: _Setting, name: str, given: Any) -> Input:
         given = cell_areas(panel) if is_area else given
     own = panel.data.coords.get(given) if isinstance(given, str) else given
     weights = numbers_over(name, given, panel.labelled, panel.dims)
+    _notice_strangers(name, given, panel)
     if np.isinf(weights).any():
         raise ArgumentError(f"{name} must be finite numbers.")
     if not (np.abs(weights) > 0).any():
         raise ArgumentError(f"{name} are all 0 or missing.")
     return Input(weights.fillna(0), Quantity(units=str(getattr(own, "attrs", {}).get("units", ""))))
+
+
+def _notice_strangers(name: str, given: Any, panel: Panel) -> None:
+    """A misspelt name would change a book in silence."""
+    if isinstance(given, xr.DataArray) and given.ndim == 1 and given.indexes:
+        given = given.to_series()
+    if isinstance(given, Mapping | pd.Series) and len(panel.dims) == 1:
+        sizes = pd.to_numeric(pd.Series(given), errors="coerce").abs()
+        notice_unmatched(
+            name, sizes[~sizes.index.isin(panel.data[panel.dims[0]].values)], sizes.sum()
+        )
 
 
 def _weights(setting: _Setting, name: str, given: Any) -> Input:
@@ -162,6 +193,7 @@ _ALIGNERS: dict[str, Callable[[_Setting, str, Any], Input]] = {
     "driver": _driver,
     "condition": _condition,
     "covariate": _covariate,
+    "dated levels": _dated_levels,
     "levels": _levels,
     "levels of the driver": _levels_of_driver,
     "labels": _labels,

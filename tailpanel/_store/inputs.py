@@ -13,11 +13,13 @@ from .._base.options import declared
 from .._engine.drivers import is_name, named_series, no_such_series
 from .._engine.panel import as_data_array
 from .._engine.shared import Shared
+from .._files.locations import Location
 from .._prepare.options import PrepareOptions
 from .._prepare.pipeline import prepared
 from .._readers.beside import read_beside, read_named
 from .._readers.panel import read_panel
 from .._time.dimension import find_time_dim
+from .cube import is_cube, read_cube
 from .source import Source
 
 _Options = TypeVar("_Options")
@@ -47,6 +49,8 @@ class InputReader:
             return given
         if holds == "covariate":
             return self._covariate(os.fspath(given))
+        if holds == "dated levels" and is_cube(store := Location.of(given, self.storage_options)):
+            return read_cube(store, chunks={})
         if holds == "condition":
             data = self.source.labelled()
             own = named_series(data, find_time_dim(data, self.shared.dim), given)
