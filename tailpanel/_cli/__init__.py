@@ -26,6 +26,7 @@ from .inspect import inspect
 from .network import network
 from .outlook import outlook
 from .report import report
+from .risk import backtest, value_at_risk
 from .show import show
 from .simulate import simulate
 
@@ -39,6 +40,8 @@ from .simulate import simulate
         return_periods,
         aftermath,
         forecast,
+        value_at_risk,
+        backtest,
         events,
         episodes,
         network,

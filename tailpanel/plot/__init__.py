@@ -5,6 +5,7 @@ Each function draws on the axes given as `ax`, or else on a new figure, and retu
 """
 
 from ._amounts import aftermath
+from ._backtest import backtest
 from ._climates import attribution, trend
 from ._curves import curves
 from ._episodes import contribution, footprint
@@ -20,6 +21,7 @@ from ._study import monte_carlo
 __all__ = [
     "aftermath",
     "attribution",
+    "backtest",
     "contribution",
     "curves",
     "depth_duration",
