@@ -61,10 +61,9 @@ def test_gdal_finds_the_wet_cell_in_its_place(tmp_path, command, name, east, nor
         assert (raster.crs.to_epsg(), raster.units[band]) == (code, "mm")
         assert next(raster.sample([(east, north)]))[band] == pytest.approx(wettest)
     assert cf_errors(tmp_path / "m.nc") == []
-    if name in ("degrees", "metres"):
-        with rasterio.open(f"NETCDF:{tmp_path / 'm.nc'}:return_level") as raster:
-            assert raster.crs.to_epsg() == code
-            assert pytest.approx(wettest) in next(raster.sample([(east, north)])).tolist()
+    with rasterio.open(f"NETCDF:{tmp_path / 'm.nc'}:return_level") as raster:
+        assert raster.crs.to_epsg() == code
+        assert pytest.approx(wettest) in next(raster.sample([(east, north)])).tolist()
 
 
 def test_plain_results_keep_their_reference_system_and_pass_the_checker(tmp_path):
@@ -121,3 +120,109 @@ def test_axes_are_converted_to_their_system_s_units(tmp_path, command, system, u
     assert command("show", tmp_path / "c.zarr", "-o", tmp_path / "m.tif").status == 0
     with rasterio.open(tmp_path / "m.tif") as raster:
         assert raster.res[0] == pytest.approx(width, 1e-4)
+
+
+def laea(offset):
+    return {
+        "grid_mapping_name": "lambert_azimuthal_equal_area",
+        "latitude_of_projection_origin": 52.0,
+        "longitude_of_projection_origin": 10.0,
+        "false_easting": 4321.0 * offset,
+        "false_northing": 3210.0 * offset,
+    }
+
+
+def on_axes(y, x, system=None, names="yx", **attrs):
+    """The wet cell is the last of the second row."""
+    axes = {name: (name, np.array(own), attrs) for name, own in zip(names, (y, x), strict=True)}
+    data = grid("degrees").rename(lat=names[0], lon=names[1]).assign_coords(axes)
+    if system is None:
+        return data
+    return data.assign(pr=data.pr.assign_attrs(grid_mapping="system"), system=((), 0, system))
+
+
+def with_angles(data, code, unit=1):
+    x, y = np.meshgrid(data.x * unit, data.y * unit)
+    lon, lat = pyproj.Transformer.from_crs(code, 4326, always_xy=True).transform(x, y)
+    return data.assign_coords(lon=(("y", "x"), lon), lat=(("y", "x"), lat))
+
+
+def two_mappings():
+    data = with_angles(grid("metres"), 3035).assign(wgs=((), 0, pyproj.CRS(4326).to_cf()))
+    return data.assign(pr=data.pr.assign_attrs(grid_mapping="wgs: lat lon system: x y"))
+
+
+IN_KM = ([3000.0, 3010, 3020], [4000.0, 4010, 4020, 4030])
+NORTH, ANGLES = [50.0, 51, 52], ("lat", "lon")
+CUT_OUT = {"GeoTransform": "-10.5 1 0 60.5 0 -1"}
+SMALL_OFFSET = laea(1) | {"false_easting": 50_000.0, "false_northing": 0.0}
+PLACEMENTS = {
+    "across Greenwich": (lambda: on_axes(NORTH, [358.0, 359, 0, 1], None, ANGLES), (4326, 1, 51)),
+    "across the date line": (
+        lambda: on_axes(NORTH, [178.0, 179, -180, -179], None, ANGLES),
+        (4326, -179, 51),
+    ),
+    "radians": (
+        lambda: on_axes(np.radians(NORTH), np.radians([5, 6, 7, 8]), None, ANGLES, units="radian"),
+        (4326, 8, 51),
+    ),
+    "a cut-out": (
+        lambda: on_axes(NORTH[::-1], [5.0, 6, 7, 8], pyproj.CRS(4326).to_cf() | CUT_OUT),
+        (4326, 8, 51),
+    ),
+    "an origin in km": (lambda: on_axes(*IN_KM, laea(1), units="km"), (3035, 4030e3, 3010e3)),
+    "an origin in m": (lambda: on_axes(*IN_KM, laea(1e3), units="km"), (3035, 4030e3, 3010e3)),
+    "an origin that only the cells settle": (
+        lambda: with_angles(
+            on_axes([-9.0, 0, 9], [20.0, 30, 40, 50], SMALL_OFFSET, units="km"),
+            pyproj.CRS.from_cf(SMALL_OFFSET),
+            1e3,
+        ),
+        (4326, 10, 52),
+    ),
+    "two mappings": (two_mappings, (3035, 4030e3, 3010e3)),
+    "feet": (
+        lambda: on_axes(
+            [2e5, 2.1e5, 2.2e5], 1e6 + 1e4 * np.arange(4), pyproj.CRS(2263).to_cf(), units="feet"
+        ),
+        (2263, 1.03e6, 2.1e5),
+    ),
+    "named, km": (lambda: on_axes(*IN_KM, units="km"), (3035, 4030e3, 3010e3)),
+    "named, degrees": (lambda: on_axes(NORTH, [5.0, 6, 7, 8]), (4326, 8, 51)),
+    "named, Mercator": (
+        lambda: on_axes([6e6, 6.1e6, 6.2e6], [5e5, 6e5, 7e5, 8e5]),
+        (3857, 8e5, 6.1e6),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", PLACEMENTS)
+def test_both_formats_put_the_wet_cell_in_its_place(tmp_path, command, name):
+    make, (code, *place) = PLACEMENTS[name]
+    make().to_netcdf(tmp_path / "in.nc")
+    tp.run(tmp_path / "in.nc", store := tmp_path / "c.zarr", threshold=0.9)
+    true = pyproj.Transformer.from_crs(code, 4326, always_xy=True).transform(*place)
+    flags = ["--variable", "threshold_value"] + ["--crs", f"EPSG:{code}"] * name.startswith("named")
+    for file, opened in (("m.tif", "{}"), ("m.nc", "NETCDF:{}:threshold_value")):
+        assert command("show", store, *flags, "-o", tmp_path / file).err.startswith("Wrote")
+        with rasterio.open(opened.format(tmp_path / file)) as raster:
+            found = raster.xy(*np.unravel_index(np.nanargmax(raster.read(1)), raster.shape))
+            to_angles = pyproj.Transformer.from_crs(raster.crs.to_wkt(), 4326, always_xy=True)
+        assert pyproj.Geod(ellps="WGS84").inv(*to_angles.transform(*found), *true)[2] < 100, file
+
+
+def test_the_input_s_own_system_is_checked_against_its_cells(tmp_path, command):
+    tp.run(with_angles(grid("metres"), 3857), tmp_path / "c.zarr")
+    for file in ("m.tif", "m.nc"):
+        said = command("show", tmp_path / "c.zarr", "-o", tmp_path / file).err
+        assert "The input's reference system does not put the cells" in said
+
+
+def test_places_in_radians_are_as_far_apart_as_in_degrees():
+    degrees = grid("degrees").pr
+    radians = degrees.assign_coords(
+        {dim: (dim, np.radians(degrees[dim].values), {"units": "rad"}) for dim in ANGLES}
+    )
+    found, expected = (tp.network(own, radius="60km").partner_index for own in (radians, degrees))
+    np.testing.assert_array_equal(found, expected)
+    assert (expected < 0).any()

@@ -14,6 +14,7 @@ _SIZES: dict[str, tuple[float, dict[str, int]]] = {
     **{name: (size, {"s": 1}) for name, size in _SECONDS.items()},
     "month": (2_629_800, {"s": 1}),
     "cfs": (0.3048**3, {"m": 3, "s": -1}),
+    "ft": (0.3048, {"m": 1}),
     "cm": (1e-2, {"m": 1}),
     "mm": (1e-3, {"m": 1}),
     "l": (1e-3, {"m": 3}),
@@ -25,6 +26,7 @@ _SIZES: dict[str, tuple[float, dict[str, int]]] = {
 _SPELLINGS = {
     "m": "met(er|re)s?",
     "km": "kilomet(er|re)s?",
+    "ft": "foot|feet",
     "cm": "centimet(er|re)s?",
     "mm": "millimet(er|re)s?",
     "l": "lit(er|re)s?",
@@ -94,6 +96,18 @@ def require_same_units(
             f"The units of {first[0]} are {first[1]}, and those of {second[0]} are {second[1]}. "
             "Convert one of them; or, if they are the same, give both the same attribute `units`."
         )
+
+
+def metres_in(units: str) -> float:
+    """0 for what is no length. The US survey foot differs from the foot in the sixth digit."""
+    unit = _parsed(re.sub(r"(?i)us[ _]survey[ _]", "", units))
+    return unit.size if unit.powers == {"m": 1} else 0.0
+
+
+def is_physical(units: str) -> bool:
+    """Whether they are made of lengths, times, pressures and temperatures alone; no price's are."""
+    bases = set(_parsed(units).powers)
+    return bool(bases) and bases <= {"m", "s", "pa", "k", "degc", "degf"}
 
 
 def is_temperature(units: str) -> bool:

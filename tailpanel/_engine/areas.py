@@ -5,8 +5,9 @@ import xarray as xr
 
 from .._base.errors import ArgumentError, option
 from .._base.types import Array
+from .coordinates import east_and_north
 from .panel import Panel
-from .places import EARTH_KM, Places, east_and_north
+from .places import EARTH_KM, Places
 
 
 def cell_areas(panel: Panel) -> xr.DataArray:

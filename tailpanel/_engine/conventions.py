@@ -5,26 +5,9 @@ from collections.abc import Hashable
 import xarray as xr
 
 from .._readers.arrays.cf import grid_mapping
-from .places import EASTING, NORTHING, is_named
+from .coordinates import EASTING, NORTHING, grid_axes, is_named
 
 _ANGLES = {"longitude": (EASTING, "degrees_east", 360), "latitude": (NORTHING, "degrees_north", 90)}
-_AXES = {
-    "x": ("x", "panel_x", "xc", "easting", "projection_x_coordinate", "rlon", "grid_longitude"),
-    "y": ("y", "yc", "northing", "projection_y_coordinate", "rlat", "grid_latitude"),
-}
-
-
-def grid_axes(values: xr.Dataset, dims: tuple[Hashable, ...]) -> tuple[Hashable, Hashable] | None:
-    """Of a panel's dimensions, those along which y and x run."""
-    found = {
-        axis: dim
-        for axis, angles in (("y", NORTHING), ("x", EASTING))
-        for dim in dims
-        if dim in values.coords and values[dim].dtype.kind in "iuf"
-        if is_named(values[dim], _AXES[axis] + angles)
-        or values[dim].attrs.get("axis") == axis.upper()
-    }
-    return (found["y"], found["x"]) if len(set(found.values())) == 2 else None
 
 
 def described(frame: xr.Dataset, dims: tuple[Hashable, ...]) -> xr.Dataset:

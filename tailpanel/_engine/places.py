@@ -1,6 +1,5 @@
 """Where a panel's series lie: who is near whom, and in which direction."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,33 +8,14 @@ import numpy as np
 import xarray as xr
 
 from .._base.types import Array
-from .._base.units import KILOMETRES
+from .._base.units import metres_in
+from .coordinates import EASTING, PLANAR, east_and_north, is_named
 from .panel import Panel
 
-EASTING = ("lon", "longitude", "degrees_east", "nav_lon", "xlong")
-NORTHING = ("lat", "latitude", "degrees_north", "nav_lat", "xlat")
 EARTH_KM = 6371.0088
-_KILOMETRES = KILOMETRES | {"metre": 1e-3, "meter": 1e-3}
 _AT_ONCE = 50_000
 _SAMPLED = 2_000
 _FAR = 1e9  # beyond any distance on Earth, even in metres
-_PLANAR = (
-    ("x", "panel_x", "projection_x_coordinate", "easting"),
-    ("y", "projection_y_coordinate", "northing"),
-)
-
-
-def is_named(coordinate: xr.DataArray, names: tuple[str, ...]) -> bool:
-    clues = (coordinate.name, coordinate.attrs.get("standard_name"), coordinate.attrs.get("units"))
-    return any(str(clue).lower() in names for clue in clues)
-
-
-def east_and_north(
-    coords: Mapping[Any, xr.DataArray], names: tuple[tuple[str, ...], ...] = (EASTING, NORTHING)
-) -> tuple[xr.DataArray, xr.DataArray] | None:
-    numeric = [c for c in coords.values() if c.dims and c.dtype.kind in "iuf"]
-    east, north = (next((c for c in numeric if is_named(c, own)), None) for own in names)
-    return None if east is None or north is None else (east, north)
 
 
 def _flattened(panel: Panel, coordinates: list[xr.Variable]) -> tuple[list[Array], Array]:
@@ -59,7 +39,7 @@ class Places:
     def of(cls, panel: Panel) -> "Places | None":
         coords = panel.labelled.coords
         angles = east_and_north(coords)
-        found = angles or east_and_north(coords, _PLANAR)
+        found = angles or east_and_north(coords, PLANAR)
         if found is None:
             return None
         (east, north), layer = _flattened(panel, [c.variable for c in found])
@@ -67,14 +47,14 @@ class Places:
             lon, lat = np.radians(east), np.radians(north)
             axes = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
             return cls(EARTH_KM * np.stack(axes, axis=1), layer, True)
-        unit = _KILOMETRES.get(str(found[0].attrs.get("units")).lower().removesuffix("s"))
+        unit = metres_in(str(found[0].attrs.get("units", ""))) / 1e3
         return cls(unit * np.stack([east, north, 0 * east], axis=1), layer, False) if unit else None
 
     @classmethod
     def on_axes(cls, panel: Panel) -> "Places | None":
         """In the units of the panel's own axes, or in cells where these have no labels."""
         frame = panel.labelled
-        pairs = [east_and_north(frame.coords, _PLANAR), east_and_north(frame.coords)]
+        pairs = [east_and_north(frame.coords, PLANAR), east_and_north(frame.coords)]
         named = [pair for pair in pairs if pair is not None]
         numeric = [frame[dim] for dim in panel.dims if frame[dim].dtype.kind in "iuf"]
         found = list(named[0]) if named else numeric[-2:]

@@ -8,7 +8,7 @@ import xarray as xr
 from .._base.errors import InputError, listing
 from .._base.notices import notice
 from .._base.types import Array
-from .._engine.places import east_and_north
+from .._engine.coordinates import east_and_north
 
 _CELL_SHARE = 0.01  # positions that differ by less of a cell are the same
 

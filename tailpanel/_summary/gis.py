@@ -2,41 +2,28 @@
 
 import re
 import tempfile
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from .._base.errors import ArgumentError, FileError, listing, option
-from .._base.notices import notice
-from .._engine.conventions import described, grid_axes
-from .._engine.places import EASTING, east_and_north, is_named
-from .._files.locations import Location
+from .._base.errors import ArgumentError, listing, option
+from .._base.types import Array
+from .._files.locations import Location, file_errors
 from .._readers.arrays.cf import grid_mapping
 from .._results.specs import panel_dims, series_dims
 from .._version import __version__
 from . import table
 from .export import require_free, write
 from .measures import cell_stem, choose_threshold, completed, measure, measures
+from .placement import Axes, Placed, placed, require_gis
 
 _NETCDF, _GEOTIFF = (".nc", ".nc4"), (".tif", ".tiff")
 _LONG_DIMS = {"x", "path_x", "partner", "event", "timeline", "time", "return_rank"}
 _MOST_BANDS = 5_000
-_FARTHEST = 30_000  # metres; old files place their cells roughly
-_METRES = dict.fromkeys(("m", "meter", "metre"), 1) | dict.fromkeys(
-    ("km", "kilometer", "kilometre"), 1e3
-)
-_FEET = ("ft", "feet", "foot", "us_survey_foot", "us survey foot")
 _UNEVEN = 0.05  # of a cell. A Gaussian grid's latitudes are nearly even
-_WGS84 = {
-    "grid_mapping_name": "latitude_longitude",
-    "semi_major_axis": 6378137.0,
-    "inverse_flattening": 298.257223563,
-    "crs_wkt": 'GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],'
-    'PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433],AUTHORITY["EPSG","4326"]]',
-}
 
 
 def is_map_file(name: str) -> bool:
@@ -68,11 +55,10 @@ def save_maps(
             chosen = _masked(
                 chosen, xr.Variable(dims, meets.reshape([cube.sizes[d] for d in dims]))
             )
-    chosen, axes = _placed(chosen, panel_dims(cube), crs)
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "maps")
-        what = _as_geotiff(chosen, axes, path) if is_raster else _as_netcdf(chosen, path)
-        write(target, path.read_bytes())
+    grid = placed(chosen, panel_dims(cube), crs)
+    with file_errors("write", target, (OSError, RuntimeError)):
+        content, what = _as_geotiff(grid) if is_raster else _as_netcdf(grid)
+    write(target, content)
     return what
 
 
@@ -108,66 +94,16 @@ def _masked(chosen: xr.Dataset, mask: xr.Variable) -> xr.Dataset:
     return chosen.assign(masked)
 
 
-def _placed(
-    chosen: xr.Dataset, dims: tuple[Hashable, ...], crs: str | None
-) -> tuple[xr.Dataset, tuple[Hashable, ...]]:
-    """With the grid's y and x last, and its reference system on each variable."""
-    axes, system = grid_axes(chosen, dims), None
-    if crs is not None:
-        system = _named_system(crs, chosen, axes)
-    elif axes and not grid_mapping(chosen) and is_named(chosen[axes[1]], EASTING):
-        system = _WGS84
-    if system is not None:
-        chosen = chosen.assign_coords({grid_mapping(chosen) or "crs": ((), np.int32(0), system)})
-    last = axes or [dim for dim in dims if dim in chosen.dims]
-    chosen, mapping = described(chosen, dims).transpose(..., *last), grid_mapping(chosen)
+def _as_netcdf(grid: Placed) -> tuple[bytes, str]:
+    chosen, mapping = grid.maps.copy(), grid_mapping(grid.maps)
     for name in chosen:
         own = chosen.variables[name]
         own.attrs = {k: v for k, v in own.attrs.items() if k != "grid_mapping"}
         own.encoding = {"zlib": True, "complevel": 1} if own.ndim and own.dtype.kind != "O" else {}
-        own.encoding |= {"grid_mapping": mapping} if mapping and {*last} <= {*own.dims} else {}
-    if axes and axes[1] == "panel_x" and "x" not in chosen.variables:
-        return chosen.rename(panel_x="x"), (axes[0], "x")
-    return chosen, axes or ()
-
-
-def _named_system(crs: str, chosen: xr.Dataset, axes: Any) -> dict[str, Any]:
-    """Where the cells have longitudes and latitudes too, they should agree with it."""
-    _import_rioxarray()
-    import pyproj
-
-    try:
-        system = pyproj.CRS.from_user_input(crs)
-    except pyproj.exceptions.CRSError:
-        raise ArgumentError(f"{crs!r} is no reference system; an example is EPSG:3035.") from None
-    if axes and is_named(chosen[axes[1]], EASTING) and not system.is_geographic:
-        raise ArgumentError(f"The grid is in degrees, but {crs} is a projection.")
-    if axes and (angles := east_and_north(chosen.coords)) and angles[0].ndim == 2:
-        lon, lat, y, x = (a.values for a in xr.broadcast(*angles, *(chosen[dim] for dim in axes)))
-        unit = _unit(chosen[axes[0]], system)
-        to_angles = pyproj.Transformer.from_crs(system, 4326, always_xy=True).transform
-        apart = pyproj.Geod(ellps="WGS84").inv(lon, lat, *to_angles(x * unit, y * unit))[2]
-        if not np.median(apart[np.isfinite(lon)]) < _FARTHEST:
-            notice(f"{crs} does not put the cells at their longitudes and latitudes. Check both.")
-    return dict(system.to_cf())
-
-
-def _unit(axis: xr.DataArray, system: Any) -> float:
-    """An axis' unit, in those of its reference system."""
-    name = str(axis.attrs.get("units", "")).lower().removesuffix("s")
-    if not name or system.is_geographic:
-        return 1.0
-    # A geostationary satellite's axes are angles as seen from its height.
-    height = system.to_cf().get("perspective_point_height")
-    own = system.axis_info[0].unit_conversion_factor
-    feet = own if "foot" in system.axis_info[0].unit_name else 0.3048
-    metres = _METRES | dict.fromkeys(("rad", "radian"), height) | dict.fromkeys(_FEET, feet)
-    if not metres.get(name):
-        raise ArgumentError(f"The units of {axis.name}, {axis.attrs['units']!r}, are not known.")
-    return float(metres[name] / own)
-
-
-def _as_netcdf(chosen: xr.Dataset, path: Path) -> str:
+        if mapping and {*grid.dims} <= {*own.dims}:
+            own.encoding["grid_mapping"] = mapping
+    if grid.axes and grid.axes[1] == "panel_x" and "x" not in chosen.variables:
+        chosen = chosen.rename(panel_x="x")
     for dim in [*chosen.indexes]:
         index = chosen.indexes[dim]
         if chosen[dim].dtype.kind in "OUT" and not hasattr(index, "calendar"):
@@ -181,76 +117,84 @@ def _as_netcdf(chosen: xr.Dataset, path: Path) -> str:
     attrs |= {"Conventions": "CF-1.11", "history": f"Written by tailpanel {__version__}"}
     plain = {k: re.sub(r"\W", "_", str(k).replace(".", "p").replace("-", "m")) for k in chosen}
     chosen = chosen.rename(plain).drop_attrs(deep=False).assign_attrs(attrs)
-    chosen.to_netcdf(path, engine="netcdf4")
-    return f"{len(chosen):,} variable{'s' * (len(chosen) > 1)}"
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "maps.nc")
+        chosen.to_netcdf(path, engine="netcdf4")
+        with xr.open_dataset(path, engine="netcdf4", decode_cf=False, cache=False) as written:
+            for name in chosen:  # a file that was cut short fails here
+                np.asarray(written[name])
+        return path.read_bytes(), f"{len(chosen):,} variable{'s' * (len(chosen) > 1)}"
 
 
-def _import_rioxarray() -> None:
-    try:
-        import rioxarray  # noqa: F401  # it gives arrays their `rio`
-    except ImportError:
-        raise FileError("GeoTIFF and --crs need rioxarray. Install tailpanel[gis].") from None
-
-
-def _as_geotiff(chosen: xr.Dataset, axes: tuple[Hashable, ...], path: Path) -> str:
-    """A band for each result and each cell of its further dimensions."""
-    _import_rioxarray()
+def _as_geotiff(grid: Placed) -> tuple[bytes, str]:
+    """It is made in memory, since GDAL only logs a failure to write to a disk."""
+    require_gis()
     import rasterio
 
-    if not axes or min(chosen.sizes[dim] for dim in axes) < 2:
+    y, x = _raster_axes(grid)
+    chosen = grid.maps.sortby(x).sortby(y, ascending=False)
+    (west, width), (north, height) = (_edge_and_step(chosen[dim]) for dim in (x, y))
+    bands = _bands(chosen, (y, x))
+    profile = {
+        "driver": "GTiff",
+        "count": len(bands),
+        "height": chosen.sizes[y],
+        "width": chosen.sizes[x],
+        "dtype": "float32",
+        "nodata": np.nan,
+        "compress": "deflate",
+        "crs": grid.system.to_wkt(),
+        "transform": rasterio.Affine(width, 0, west, 0, height, north),
+    }
+    # Nothing may go to a file beside it.
+    with rasterio.Env(GDAL_PAM_ENABLED="NO"), rasterio.MemoryFile() as file:
+        with file.open(**profile) as raster:
+            raster.write(np.stack([band.values for band in bands], dtype=np.float32))
+            raster.descriptions = [band.name for band in bands]
+            raster.units = [band.units for band in bands]
+        with file.open() as written:
+            if written.crs is None:
+                raise ArgumentError("A GeoTIFF cannot hold this reference system. Write NetCDF.")
+        return bytes(file.getbuffer()), f"{len(bands):,} band{'s' * (len(bands) > 1)}"
+
+
+def _raster_axes(grid: Placed) -> Axes:
+    if not grid.axes or min(grid.maps.sizes[dim] for dim in grid.axes) < 2:
         raise ArgumentError("A GeoTIFF needs a grid with x and y. Write NetCDF or CSV instead.")
-    if not grid_mapping(chosen):
+    if not grid_mapping(grid.maps):
         raise ArgumentError(
-            f"The input did not say which reference system {listing(axes)} are in. Name it with "
-            f"{option('crs')}, such as EPSG:3035, or write NetCDF."
+            f"The input did not say which reference system {listing(grid.axes)} are in. Name it "
+            f"with {option('crs')}, such as EPSG:3035, or write NetCDF."
         )
-    chosen, bands, units = _north_up(chosen, *axes), {}, []
+    if grid.system is None:
+        raise ArgumentError(f"The input's reference system is incomplete. Give {option('crs')}.")
+    return grid.axes
+
+
+def _edge_and_step(axis: xr.DataArray) -> tuple[float, float]:
+    centres = axis.values.astype(float)
+    even, step = np.linspace(centres[0], centres[-1], len(centres), retstep=True)
+    if not np.abs(centres - even).max() < _UNEVEN * abs(step):
+        raise ArgumentError(f"A GeoTIFF needs even steps, and {axis.name} has none. Write NetCDF.")
+    return centres[0] - step / 2, step
+
+
+class _Band(NamedTuple):
+    name: str
+    units: str
+    values: Array
+
+
+def _bands(chosen: xr.Dataset, axes: Axes) -> list[_Band]:
+    """One for each result and each cell of its further dimensions."""
     maps = {k: v for k, v in chosen.items() if {*axes} <= {*v.dims} and v.dtype.kind in "iufb"}
     if not 0 < (count := sum(np.prod(v.shape[:-2]) for v in maps.values())) <= _MOST_BANDS:
         raise ArgumentError(f"That makes {count:,.0f} bands. Choose with --columns or --threshold.")
-    for name, values in maps.items():
-        values = values.compute()
+    bands = []
+    for name, lazy in maps.items():
+        values = lazy.compute()
         for place in np.ndindex(values.shape[:-2]):
-            at = (
-                f"{dim}={values[dim].values[i]}" for dim, i in zip(values.dims, place, strict=False)
-            )
-            bands[" ".join([str(name), *at])] = values.values[place].astype(np.float32)
-            units.append(values.attrs.get("units", ""))
-    coords = {name: chosen[name].variable for name in (*axes, grid_mapping(chosen))}
-    raster = xr.DataArray(np.stack([*bands.values()]), coords, ("band", *axes))
-    raster = raster.rename(dict(zip(axes, "yx", strict=True))).assign_attrs(long_name=(*bands,))
-    raster.encoding["grid_mapping"] = grid_mapping(chosen)
-    with rasterio.Env(GDAL_PAM_ENABLED="NO"):  # nothing may go to a file beside it
-        raster.rio.write_nodata(np.nan).rio.to_raster(path, driver="GTiff", compress="deflate")
-        with rasterio.open(path, "r+") as written:
-            written.units = units
-            if written.crs is None:
-                raise ArgumentError("A GeoTIFF cannot hold this reference system. Write NetCDF.")
-    return f"{len(bands):,} band{'s' * (len(bands) > 1)}"
-
-
-def _north_up(chosen: xr.Dataset, y: Hashable, x: Hashable) -> xr.Dataset:
-    """Evenly spaced, in the system's units; and from -180, where that leaves the grid whole."""
-    import pyproj
-
-    try:
-        system = pyproj.CRS.from_cf(chosen[grid_mapping(chosen)].attrs)
-    except (pyproj.exceptions.CRSError, KeyError):
-        raise ArgumentError(
-            f"The input's reference system is incomplete. Give {option('crs')}."
-        ) from None
-    east = chosen[x].values.astype(float)
-    if is_named(chosen[x], EASTING):
-        spellings = ((east + 180) % 360 - 180, east % 360, east)
-        east = next((own for own in spellings if _is_even(own)), east)
-    labels = {}
-    for dim, own in ((x, east), (y, chosen[y].values.astype(float))):
-        if not _is_even(own):
-            raise ArgumentError(f"A GeoTIFF needs even steps, and {dim} has none. Write NetCDF.")
-        labels[dim] = own * _unit(chosen[dim], system)
-    return chosen.assign_coords(labels).sortby(x).sortby(y, ascending=False)
-
-
-def _is_even(values: Any) -> bool:
-    even, step = np.linspace(values.min(), values.max(), len(values), retstep=True)
-    return bool(np.abs(np.sort(values) - even).max() < _UNEVEN * step)
+            cell = zip(values.dims, place, strict=False)
+            label = " ".join([str(name), *(f"{dim}={values[dim].values[i]}" for dim, i in cell)])
+            bands.append(_Band(label, values.attrs.get("units", ""), values.values[place]))
+    return bands

@@ -8,7 +8,8 @@ import xarray as xr
 from .._base.errors import ArgumentError, InputError, listing
 from .._base.terms import FALSE_DISCOVERY_RATE
 from .._base.types import Array
-from .._engine.places import EASTING, NORTHING, east_and_north, is_named
+from .._base.units import metres_in
+from .._engine.coordinates import EASTING, NORTHING, east_and_north, is_named
 from ._help import picture
 from ._panel import flagged, one_per_series
 from ._style import BLUE, LIGHT, ORANGE, axes_for, literal, percent_tick, wrapped
@@ -193,7 +194,7 @@ def _aspect(north: xr.DataArray, y: Array) -> float | None:
     """None where the axes may not be distances."""
     if is_named(north, NORTHING):
         return float(1 / max(0.3, np.cos(np.radians(np.nanmean(y)))))
-    return 1.0 if north.attrs.get("units") in ("m", "km") else None
+    return 1.0 if metres_in(str(north.attrs.get("units", ""))) else None
 
 
 def _marker_areas(ax: Any, x: Array, y: Array) -> Array:

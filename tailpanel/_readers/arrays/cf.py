@@ -1,5 +1,6 @@
 """What a NetCDF or Zarr variable's attributes mean, beyond what xarray decodes."""
 
+import re
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
@@ -37,8 +38,11 @@ def grid_mapping(values: xr.DataArray | xr.Dataset) -> str | None:
 
 
 def with_grid_mapping(data: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
-    """As a coordinate, it stays with the values whatever is done to them."""
-    name = str(data.attrs.get("grid_mapping", "")).partition(":")[0].strip()
+    """As a coordinate, it stays with the values. Of several, it is the one for the grid's axes."""
+    stated = str(data.attrs.get("grid_mapping", data.encoding.get("grid_mapping", "")))
+    named = re.findall(r"(\S+?)\s*:((?:\s*[^\s:]+(?=\s|$))*)", stated) or [(stated.strip(), "")]
+    name = max(named, key=lambda own: {*own[1].split()} <= {*data.dims})[0]
+    data = data.drop_vars([other for other, _ in named if other != name], errors="ignore")
     if name not in dataset.data_vars or _OF_MAPPING.isdisjoint(dataset[name].attrs):
         return data
     return data.assign_coords(
