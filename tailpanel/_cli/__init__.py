@@ -1,13 +1,15 @@
 """The `tailpanel` command. Each subcommand imports its heavy libraries only when it runs."""
 
+import errno
 import gc
 import io
 import logging
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NoReturn
 
 import click
@@ -69,11 +71,21 @@ def main() -> None:
         # A file gets UTF-8, as with -o; a terminal, what its locale can spell.
         encoding = None if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+    signal.signal(signal.SIGTERM, _terminate)
     try:
         with _printing_the_log(COMPILING_LOG):
             execute(sys.argv[1:])
     finally:
         gc.freeze()
+
+
+class _Terminated(KeyboardInterrupt):
+    """Schedulers and containers stop a job by SIGTERM. It tidies up as after Ctrl-C."""
+
+
+def _terminate(*_: object) -> NoReturn:
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a second one must not cut the tidying short
+    raise _Terminated
 
 
 def execute(arguments: Sequence[str]) -> None:
@@ -89,10 +101,23 @@ def execute(arguments: Sequence[str]) -> None:
             _fail(str(error), 2)
         except MemoryError:
             _fail("Out of memory. Give a smaller --memory, with --resume to keep what is done.", 1)
-        except (click.Abort, KeyboardInterrupt):
-            _fail("Interrupted. An estimate goes on from here with --resume.", 130)
+        except (click.Abort, KeyboardInterrupt) as stop:
+            is_terminated = isinstance(stop.__cause__ or stop, _Terminated)
+            status = 128 + (signal.SIGTERM if is_terminated else signal.SIGINT)
+            _fail("Interrupted. An estimate goes on from here with --resume.", status)
         except BrokenPipeError:  # the reader, such as head, has seen enough
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _drop_output()
+        except OSError as error:  # such as a full disk under redirected output
+            if error.errno not in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
+                raise
+            _drop_output()
+            _fail(f"Cannot write {error.filename or 'the output'}: {error.strerror}.", 2)
+
+
+def _drop_output() -> None:
+    """Or Python would try to write the rest as it exits."""
+    with suppress(io.UnsupportedOperation):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 class _Echo(logging.Handler):

@@ -12,18 +12,45 @@ from dataclasses import dataclass, field, replace
 from functools import wraps
 from pathlib import Path
 from typing import IO, Any, TypeVar, cast
+from urllib.parse import unquote
 
 from .._base.errors import FileError, TailpanelError, option
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _REQUESTS_AT_ONCE = 16
 _USER_INFO = re.compile(r"(?<=://)[^\s@]*@")
+_LINK = re.compile(r"((?:\w+::)*)([\w+]+://(?:\[[^]]*]|.)*?)((?:::.*)?)")
 _QUERY = re.compile(r"(://[^\s?'\"]*)\?[^\s'\"]*")
 
 
 def scrub(text: str) -> str:
     """Drop passwords and signed queries from any URL in `text`."""
     return _QUERY.sub(r"\1", _USER_INFO.sub("", text))
+
+
+def _split(url: str) -> tuple[str, str, str]:
+    """The part that names a file, with what stands before and after it.
+
+    In a chain such as simplecache::zip://cube.zarr::s3://bucket/all.zip, that is the first link
+    with a path. The signed query of a web address stays at its end.
+    """
+    found = _LINK.fullmatch(url)
+    if found is None:
+        return "", url, ""
+    before, own, after = found.groups()
+    address, mark, query = own.partition("?") if own.startswith("http") else (own, "", "")
+    return before, address, mark + query + after
+
+
+def _joined(url: str, name: str) -> str:
+    before, own, after = _split(url)
+    folder = own if own.endswith("://") else f"{own.rstrip('/')}/"
+    return before + folder + name + after
+
+
+def _without_last_slash(url: str) -> str:
+    before, own, after = _split(url)
+    return before + (own if own.endswith("://") else own.rstrip("/")) + after
 
 
 def _remote_errors(method: _F) -> _F:
@@ -62,15 +89,17 @@ class Location:
     def of(cls, where: Any, storage_options: dict[str, Any] | None = None) -> "Location":
         given = os.fsdecode(where)
         if "://" in given and not given.startswith("file://"):
-            return cls(given.rstrip("/"), dict(storage_options or {}), scrub(given))
+            return cls(_without_last_slash(given), dict(storage_options or {}), scrub(given))
         path = os.path.expanduser(given.removeprefix("file://"))
+        if given.startswith("file://") and not os.path.lexists(path):
+            path = re.sub(r"^localhost(?=/)|^/(?=[A-Za-z]:)", "", unquote(path))
         return cls(os.path.abspath(path), {}, given)
 
     def __str__(self) -> str:
         return self.label
 
     def __truediv__(self, name: str) -> "Location":
-        return replace(self, url=f"{self.url}/{name}", label=f"{self.label.rstrip('/')}/{name}")
+        return replace(self, url=_joined(self.url, name), label=_joined(self.label, name))
 
     @property
     def is_local(self) -> bool:
@@ -82,7 +111,7 @@ class Location:
 
     @property
     def name(self) -> str:
-        return re.split(r"[/\\]", scrub(self.url))[-1]
+        return re.split(r"[/\\]", scrub(_split(self.url)[1]))[-1]
 
     @property
     def fs(self) -> Any:
@@ -91,6 +120,11 @@ class Location:
     @property
     def path(self) -> str:
         return str(self._resolve()[1])
+
+    @property
+    def _listed_path(self) -> str:
+        """As fsspec spells it in listings."""
+        return Path(self.url).as_posix() if self.is_local else self.path.rstrip("/")
 
     @property
     def _fresh_options(self) -> dict[str, Any]:
@@ -123,7 +157,7 @@ class Location:
         if not self.is_folder():
             return []
         found = self.fs.ls(self.path, detail=False)
-        own = self.fs._strip_protocol(self.path)
+        own = self._listed_path
         inside = (entry.rstrip("/") for entry in found if entry.rstrip("/") != own)
         return sorted(entry.rsplit("/", 1)[-1] for entry in inside)
 
@@ -176,7 +210,7 @@ class Location:
     @_remote_errors
     def sizes(self) -> dict[str, int]:
         """Of the files below a folder, by their paths from it."""
-        found, start = self.fs.find(self.path, detail=True), self.fs._strip_protocol(self.path)
+        found, start = self.fs.find(self.path, detail=True), self._listed_path
         return {path.removeprefix(f"{start}/"): info["size"] for path, info in found.items()}
 
     def move_to(self, other: "Location") -> None:

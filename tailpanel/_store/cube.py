@@ -68,9 +68,8 @@ def read_cube(store: Location, chunks: dict[str, int] | None) -> xr.Dataset:
         _check_format(store, attrs)
         listed = _consolidated(store)
         results = (name for name in listed if SPEC in listed[name].get("attributes", {}))
-        if damaged := damaged_arrays(
-            store, [n for n in results if is_run_result(listed[n])], thorough=False
-        ):
+        own = [name for name in results if is_run_result(listed[name])]
+        if damaged := damaged_arrays(store, own, listed, thorough=False):
             raise FileError(
                 f"{store} is incomplete: chunks of {listing(damaged, 4)} are missing or cut short. "
                 f"Copy it again, or mend it by running as before with {option('resume')}."

@@ -225,7 +225,9 @@ def _state(site: Site, job: Job, resume: bool, overwrite: bool) -> _State:
     if not resume:
         raise FileError(f"{site.store} already exists. Replace it with {option('overwrite')}.")
     require_same(site.store, *finished_signatures(described_cube(site.store), job))
-    return "damaged" if damaged_arrays(site.store, job.variables, thorough=True) else "done"
+    declared = [*job.variables, *map(str, job.frame.coords)]
+    damaged = damaged_arrays(site.store, job.variables, declared, thorough=True)
+    return "damaged" if damaged else "done"
 
 
 def _write(

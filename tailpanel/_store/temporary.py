@@ -16,7 +16,7 @@ from .._engine.declaration import Analysis
 from .._engine.job import Job
 from .._engine.lifting import lift
 from .._engine.replicating import Replicating
-from .._files.locations import Location
+from .._files.locations import Location, file_errors
 from .._results.routing import Asked
 from .aggregating import first_request, second_request
 from .cube import read_cube
@@ -57,7 +57,8 @@ def temporary_cube(
     parent = running.scratch or Location.of(tempfile.gettempdir())
     store = parent / f"tailpanel-{os.urandom(6).hex()}"
     if store.is_local:
-        os.makedirs(store.url, mode=0o700)
+        with file_errors("write to", parent):
+            os.makedirs(store.url, mode=0o700)
     try:
         carry_out(request, job, Site(store, durable=False), replace(running, scratch=None))
         yield read_cube(store, chunks={} if chunked else None)

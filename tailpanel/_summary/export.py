@@ -84,7 +84,9 @@ def save_table(table: pd.DataFrame, target: Location, *, overwrite: bool) -> Non
             "`show` also writes .nc and .tif."
         )
     require_free(target, overwrite)
-    write(target, writer(table))
+    with file_errors("write", target):  # a workbook is made in temporary files
+        content = writer(table)
+    write(target, content)
 
 
 def require_free(target: Location, overwrite: bool) -> None:
@@ -97,4 +99,4 @@ def require_free(target: Location, overwrite: bool) -> None:
 
 def write(target: Location, content: bytes) -> None:
     with file_errors("write", target):
-        target.write(content)
+        target.write(content, durable=True)

@@ -171,9 +171,7 @@ def notice_unwritten(at: Container, name: str) -> None:
     with _errors(at):
         path = f"{at.group or ''}/{name}"
         array = zarr.open_array(at.location.zarr_store(read_only=True), path=path, mode="r")
-        absent = (
-            0 if at.location.is_web or array.shards else array.nchunks - array.nchunks_initialized
-        )
+        absent = 0 if at.location.is_web else max(0, array.nchunks - array.nchunks_initialized)
     if not absent and array.metadata.zarr_format == 2:
         notice(
             f"{at.location}: zeros of {name} were read as values, though 0 is its fill value. If "
