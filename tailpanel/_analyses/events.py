@@ -157,10 +157,15 @@ def _steps(panel: Panel) -> dict[str, xr.Variable]:
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     import numpy as np
 
-    from .._kernels.clusters.events import largest_spells, timeline
+    from .._kernels.clusters.events import largest_spells, on_whole_axis, timeline
 
     settings = options.settings(thresholds, options.n_events)
-    counts = partial(timeline, options=settings, n_steps=panel.n_time)
+    counting = Stage(
+        partial(timeline, options=settings),
+        ("timeline_extreme", "timeline_present"),
+        combine=partial(on_whole_axis, n_steps=panel.n_time),
+        is_timed=True,
+    )
     return Step(
         partial(largest_spells, options=settings),
         coords={"event": np.arange(options.n_events), "timeline": panel.axis.wall_times},
@@ -173,7 +178,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
         },
         inputs=_steps(panel),
         workspace=30_000_000,
-        later=(Stage(counts, ("timeline_extreme", "timeline_present"), combine=dict),),
+        later=(counting,),
     )
 
 

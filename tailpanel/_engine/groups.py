@@ -1,17 +1,17 @@
 """Groups of times: what `by` means. They may cross and overlap."""
 
-import itertools
 import math
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import reduce
-from typing import Any
+from functools import partial, reduce
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from .._base.errors import ArgumentError, listing
+from .._base.on_demand import OnDemand
 from .._base.periods import Windows
 from .._base.text import stamp_text
 from .._base.types import Array, Shape
@@ -20,10 +20,13 @@ from .._time.axis import TimeAxis
 SEASONS = ("DJF", "MAM", "JJA", "SON")
 CALENDAR_GROUPS = ("season", "month", "year", "hour")
 _MOST_GROUPS = 100_000
+_MOST_HELD = 500_000  # steps in all groups. Those that overlap more are made on demand
+_T = TypeVar("_T")
 _SHORT_STRETCH = 20  # steps
 _YEAR = 12 * 31  # with months of equal length, a year later is the same date in any calendar
 
-_Split = tuple[Any, Any, list[Array]]  # a name, the labels, and each label's positions
+_Positions = Sequence[Array | range]  # for each label
+_Split = tuple[Any, Any, _Positions]  # with a name and the labels
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class Groups:
     """`members` are positions on the sorted axis, for each cell of `coords` in turn."""
 
     coords: dict[str, xr.Variable] = field(default_factory=dict)
-    members: list[Array] = field(default_factory=list)
+    members: Sequence[Array] = field(default_factory=list)
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -75,7 +78,26 @@ class Groups:
             splits.append(members)
         if len(splits) > 1 and (count := math.prod(map(len, splits))) > _MOST_GROUPS:
             raise ArgumentError(f"by gives {count:,} groups; the limit is {_MOST_GROUPS:,}.")
-        return cls(coords, [reduce(np.intersect1d, cell) for cell in itertools.product(*splits)])
+        members = OnDemand[Array](partial(_members_of_cell, splits), math.prod(map(len, splits)))
+        steps = math.prod(sum(map(len, own)) / max(1, axis.size) for own in splits) * axis.size
+        return cls(coords, list(members) if steps <= max(2 * axis.size, _MOST_HELD) else members)
+
+    def each(self, make: Callable[[Array], _T]) -> Sequence[_T]:
+        """What `make` gives for each group's positions; on demand, where those are."""
+        if isinstance(self.members, OnDemand):
+            return OnDemand(partial(_made_from, make, self.members), len(self.members))
+        return [*map(make, self.members)]
+
+
+def _members_of_cell(splits: list[_Positions], cell: int) -> Array:
+    labels = np.unravel_index(cell, [len(own) for own in splits])
+    parts = (own[int(label)] for own, label in zip(splits, labels, strict=True))
+    arrays = (np.arange(own.start, own.stop) if isinstance(own, range) else own for own in parts)
+    return np.asarray(reduce(np.intersect1d, arrays))
+
+
+def _made_from(make: Callable[[Array], _T], members: Sequence[Array], group: int) -> _T:
+    return make(members[group])
 
 
 def _split(by: Any, data: xr.DataArray, axis: TimeAxis) -> _Split:
@@ -116,6 +138,7 @@ def _periods(by: Mapping[Any, Any], axis: TimeAxis) -> list[Array]:
 
 
 def _windows(by: Windows, axis: TimeAxis) -> _Split:
+    axis.require_times("Windows")
     year, month, day, hour = (axis.calendar(part) for part in ("year", "month", "day", "hour"))
     dates = _YEAR * year + 31 * month + day + (hour + axis.calendar("minute") / 60) / 24
     dates, length = np.maximum.accumulate(dates), _YEAR * by.years  # a clock may be put back
@@ -130,5 +153,5 @@ def _windows(by: Windows, axis: TimeAxis) -> _Split:
     ends = dates[-1] - _YEAR * by.step * np.arange(count)[::-1]
     starts, stops = (dates.searchsorted(edge + 1e-6) for edge in (ends - length, ends))
     spans = {stop: start for start, stop in zip(starts[::-1], stops[::-1], strict=True)}
-    members = [np.arange(start, stop) for stop, start in sorted(spans.items()) if start < stop]
+    members = [range(start, stop) for stop, start in sorted(spans.items()) if start < stop]
     return "window", axis.wall_times[[own[-1] for own in members]], members

@@ -119,9 +119,8 @@ class Job:
         self._allowed_for = set(SUSPECT_FLAGS).intersection(*(a.allows_for for a, _ in chosen))
         self.workspace = 0
         self.terms_bytes: list[Callable[[int], float]] = []
-        members = panel.groups.members
-        clocks = [*map(panel.rule.clock, members)] or [panel.clock]
-        self.times = Times(clocks, members, panel.groups.shape)
+        clocks = panel.groups.each(panel.rule.clock) or [panel.clock]
+        self.times = Times(clocks, panel.groups.members, panel.groups.shape)
         self.attrs: dict[str, dict[str, Any]] = {}
         self._coords: dict[str, xr.Variable] = {}
         for analysis, options in chosen:
@@ -337,6 +336,12 @@ class Job:
 
     def dtype(self, name: str) -> np.dtype[Any]:
         return np.dtype(self.kept[name][1] if name in self.kept else self.variables[name].dtype)
+
+    @property
+    def total_bytes(self) -> int:
+        """Of the variables that belong to the whole panel."""
+        names = [name for call in self.calls for name in call.totals]
+        return sum(math.prod(self.core_shape(name)) * self.dtype(name).itemsize for name in names)
 
     @property
     def result_bytes(self) -> int:

@@ -10,6 +10,7 @@ from .._base.errors import listing
 from .._base.notices import notice
 from .._base.suspects import SUSPICIONS, Suspicion
 from .._base.types import Array
+from .._base.units import is_physical
 from .._kernels.core.batches import as_rows
 from .._kernels.series.suspicion import screen
 from .passes import Times
@@ -42,6 +43,8 @@ def alerts(suspect: xr.DataArray, spec: Spec | None = None) -> Iterator[Alert]:
     spec = spec or (Spec.parse(suspect.attrs[SPEC]) if SPEC in suspect.attrs else Spec())
     done = {*spec.data.transform.split(), *spec.by, *["season"] * ("month" in spec.by)}
     done |= set() if spec.side == "both" else {"side"}
+    may_be_prices = not (is_physical(spec.data.units) or spec.data.transform or "side" in done)
+    done |= set() if may_be_prices else {"log_returns"}
     flags = np.nan_to_num(suspect.values).astype(np.int64)
     named = [dim for dim in suspect.dims[:1] if suspect[dim].dtype.kind in "OUT"]
     for suspicion in SUSPICIONS.values():
@@ -74,9 +77,10 @@ class Screen(NamedTuple):
             return
         rows = as_rows(values)
         sample = rows[:: max(1, len(rows) // _SCREENED)]
-        groups = [sample[:, own] for own in self.times.members] or [sample]
 
         def flags_of(side: str) -> Array:
+            members = self.times.members
+            groups = (sample[:, own] for own in members) if members else [sample]
             each = zip(groups, self.times.clocks, strict=True)
             return np.stack([screen(own, clock, side) for own, clock in each])
 

@@ -4,7 +4,7 @@ Nothing here holds a panel's values or labels, so it ships cheaply.
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
@@ -28,8 +28,8 @@ class Source(NamedTuple):
 
 
 class Times(NamedTuple):
-    clocks: list[Clock]  # for each group, or for the whole axis
-    members: list[Array]  # empty without groups
+    clocks: Sequence[Clock]  # for each group, or for the whole axis
+    members: Sequence[Array]  # empty without groups
     shape: Shape
 
 
@@ -75,7 +75,7 @@ class Call:
         """Under the call's name, what each group gave; and its variables under theirs."""
         if self.stage.combine is None:
             return {}
-        own: list[Arrays] = [{} for _ in self.times.clocks]
+        own: list[Arrays] = [{} for _ in range(len(self.times.clocks))]
         for key, term in terms.items():
             name, group, key = key.split(".", 2)
             if name == self.name:

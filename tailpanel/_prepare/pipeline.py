@@ -133,7 +133,7 @@ def _seasons(panel: Panel, by: By) -> seasons.Seasons:
         share, knots = np.modf(phase * _SEASONAL_KNOTS)
         before = knots.astype(np.int64)
         return seasons.Seasons(windows, offsets, before, (before + 1) % _SEASONAL_KNOTS, share)
-    windows = Groups.of("month" if by is None else by, panel.data, panel.axis, ()).members
+    windows = [*Groups.of("month" if by is None else by, panel.data, panel.axis, ()).members]
     if sum(map(len, windows)) > len(np.unique(np.concatenate(windows))):
         raise ArgumentError("A time has one anomaly, so the groups in by must not overlap.")
     windows = [positions for positions in windows if len(positions)]

@@ -23,6 +23,7 @@ _TILE_BYTES = 128e6
 _BLOCK_BYTES = (32e6, 256e6)
 _FEW_BLOCKS = 500  # every tile reads from every block, so a large source gets larger blocks
 _DECODING_COPIES = 3  # compressed, decoded and unpacked
+_TOTAL_COPIES = 3  # of the whole panel's results: by group, stacked and encoded
 _LOAD_BYTES = 200e6
 _BATCH_BYTES = 32  # for each value in a batch of the kernels
 _TABLE_BLOCK_BYTES = 120e6  # while one block of a table is parsed
@@ -120,6 +121,7 @@ class Planner:
             n_blocks = math.prod(len(cuts) - 1 for cuts in block_cuts(self._source, block))
             scratch = n_blocks * self._block_bytes(block)
         self._require(task, room)
+        self._require(totals := _TOTAL_COPIES * self._job.total_bytes, room, are_totals=True)
         scratch += n_tiles * int(sum(size(math.prod(tile)) for size in self._job.terms_bytes))
         busiest += _BATCH_BYTES * min(math.prod(piece) * panel.n_time, BATCH_VALUES)
         threads = max(1, min(resources.threads, int(room // busiest)))
@@ -135,16 +137,17 @@ class Planner:
             threads=threads,
             processes=resources.processes,
             budget=resources.budget,
-            memory=PROCESS_BYTES + held + threads * (busiest + gathered),
+            memory=PROCESS_BYTES + held + max(threads * (busiest + gathered), totals),
             scratch=scratch,
-            output=panel.n_series * self._job.result_bytes,
+            output=panel.n_series * self._job.result_bytes + self._job.total_bytes,
         )
 
-    def _require(self, task: float, room: float) -> None:
+    def _require(self, task: float, room: float, *, are_totals: bool = False) -> None:
         if task <= room:
             return
         needed = Resources.budget_for(task * self._resources.for_data / room)
         what = "One series" if self._decoding < task / 2 else "Reading one chunk of the input"
+        what = "Holding the results of the whole panel, in every group," if are_totals else what
         raise ArgumentError(
             f"{what} needs a budget of {size_text(1.01 * needed)}, but the budget is "
             f"{size_text(self._resources.budget)}. Raise {option('memory')}"

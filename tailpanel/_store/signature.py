@@ -4,6 +4,7 @@ import hashlib
 import json
 import re
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -36,8 +37,8 @@ def input_attrs(source: Source, job: Job, client: Any) -> dict[str, str]:
     selections = [c.values for k, c in job.frame.coords.items() if not c.dims and k not in own]
     attrs[_SAMPLE] = " ".join([_digest(*selections)[:8], *source.samples(client)])
     if (groups := job.panel.groups).dims:
-        attrs["tailpanel_by"] = _digest(
-            *(job.frame[d].values for d in groups.dims), *groups.members
+        attrs["tailpanel_by"] = _digest_of(
+            chain((job.frame[d].values for d in groups.dims), groups.members)
         )
     attrs |= argument_digests(job)
     return attrs | ({"source": job.specs[0].source} if source.files else {})
@@ -56,6 +57,10 @@ def _some_of(variable: xr.Variable) -> xr.Variable:
 
 
 def _digest(*parts: str | Array) -> str:
+    return _digest_of(parts)
+
+
+def _digest_of(parts: Iterable[str | Array]) -> str:
     digest = hashlib.sha256()
     for part in map(np.asarray, parts):
         as_text = part.dtype.kind in "OUT"

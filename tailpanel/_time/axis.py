@@ -12,7 +12,7 @@ from .._base.errors import ArgumentError
 from .._base.text import stamp_text
 from .._base.types import Array
 from .clock import Stamps, as_dates, time_order
-from .dimension import time_labels
+from .dimension import is_numbered, time_labels
 
 
 class TimeAxis:
@@ -46,8 +46,13 @@ class TimeAxis:
     def _dates(self) -> pd.Index:
         return as_dates(self.times) if self.stamps.has_weekdays else xr.CFTimeIndex(self.times)
 
+    def require_times(self, what: str) -> None:
+        if not self.size:
+            raise ArgumentError(f"{what} cannot be placed: the record has no times at all.")
+
     def between(self, what: str, span: slice) -> Array:
         """Positions. Both ends count, and a number on an axis of dates is a year."""
+        self.require_times(what)
         index, ends = self.times, [span.start, span.stop]
         try:
             if self.stamps.year:
@@ -66,13 +71,18 @@ class TimeAxis:
             )
         return np.asarray(found)
 
+    def _is_positional(self, own: pd.Index) -> bool:
+        """A slice of a plain list keeps its row numbers, which are no times."""
+        is_slice = isinstance(own, pd.RangeIndex) and own.name is None
+        return is_numbered(own) or (is_slice and not self.times.isin(own).any())
+
     def aligned(self, name: str, given: Any) -> Array:
         """Labels over time, sorted. They are matched by their times, if they have any."""
         if isinstance(given, xr.DataArray) and given.ndim == 1 and given.dims[0] in given.indexes:
             given = given.to_series()
         if isinstance(given, pd.Series) and self.labels is not None:
             own = given.index
-            if not own.equals(self.labels) and not isinstance(own, pd.RangeIndex):
+            if not own.equals(self.labels) and not self._is_positional(own):
                 if not own.is_unique or not self.labels.isin(own).any():
                     raise ArgumentError(
                         f"The labels in {name} are not indexed by the times of the data."

@@ -76,3 +76,8 @@ def _holds_dates(coordinate: xr.DataArray) -> bool:
         and coordinate.size > 0
         and hasattr(coordinate.values[0], "year")
     )
+
+
+def is_numbered(index: pd.Index) -> bool:
+    """Whether an index only counts rows. Its type can't tell: years may be a RangeIndex too."""
+    return index.name is None and bool(index.equals(pd.RangeIndex(len(index))))

@@ -138,17 +138,21 @@ def largest_spells(
 
 
 def timeline(
-    data: Array,
-    clock: Clock,
-    options: EventOptions,
-    n_steps: int,
-    steps: Array,
-    level: Array | None = None,
+    data: Array, clock: Clock, options: EventOptions, steps: Array, level: Array | None = None
 ) -> dict[str, Array]:
-    steps = np.ravel(steps)
-    extreme = np.zeros((len(options.thresholds), n_steps), np.int32)
+    """At each of these times, how many series are extreme, and how many have a value."""
+    extreme = np.zeros((len(options.thresholds), steps.size), np.int32)
     for _, threshold, batch, rows, places in _extremes(data, clock, options, level):
-        extreme[threshold, steps] += np.bincount(batch.times[rows, places], minlength=len(steps))
-    present = np.zeros(n_steps, np.int32)
-    present[steps] = np.isfinite(data).sum(axis=tuple(range(data.ndim - 1)))
+        extreme[threshold] += np.bincount(batch.times[rows, places], minlength=steps.size)
+    present = np.isfinite(data).sum(axis=tuple(range(data.ndim - 1)), dtype=np.int32)
     return {"timeline_extreme": extreme, "timeline_present": present}
+
+
+def on_whole_axis(
+    counts: dict[str, Array], _: Clock, steps: Array, n_steps: int
+) -> dict[str, Array]:
+    """A group's counts, with zeros at the times of other groups."""
+    spread = {name: np.zeros((*own.shape[:-1], n_steps), np.int32) for name, own in counts.items()}
+    for name, own in counts.items():
+        spread[name][..., steps] = own
+    return spread
