@@ -53,8 +53,10 @@ SUSPICIONS = {
     "missing_code": Suspicion(
         8,
         "a missing code",
-        "a far-out value repeats like a code for missing data",
-        {"": f"Look at the largest values, and list the code in {option('missing')}."},
+        "one value repeats like a code for missing data",
+        {
+            "": f"Find it at an extreme or in a flat stretch, and list it in {option('missing')}."
+        },
     ),
     "spike": Suspicion(
         16,

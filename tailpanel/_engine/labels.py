@@ -9,6 +9,7 @@ import xarray as xr
 
 from .._base.errors import ArgumentError, listing
 from .._base.types import Array
+from .._time.dimension import is_numbered
 from .panel import Panel, places_in
 
 Dims = tuple[Hashable, ...]
@@ -102,7 +103,6 @@ def by_series_name(panel: Panel, given: Any, is_level: bool) -> Any:
     own, names = pd.Series(given), panel.data.indexes.get(panel.dims[0])
     if names is None or isinstance(own.index, pd.DatetimeIndex) or not names.isin(own.index).any():
         return given
-    is_numbered = own.index.equals(pd.RangeIndex(len(own)))
-    if is_numbered and not (is_level and len(own) == len(names)):
+    if is_numbered(own.index) and not (is_level and len(own) == len(names)):
         return given
     return xr.DataArray(own.to_numpy(float), {panel.dims[0]: own.index.to_numpy()})

@@ -11,6 +11,7 @@ import xarray as xr
 from .._base.errors import ArgumentError, InputError, listing
 from .._base.notices import notice
 from .._files.locations import Location, file_errors
+from .._time.dimension import is_numbered
 from .files import find_files, unpack
 from .formats import HEAD_BYTES, format_of
 from .options import ReadOptions
@@ -24,7 +25,7 @@ def with_labels(
     if isinstance(labels, str | os.PathLike):
         source, table = str(Location.of(labels)), read_cells(find_files(labels, storage_options)[0])
     elif isinstance(labels, pd.DataFrame | pd.Series):
-        source, table = "labels", labels.reset_index(drop=isinstance(labels.index, pd.RangeIndex))
+        source, table = "labels", labels.reset_index(drop=is_numbered(labels.index))
     else:
         raise ArgumentError(f"labels must be a file or a pandas table, not {labels!r}.")
     table = as_text(pd.DataFrame(table))

@@ -120,6 +120,8 @@ def lookup(names: Sequence[str], wanted: object) -> int | None:
         ]
         if len(matches) == 1:
             return matches[0]
+    if spoken := re.fullmatch(r"column (\d+)", str(wanted)):  # an unnamed one's label counts from 0
+        return next((i for i, name in enumerate(names) if name == str(int(spoken[1]) - 1)), None)
     # River gauges put a number of their own before the code of what they measure.
     coded = [i for i, name in enumerate(names) if f"_{wanted}_" in f"_{name}_"]
     return coded[0] if len(coded) == 1 and str(wanted)[:1].isdigit() else None

@@ -90,7 +90,9 @@ def estimate(
         data_levels[rows], n_extremes[rows] = batch.data_levels, batch.counts
         n_obs[rows], had_infinite[rows], n_gaps[rows] = batch.sizes, batch.had_infinite, batch.gaps
         if tail is not None:
-            suspect[rows] = suspect_flags(response, tail, theirs, clock, thresholds.side)
+            suspect[rows] = suspect_flags(
+                as_rows(data)[rows], response, tail, theirs, clock, thresholds.side
+            )
         # Last, which on a first run leaves `head_start` the most time.
         samples = (sample, their_sample)
         n_pairs[rows] = fill_curves(

@@ -47,7 +47,7 @@ def screen(data: Array, clock: Clock, side: str) -> Array:
     for rows, batch in batches(data, clock, Thresholds(np.array([1 - _TAIL]), side=side)):
         tail = screened_tail(batch)
         extremes = find_extremes(batch, counts=tail.counts, ranked=False)
-        flags[rows] = suspect_flags(batch, tail, extremes, clock, side)
+        flags[rows] = suspect_flags(as_rows(data)[rows], batch, tail, extremes, clock, side)
     return flags
 
 
@@ -60,8 +60,10 @@ def screened_tail(batch: Batch) -> Tail:
     return Tail(levels[:, 0], counts[:, 0] * (n >= 20))
 
 
-def suspect_flags(batch: Batch, tail: Tail, extremes: Extremes, clock: Clock, side: str) -> Array:
-    """`extremes` must include those of `tail`."""
+def suspect_flags(
+    given: Array, batch: Batch, tail: Tail, extremes: Extremes, clock: Clock, side: str
+) -> Array:
+    """`given` are the batch's rows as they came, and `extremes` must include those of `tail`."""
     n, rows, starts = batch.sizes, len(batch.sizes), clock.month_starts
     if not tail.counts.any():
         return np.zeros(rows, np.uint16)
@@ -83,7 +85,7 @@ def suspect_flags(batch: Batch, tail: Tail, extremes: Extremes, clock: Clock, si
         raised = {
             "trend": drifts.any(axis=1),
             "levels": _is_level(sample, n, side) & (tail.counts > 0),
-            "missing_code": _has_code(outermost, tail.levels, ordinary),
+            "missing_code": _has_code(outermost, tail.levels, ordinary) | _is_stuck(given, clock),
         }
         bulk, top = (batch.ordered[np.arange(rows), at.clip(0)] for at in (3 * n // 4, n - 10))
         raised["rounding_noise"] = (bulk > 1e-100) & (bulk < 1e-6 * top) & ~raised["missing_code"]
@@ -215,6 +217,22 @@ def _has_code(outermost: Array, level: Array, ordinary: Array) -> Array:
     far = ~one_event & (reach > 0) & (gap > np.where(repeats > 2, 1.5, 5) * reach)
     is_nines = (np.abs(size[..., None] / _NINES - 1) < 1e-6).any(axis=-1)
     return np.asarray((far | (is_nines & (repeats > 2) & (gap > 0.05 * reach))).any(axis=1))
+
+
+def _is_stuck(given: Array, clock: Clock) -> Array:
+    """Whether one value fills most of a year, in a series that otherwise moves. Zero may."""
+    years = clock.calendar.elapsed[-1] - clock.calendar.elapsed[0]
+    stride = max(4, int(given.shape[1] / years / 3)) if years > 0 else 120
+    values, following = given[:, :-1:stride], given[:, 1::stride]
+    counts = np.isfinite(values + following) & (values != 0)
+    is_still = counts & (values == following)
+    stays = is_still[:, :-1] & (values[:, :-1] == values[:, 1:])
+    found = np.zeros(len(given), bool)
+    for i, k in np.argwhere(stays[:, :-1] & stays[:, 1:]):
+        if not found[i] and (given[i, k * stride : (k + 2) * stride] == values[i, k]).all():
+            others = counts[i] & (values[i] != values[i, k])
+            found[i] = is_still[i, others].sum() < 0.2 * others.sum()
+    return found
 
 
 def _offset(in_blocks: Array, k: Array, n: Array) -> tuple[Array, Array]:

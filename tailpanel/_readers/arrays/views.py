@@ -67,7 +67,7 @@ def steps_view(frame: xr.DataArray) -> tuple[xr.DataArray, View] | None:
         return None
     valid = valid.transpose(..., "step")
     times, time = valid.values.ravel(), valid.dims[0]
-    if not (np.diff(times) > np.timedelta64(0)).all():
+    if not (np.diff(times) > np.timedelta64(0, "s")).all():
         return None
     notice(
         f"The forecasts' steps were laid end to end by valid_time. To keep step as a dimension, "

@@ -12,7 +12,7 @@ import pyarrow.parquet
 
 from ..._files.locations import Location, file_errors
 from ..options import ReadOptions
-from ..tables.binary import arrow_table, column_order, pandas_types, plain_column
+from ..tables.binary import arrow_table, column_order, pandas_types, plain_column, with_range_index
 from ..tables.description import Description
 from ..tables.opening import with_partitions
 from .blocks import Block, Described, describe_sample, require_numbers
@@ -35,18 +35,20 @@ class ParquetFile:
         with _open(location) as file:
             rows, columns = _sample(file)
             sample = pa.table(columns, schema=file.schema_arrow)
-        table = replace(arrow_table(str(location), sample), lines=rows + 1)
+        table = replace(arrow_table(str(location), sample, rows), lines=rows + 1)
         return cls(location, options, describe_sample(location, table, options, among_others))
 
     def blocks(self) -> Iterator[Block]:
         with _open(self.location) as file:
-            schema = file.schema_arrow
+            schema = with_range_index(file.schema_arrow.empty_table(), np.arange(0)).schema
             names, order, types = schema.names, column_order(schema)[1], pandas_types(schema)
+            stored = set(file.schema_arrow.names)
             for how in _by_columns(self.summary[1]):
                 places = [i for i in _used(how) if i < len(order)]  # else a folder's name
                 used = {i: names[order[i]] for i in places}
                 first = 1
-                for batch in _batches(file, [*used.values()]):
+                for batch in _batches(file, [n for n in used.values() if n in stored]):
+                    batch = with_range_index(batch, first - 1 + np.arange(len(batch)))
                     yield partial(self._read, batch, used, types, len(order), first, how)
                     first += len(batch)
 

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import io
+import json
 import re
 import zipfile
 from typing import Any
@@ -51,7 +52,9 @@ def sheet_grid(source: str, content: bytes, options: ReadOptions) -> Grid:
         for i in range(width)
     ]
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if _UNSAVED.search(archive.read(filled[0]._worksheet_path)):
+        parts = [name for name in archive.namelist() if re.search(r"worksheets/[^/]+xml$", name)]
+        own = getattr(filled[0], "_worksheet_path", None)  # no public name says which part it is
+        if any(_UNSAVED.search(archive.read(part)) for part in ([own] if own else parts)):
             notice(
                 f"{source} has formulas without stored results, which were read as missing. Open "
                 "it in a spreadsheet program and save it."
@@ -95,7 +98,8 @@ def _stata_frame(content: bytes) -> pd.DataFrame:
     """Labels stand for names only where each value has one of its own."""
     with pd.read_stata(io.BytesIO(content), iterator=True, convert_categoricals=False) as reader:
         frame, labels = reader.read(), reader.value_labels()
-        for name, own in zip(frame, reader._lbllist, strict=True):
+        # Which labels a column uses is private. They are usually named after it.
+        for name, own in zip(frame, getattr(reader, "_lbllist", frame.columns), strict=True):
             texts = labels.get(own, {})
             if frame[name].dropna().isin(texts).all() and 0 < len(texts) == len({*texts.values()}):
                 frame[name] = frame[name].map(texts)
@@ -136,9 +140,10 @@ def object_table(table: Any, source: str = "table") -> Table:
         raise InputError(f"The table cannot be read: {str(error).splitlines()[0]}") from None
 
 
-def arrow_table(source: str, table: Any) -> Table:
+def arrow_table(source: str, table: Any, rows: Any = None) -> Table:
     if len(table) == 0:
         raise InputError(f"{source} is empty: it has no rows.")
+    table = with_range_index(table, np.arange(len(table)) if rows is None else rows)
     metadata, (index, order) = table.schema.pandas_metadata or {}, column_order(table.schema)
     names, types = table.column_names, pandas_types(table.schema)
     columns = [plain_column(table.column(i), types.get(names[i], "")) for i in order]
@@ -153,6 +158,18 @@ def arrow_table(source: str, table: Any) -> Table:
     ]
     other = levels[-1] if len(levels) > 1 else None
     return Table(source, levels[0], columns, lines, other_names=other)
+
+
+def with_range_index(table: Any, rows: Any) -> Any:
+    """pandas keeps an index of evenly spaced integers, such as years, in the metadata alone."""
+    metadata = table.schema.pandas_metadata or {}
+    own = next((c for c in metadata.get("index_columns", ()) if isinstance(c, dict)), None)
+    if own is None or (own["name"], own["start"], own["step"]) == (None, 0, 1):
+        return table
+    name = "__index" if own["name"] in (None, *table.schema.names) else str(own["name"])
+    stated = {"pandas": json.dumps(metadata | {"index_columns": [name]})}
+    labels = pa.array(own["start"] + own["step"] * rows)
+    return table.append_column(name, labels).replace_schema_metadata(stated)
 
 
 def pandas_types(schema: Any) -> dict[str, str]:

@@ -22,7 +22,7 @@ def from_parts(year: Array, month: Array, day: Array) -> Array:
     months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("M8[M]")
     days = months.astype("M8[D]") + np.where(valid, day - 1, 0).astype(np.int64)
     valid &= days.astype("M8[M]") == months
-    return np.where(valid, days.astype("M8[us]"), np.datetime64("NaT"))
+    return np.where(valid, days.astype("M8[us]"), np.datetime64("NaT", "us"))
 
 
 def with_centuries(times: Array) -> Array:

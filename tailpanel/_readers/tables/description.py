@@ -19,6 +19,7 @@ class When:
     zoned: bool = False  # whether the stamps are instants, rather than a wall clock's times
     epoch_unit: str = "nanoseconds"  # for counts so near 1970 that their size does not tell
     clock_scale: int = 1  # brings a time of day to HHMMSS
+    slots: tuple[int, int] | None = None  # if it numbers a day's slots: the first, and how many
     by_row: bool = True  # whether a row's time follows from that row alone
     spent: frozenset[int] = frozenset()  # all columns that say when rather than what
 
@@ -55,7 +56,7 @@ class Description:
         """In words, each under the name of the option that overrules it."""
 
         def named(columns: Sequence[int]) -> str:
-            return listing((table.names[i] or f"column {i + 1}" for i in columns), 6)
+            return listing(map(table.spoken, columns), 6)
 
         when = self.when
         order = {True: "day first", False: "month first", None: _SPELLINGS.get(when.spelling, "")}

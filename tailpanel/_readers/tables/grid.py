@@ -157,6 +157,10 @@ class Table:
         """The names, and for a column without one its position from 0."""
         return [name or str(index) for index, name in enumerate(self.names)]
 
+    def spoken(self, index: int) -> str:
+        """For messages, which count from 1. Options take this spelling too."""
+        return self.names[index] or f"column {index + 1}"
+
     def kind(self, index: int) -> Kind:
         """What most of a column's cells are."""
         if index not in self._kinds:

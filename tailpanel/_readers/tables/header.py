@@ -62,7 +62,7 @@ def find_header(
         name: unit.strip("([])")
         for row in below
         for name, unit in zip(names, row, strict=True)
-        if kind_of(unit) is not Kind.NUMBER
+        if not re.fullmatch(r"\d+[a-z]", unit) and kind_of(unit) is not Kind.NUMBER  # 8s is a width
     }
     return names, other and _fill_right(other, values), units
 

@@ -90,4 +90,4 @@ def _may_name(view: View, column: int, repeated: bool) -> bool:
         return few and not _are_fractions(texts)
     if name == "series" and view.close(view.rest) is not None:  # India's classes of shares
         return not all(len(text) == 2 for text in texts)
-    return texts != [""] and (name != "currency" or len(texts) > 1)
+    return texts != [""] and (name != "currency" or len({*texts} - {""}) > 1)

@@ -84,6 +84,11 @@ def decimal_marks(table: Table, columns: Sequence[int]) -> set[str]:
     return {mark for mark, other in _OTHER_MARK.items() if (fits[mark] & ~fits[other]).any()}
 
 
+def are_truths(cells: Any) -> bool:
+    texts = {text.strip().lower() for text in cells.drop_null().unique()[:20].to_pylist()}
+    return texts - {*MISSING_WORDS} in ({"true"}, {"false"}, {"true", "false"})
+
+
 def _as_they_stand(cells: Any) -> Array | None:
     try:
         cells.slice(0, 20).cast(pa.float64(), safe=False)  # a failure is slow, so fail on little
@@ -104,6 +109,8 @@ def _tidy(table: Table, column: int, blanks: set[str]) -> tuple[Any, Array | flo
     cells = pc.if_else(pc.is_in(cells, pa.array(list(blanks))), None, cells)
     if not pc.any(pc.match_substring_regex(cells, r"[^-\d.,]|.-")).as_py():
         return cells, 1.0
+    if are_truths(cells):
+        return pc.equal(cells, "true").cast(pa.int8()).cast(pa.string()), 1.0
     cells = _without_markers(table, cells)
     for pattern, replacement in (
         ("[−–]", "-"),

@@ -63,6 +63,8 @@ def read(table: Table, how: Description, options: ReadOptions) -> list[Records]:
         _drop_signs(records)
     if how.labels:
         records.offsets, records.assets = _names(table, how.labels)
+        if "" in records.assets:
+            return _without_nameless(table, records, how, options)
         records.after_file = False
         records.coords = {
             name: _last_of_each(table, column, name, records, options)
@@ -110,11 +112,18 @@ def _names(table: Table, labels: tuple[int, ...]) -> tuple[Array, list[str]]:
         names = [
             f"{names[pair // len(texts)]} {texts[pair % len(texts)]}".strip() for pair in pairs
         ]
-    if "" in names:
-        raise table.error(
-            int(np.argmax(codes == names.index(""))), labels[0], "the name is missing."
-        )
     return codes, names
+
+
+def _without_nameless(
+    table: Table, records: Records, how: Description, options: ReadOptions
+) -> list[Records]:
+    """A row without a name is left out, if it has no value to lose."""
+    is_nameless = np.asarray(records.offsets == records.assets.index(""))
+    if (lost := is_nameless & ~np.isnan(records.values).all(axis=0)).any():
+        advice = f"Fill it in, or name another column with {option('asset')}."
+        raise table.error(int(lost.argmax()), how.labels[0], f"the name is missing. {advice}")
+    return [] if is_nameless.all() else read(table.rows(np.flatnonzero(~is_nameless)), how, options)
 
 
 def _last_of_each(

@@ -25,11 +25,17 @@ def repeated_blocks(grid: Grid) -> list[Grid]:
     return [grid.between(*span) for span in spans] if len(starts) > 1 and spans else [grid]
 
 
+def _n_clocks(table: Table, column: int) -> int:
+    """Beside dates, a column with many times of day says when each day's peak came."""
+    return len({str(cell).partition(":")[2] for cell in table.columns[column][:200].to_pylist()})
+
+
 def side_by_side(table: Table) -> list[Table]:
     """Split a table in which each asset, or group of assets, has a column of dates of its own."""
     stems = [re.sub(r"\d+$", "", key(name)) for name in table.names]
     named = [i for i, stem in enumerate(stems) if not stem or stem.startswith(words.DATES)]
     starts = [i for i in named[:2000] if table.kind(i) is Kind.DATE]
+    starts = [i for i in starts if _n_clocks(table, i) <= 5 + 3 * _n_clocks(table, starts[0])]
     spans = list(pairwise([*starts, len(stems)]))
     has_values = all(
         stop > start + 1 and table.kind(start + 1) is Kind.NUMBER for start, stop in spans

@@ -12,11 +12,12 @@ from .. import vocabulary as words
 from ..options import ReadOptions
 from ..vocabulary import find, key
 from . import calendar
+from .clocks import with_time_of_day
 from .date_parts import RANGES, parts_by_values
 from .dates import by_format, read_dates
 from .description import When
 from .grid import Kind, Table
-from .times import column_numbers, month_number, read_times
+from .times import column_numbers, month_number
 
 _DIGIT_ORDERS = {8: ("%d%m%Y", "%m%d%Y"), 6: ("%y%m%d", "%d%m%y", "%m%d%y")}
 _PART_NAMES = (
@@ -61,7 +62,7 @@ def sniff_times(table: Table, options: ReadOptions) -> When:
         return when
     spent = {*dated, *parts.values(), *when.columns.values(), *_counters(table, options)}
     if when.spelling != "numbers" and not {"clock", "hour"} & set(when.columns):
-        when = _with_time_of_day(table, when, [i for i in edge if i not in spent], options)
+        when = with_time_of_day(table, when, [i for i in edge if i not in spent], options)
     return replace(when, spent=frozenset({*spent, *when.columns.values()}))
 
 
@@ -90,7 +91,7 @@ def _of_columns(table: Table, columns: list[int], options: ReadOptions) -> When:
         order = dict(zip((part for part in RANGES if part != "day of year"), plain, strict=False))
         when = When("parts", tuple((parts if len(parts) == len(plain) else order).items()))
     left = [i for i in columns if i not in when.columns.values()]
-    when = _with_time_of_day(table, when, left, options, named=True) if left else when
+    when = with_time_of_day(table, when, left, options, named=True) if left else when
     if unused := [table.labels[i] for i in columns if i not in when.columns.values()]:
         raise InputError(
             f"{table.source}: {unused[0]!r} is no part of a date. Check {option('time')}."
@@ -218,33 +219,6 @@ def _digit_order(table: Table, column: int, options: ReadOptions) -> str | None:
             f"{option('date_format')} to one of: {', '.join(ranked)}."
         )
     return ranked[0] if ranked else None
-
-
-def _with_time_of_day(
-    table: Table, when: When, among: list[int], options: ReadOptions, named: bool = False
-) -> When:
-    """Add a column of hours, or of times written as 93500. HR and TIME are tickers too."""
-    column = among[0] if named else find(table.names, (*words.HOURS, *words.CLOCKS), among)
-    if column is None:
-        column = next((i for i in among if table.kind(i) is Kind.CLOCK), None)
-    if column is None or table.kind(column) not in (Kind.CLOCK, Kind.NUMBER):
-        return when
-    timed = replace(when, roles=(*when.roles, ("time of day", column)))
-    if table.kind(column) is Kind.CLOCK:
-        return timed
-    numbers = column_numbers(table, column, options)
-    finite = numbers[np.isfinite(numbers)]
-    unique_days = pd.Index(read_times(table, when, options)).is_unique
-    if (
-        len(finite) == 0
-        or np.any(finite % 1 > 0)
-        or (unique_days and np.ptp(finite) > 0 and not named)
-    ):
-        return when
-    scale = 10_000 if finite.max() <= 24 else 100 if finite.max() <= 2400 else 1
-    if finite.max() > 240_000 or np.any(finite * scale // 100 % 100 > 59):
-        return when
-    return replace(timed, clock_scale=scale)
 
 
 def _unnamed(table: Table, numeric: list[int], options: ReadOptions) -> When:

@@ -38,7 +38,7 @@ def _read(table: Table, when: When, options: ReadOptions) -> Array:
     else:
         times = _from_numbers(table, roles["date"], when, options)
     if "time of day" in roles:
-        seconds = _seconds(table, roles["time of day"], when.clock_scale, options)
+        seconds = _seconds(table, roles["time of day"], when, options)
         if np.isnan(seconds).any():
             raise not_dates(table, roles["time of day"], seconds)
         times = times + seconds.astype(np.int64).astype("m8[s]")
@@ -82,18 +82,23 @@ def _from_parts(table: Table, parts: dict[str, int], options: ReadOptions) -> Ar
         seconds += 86_400 * (values.get("day of year", values.get("day", ones)) - 1)
     known = np.abs(seconds) < 367 * 86_400
     times = np.where(
-        known, times + calendar.span(np.where(known, seconds, 0)), np.datetime64("NaT")
+        known, times + calendar.span(np.where(known, seconds, 0)), np.datetime64("NaT", "us")
     )
     if np.isnat(times).any():
         raise not_dates(table, parts.get("day", parts["year"]), times)
     return times
 
 
-def _seconds(table: Table, column: int, scale: int, options: ReadOptions) -> Array:
+def _seconds(table: Table, column: int, when: When, options: ReadOptions) -> Array:
     if table.kind(column) is Kind.CLOCK:
         clocks = pd.to_datetime(table.columns[column].to_pandas(), format="mixed", errors="coerce")
         return np.asarray((clocks - clocks.dt.normalize()).dt.total_seconds())
-    full = column_numbers(table, column, options) * scale
+    full = column_numbers(table, column, options) * when.clock_scale
+    if when.slots:  # the extra slots of the day when clocks go back are fitted into its last
+        passed, count = full - when.slots[0], when.slots[1]
+        return np.asarray(
+            np.minimum(passed, count - 1 + (passed - count + 1) / 20) * 86_400 / count
+        )
     return np.asarray(full // 1e4 * 3600 + full // 100 % 100 * 60 + full % 100)
 
 

@@ -17,6 +17,7 @@ from ..vocabulary import find, key
 from .bars import find_bars
 from .description import When
 from .grid import Kind, Table, is_text
+from .numbers import are_truths
 from .sniff_times import sniff_times
 from .times import read_times
 
@@ -70,6 +71,10 @@ class View:
             return True
         if not pa.types.is_string(cells.type):
             return False
+        if are_truths(cells):  # beside numbers, they are only flags
+            return all(self.table.kind(i) is not Kind.NUMBER for i in self.rest) or (
+                self.table.names[column] in (self.options.variable, *self.options.column_names)
+            )
         numbers = pc.match_substring_regex(cells, r"^\s*-?\d*[.,]?\d+\s*$").true_count
         return bool(numbers > 0.1 * (len(cells) - cells.null_count))
 
@@ -79,7 +84,7 @@ class View:
         if len(text) == len(among):
             raise self._no_numbers()
         if text:
-            names = listing((table.names[i] or f"column {i + 1}" for i in sorted(text)), 10)
+            names = listing(map(table.spoken, sorted(text)), 10)
             notice(f"{table.source}: left out what holds no numbers: {names}.")
         return [i for i in among if i not in text]
 
@@ -115,7 +120,7 @@ class View:
             return filled[0], False
         bars = find_bars(table, filled, self.times, self.options)
         if bars is None or bars.close is None:
-            raise self.several([names[i] for i in filled], bars is not None)
+            raise self.several([*map(table.spoken, filled)], bars is not None)
         return bars.close, True
 
     def field(self, fields: list[str]) -> str:

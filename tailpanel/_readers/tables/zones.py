@@ -57,7 +57,7 @@ def twice_in_a_day(series: Array, times: Array) -> bool:
     """Whether any series has two values too close for `on_one_calendar` to apply."""
     order = np.lexsort((times, series))
     steps = np.diff(times[order])[np.diff(series[order]) == 0]
-    return bool(((steps > np.timedelta64(0)) & (steps < _NEARLY_A_DAY)).any())
+    return bool(((steps > np.timedelta64(0, "s")) & (steps < _NEARLY_A_DAY)).any())
 
 
 def on_one_calendar(values: Array, times: Array) -> tuple[Array, Array]:

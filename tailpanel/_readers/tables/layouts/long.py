@@ -33,7 +33,7 @@ def describe(view: View, forced: bool) -> Description | None:
         where, is_price = (field, variable), view.is_price(variable)
     else:
         value, is_price = view.measurement(among)
-        variable = names[value] or (f"column {value + 1}" if is_price else "")
+        variable = table.spoken(value) if is_price else names[value]
     carried = position_columns(view, view.rest)
     if (ticker := find(names, ("ticker", "tic", "symbol"), among)) is not None:
         carried["ticker"] = ticker

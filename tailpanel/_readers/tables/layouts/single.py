@@ -32,7 +32,7 @@ def describe(view: View, forced: bool) -> Description | None:
         view.when,
         (column,),
         (table.labels[column],),
-        variable=names[column] or (f"column {column + 1}" if is_price else ""),
+        variable=table.spoken(column) if is_price else names[column],
         is_price=is_price,
         after_file=of_one or view.one_of_many,
     )

@@ -1,8 +1,12 @@
 """A column for each series. It applies where nothing else does."""
 
-from ...._base.errors import option
+import numpy as np
+import pandas as pd
+
+from ...._base.errors import InputError, option
 from ... import vocabulary as words
 from ..description import Description
+from ..numbers import read_numbers
 from ..view import View
 
 ORDER = 100
@@ -21,7 +25,29 @@ def describe(view: View, forced: bool) -> Description:
         tuple(columns),
         tuple(labels[i] for i in columns),
         after_file=alone and (view.one_of_many or unnamed),
-        remark="" if forced else _doubt(view, [table.names[i] for i in columns]),
+        remark=""
+        if forced
+        else _doubt(view, [table.names[i] for i in columns]) or _unlike(view, columns),
+    )
+
+
+def _unlike(view: View, columns: list[int]) -> str:
+    """Like series may differ in size, but not so much in how they vary for their size."""
+    if view.chosen or not 2 <= len(columns) <= 20 or len(view.table.lines) < 30:
+        return ""
+    try:
+        rows = view.table.rows(np.arange(min(2000, len(view.table.lines))))
+        values = pd.DataFrame(read_numbers(rows, columns, view.options).T)
+    except InputError:  # reading will say so
+        return ""
+    spread = values.quantile(0.75) - values.quantile(0.25)
+    relative = (spread / (spread + values.median().abs()))[spread > 0]
+    are_prices = (values.diff().abs().median() / spread).max() < 0.15
+    if are_prices or not relative.max() > 15 * relative.min():
+        return ""
+    return (
+        f"the columns were read as like series, but look like different measurements. Choose one "
+        f"with {option('variable')}, or set {option('layout')} to wide."
     )
 
 
