@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo docs test test-lowest lint
+.PHONY: demo docs test test-lowest test-newest lint
 
 demo: .venv/.base
 	@mkdir -p demo
@@ -19,6 +19,12 @@ test-lowest:
 	grep -oE '[A-Za-z0-9_-]+(\[[a-z,]+\])?>=[0-9.]+' pyproject.toml | sed -E 's/\[.*\]//; s/>=/==/' > .venv-lowest/pins.txt
 	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/pins.txt --editable '.[test]'
 	.venv-lowest/bin/pytest -n 2 --dist worksteal
+
+# The same tests with the newest releases. What they deprecate in our own code is an error.
+test-newest:
+	$(PYTHON) -m venv --clear .venv-newest
+	.venv-newest/bin/pip install --quiet --upgrade --editable '.[test]'
+	.venv-newest/bin/pytest -n 2 --dist worksteal --deprecations-are-errors
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

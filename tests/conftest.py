@@ -118,3 +118,14 @@ def page_of(tmp_path):
         return (tmp_path / "report.html").read_text("utf-8")
 
     return write
+
+
+def pytest_addoption(parser):
+    parser.addoption("--deprecations-are-errors", action="store_true")
+
+
+def pytest_configure(config):
+    """Only those that our own calls cause. A pattern of modules cannot be given with -W."""
+    if config.getoption("--deprecations-are-errors"):
+        for kind in ("DeprecationWarning", "PendingDeprecationWarning", "FutureWarning"):
+            config.addinivalue_line("filterwarnings", f"error::{kind}:tailpanel.*")

@@ -3,7 +3,6 @@
 import hashlib
 import logging
 import math
-import os
 import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
@@ -29,6 +28,7 @@ from .._readers.options import ReadOptions
 from .._readers.panel import is_table, lazy_array, open_panel, open_table
 from .._readers.streams.stream import Stream
 from .._time.dimension import time_labels
+from . import xarray_internals
 from .scheduling import compute, shipped
 
 _LOG = logging.getLogger("tailpanel")
@@ -150,7 +150,7 @@ def open_source(
     frame = as_data_array(source, dim).assign_attrs(
         {"units": reading.units} if reading.units else {}
     )
-    if frame.chunks is None and not getattr(frame.variable, "_in_memory", True):
+    if frame.chunks is None and not xarray_internals.is_loaded(frame):
         # Opened from a file without Dask: asking for the values would load them all.
         stored = frame.encoding.get("preferred_chunks", {})
         unit = tuple(stored.get(name, 1) for name in frame.dims)
@@ -188,17 +188,11 @@ def _graph_fingerprint(array: Any) -> str:
     sources = [
         v for name, layer in layers.items() if name.startswith("original-") for v in layer.values()
     ]
-    marks = sorted(Files([Location.of(path) for path in map(_local_file, sources) if path]).marks())
+    marks = sorted(
+        Files(
+            [Location.of(path) for path in map(xarray_internals.local_file, sources) if path]
+        ).marks()
+    )
     # Chunking a file that is already open gives another name each time.
     just_chunked = marks and array.name.startswith("xarray-")
     return repr((None if just_chunked else array.name, marks))
-
-
-def _local_file(wrapper: Any) -> str | None:
-    """Best effort: xarray does not promise how it wraps a file."""
-    wrapper = getattr(wrapper, "value", wrapper)
-    while hasattr(wrapper, "array"):
-        wrapper = wrapper.array
-    path = getattr(getattr(wrapper, "datastore", None), "_filename", None)
-    path = path or getattr(getattr(wrapper, "_array", None), "store_path", "")
-    return str(path) if os.path.exists(str(path).removeprefix("file://")) else None

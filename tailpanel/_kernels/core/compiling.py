@@ -22,20 +22,19 @@ from numba.types import unliteral
 
 from ..._base.terms import COMPILING_LOG
 from ..._files.locks import has_locks
-from . import head_start, interpreting
+from . import head_start, interpreting, numba_hooks
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _KERNELS = __name__.rsplit(".", 2)[0]
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_LEAN = {"_nrt": False, "no_rewrites": True}  # the rewrites serve expressions of whole arrays
+_LEAN = numba_hooks.lean_options()
 
 
 def helper(function: _F, **options: Any) -> _F:
     """Compile a function that only compiled code calls."""
     dispatcher = numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
     # Else each constant that is passed, such as a count that starts at 0, compiles it anew.
-    if template := getattr(dispatcher, "get_call_template", None):
-        dispatcher.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
+    numba_hooks.wrap(dispatcher, "type", lambda own, args, kws: own((*map(unliteral, args),), kws))
     return cast(_F, dispatcher)
 
 
@@ -57,9 +56,8 @@ def kernel(function: _F, **options: Any) -> _F:
         dispatcher = numba.njit(cache=True, **_OPTIONS, **options)(function)
     except RuntimeError:  # no cache folder is writable
         return cast(_F, numba.njit(**_OPTIONS, **options)(function))
-    # These lean on what numba keeps private, and on what NUMBA_DISABLE_JIT leaves out.
-    with suppress(AttributeError):
-        _save_if_possible(dispatcher)
+    if numba_hooks.are_offered(dispatcher):
+        numba_hooks.wrap(dispatcher, "save", _save_if_possible)
         _compile_in_turn(dispatcher)
         interpreting.allow(dispatcher)
         _start_ahead_if_absent(dispatcher)
@@ -71,23 +69,18 @@ def lean_kernel(function: _F) -> _F:
     return kernel(function, **_LEAN)
 
 
-def _save_if_possible(dispatcher: Any) -> None:
+def _save_if_possible(save: Callable[..., Any], *arguments: Any) -> None:
     """A cache folder that is full, or over its quota, only costs time."""
-    save = dispatcher._cache.save_overload
-
-    def save_or_skip(signature: Any, compiled: Any) -> None:
-        with suppress(OSError):
-            save(signature, compiled)
-
-    dispatcher._cache.save_overload = save_or_skip
+    with suppress(OSError):
+        save(*arguments)
 
 
 def _start_ahead_if_absent(dispatcher: Any) -> None:
     """Each subject has a cache folder of its own, and every analysis begins with the core's."""
-    load, folder = dispatcher._cache.load_overload, Path(dispatcher.stats.cache_path)
+    folder = Path(dispatcher.stats.cache_path)
     is_core = dispatcher.py_func.__module__.startswith(f"{_KERNELS}.core.")
 
-    def load_or_start(*arguments: Any) -> Any:
+    def load_or_start(load: Callable[..., Any], *arguments: Any) -> Any:
         if (compiled := load(*arguments)) is not None:
             return compiled
         _say_so()
@@ -97,7 +90,7 @@ def _start_ahead_if_absent(dispatcher: Any) -> None:
             head_start.start_once(module, folder / f"started-{digest}-{versions}")
         return None
 
-    dispatcher._cache.load_overload = load_or_start
+    numba_hooks.wrap(dispatcher, "load", load_or_start)
 
 
 @cache
@@ -107,10 +100,9 @@ def _say_so() -> None:
 
 def _compile_in_turn(dispatcher: Any) -> None:
     """Processes that save different signatures at once can mix up numba's cache index."""
-    compile_signature = dispatcher.compile
     lock_path = Path(dispatcher.stats.cache_path, f"{dispatcher.py_func.__name__}.lock")
 
-    def compile_locked(signature: Any) -> Any:
+    def compile_locked(compile_signature: Callable[..., Any], signature: Any) -> Any:
         with ExitStack() as stack:
             if gc.isenabled():  # it would take a tenth of the time
                 gc.disable()
@@ -120,7 +112,7 @@ def _compile_in_turn(dispatcher: Any) -> None:
                     stack.enter_context(FileLock(lock_path, timeout=120, is_singleton=True))
             return compile_signature(signature)
 
-    dispatcher.compile = compile_locked
+    numba_hooks.wrap(dispatcher, "compile", compile_locked)
 
 
 @cache

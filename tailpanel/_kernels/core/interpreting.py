@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from . import numba_hooks
+
 MOST_VALUES = 5_000
 _PATIENCE = 2.0  # seconds for each kernel; the largest take as long to compile
 _SPENT: ContextVar[dict[Any, float] | None] = ContextVar("spent", default=None)
@@ -32,13 +34,12 @@ def interpreted() -> Iterator[None]:
 
 
 def allow(dispatcher: Any) -> None:
-    """numba asks `_compile_for_args` what to call whenever it has no machine code for a call."""
-    compiled, load = dispatcher._compile_for_args, dispatcher._cache.load_overload
+    """Inside `interpreted`, a kernel without machine code runs as Python."""
 
     def is_patient() -> bool:
         return (spent := _SPENT.get()) is not None and spent.get(dispatcher, 0) < _PATIENCE
 
-    def load_or_refuse(*arguments: Any) -> Any:
+    def load_or_refuse(load: Callable[..., Any], *arguments: Any) -> Any:
         if (found := load(*arguments)) is None and is_patient():
             raise _NotCachedError
         return found
@@ -51,7 +52,7 @@ def allow(dispatcher: Any) -> None:
         spent[dispatcher] = spent.get(dispatcher, 0) + time.perf_counter() - start
         return result
 
-    def choose(*arguments: Any) -> Any:
+    def choose(compiled: Callable[..., Any], *arguments: Any) -> Any:
         if is_patient() and dispatcher in (_SPENT.get() or ()):
             return in_python
         try:
@@ -59,7 +60,8 @@ def allow(dispatcher: Any) -> None:
         except _NotCachedError:
             return in_python
 
-    dispatcher._compile_for_args, dispatcher._cache.load_overload = choose, load_or_refuse
+    numba_hooks.wrap(dispatcher, "choose", choose)
+    numba_hooks.wrap(dispatcher, "load", load_or_refuse)
 
 
 @cache
