@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, signal, stats
 from series import daily
 
 import tailpanel as tp
@@ -256,3 +256,83 @@ def test_the_commands_and_the_plot(returns, command, tmp_path):
     assert f"{expected.pooled_breach_rate.item():.2%}" in outcome.err
     marks = tp.plot.backtest(data.sel(asset="f"), risk.sel(asset="f")).lines[-1].get_ydata()
     assert len(marks) == expected.breaches.sel(asset="f") and (marks < 0).all()
+
+
+def at_99(data, **options):
+    return tp.value_at_risk(data, quantiles=0.99, **options)
+
+
+def common_volatility(seed, n_time=5000):
+    """The first four series have none of it."""
+    rng, level = np.random.default_rng(seed), np.zeros(n_time)
+    for t in range(1, n_time):
+        level[t] = 0.99 * level[t - 1] + 0.1 * rng.normal()
+    values = rng.normal(0, 0.01, (40, n_time))
+    values[4:] *= np.exp(level)
+    return daily(values)
+
+
+def test_a_crash_on_the_last_day_raises_the_risk():
+    values = MODEL.simulate(1000, size=40).values
+    values[:, -1] = -0.3
+    alone = daily(values).assign_coords(own=("asset", np.arange(40)))
+    assert at_99(alone, within=1, pool="own").value_at_risk.quantile(0.95) < -0.05
+
+
+def test_a_series_whose_record_refutes_the_panel_keeps_its_own_figures():
+    data = common_volatility(0)
+    rng = np.random.default_rng(0)
+    data[0] = np.where(rng.random(5000) < 0.03, -0.05, 0.0015) + rng.normal(0, 5e-4, 5000)
+    history = at_99(data, within=1, fit_until=data.indexes["time"][3000]).value_at_risk_history
+    np.testing.assert_allclose(history[0], -0.05, rtol=0.15)
+    np.testing.assert_allclose(history[1:4], -0.0233, rtol=0.2)
+    assert (history[4:].std("time") > 0.005).all()
+
+
+def test_a_forecast_leaves_steady_series_alone_among_stormy_ones():
+    found = tp.forecast(common_volatility(0), tail="lower", beyond=0.99, within=5)
+    np.testing.assert_allclose(found.forecast[:4], found.forecast_usual[:4])
+    assert (found.forecast_status[4:] == 0).all()
+
+
+@pytest.mark.parametrize(("drift", "rho"), [(-0.001, 0), (0, 0.2), (0.001, 0)])
+def test_a_drift_or_a_correlation_that_adds_to_the_risk_is_counted(drift, rho):
+    noise = np.random.default_rng(0).normal(0, 0.01 * np.sqrt(1 - rho**2), (9, 6000))
+    found = at_99(daily(signal.lfilter([1], [1, -rho], noise) + drift), within=10)
+    variance = 10 + 2 * sum((10 - lag) * rho**lag for lag in range(1, 10))
+    true = 10 * min(drift, 0) + stats.norm.ppf(0.01) * 0.01 * np.sqrt(variance)
+    assert found.value_at_risk.median() == pytest.approx(true, rel=0.05)
+
+
+@pytest.mark.parametrize("padding", [0, 2e-4])
+def test_a_padded_price_is_stale_in_both_but_a_dry_spell_is_not(padding):
+    values = MODEL.simulate(2000, size=2).values
+    values[0, -30:] = padding
+    for found in (at_99(daily(values)).risk_status, tp.forecast(daily(values)).forecast_status):
+        stale = found.flag_masks[found.flag_meanings.split().index("stale")]
+        assert [bool((own & stale).all()) for own in found.values] == [True, False]
+    assert not (tp.forecast(daily(values.clip(0))).forecast_status & 64).any()
+
+
+def test_a_backtest_names_inputs_that_cannot_be_meant(recwarn):
+    data = daily(MODEL.simulate(3000, size=3).values)
+    risk = at_99(data, within=1, fit_until=data.indexes["time"][1000])
+    early = risk.value_at_risk_history.squeeze(drop=True).transpose("time", ...).to_pandas()
+    recwarn.clear()
+    tp.backtest(data, early.shift(), shortfall=1.3 * early.shift(), against=-0.02)
+    assert not recwarn
+    for options, said in (
+        ({"level": early}, "seem to know the totals"),
+        ({"level": -0.02, "shortfall": 0.03}, "milder than its level"),
+        ({"level": -0.02, "against": 0.02}, "Most totals breach against"),
+    ):
+        with pytest.warns(tp.TailpanelWarning, match=said):
+            tp.backtest(data, **options)
+    other = tp.value_at_risk(data, quantiles=0.975, within=1, fit_until=data.indexes["time"][1000])
+    with pytest.raises(tp.ArgumentError, match=r"quantile 0\.975, and not 0\.99"):
+        tp.backtest(data, other, quantile=0.99)
+
+
+def test_a_fit_at_the_edge_gives_a_model_with_the_data_s_variance():
+    fit = {"omega": 1e-9, "a": 0.0, "b": 0.99999998, "volatility": np.full(9, 2.0)}
+    assert tp.models.Garch.from_fit(fit).simulate(5000).std() == pytest.approx(2, rel=0.05)

@@ -115,6 +115,7 @@ def test_years_kept_as_a_range_are_read_from_parquet(tmp_path, monkeypatch, stre
     if streamed:
         monkeypatch.setattr("tailpanel._readers.streams.opening.WHOLE_BYTES", 100)
         monkeypatch.setattr("tailpanel._readers.streams.parquet.BLOCK_CELLS", 100)
+        monkeypatch.setattr("tailpanel._readers.streams.text.BLOCK_BYTES", 100)
     cube = tp.run(file, tmp_path / "c.zarr", curves=False, analyses="events", threshold=0.9)
     np.testing.assert_array_equal(cube.timeline, table.index)
     np.testing.assert_allclose(cube.event_peak.isel(event=0).squeeze(), table.max(), 1e-6)

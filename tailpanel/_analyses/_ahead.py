@@ -96,15 +96,19 @@ class Span(NamedTuple):
 
         from .._engine.drivers import STEPS
 
-        pools, row_bytes = self.pools, 24 * n_fits * self.end
+        pools, row_bytes = self.pools, 24.0 * n_fits * self.end
         times = {"time": panel.axis.wall_times[self.cut : self.end]} if self.has_history else {}
         steps = xr.Variable(STEPS, np.arange(panel.n_time))
+        # The terms of every group of times wait together for the end of a pass.
+        n_records = max(1, sum(map(len, panel.groups.members)) / max(1, panel.n_time))
+        sample_bytes, row_bytes = n_records * sample_bytes, n_records * row_bytes
+        held = 3 * sample_bytes + 5 * row_bytes * (pools.size + 1)
         return replace(
             step,
             coords={**step.coords, **pools.coords, **times},
             options={**(step.options or {}), **self.specified},
             inputs={**step.inputs, "labels": pools.labels, "steps": steps},
-            workspace=int(step.workspace + 3 * sample_bytes + 5 * row_bytes * (pools.size + 1)),
+            workspace=int(step.workspace + held),
             terms_bytes=lambda n: (
                 sample_bytes * n / panel.n_series + row_bytes * min(n, pools.size)
             ),

@@ -51,26 +51,32 @@ _WITH = {
         "pooled_loss_p": _PANEL("Diebold and Mariano's p value for: it is 1"),
     },
 }
+_SLIPS = {
+    "shortfall": f"{option('shortfall')} is mostly milder than its level. A loss needs its minus.",
+    "against": f"Most totals breach {option('against')}. A loss needs its minus.",
+    "level": "The levels seem to know the totals that they are for. Date each by the last step of "
+    "its total; a history that is dated by when it was made needs shifting.",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
     level: Any = declare(None, _DATED, "The levels to judge.", holds="dated levels")
-    quantile: float = declare(0.99, SHARE, "That they are meant to be.")
+    quantile: float | None = declare(None, SHARE, "That they are meant to be.", "0.99")
     shortfall: Any = declare(None, _DATED, "Expected shortfalls to judge.", holds="dated levels")
     against: Any = declare(None, _DATED, "A rival's levels.", holds="dated levels")
-    within: Any = declare(1, replace(NUMBERS, metavar="N"), "Steps in a total.")
-    tail: str = declare("lower", choice(TAILS[1:]), "Losses, or gains.")
+    within: Any = declare(None, replace(NUMBERS, metavar="N"), "Steps in a total.", "1")
+    tail: str | None = declare(None, choice(TAILS[1:]), "Losses, or gains.", "lower")
 
 
 def backtest(
     data: Data,
     level: Any,
-    quantile: float = Options.quantile,
+    quantile: float | None = Options.quantile,
     shortfall: Any = Options.shortfall,
     against: Any = Options.against,
-    within: int = Options.within,
-    tail: str = Options.tail,
+    within: int | None = Options.within,
+    tail: str | None = Options.tail,
     *,
     dim: Hashable | None = Shared.dim,
     max_gap: MaxGap = Shared.max_gap,
@@ -88,13 +94,14 @@ def backtest(
         your own levels, with the data's sign: a number, or an array that is dated by the last step
         of the total that each level is for.
     quantile
-        0.99 means that 1% of the totals should breach.
+        0.99, the default, means that 1% of the totals should breach.
     shortfall, against
         Expected shortfalls to judge too; and a rival's levels. Both take what `level` does.
     within
-        The number of steps in a total.
+        The number of steps in a total, by default 1.
     tail
-        "lower" for losses, or "upper".
+        "lower" for losses, which is the default, or "upper". A value at risk brings its own tail,
+        and its quantile and steps too if it has only one of each.
 
     Examples
     --------
@@ -115,17 +122,17 @@ def judge_of(options: Options) -> tuple[Backtest, dict[str, xr.Variable], dict[s
     given = {name: own for name in _GIVEN if (own := getattr(options, name)) is not None}
     if "level" not in given:
         raise ArgumentError(f"A backtest needs the levels to judge, in {option('level')}.")
-    within = step_list("within", options.within, 1, 1_000)
-    if len(within) > 1 or options.quantile < 0.5:
+    within = step_list("within", 1 if options.within is None else options.within, 1, 1_000)
+    if len(within) > 1 or (options.quantile or 1) < 0.5:
         raise ArgumentError(
             f"Give one {option('within')}, and a {option('quantile')} such as 0.99."
         )
     cell: dict[str, Any] = {
-        "tail": options.tail,
-        "quantile": options.quantile,
+        "tail": options.tail or "lower",
+        "quantile": options.quantile or 0.99,
         "within": int(within[0]),
     }
-    said = {name: value for name, value in cell.items() if value != getattr(Options, name)}
+    said = {name: value for name, value in cell.items() if getattr(options, name) is not None}
     for name, own in given.items():
         for key, value in (own.cell or {}).items():
             if said.setdefault(key, value) != value:
@@ -163,6 +170,9 @@ def _verdict(kernel: Backtest, terms: Arrays) -> dict[str, float]:
             "Most totals breach their level. Levels keep the data's sign, so a loss needs its "
             f"minus; check the units and {option('tail')} too."
         )
+    for name, words in _SLIPS.items():
+        if kernel.is_doubted(name, terms):
+            notice(words)
     return found
 
 

@@ -54,9 +54,7 @@ SUSPICIONS = {
         8,
         "a missing code",
         "one value repeats like a code for missing data",
-        {
-            "": f"Find it at an extreme or in a flat stretch, and list it in {option('missing')}."
-        },
+        {"": f"Find it at an extreme or in a flat stretch, and list it in {option('missing')}."},
     ),
     "spike": Suspicion(
         16,

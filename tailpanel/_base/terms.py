@@ -75,6 +75,7 @@ FORECAST_FLAGS = {
     "no_skill": 8,
     "not_extreme": 16,
     "after_gap": 32,
+    "stale": 64,
 }
 RISK_FLAGS = {
     "no_data": 1,

@@ -72,6 +72,7 @@ def value_at_risk(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> N
     out.write(table, keys, running.storage_options)
 
 
+_USUAL = {"quantiles": 0.99, "within": 1, "tail": "lower"}
 _FITTING = {name: declared(VALUE_AT_RISK.options)[name] for name in ("fit_until", "pool")}
 
 
@@ -110,6 +111,7 @@ def backtest(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> None:
     with ExitStack() as stack:
         if fitting:
             cell = {"quantiles": options.quantile, "within": options.within, "tail": options.tail}
+            cell = {name: _USUAL[name] if own is None else own for name, own in cell.items()}
             whole = replace(request, shared=replace(request.shared, by=None))
             job = job_for(
                 whole, [(VALUE_AT_RISK, VALUE_AT_RISK.options(**cell, **fitting))], running

@@ -15,6 +15,7 @@ from .panel import Panel, as_data_array
 from .spec import SPEC, Spec
 
 HISTORIES = {"shortfall": "expected_shortfall_history"}  # any other option takes the level's
+_USUAL = {"quantile": 0.99, "within": 1}
 _LEVELS = "value_at_risk_history"
 
 
@@ -75,7 +76,8 @@ def _of_history(
     name: str, history: xr.DataArray, wanted: dict[str, Any]
 ) -> tuple[xr.DataArray, dict[str, Any]]:
     cell = {"tail": Spec.parse(history.attrs[SPEC]).options["tail"]}
-    for dim, label in wanted.items():
+    for dim, given in wanted.items():
+        label = _USUAL[dim] if given is None else given
         labels = np.atleast_1d(history[dim].values).tolist() if dim in history.coords else [label]
         if label not in labels and len(labels) > 1:
             raise ArgumentError(f"{option(name)} has no {dim} {label:g}, only {listing(labels)}.")

@@ -100,7 +100,7 @@ def _covariate(setting: _Setting, _name: str, given: Any) -> Input:
 
 def _dated_levels(setting: _Setting, name: str, given: Any) -> Input:
     options = setting.options
-    wanted = {"quantile": options.quantile, "within": np.ravel(options.within)[0].item()}
+    wanted = {"quantile": options.quantile, "within": np.ravel(options.within).tolist()[0]}
     values, cell = dated_levels(setting.panel, name, given, wanted)
     return Input(values, cell=cell)
 

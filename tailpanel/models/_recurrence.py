@@ -14,6 +14,7 @@ from .._base.types import Array
 from .._kernels.series import recursions
 from ._model import MarkovModel, Model
 
+_MOST_PERSISTENCE = 0.999
 _LARGEST_ALPHA = 1000
 _BURN_IN = (500, 2_000_000)
 
@@ -125,7 +126,12 @@ class Garch(Model):
         """The model of one series, from the result of `devolatilize` with `full=True`."""
         if not all(name in fit and np.size(fit[name]) == 1 for name in ("omega", "a", "b")):
             raise ArgumentError("Give one series of the result of devolatilize(..., full=True).")
-        return cls(fit["omega"], fit["a"], fit["b"], df, fit.get("gamma", 0.0))
+        omega, a, b, gamma = (_plain(fit.get(name, 0.0)) for name in ("omega", "a", "b", "gamma"))
+        if a + gamma / 2 + b > _MOST_PERSISTENCE and "volatility" in fit:
+            # At the edge, omega no longer fixes the variance. The data's own is kept.
+            b = max(0, _MOST_PERSISTENCE - a - gamma / 2)
+            omega = (1 - _MOST_PERSISTENCE) * float(np.nanmean(fit["volatility"] ** 2))
+        return cls(omega, a, b, df, gamma)
 
     def __repr__(self) -> str:
         gamma = f", gamma={self.gamma:g}" if self.gamma else ""

@@ -11,6 +11,7 @@ from ..._base.types import Array
 
 QUANTILES = np.array([0.9, 0.97, 0.99, 0.998])
 HORIZONS = np.array([1, 5, 10, 20])
+FAR_HORIZONS = np.array([40, 80, 160, 320])  # not fitted: these follow the record's own counts
 ANCHOR = 2  # the level that the others are kept in order with
 
 
@@ -54,6 +55,16 @@ class Lattice(NamedTuple):
         found[:, k:] = np.minimum.accumulate(found[:, k:], axis=1)
         found[:, k::-1] = np.maximum.accumulate(found[:, k::-1], axis=1)
         return found
+
+    def extended(self, log_odds: Array, usual: Array) -> tuple["Lattice", Array]:
+        """With the far horizons. `usual` is (row, level, horizon), from the last fitted one on.
+
+        If nothing passes by then, the chance that something does later is the usual one.
+        """
+        spared = np.nan_to_num((1 - usual[..., 1:]) / (1 - usual[..., :1]).clip(1e-9), nan=1)
+        far = logit(1 - chance(-log_odds[..., -1:]) * spared)
+        longer = self._replace(horizons=np.append(self.horizons, FAR_HORIZONS))
+        return longer, np.concatenate([log_odds, far], axis=2)
 
     def between(self, log_odds: Array, nodes: Array, asked: Array, within: Array) -> Array:
         """(row, asked level, within), from ordered log odds at the nodes.

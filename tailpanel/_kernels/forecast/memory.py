@@ -12,6 +12,7 @@ HALF_LIVES = (0.5, 3, 15, 80)  # steps
 N_QUICK = 3  # of them, which a pool has too
 _PAUSE = 10  # steps, and at least as many days; over a longer gap the memory fades
 LATELY = 5  # values, after which a long gap no longer matters
+_AFTER_GAP = 0.2  # the weight of the first value after a gap, which is all that is known by then
 _OLD = 7  # steps
 _FLOOR = 0.05  # beside a mean, so that its logarithm is finite
 
@@ -29,6 +30,23 @@ class Pace(NamedTuple):
         if not step > 0:
             return cls(np.arange(n_time, dtype=float), _PAUSE)
         return cls(days / step, _PAUSE * max(1, 1 / step))
+
+
+def is_stale(rows: Array) -> Array:
+    """(series,): whether returns have all but stopped moving, as a padded price's do.
+
+    Rain and river flows may rest, so this is for series that swing about zero from step to step.
+    """
+    found = np.zeros(len(rows), bool)
+    for i, row in enumerate(rows):
+        values = row[np.isfinite(row)]
+        if (
+            len(values) > 2 * LATELY
+            and np.ptp(values[-2 * LATELY :]) < 0.02 * np.abs(values).mean()
+        ):
+            signs = np.sign(values[values != 0])
+            found[i] = np.mean(signs[1:] != signs[:-1]) > 0.2 if len(signs) > 1 else False
+    return found
 
 
 def recency(valid: Array, pace: Pace) -> tuple[Array, Array]:
@@ -50,7 +68,7 @@ def running_means(
 ) -> Array:
     """(chosen step, kind of size and half-life), from sizes that are (series, 2, time).
 
-    The means start at 1, which is the usual size, and fade towards it over a gap.
+    The means start at 1, which is the usual size, and over a gap they fade to near it.
     """
     kept = 0.5 ** (1 / np.array(half_lives))
     out = np.empty((np.count_nonzero(chosen), 2 * len(kept)), np.float32)
@@ -78,7 +96,8 @@ def _running_means(
             if valid[i, t]:
                 idle, last = places[t] - last - pause, places[t]
                 for k in range(2 * width if idle > 0 else 0):
-                    means[k] = 1 + (means[k] - 1) * kept[k % width] ** idle
+                    fresh = 1 + _AFTER_GAP * (sizes[i, k // width, t] - 1) * (idle < np.inf)
+                    means[k] = fresh + (means[k] - fresh) * kept[k % width] ** idle
                 first, second = sizes[i, 0, t], sizes[i, 1, t]
                 for k in range(width):
                     means[k] = kept[k] * means[k] + (1 - kept[k]) * first

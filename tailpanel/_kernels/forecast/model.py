@@ -10,10 +10,10 @@ from ..._base.terms import FORECAST_FLAGS
 from ..._base.types import Array
 from ..._time.clock import Clock
 from . import sampling
-from .lattice import Lattice, logit, within_steps
+from .lattice import FAR_HORIZONS, HORIZONS, Lattice, logit, within_steps
 from .memory import Pace, as_features, recency, running_means
 from .past import Past, seasons
-from .regression import log_loss, own_responses
+from .regression import are_deaf, log_loss, own_responses
 
 _THINNING = 8  # of the steps that no extreme follows, one in so many stands for all
 
@@ -109,7 +109,9 @@ class Model:
         used = is_judged[rows, times]
         y = is_case[rows[used], times[used]]
         judged = (rows[used], responses[used, anchor, 0], self.offsets[:, anchor, 0])
-        strengths = own_responses(*judged, y, np.where(y, 1.0, _THINNING))
+        kept = used & self._is_kept[rows, times]
+        is_deaf = self._are_deaf(rows[kept], times[kept], responses[kept, anchor, 0])
+        strengths = own_responses(*judged, y, np.where(y, 1.0, _THINNING), is_deaf)
         is_flat = (strengths == 0) | ~betas[self.pools, anchor, 0].any(axis=1)
 
         used = wanted[rows, times]
@@ -117,10 +119,21 @@ class Model:
         # A weaker response leaves more to the series' usual odds.
         usual = logit(past.shares(lattice.horizons)[:, self.nodes])[rows]
         log_odds = strength * (self.offsets[rows] + responses[used]) + (1 - strength) * usual
+        if self.within.max() > HORIZONS[-1]:
+            counted = past.shares(np.append(HORIZONS[-1], FAR_HORIZONS))[:, self.nodes]
+            lattice, log_odds = lattice.extended(lattice.ordered(log_odds), counted[rows])
         nodes, asked = past.rarities[rows, self.nodes], past.rarities[rows, self.asked]
         chances = lattice.between(lattice.ordered(log_odds), nodes, asked, self.within)
         is_plain = is_flat[rows, None, None] | np.isnan(self.usual[rows])
         return Said(np.where(is_plain, self.usual[rows], chances), rows, times, is_flat)
+
+    def _are_deaf(self, rows: Array, times: Array, responses: Array) -> Array:
+        """Neither the next value in the tail follows the response, nor its size in either tail."""
+        past, found = self.past, []
+        for energy in (past.energy[:, 0], past.energy.sum(axis=1)):
+            later = sampling.following(np.where(past.valid, energy, np.nan))[rows, times]
+            found.append(are_deaf(rows, responses, np.sqrt(np.nan_to_num(later)), len(energy)))
+        return np.asarray(found[0] & found[1])
 
     def scores(self, said: Said, *, thinned: bool) -> Array:
         """(series, 3, level, within): our log loss, that of the usual chance, and the extremes."""

@@ -73,11 +73,14 @@ def response(
     return fitted.beta if has_gained else np.zeros(x.shape[1])
 
 
-def own_responses(rows: Array, responses: Array, offsets: Array, y: Array, weights: Array) -> Array:
+def own_responses(
+    rows: Array, responses: Array, offsets: Array, y: Array, weights: Array, is_deaf: Array
+) -> Array:
     """(series,): the share of its pool's response that each series' own record supports.
 
     It is 1 unless a weaker one, with an intercept of its own, is clearly likelier; and 0 unless
-    that is then clearly likelier than none. `rows` ascend, and `offsets` are the series'.
+    that is then clearly likelier than none. Less evidence is asked of a series that `is_deaf`.
+    `rows` ascend, and `offsets` are the series'.
     """
     n_series, losses = len(offsets), []
     extremes = np.bincount(rows, weights * y, n_series)
@@ -92,7 +95,22 @@ def own_responses(rows: Array, responses: Array, offsets: Array, y: Array, weigh
         )
     gains = np.stack(losses) - np.min(losses, axis=0)
     best = np.where(gains[0] > EVIDENCE, _STRENGTHS[gains.argmin(axis=0)], 0)
-    return np.where(gains[-1] > _AGAINST_POOL, best, 1)
+    return np.where(gains[-1] > np.where(is_deaf, EVIDENCE, _AGAINST_POOL), best, 1)
+
+
+def are_deaf(rows: Array, responses: Array, later: Array, n_series: int) -> Array:
+    """(series,): whether its ordinary values show no sign of following the response.
+
+    They are many, and one crisis hardly moves their correlation with it.
+    """
+
+    def centred(values: Array) -> Array:
+        return np.asarray(values - (np.bincount(rows, values, n_series) / counts.clip(1))[rows])
+
+    counts = np.bincount(rows, minlength=n_series)
+    products = centred(responses) * centred(later)
+    total, squares = (np.bincount(rows, own, n_series) for own in (products, products**2))
+    return np.asarray(total < np.sqrt(squares))
 
 
 def gamma_coefficients(x: Array, sizes: Array) -> Array:

@@ -13,11 +13,11 @@ import numpy as np
 from ..._base.terms import FORECAST_FLAGS
 from ..._base.types import Array, Arrays
 from ..._time.clock import Clock
-from ..core.batches import joined, or_blank
+from ..core.batches import as_rows, joined, or_blank
 from ..outlook.chances import OutlookOptions
 from . import sampling
 from .lattice import QUANTILES, Lattice
-from .memory import PoolSums, pool_features
+from .memory import PoolSums, is_stale, pool_features
 from .model import Model, Said
 from .past import Past, pasts
 from .regression import EVIDENCE, is_plausible, response
@@ -149,7 +149,10 @@ class Forecaster:
                 np.add.at(scores, model.pools, model.scores(said, thinned=is_thinned))
             if is_final:
                 parts.append(self._results(model, said, np.ravel(inputs["steps"])))
-        return joined(data, parts) | {SCORES: scores}
+        found, end = joined(data, parts), len(self._cuts(clock, inputs["steps"])[0].reach)
+        is_padded = is_stale(as_rows(or_blank(data))[:, :end]).reshape(*data.shape[:-1], 1, 1)
+        found[OWN_FLAGS] |= np.uint8(FORECAST_FLAGS["stale"]) * is_padded
+        return found | {SCORES: scores}
 
     def _results(self, model: Model, said: Said, steps: Array) -> Arrays:
         (now, flags), sign = model.now(said), -1 if self.options.tail == "lower" else 1

@@ -18,6 +18,7 @@ _OF_SERIES = (
     "breaches_expected", "coverage_p", "breach_independence_p", "quantile_loss", "shortfall_p",
     "loss_ratio",
 )  # fmt: skip
+_DOUBTED = ("level", "shortfall", "against")
 # For each step, added up over the series.
 _CASES, _BREACHES, _SHORTFALLS, _RATIOS, _RIVALS, _LOSS, _RIVAL_LOSS = range(7)
 
@@ -47,7 +48,7 @@ class Backtest:
         found = {name: np.full(len(rows), np.nan) for name in _OF_SERIES}
         found |= {name: np.zeros(len(rows), np.int32) for name in ("breaches", "backtest_cases")}
         found["backtest_status"] = np.full(len(rows), BACKTEST_FLAGS["no_data"], np.uint8)
-        terms = np.zeros((7, data.shape[-1]))
+        terms, slips = np.zeros((7, data.shape[-1])), np.zeros((len(_DOUBTED), 2))
         given = {name: np.broadcast_to(own, (*shape, own.shape[-1])) for name, own in given.items()}
         for i, place in enumerate(np.ndindex(shape)):
             steps, totals, said = self.paired(
@@ -56,9 +57,18 @@ class Backtest:
             if np.isfinite(totals - said["level"]).any():
                 results, terms_of_series = self._of_series(totals, said)
                 terms[:, steps] += terms_of_series
+                slips += _slips(totals, said, self.within)
                 for name, value in results.items():
                     found[name][i] = value
-        return shaped_like(data, {name: found[name] for name in self.names}) | {"steps": terms}
+        return shaped_like(data, {name: found[name] for name in self.names}) | {
+            "steps": terms,
+            "slips": slips,
+        }
+
+    def is_doubted(self, name: str, terms: Arrays) -> bool:
+        """Whether most of the series speak against this input."""
+        against, judged = terms["slips"][_DOUBTED.index(name)]
+        return bool(against > judged / 2)
 
     def _loss(self, excesses: Array) -> Array:
         """The pinball loss (Koenker and Bassett, 1978), whose mean the true quantile minimises."""
@@ -134,3 +144,22 @@ class Backtest:
         effect = max(backtests.design_effect(ratios, cases, total / cases.sum()), 1)
         root = np.sign(total - expected) * np.sqrt(2 * max(kl_div(total, expected), 0) / effect)
         return float(stdtr(freedom, -root))
+
+
+def _slips(totals: Array, said: Arrays, within: int) -> Array:
+    """(input, 2): whether one series speaks against each of `_DOUBTED`, and whether it has it.
+
+    An honest level moves after a large total, and one that is dated too early moves with it.
+    """
+    found, level = np.zeros((len(_DOUBTED), 2)), said["level"]
+    moves, sizes = level[within:] - level[:-within], np.abs(totals[within:])
+    known = np.isfinite(moves + sizes)
+    if known.sum() >= 100 * within and min(np.ptp(moves[known]), np.ptp(sizes[known])) > 0:
+        found[0] = np.corrcoef(moves[known], sizes[known])[0, 1] > 0.3, 1
+    for row, margins in (
+        (1, said.get("shortfall", np.nan) - level),
+        (2, said.get("against", np.nan) - totals),
+    ):
+        if (known := np.isfinite(margins)).any():
+            found[row] = np.mean(margins[known] < 0) > 0.5, 1
+    return found

@@ -13,6 +13,7 @@ from ..core.compiling import lean_kernel
 from ..forecast.memory import Pace
 
 N_PATHS = 5_000
+_SURE = 2.5  # standard errors
 _SPACING = 3.0  # the ratio of successive starting variances that are simulated
 
 
@@ -50,6 +51,20 @@ class Simulation(NamedTuple):
     residuals: Array  # ascending
     usual: float  # variance
     sign: int  # -1 for the lower tail
+    drift: float = 0.0  # towards the tail, in each step
+    correlation: float = 0.0  # of successive residuals
+
+    @classmethod
+    def of(cls, parameters: Array, residuals: Array, usual: float, sign: int) -> "Simulation":
+        """`residuals` are in time order. A drift or a correlation counts if it adds to the risk.
+
+        Both are mostly luck, so an estimate of z standard errors is multiplied by 1 - (2.5 / z)².
+        """
+        centred, error = residuals - residuals.mean(), len(residuals) ** -0.5
+        estimates = np.array([sign * residuals.mean(), np.mean(centred[1:] * centred[:-1])])
+        drift, correlation = estimates * (1 - np.maximum(estimates / (_SURE * error), 1) ** -2)
+        ordered = np.sort(residuals)
+        return cls(parameters, ordered, usual, sign, drift * np.sqrt(usual), min(correlation, 0.9))
 
     def risks(self, variances: Array, within: Array, quantiles: Array) -> Array:
         """(measure, within, quantile, start): the quantile of the total, and the mean beyond it.
@@ -83,8 +98,14 @@ class Simulation(NamedTuple):
                 np.float32(omega / self.usual), shocks, factors, _shares(step), variances, totals
             )
             if step + 1 in within:
-                found.append(_tail(np.sort(totals), quantiles))
-        return np.asarray(np.sqrt(self.usual) * np.stack(found, axis=1))
+                found.append(self._total(_tail(np.sort(totals), quantiles), step + 1))
+        return np.stack(found, axis=1)
+
+    def _total(self, simulated: Array, h: int) -> Array:
+        """With the drift, and the variance ratio of an AR(1) (Lo and MacKinlay, 1988)."""
+        lags = np.arange(1, h)
+        ratio = 1 + 2 * np.sum((1 - lags / h) * self.correlation**lags)
+        return np.asarray(simulated * np.sqrt(self.usual * ratio) + h * self.drift)
 
 
 @cache

@@ -23,6 +23,7 @@ from ..forecast.memory import (
     Pace,
     PoolSums,
     as_features,
+    is_stale,
     pool_features,
     recency,
     running_means,
@@ -38,6 +39,8 @@ N_FEATURES = 1 + 2 * len(_HALF_LIVES) + 2 * N_QUICK
 _COMPARED = np.array([0.975, 0.99])  # the quantiles at which the two levels are compared
 _OF_POOL = 0.6  # the weight of the pool's quantile of the residuals, beside the series' own
 _MOST_CORRECTION = 3
+_FRESH, _SHOCK = 20, 6  # the last values, and a size in standard deviations
+_BLOCK, _REFUTING = 20, 2.0  # steps, and standard errors
 _FEWEST_BEYOND = 5  # residuals, for a quantile to be sure
 _FEWEST_LOSSES = 0.02  # as a share; with fewer the values are no returns
 
@@ -137,13 +140,15 @@ class Risks:
     def _garch(self, past: History, pace: Pace) -> tuple[dict[int, Simulation], Array]:
         """By the rows that have a fit; and the variance of each step's next value."""
         fitted = np.where(past.is_fitted & (past.scale > 0)[:, None], past.returns, np.nan)
+        _drop_fresh_shocks(fitted)
+        is_fitted = np.isfinite(fitted)
         volatility, parameters = garch_fit(fitted, gjr=True)
-        usual = np.nansum(fitted**2, axis=1) / past.is_fitted.sum(axis=1).clip(1)
+        usual = np.nansum(fitted**2, axis=1) / is_fitted.sum(axis=1).clip(1)
         simulations = {}
         for i in np.flatnonzero(np.isfinite(parameters[:, 0])).tolist():
-            residuals = np.sort(fitted[i, past.is_fitted[i]] / volatility[i, past.is_fitted[i]])
+            residuals = fitted[i, is_fitted[i]] / volatility[i, is_fitted[i]]
             if (residuals < 0).mean() >= _FEWEST_LOSSES:
-                simulations[i] = Simulation(parameters[i], residuals, usual[i], self.sign)
+                simulations[i] = Simulation.of(parameters[i], residuals, usual[i], self.sign)
         return simulations, next_variances(past.returns, parameters, usual, pace)
 
     def _corrections(
@@ -172,7 +177,10 @@ class Risks:
                 ratio = past.scale[i] * sizes / np.sqrt(variances[i][valid])
                 ratio *= np.exp(np.log(blend / theirs).mean())
                 limited = ratio.clip(1 / _MOST_CORRECTION, _MOST_CORRECTION)
-                factors[i][valid] = limited ** fitted["power"][i]
+                found, is_judged = limited ** fitted["power"][i], np.isfinite(residuals)
+                garch = np.outer(np.sqrt(variances[i][valid]) / past.scale[i], theirs)
+                judged = (own[is_judged] for own in (self.sign * later[i][valid], garch, found))
+                factors[i][valid] = 1 if _is_refuted(*judged) else found
         return factors
 
     def _of_batch(
@@ -220,9 +228,36 @@ class Risks:
         is_old, is_after_gap = recency(past.valid, pace)
         status[is_old] += RISK_FLAGS["old"]
         status[is_after_gap] += RISK_FLAGS["after_gap"]
-        status[(is_late & ~past.moves).any(axis=1)] += RISK_FLAGS["stale"]
+        status[(is_late & ~past.moves).any(axis=1) | is_stale(past.returns)] += RISK_FLAGS["stale"]
         status[~past.valid.any(axis=1)] = RISK_FLAGS["no_data"]
         return status
+
+
+def _drop_fresh_shocks(fitted: Array) -> None:
+    """A fit that sees a crash, and little of what follows, can conclude that nothing does."""
+    for row in fitted:
+        times = np.flatnonzero(np.isfinite(row))
+        earlier, last = row[times[:-_FRESH]], times[-_FRESH:]
+        if len(earlier):
+            is_shock = np.abs(row[last]) > _SHOCK * np.sqrt(np.mean(earlier**2))
+            row[last[np.logical_or.accumulate(is_shock)]] = np.nan
+
+
+def _is_refuted(later: Array, garch: Array, factors: Array) -> bool:
+    """Whether a series' own record shows its corrected level to be clearly the worse.
+
+    `garch` is (step, quantile). It is judged by the quantile loss, and by how well it tracks the
+    sizes. The differences are summed in blocks, since they come in bursts.
+    """
+    sizes, losses = np.abs(later), []
+    for levels in (garch.T, garch.T * factors):
+        expected = levels[0] * np.mean(sizes / levels[0])
+        pinballs = (later - levels) * ((later > levels) - (1 - _COMPARED[:, None]))
+        losses.append([*pinballs, np.log(expected) + sizes / expected])
+    blocks = np.add.reduceat(np.diff(losses, axis=0)[0], np.arange(0, len(later), _BLOCK), axis=1)
+    return bool(
+        (blocks.sum(axis=1) > _REFUTING * blocks.std(axis=1) * np.sqrt(blocks.shape[1])).any()
+    )
 
 
 def _next_in_fit(past: History) -> Array:

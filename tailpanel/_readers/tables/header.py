@@ -85,7 +85,8 @@ def _is_units(row: list[str], values: list[int], covering: list[list[str]]) -> b
     cells = [row[i] for i in values if row[i]]
     if key(row[0]) in ("unit", "units") or (key(row[0]) == "currency" and len(covering) > 1):
         return True
-    if row is covering[-1] or key(row[0]) in _LEVEL_WORDS - {""}:
+    is_level = key(row[0]) in _LEVEL_WORDS - {""} and not words.UNIT.fullmatch(row[0])
+    if row is covering[-1] or is_level:
         return False
     if key(row[0]) in words.POSITIONS:
         return True
