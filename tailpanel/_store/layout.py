@@ -17,12 +17,13 @@ from zarr.storage import MemoryStore
 from .._base.notices import ignoring
 from .._base.types import Shape
 from .._engine.job import Job
+from .encoding import LEVEL
 
 ROOT = "zarr.json"
 # Appending with xarray replaces the root's attributes. Zarr does not look inside an array's folder.
 SPARE_ATTRS = "cube-attributes.json"
 TRUE_NAME = "tailpanel_name"  # of a coordinate that is stored under another
-_COMPRESSOR = ZstdCodec(level=1, checksum=True)
+_COMPRESSOR = ZstdCodec(level=LEVEL, checksum=True)
 _MOST_X_IN_CHUNK = 256
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value")
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import zarr
@@ -13,13 +13,13 @@ from .._base.notices import Notice, held_notices
 from .._base.types import Array, Region, Shape
 from .._engine.notices import Screen
 from .._engine.passes import Pass, part_of
-from .._files.inline import can_run_inline, run_inline
 from .._files.locations import Location, file_errors
 from .._prepare.pipeline import Preparation
 from .._prepare.prices import PriceFindings
 from .._readers.arrays.mosaic import Mosaic
 from .._readers.streams.blocks import Block
 from .._readers.streams.stream import Stream
+from .encoding import tile_file
 from .kept import Kept
 from .markers import Markers
 from .spill import Spill
@@ -77,19 +77,10 @@ class Work:
         return self._arrays[name]
 
     def chunks(self, name: str, series: Region, values: Array) -> Iterator[tuple[str, bytes]]:
-        """The files of whole chunks, by their paths in the work folder."""
-        files: dict[str, Any] = {}
-        place = zarr.storage.StorePath(
-            zarr.storage.MemoryStore(files), f"{self.target.name}/{name}"
-        )
-        # Looking for chunks that are all NaN costs more than writing them.
-        config: Any = {"write_empty_chunks": True}
-        array = zarr.AsyncArray(self.array(name).metadata, place, config)
-        if can_run_inline():
-            run_inline(array.setitem((*series, ...), values))
-        else:
-            cast(Any, zarr.Array(array))[(*series, ...)] = values
-        return ((path, content.to_bytes()) for path, content in files.items())
+        """A tile's file, if it has any values, by its path in the work folder."""
+        if np.size(values):
+            key, content = tile_file(self.array(name), series, values)
+            yield f"{self.target.name}/{name}/{key}", content
 
 
 def stage_block(work: Work, index: int, region: Region, values: Array | None) -> Findings:

@@ -9,6 +9,8 @@ from ..._base.terms import SPELL_FIELDS
 from ..._base.types import Array
 from ..._time.clock import Clock
 from ..core.batches import Batch, Thresholds, as_rows, batches, shaped_like
+from ..core.compiling import lean_kernel
+from ..core.searching import find_beyond
 from ..core.signs import excess_over
 
 TIMES = SPELL_FIELDS[:3]
@@ -27,11 +29,25 @@ def valid_beyond(
     batch: Batch, sizes: Array, levels: Array, when: Array | None = None
 ) -> tuple[Array, Array]:
     """The rows and places at which `sizes` pass their row's level and `when` holds, in order."""
-    passes = sizes > levels[:, None]
-    passes = passes if when is None else passes & when
-    rows, places = np.divmod(np.flatnonzero(passes), max(1, sizes.shape[1]))
-    valid = places < batch.sizes[rows]
-    return rows[valid], places[valid]
+    places, counts = np.empty(sizes.size, np.uint32), np.empty(len(sizes), np.int64)
+    _places_beyond(sizes, batch.sizes, np.array(levels, float), places, counts)
+    rows = np.arange(len(sizes)).repeat(counts)
+    places = places[: len(rows)].astype(np.int64)
+    if when is None:
+        return rows, places
+    meets = np.broadcast_to(when, sizes.shape)[rows, places]
+    return rows[meets], places[meets]
+
+
+@lean_kernel
+def _places_beyond(
+    values: Array, sizes: Array, levels: Array, places: Array, counts: Array
+) -> None:
+    done = 0
+    for i in range(len(values)):
+        n = 0 if np.isnan(levels[i]) else sizes[i]
+        counts[i] = find_beyond(values[i], n, levels[i], False, places[done:])
+        done += counts[i]
 
 
 def _extremes(

@@ -51,19 +51,18 @@ def climb(
     (driver, response), (today, beyond) = pair, (np.nan_to_num(s, nan=1.0) for s in shares)
     places = np.interp(-np.log(beyond), -np.log(_LATTICE), np.arange(len(_LATTICE)))
     levels = np.tile(np.arange(min(int(places.max()) + 2, len(_LATTICE))), (len(places), 1))
-    edges = _passed_by(response, _LATTICE[levels])
+    edges = _passed_by(response, _LATTICE[levels]).astype(response.values.dtype)
     tops = np.log2(_commonest(driver)[:, None] / today).clip(0, _RUNGS - 1).astype(np.int64)
     doublings = np.minimum(np.arange(_RUNGS), tops[..., None])
     rungs = _passed_by(driver, today[..., None] * 2.0**doublings)
     rows, steps = valid_beyond(driver, driver.values, rungs[..., -1].min(axis=1), when)
-    cases = (
-        rows.searchsorted(np.arange(len(places) + 1)),
-        driver.values[rows, steps],
-        steps // block,
-    )
+    starts = rows.searchsorted(np.arange(len(places) + 1))
+    lowest = np.zeros((today.shape[1], len(rows)), np.uint8)
+    _lowest_rungs(starts, driver.values[rows, steps], rungs, tops, lowest)
+    cases = (starts, lowest, steps // block)
     found = Ladder(*np.full((3, *today.shape, beyond.shape[1], len(within)), np.nan))
-    passed, table = np.zeros(len(rows), np.int64), np.empty((_RUNGS, levels.shape[1] + 1))
-    so_far, lowest = np.full((*today.shape, levels.shape[1]), np.nan), np.empty_like(passed)
+    passed, table = np.zeros(len(rows), np.int64), np.empty((_RUNGS + 1, levels.shape[1] + 1))
+    so_far = np.full((*today.shape, levels.shape[1]), np.nan)
 
     def chances(step: int, levels: Array, weights: Array) -> Array:
         out = np.full((2, *today.shape, len(weights), levels.shape[1]), np.nan)
@@ -71,8 +70,8 @@ def climb(
         caps = np.searchsorted(
             -_LATTICE, -np.minimum(_commonest(response), _MOST_BY_CHANCE / steps)
         )
-        ladders = (rungs, tops, caps, levels, np.array(driver.share))
-        _chances(*cases, passed, lowest, weights, *ladders, steps, table, out)
+        ladders = (tops, caps, levels, np.array(driver.share))
+        _chances(*cases, passed, weights, *ladders, steps, table, out)
         return out
 
     plain = np.ones((1, driver.values.shape[1] // block + 1))
@@ -127,19 +126,32 @@ def _look_ahead(
         if t + step >= sizes[i] or runs[i, t + step] != runs[i, t]:
             passed[e] = -1
             continue
-        while passed[e] < edges.shape[1] and later[i, t + step] > edges[i, passed[e]]:
-            passed[e] += 1
+        value, own, count = later[i, t + step], edges[i], np.int32(0)
+        for level in range(len(own)):  # counting them all is vectorised, and quicker than a search
+            count = np.int32(count + (value > own[level]))
+        passed[e] = count if count > passed[e] else passed[e]
+
+
+@lean_kernel
+def _lowest_rungs(starts: Array, values: Array, rungs: Array, tops: Array, lowest: Array) -> None:
+    """(today, case): the lowest rung that holds each case, or one above the top."""
+    for i in range(len(tops)):
+        own = values[starts[i] : starts[i + 1]]
+        for a in range(tops.shape[1]):
+            found = lowest[a, starts[i] : starts[i + 1]]
+            for rung in range(tops[i, a] + 1):
+                level = rungs[i, a, rung]
+                for e in range(len(own)):
+                    found[e] += own[e] <= level
 
 
 @lean_kernel
 def _chances(
     starts: Array,
-    values: Array,
+    lowest: Array,
     blocks: Array,
     passed: Array,
-    lowest: Array,  # scratch: the lowest rung that holds each case
     weights: Array,
-    rungs: Array,
     tops: Array,
     caps: Array,
     levels: Array,
@@ -151,15 +163,13 @@ def _chances(
     for i in range(len(tops)):
         for a in range(tops.shape[1]):
             top = tops[i, a]
-            for e in range(starts[i], starts[i + 1]):
-                lowest[e] = 0
-                for rung in range(top + 1):
-                    lowest[e] += values[e] <= rungs[i, a, rung]
             for draw in range(len(weights)):
-                table[: top + 1] = 0.0
-                for e in range(starts[i], starts[i + 1]):
-                    if lowest[e] <= top and passed[e] >= 0:
-                        table[lowest[e], passed[e]] += weights[draw, blocks[e]]
+                table[: top + 2] = 0.0
+                for e in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+                    if passed[e] >= 0:  # a case of no rung goes to a row that is never read
+                        table[lowest[a, e], np.uint64(passed[e])] += weights[
+                            draw, np.uint64(blocks[e])
+                        ]
                 _accumulate(table, top)
                 needed = first = 0
                 while first < top and table[first, 0] < _FEWEST_CASES:

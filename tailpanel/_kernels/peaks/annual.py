@@ -13,6 +13,7 @@ from .years import Coverage
 _TOP_MONTHS = 2  # for each year; so many of the highest monthly maxima show the season
 _SEASONAL = 6.9  # Rayleigh's statistic, which chance passes once in 1,000 times
 _NEAR_CUT = np.array([3, 2, 1, 0, 0, 0, 0, 0, 0, 1, 2, 3])  # the months from a cut onwards
+_FROM_EACH_MONTH = (np.arange(12)[:, None] + np.arange(12)) % 12
 _OFF_SEASON = 0.02  # the weight of any month, beside the season's
 _ENOUGH = 0.8  # of the season, for a year to count
 _MOST_PRESENT = 1.25  # a month of five weeks makes up for one of four, and for no more
@@ -85,7 +86,7 @@ def _quiet_month(season: Array, years: Array) -> Array:
     """January, unless the extremes have a season that comes near it; then the quietest month."""
     centre = season @ np.exp(1j * _ANGLES)
     is_seasonal = _TOP_MONTHS * years * np.abs(centre) ** 2 > _SEASONAL
-    nearby = np.stack([np.roll(season, -month, axis=1) @ _NEAR_CUT for month in range(12)], axis=1)
+    nearby = (season[:, _FROM_EACH_MONTH] * _NEAR_CUT).sum(axis=2)
     # Among months that are equally quiet, the one opposite the season.
     facing = np.cos(_ANGLES - np.pi / 12 - np.angle(centre)[:, None])
     quietest = (nearby + 1e-6 * facing).argmin(axis=1)

@@ -6,7 +6,7 @@ sample has the observed ratio, and then one scale and location at which it has t
 l1. This is generalised fiducial inference, in the manner of Weerahandi (1993).
 """
 
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,9 +21,18 @@ _HEAVIER = 1.4  # like series share a law's bias, which a pool cannot show; so t
 _EXACT_SIZES, _MOST_SIZE = 24, 1_000
 
 
+@cache
 def scores(which: int) -> Array:
     """Evenly spread shares between 0 and 1, in an order of their own for each use."""
     return (np.random.default_rng(which).permutation(N_DRAWS) + 0.5) / N_DRAWS
+
+
+@lru_cache(2048)
+def drawn_rates(count: float) -> Array:
+    """Over the observed one, by Jeffreys' law for the mean of a Poisson count."""
+    from scipy.special import gammaincinv
+
+    return np.asarray(gammaincinv(count + 0.5, scores(0)) / count)
 
 
 class _Table(NamedTuple):

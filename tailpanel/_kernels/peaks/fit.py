@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._base.types import Array
 from ..core.batches import QUANTILE, find_levels
-from .draws import Borrowed, drawn_shapes, scores
+from .draws import Borrowed, drawn_rates, drawn_shapes, scores
 from .laws import Law, Moments, gev_shape, gev_with_shape, logged, pareto_fit, reaching
 from .record import Record
 
@@ -122,7 +122,7 @@ class Fit:
     @cached_property
     def draws(self) -> Law:
         """Peaks that crowd into few years are worth fewer, by the dispersion of their counts."""
-        from scipy.special import betaincinv, gammaincinv
+        from scipy.special import betaincinv
 
         (moments, largest, n_zeros), (threshold, n_beyond, shape, scale) = self._maxima, self._peaks
         shapes, l1, l2 = drawn_shapes(True, self._maxima_worth, moments.t3, self.borrowed)
@@ -130,8 +130,7 @@ class Fit:
         by_maxima = (moments.l1[:, None] - scales * l1, self.law.rate, shapes, scales)
         worth = np.round(np.maximum(n_beyond / self.record.dispersion, _FEWEST_PEAKS / 2))
         shapes, l1, _ = drawn_shapes(False, worth, 1 / (2 - shape), self.borrowed)
-        distinct, places = np.unique(worth, return_inverse=True)
-        rates = (gammaincinv(distinct[:, None] + 0.5, scores(0)) / distinct[:, None])[places]
+        rates = np.stack([drawn_rates(count) for count in np.nan_to_num(worth, nan=1).tolist()])
         by_peaks = (
             threshold[:, None],
             self.law.rate * rates,
