@@ -96,7 +96,9 @@ def panel_dims(cube: xr.Dataset) -> tuple[Hashable, ...]:
     core = {dim for variable in ours.values() for dim in variable.dims}
     compared = catalogue.variables().get(spec_of(cube).options.get("of", ""))
     core |= {*(compared.dims if compared else ()), "increment", "threshold", "x", *group_dims(cube)}
-    dims = dict.fromkeys(dim for name in ours or cube.data_vars for dim in cube[name].dims)
+    dims = dict.fromkeys(
+        dim for name in ours or cube.data_vars for dim in cube.variables[name].dims
+    )
     return tuple(dim for dim in dims if dim not in core)
 
 
