@@ -6,7 +6,7 @@
 import re
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
@@ -40,15 +40,18 @@ def notice(text: str, topic: str = "") -> None:
 
 
 @contextmanager
-def held_notices(*, pass_on: bool = False) -> Iterator[list[Notice]]:
-    """Collect this call's notices, each once. With `pass_on`, its caller hears them too."""
+def held_notices(*, pass_on: bool = False, unless: Container[str] = ()) -> Iterator[list[Notice]]:
+    """Collect this call's notices, each once. With `pass_on`, its caller hears them too.
+
+    That leaves out those whose topic is in `unless`.
+    """
     held: list[Notice] = []
     outer = LISTENER.get()
 
     def hold(said: Notice) -> None:
         if said not in held:
             held.append(said)
-            if pass_on:
+            if pass_on and said.topic not in unless:
                 outer(said)
 
     token = LISTENER.set(hold)

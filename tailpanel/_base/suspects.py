@@ -12,6 +12,7 @@ class Suspicion(NamedTuple):
     fixes: dict[str, str]  # each under the option or step that it advises
     by_chance: bool = False  # a few sound series in a panel raise it too
     of_prices: bool = False  # taking the returns has named the series and the dates
+    remains: bool = False  # cleaning leaves it in
 
     def advice(self, done: set[str]) -> str:
         return " ".join(text for step, text in self.fixes.items() if step not in done)
@@ -53,7 +54,7 @@ SUSPICIONS = {
     "missing_code": Suspicion(
         8,
         "a missing code",
-        "one value repeats like a code for missing data",
+        "a far-out value repeats like a code for missing data, or one value fills months on end",
         {"": f"Find it at an extreme or in a flat stretch, and list it in {option('missing')}."},
     ),
     "spike": Suspicion(
@@ -92,6 +93,7 @@ SUSPICIONS = {
         "a price jumps as in a split or a bad tick, but may truly have moved",
         {"": "Those returns are never left out, so check them."},
         of_prices=True,
+        remains=True,
     ),
     "running_sum": Suspicion(
         1024,

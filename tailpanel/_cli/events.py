@@ -24,12 +24,17 @@ def events(inputs: tuple[str, ...], largest: bool, out: printing.Out, **given: A
 
     `size` is the number of extremes in a spell. `before` and `after` are the values next to it.
     """
+    import numpy as np
+
     from .._analyses._spell_table import sizes_of, spell_table
     from .._store.temporary import requested, result_of
+    from .._summary.words import Words
 
     request, running = requested(list(inputs), {"threshold": THRESHOLD} | flags.given(given))
-    table = spell_table(result_of(request, LISTING, running)[0])
+    table = spell_table(job := result_of(request, LISTING, running)[0])
     keys = table.attrs["keys"]
+    if Words(job.specs[0]).in_percent:
+        table["peak_percent"] = 100 * np.expm1(table["peak"])
     if largest:
         table = table.loc[sizes_of(table).sort_values(ascending=False, kind="stable").index]
     out.write(table, keys, running.storage_options)

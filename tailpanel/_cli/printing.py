@@ -18,7 +18,7 @@ SCREEN_ROWS = 60
 _SMALL = 0.01  # three decimals would leave one digit of it, or none
 _STYLES = dict.fromkeys(("peak", "before", "after"), ".5g") | {"quantile_loss": ".3g"}
 _STYLES |= dict.fromkeys(("VaR", "ES", "change"), ".4f") | dict.fromkeys(
-    ("VaR %", "ES %", "breaches_expected"), ".1f"
+    ("VaR %", "ES %", "peak_percent", "breaches_expected"), ".1f"
 )
 
 

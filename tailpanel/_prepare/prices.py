@@ -12,7 +12,7 @@ from .._kernels.core.batches import as_rows
 from .._kernels.series import prices as kernels
 from .._time.clock import Clock
 
-BAD_PRICES = "bad prices"
+BAD_PRICES, DOUBTFUL_PRICES = "bad prices", "doubtful prices"
 _EXAMPLES = 4
 _SHARE_IN_RETURNS = 0.2
 
@@ -50,7 +50,8 @@ class PriceFindings:
             notice("Prices of 0 or less have no logarithm and were treated as missing.")
         for name, mark in kernels.MARKS.items():
             if cases := self.cases[self.cases[:, 0] == mark, 1:].tolist():
-                notice(_told(naming, name, cases, cleaned), BAD_PRICES)
+                topic = DOUBTFUL_PRICES if SUSPICIONS[name].remains else BAD_PRICES
+                notice(_told(naming, name, cases, cleaned), topic)
 
 
 def _told(naming: Naming, name: str, cases: list[list[int]], cleaned: bool) -> str:
@@ -63,7 +64,7 @@ def _told(naming: Naming, name: str, cases: list[list[int]], cleaned: bool) -> s
     total, suspicion = sum(case[0] for case in cases), SUSPICIONS[name]
     ending = (
         f"{total:,} return{'s were' if total > 1 else ' was'} left out."
-        if cleaned and name != "doubtful_jump"
+        if cleaned and not suspicion.remains
         else suspicion.advice(set())
     )
     return f"In {len(cases):,} series, {suspicion.finding}: {', '.join(examples)}{more}. {ending}"

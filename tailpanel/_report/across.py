@@ -10,7 +10,7 @@ import xarray as xr
 from .. import plot
 from .._analyses._today import nearest
 from .._results import catalogue
-from .._summary.measures import cell_labels, cell_stem, series_names
+from .._summary.measures import cell_labels, cell_stem
 from .._summary.words import capital, group_name, percent
 from ..plot._maps import colour_limits, drawn_at, map_shape, positions
 from . import figures
@@ -56,7 +56,8 @@ def spread_sentence(view: View, measure: xr.DataArray) -> str:
     how_much = f"About {100 * share:.0f}%" if share >= 0.05 else "Next to none"
     return (
         f"{how_much} of the spread between the series’ own figures in the whole panel is real, "
-        "and the rest is chance. The figures shown are shrunk: each borrows from the others."
+        "and the rest is chance. So the figures shown are shrunk: each is drawn towards "
+        "the others."
     )
 
 
@@ -65,16 +66,22 @@ def is_map(view: View) -> bool:
     return one.size > 1 and positions(one) is not None
 
 
-def pictures_of(view: View, measure: xr.DataArray) -> list[Picture | Chart]:
+def pictures_of(
+    view: View, measure: xr.DataArray, named: int | None = None
+) -> list[Picture | Chart]:
+    """A map rings the series at the flat position `named`."""
     if not measure.count():
         return []
     if is_map(view):
-        return [*_maps(view, measure)]
+        rows = [*np.flatnonzero(view.rows == named).tolist(), -1]
+        return [
+            replace(one, ringed=None if named is None else rows[0]) for one in _maps(view, measure)
+        ]
     plain = percent if measure.attrs["is_chance"] else "{:.3g}".format
-    return [ranking(measure, view.words.amount if measure.attrs.get("is_amount") else plain)]
+    return [ranking(view, measure, view.words.amount if measure.attrs.get("is_amount") else plain)]
 
 
-def ranking(measure: xr.DataArray, text: Callable[[float], str]) -> Chart:
+def ranking(view: View, measure: xr.DataArray, text: Callable[[float], str]) -> Chart:
     """The most extreme first. Of many series, the two ends and the median."""
     flat = measure.values.ravel().astype(float)
     known = np.flatnonzero(np.isfinite(flat))
@@ -82,7 +89,7 @@ def ranking(measure: xr.DataArray, text: Callable[[float], str]) -> Chart:
     order = known[np.argsort(flat[known] if median < 0 else -flat[known], kind="stable")]
     hidden = len(order) - 2 * _AT_EACH_END
     order = np.delete(order, np.s_[_AT_EACH_END:-_AT_EACH_END]) if hidden > 3 else order
-    names = series_names(measure, measure.dims, order)
+    names = view.names(measure, order)
     bars = [Bar(name, v, text(v)) for name, v in zip(names, flat[order].tolist(), strict=True)]
     if hidden > 3:
         bars.insert(_AT_EACH_END, Bar(f"Median of {len(known):,}", median, text(median), (), True))

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from dask.system import CPU_COUNT
 
+from .._analyses._together import ABSENCES
 from .._analyses.outlook import Options, repeats_today
 from .._base.notices import Notice, held_notices
 from .._base.terms import DEFAULT_THRESHOLDS, default_tail
@@ -42,7 +43,8 @@ def cube_for(
         by_quantile = options.get("threshold_kind", "quantile") == "quantile"
         options["threshold"] = sorted({threshold, *DEFAULT_THRESHOLDS[: 3 * by_quantile]})
     with ExitStack() as stack:
-        with held_notices(pass_on=True) as notices:
+        # Nobody asked for the episodes, so their remarks belong on the page alone.
+        with held_notices(pass_on=True, unless=[ABSENCES]) as notices:
             request, running = requested(source, options)
             job = request.job(asked := _analyses(request))
             is_small = job.panel.n_series * job.result_bytes < 2 * SMALL_BYTES

@@ -19,7 +19,7 @@ from .._base.errors import ArgumentError, FileError, flags_only, listing, option
 from .._base.notices import Notice
 from .._engine.notices import alerts
 from .._files.locations import Location, file_errors
-from .._prepare.prices import BAD_PRICES
+from .._prepare.prices import BAD_PRICES, DOUBTFUL_PRICES
 from .._results.specs import group_dims, respecified, series_dims, settings, spec_of, specs
 from .._store.cube import is_cube, read_cube
 from .._summary.measures import at_threshold, best_curve, completed, measures, with_dims
@@ -28,7 +28,9 @@ from .._summary.quality import Quality, why_none
 from .._summary.words import Words, group_name
 from .._version import __version__
 from ..plot._curves import curves_to_draw
-from . import across, columns, figures, findings, halves, parts
+from . import across, columns, earlier_and_later, figures, findings, parts
+from .origin import Origin, typed_paths
+from .parts.return_levels import with_shrunk_counts
 from .rows import choose_rows, table_data
 from .view import View
 
@@ -101,14 +103,15 @@ def report(
 
         options["storage_options"] = storage_options
         with cube_for(cube, threshold, options) as (made, notices):
-            page = _render(_in_slabs(made), threshold, notices)
+            page = _render(_in_slabs(made), threshold, notices, Origin(inputs=typed_paths(cube)))
     elif extra := [name for name in options if name != "progress"]:
         raise ArgumentError(f"{option(extra[0])} applies to data, but this is a cube already.")
     elif store is None:
-        page = _render(_in_slabs(completed(cube)), threshold, [])
+        page = _render(_in_slabs(completed(cube)), threshold, [], Origin())
     else:
         with file_errors("read", store, OSError):
-            page = _render(_in_slabs(completed(read_cube(store, chunks=None))), threshold, [])
+            stored = _in_slabs(completed(read_cube(store, chunks=None)))
+            page = _render(stored, threshold, [], Origin(cube=str(store)))
     with file_errors("write", target):
         target.write(page.encode(errors="replace"))
 
@@ -128,7 +131,7 @@ def _in_slabs(cube: xr.Dataset) -> xr.Dataset:
     )
 
 
-def _view(cube: xr.Dataset, threshold: float | None) -> tuple[View, xr.Dataset]:
+def _view(cube: xr.Dataset, threshold: float | None, origin: Origin) -> tuple[View, xr.Dataset]:
     """With it, the measures at every threshold."""
     cube, level = with_dims(cube, *_GRID), at_threshold(cube, threshold)[1]
     counted, cell, in_cell = None, {}, cube
@@ -146,16 +149,18 @@ def _view(cube: xr.Dataset, threshold: float | None) -> tuple[View, xr.Dataset]:
     values = columns.described(values, in_cell).transpose(*series_dims(cube))
     rows = choose_rows(values, columns.leading_measures(values))
     quality, words = Quality.of(values), Words(spec_of(cube))
-    return View(cube, level, counted, cell, values, quality, words, rows), every
+    return View(cube, level, counted, cell, values, quality, words, rows, origin), every
 
 
-def _render(cube: xr.Dataset, threshold: float | None, notices: list[Notice]) -> str:
-    view, every_threshold = _view(_with_one_grouping(cube), threshold)
+def _render(
+    cube: xr.Dataset, threshold: float | None, notices: list[Notice], origin: Origin
+) -> str:
+    view, every_threshold = _view(with_shrunk_counts(_with_one_grouping(cube)), threshold, origin)
     cube, level, values, words = view.cube, view.level, view.values, view.words
     at, is_empty = at_threshold(cube, threshold)[0], view.quality and not view.quality.done
     names = [] if is_empty else columns.leading_measures(values)
     curves = curves_to_draw(cube, level) if best_curve(cube) else None
-    found = (*parts.sections(view), across.section(view, names), halves.section(view))
+    found = (*parts.sections(view), across.section(view, names), earlier_and_later.section(view))
     sections = sorted(filter(None, found), key=lambda section: section.place)
     leading = [finding for section in sections for finding in section.findings]
     steps = findings.step_sentences(at, curves, words) if curves is not None else []
@@ -221,10 +226,12 @@ def _doubts(view: View, notices: list[Notice]) -> tuple[list[str], list[str]]:
     A run's own notices on prices name the dates, so they take the place of the flags.
     """
     flagged = alerts(view.values["suspect"]) if "suspect" in view.values else ()
-    told = any(said.topic == BAD_PRICES for said in notices)
+    told = any(said.topic in (BAD_PRICES, DOUBTFUL_PRICES) for said in notices)
     cleaned = "clean" in view.words.spec.data.transform.split()
     is_warning = {
-        str(alert): alert.is_notable and not (cleaned and alert.suspicion.of_prices)
+        str(alert): alert.suspicion.remains
+        if cleaned and alert.suspicion.of_prices
+        else alert.is_notable
         for alert in flagged
         if not (told and alert.suspicion.of_prices)
     }

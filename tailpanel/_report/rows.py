@@ -12,7 +12,7 @@ from .._results.specs import group_dims, series_dims
 from .._summary.measures import best_curve, name_coords, series_names
 from .._summary.words import Words
 from . import columns
-from .view import View
+from .view import View, measure_of
 
 MOST_ROWS = 1_500
 _MOST_POINTS = 121
@@ -35,9 +35,21 @@ def choose_rows(values: xr.Dataset, leading: list[str]) -> Array:
         ]
         return np.concatenate([order, others])[:MOST_ROWS]
     end = MOST_ROWS // 4
-    rest = np.sort(order[end:-end])  # evenly over the panel, so that a map has rows everywhere
-    sample = rest[np.linspace(0, len(rest) - 1, MOST_ROWS - 2 * end).astype(int)]
+    named = np.setdiff1d(_most_at_risk(values), [*order[:end], *order[-end:]])
+    rest = np.setdiff1d(
+        order[end:-end], named
+    )  # evenly over the panel, so that a map has rows everywhere
+    places = np.linspace(0, len(rest) - 1, MOST_ROWS - 2 * end - len(named)).astype(int)
+    sample = np.append(rest[places], named)
     return np.concatenate([order[:end], sample[np.argsort(-flat[sample])], order[-end:]])
+
+
+def _most_at_risk(values: xr.Dataset) -> Array:
+    """The page names the first of them, so the table must hold it."""
+    now, status = (measure_of(values, name) for name in ("forecast", "forecast_status"))
+    if now is None or status is None:
+        return np.empty(0, np.int64)
+    return np.argsort(-now.where(status == 0).values.ravel(), kind="stable")[:10]
 
 
 def table_data(cube: xr.Dataset, view: View) -> dict[str, Any]:

@@ -3,14 +3,16 @@
 import math
 from dataclasses import dataclass, field
 
+import numpy as np
 import xarray as xr
 
 from .._base.suspects import SUSPICIONS
 from .._base.types import Array
-from .._results.specs import group_dims, panel_dims
-from .._summary.measures import cell_stem
+from .._results.specs import group_dims, panel_dims, series_dims
+from .._summary.measures import cell_stem, series_names
 from .._summary.quality import Quality
 from .._summary.words import Words
+from .origin import Origin
 
 _NO_AMOUNTS = sum(SUSPICIONS[name].mask for name in ("levels", "missing_code", "running_sum"))
 
@@ -25,6 +27,7 @@ class View:
     quality: Quality | None  # of the curves
     words: Words
     rows: Array  # the series of the table, as flat positions
+    origin: Origin
 
     @property
     def group(self) -> str | None:
@@ -39,6 +42,25 @@ class View:
     def total(self) -> int:
         """Each group of times counts as a series of its own."""
         return math.prod(self.values.sizes.values())
+
+    @property
+    def are_doubted(self) -> Array:
+        """For each series, whether values that may be no data are still in it."""
+        is_cleaned = "clean" in self.words.spec.data.transform.split()
+        mask = sum(
+            one.mask
+            for one in SUSPICIONS.values()
+            if not one.by_chance and (one.remains or not (is_cleaned and one.of_prices))
+        )
+        if "suspect" not in self.values:
+            return np.zeros(self.total, bool)
+        return np.asarray(self.values["suspect"].fillna(0).values.ravel().astype(int) & mask > 0)
+
+    def names(self, values: xr.Dataset | xr.DataArray, series: Array) -> list[str]:
+        """Of the series at these flat positions, with a mark on the doubted ones."""
+        names = series_names(values, series_dims(self.cube), series)
+        marks = np.where(self.are_doubted[series], " (suspect)", "")
+        return [name + mark for name, mark in zip(names, marks.tolist(), strict=True)]
 
     def sound(self, status: xr.DataArray) -> xr.DataArray:
         """The series whose result has no flag, and whose values can be taken for amounts."""
@@ -58,6 +80,7 @@ class Picture:
     description: str
     places: list[list[float]] | None = None  # of a map: each row of the table, and its x and y
     column: str = ""  # of the table, which the map shows
+    ringed: int | None = None  # the row that the words beside the map name, until one is picked
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from ._panel import flagged, one_per_series
 from ._style import BLUE, LIGHT, ORANGE, axes_for, literal, percent_tick, wrapped
 
 _MOST_ARROWS = 500
-_MARKER_WIDTHS = (3.0, 11.0)  # points
+_MARKER_WIDTHS = (5.5, 11.0)  # points
 
 
 @picture
@@ -55,9 +55,10 @@ def map(
         ax.set_facecolor("#E8E8E8")
         drawn = ax.pcolormesh(x, y, z, shading="nearest", rasterized=True, **colours)
     else:
-        size, missing = _marker_areas(ax, x, y), np.isnan(z)
-        ax.scatter(x[missing], y[missing], size[missing], LIGHT, marker="x")
-        drawn = ax.scatter(x[~missing], y[~missing], size[~missing], z[~missing], lw=0, **colours)
+        size, missing = _marker_area(ax, x, y), np.isnan(z)
+        ax.scatter(x[missing], y[missing], size, LIGHT, marker="x")
+        rims = {"edgecolors": "#333333", "linewidths": 0.3 * (x.size <= 2_000)}
+        drawn = ax.scatter(x[~missing], y[~missing], size, z[~missing], **rims, **colours)
     if (doubts := flagged(cube, variable, threshold)) is not None:
         _cross(ax, x, y, _flattened(doubts).values & np.isfinite(z))
     ax.set_title(wrapped(label, 44), fontsize=11)
@@ -197,8 +198,11 @@ def _aspect(north: xr.DataArray, y: Array) -> float | None:
     return 1.0 if metres_in(str(north.attrs.get("units", ""))) else None
 
 
-def _marker_areas(ax: Any, x: Array, y: Array) -> Array:
-    """In square points. A marker reaches halfway to the next, so that none hides another."""
+def _marker_area(ax: Any, x: Array, y: Array) -> float:
+    """In square points, to reach halfway to the usual neighbour.
+
+    All have one size, since sizes that differ would pass for values.
+    """
     from scipy.spatial import cKDTree
 
     points = np.column_stack([x.ravel(), y.ravel()]).astype(float)
@@ -210,7 +214,7 @@ def _marker_areas(ax: Any, x: Array, y: Array) -> Array:
             scales = min(scales[0], scales[1] / ax.get_aspect()) * np.array([1, ax.get_aspect()])
         drawn = points[known] * scales
         widths[known] = cKDTree(drawn).query(drawn, 2)[0][:, 1]
-    return np.asarray(widths.clip(*_MARKER_WIDTHS).reshape(x.shape) ** 2)
+    return float(np.clip(np.median(widths), *_MARKER_WIDTHS) ** 2)
 
 
 def _is_grid(x: Array, y: Array) -> bool:

@@ -22,8 +22,8 @@ function meeting(name, relation, written) {
   let limit = Number(digits?.replace(/(?<=[1-9]\d*),(?=\d{3}(?!\d))/g, "").replace(",", "."));
   const isUnit = !unit || (unit === "%" ? column.kind === "share" : plain(column.name).endsWith(`(${unit})`));
   if (Number.isNaN(limit) || !isUnit) return { found: [], said: `“${written}” is no value of ${column.name}.` };
-  // Shares are shown in per cent, so that is what 10 means. 0.1 means the same.
-  if (column.kind === "share" && (unit || Math.abs(limit) >= 1)) limit = Number((limit / 100).toPrecision(12));
+  // Shares are shown in per cent, so that is what 10 means.
+  if (column.kind === "share") limit = Number((limit / 100).toPrecision(12));
   const found = sorted.filter((i) => column.cells[i] !== null && RELATIONS[relation](column.cells[i], limit));
   return { found, rule: `${column.name} ${relation} ${format(column, limit)}: ` };
 }
@@ -31,8 +31,11 @@ function meeting(name, relation, written) {
 function search(query) {
   const exact = sorted.filter((i) => plainNames[i] === query);
   const starting = sorted.filter((i) => plainNames[i].startsWith(query));
-  const found = [...new Set([...exact, ...starting, ...sorted.filter((i) => plainNames[i].includes(query))])];
-  if (found.length) return { found, only: query ? exact[0] : undefined };
+  const holding = sorted.filter((i) => plainNames[i].includes(query));
+  // The best matches come first, unless the reader has chosen an order.
+  const found = hasChosenOrder ? holding : [...new Set([...exact, ...starting, ...holding])];
+  const isRanked = found.some((row, place) => row !== holding[place]);
+  if (found.length) return { found, isRanked, only: query ? exact[0] : undefined };
   const spelt = query.replace("≤", "<=").replace("≥", ">=").replace("==", "=").replaceAll("−", "-");
   const condition = spelt.match(/^(.+?) ?([<>!]=|[<>=]) ?(.*)$/);
   if (condition) return meeting(...condition.slice(1));
@@ -40,7 +43,8 @@ function search(query) {
 }
 
 function applyFilter() {
-  const { found, only, said, rule } = search(plain(filter.value)), shown = new Set(found);
+  const { found, only, said, rule, isRanked } = search(plain(filter.value)), shown = new Set(found);
+  table.classList.toggle("ranked", Boolean(isRanked));
   rows.forEach((row, index) => { row.hidden = !shown.has(index); });
   table.tBodies[0].append(...found.map((index) => rows[index]));
   const count = `${found.length.toLocaleString("en")} of ${rows.length.toLocaleString("en")} rows`;

@@ -61,18 +61,20 @@ const maps = [...document.querySelectorAll(".map")].map((figure) => {
   });
   const column = columns.find(({ key }) => key === figure.dataset.column);
   const marker = add(frame, "span", "", { class: "marker" });
-  return { places, column, marker, caption: add(figure, "figcaption", "", { class: "note" }) };
+  return { places, column, marker, ringed: figure.dataset.ringed, caption: add(figure, "figcaption", "", { class: "note" }) };
 });
 
+function ring({ places, column, marker, caption }, index) {
+  const [, x, y] = places.find(([row]) => row === index) ?? [];
+  marker.hidden = x === undefined;
+  Object.assign(marker.style, { left: `${100 * x}%`, top: `${100 * y}%` });
+  const value = (column && format(column, column.cells[index] ?? null)) || "no result";
+  caption.textContent = marker.hidden ? "" : `${names[index]}. ${column?.name ?? "Value"}: ${value}. `;
+  if (!marker.hidden) add(caption, "a", "Its row", { href: "#each", tabindex: -1 });
+}
+
 function pick(index) {
-  for (const { places, column, marker, caption } of maps) {
-    const [, x, y] = places.find(([row]) => row === index) ?? [];
-    marker.hidden = x === undefined;
-    Object.assign(marker.style, { left: `${100 * x}%`, top: `${100 * y}%` });
-    const value = (column && format(column, column.cells[index])) || "no result";
-    caption.textContent = marker.hidden ? "" : `${names[index]}. ${column?.name ?? "Value"}: ${value}. `;
-    if (!marker.hidden) add(caption, "a", "Its row", { href: "#each", tabindex: -1 });
-  }
+  for (const map of maps) ring(map, index);
   rows.forEach((row, other) => row.setAttribute("aria-selected", other === index));
   const parent = document.getElementById("curves");
   const sides = [0, 1].filter((side) => curve("cdf", index, side).length);
@@ -84,4 +86,5 @@ function pick(index) {
 }
 
 if (rows.length) pick(Math.max(0, rows.findIndex((_, index) => curve("cdf", index, 0).length)));
+for (const map of maps) if (map.ringed) ring(map, Number(map.ringed));
 applyFilter();

@@ -27,7 +27,7 @@ const rows = names.map((_, index) => {
   row.addEventListener("click", () => pick(index));
   return row;
 });
-let sorted = [...rows.keys()];
+let sorted = [...rows.keys()], hasChosenOrder = false;
 
 const headings = add(table.tHead, "tr");
 for (const column of columns) {
@@ -45,6 +45,7 @@ function sortBy({ cells, keys = [cells] }, heading) {
     if (a === null || b === null) return (a === null) - (b === null);
     return sign * (typeof a === "number" ? a - b : asText(a, b));
   };
+  hasChosenOrder = true;
   sorted = [...rows.keys()].sort((a, b) => keys.reduce((found, key) => found || compare(key[a], key[b]), 0));
   applyFilter();
 }
@@ -76,8 +77,8 @@ table.addEventListener("keydown", (event) => {
 const longest = (texts) => texts.reduce((most, text) => Math.max(most, text.length), 0);
 const letters = columns.map((column) => {
   const texts = column.cells.map((cell) => format(column, cell));
-  const parts = column.kind ? texts : texts.flatMap((text) => text.split(" "));
-  return Math.max(longest([...parts, ...column.name.split(" ")]), Math.min(18, longest(texts)));
+  // Names and statuses wrap, so that a long one does not shrink the type.
+  return Math.max(longest(column.name.split(" ")), column.kind ? longest(texts) : Math.min(18, longest(texts)));
 });
 table.style.setProperty("--name", `${longest(names) + 3}ch`);
 table.style.setProperty("--status", `${longest(statuses)}ch`);

@@ -11,20 +11,16 @@ from ... import plot
 from ..._analyses.events import Spells
 from ..._base import spelling
 from ..._base.periods import parse_groups
-from ..._base.suspects import SUSPICIONS
 from ..._base.text import stamp_text
 from ..._base.types import Array
 from ..._engine.shared import Shared
-from ..._engine.spec import Spec
 from ..._results.specs import series_dims
-from ..._summary.measures import series_names
 from ..._summary.words import Words
 from ...plot._series import extreme_together
 from ..figures import drawn
 from ..view import Section, View
 
 _ROWS = 10
-_OF_VALUES = sum(suspicion.mask for suspicion in SUSPICIONS.values() if not suspicion.by_chance)
 _NEEDED = {f"event_{name}" for name in ("start", "time", "end", "peak", "before", "after")}
 
 
@@ -35,7 +31,7 @@ def section(view: View) -> Section | None:
     stamps = cube.indexes["timeline"]
     if len(stamps) != words.spec.options.get("steps") or not stamps.is_monotonic_increasing:
         return None  # a selection has lost what the spells' places count
-    tail, dims = words.tail, series_dims(cube)
+    tail = words.tail
     peaks, times = _flat(cube, "event_peak"), _flat(cube, "event_time")
     chosen = _largest({"upper": peaks, "lower": -peaks, "abs": abs(peaks)}[tail], times)
     if not len(chosen):
@@ -43,15 +39,7 @@ def section(view: View) -> Section | None:
     series = chosen // peaks.shape[1]
     spell = {name: _flat(cube, name).ravel()[chosen] for name in _NEEDED}
     places = {name: spell[f"event_{name}"].astype(int) for name in ("start", "time", "end")}
-    doubted = np.zeros(len(chosen), bool)
-    if "suspect" in view.values:
-        doubted = (
-            view.values["suspect"].fillna(0).values.ravel()[series].astype(int) & _OF_VALUES > 0
-        )
-    names = [
-        name + " (suspect)" * bool(doubt)
-        for name, doubt in zip(series_names(cube, dims, series), doubted, strict=True)
-    ]
+    doubted, names = view.are_doubted[series], view.names(cube, series)
     columns = {"When": [stamp_text(stamps[at]) for at in places["time"]]}
     columns |= {"Peak": [words.amount(peak) for peak in spell["event_peak"]]}
     columns |= {"Series": names} if view.n_series > 1 or doubted.any() else {}
@@ -96,11 +84,12 @@ def section(view: View) -> Section | None:
         + f"Of spells that peak on the same {words.step}, the largest is listed. "
         * (view.n_series > 1)
         + f"The {words.step}s before and after are those next to the spell. "
-        + _how_to_list(words.spec, view.level),
+        + _how_to_list(words, view),
     )
 
 
-def _how_to_list(spec: Spec, level: float) -> str:
+def _how_to_list(words: Words, view: View) -> str:
+    spec, level = words.spec, view.level
     asked = {**spec.arguments, "tail": spec.options["tail"], "threshold": level}
     own = {"threshold_kind": spec.threshold_kind, "side": spec.side}
     own["run_length"] = spec.options["run_length"]
@@ -108,9 +97,11 @@ def _how_to_list(spec: Spec, level: float) -> str:
     if spec.by and "by" not in asked:
         return ""  # labels that only the user has
     if spec.files:
-        inputs = [*spec.files] if spec.n_files == len(spec.files) else ["FILES"]
+        if not (inputs := view.origin.inputs_of(spec)):
+            return ""
         command = shlex.join(["tailpanel", "events", *inputs, *spelling.as_flags(asked)])
-        return f"The command “{command}” lists them all."
+        percentages = ", with these percentages as peak_percent" * words.in_percent
+        return f"The command “{command}” lists them all{percentages}."
     asked |= {"by": parse_groups(asked["by"])} if spec.by else {}
     call = ", ".join(
         f"{k}={v!r}" for k, v in asked.items() if hasattr(Shared, k) or hasattr(Spells, k)

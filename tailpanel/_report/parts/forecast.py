@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..._analyses._today import level_words, nearest
 from ..._base.text import stamp_text
-from ..._summary.measures import series_names, with_dims
+from ..._summary.measures import with_dims
 from ..._summary.words import Words, capital, percent
 from .. import across
 from ..view import Bar, Chart, Section, View, measure_of
@@ -32,7 +32,7 @@ def section(view: View) -> Section | None:
     measure = measure.where(sound).assign_attrs(measure.attrs)
     now, usual = measure.values.ravel(), own["forecast_usual"].values.ravel()
     order = np.argsort(-now, kind="stable")[: min(_MOST_LISTED, int(sound.sum()))]
-    names, top = series_names(measure, measure.dims, order), order[0]
+    names, top = view.names(measure, order), order[0]
     last = own["forecast_time"].to_numpy().ravel()[sound.values.ravel()].max()
     last = pd.Timestamp(last) if isinstance(last, np.datetime64) else last
     event = words.passing(own["forecast_level"].values.flat[top], words.tail)
@@ -54,8 +54,7 @@ def section(view: View) -> Section | None:
                 f"{'are' if raised > 1 else 'is'} at more than twice the usual chance."
             )
         bars = [Bar(name, now[i], percent(now[i])) for name, i in zip(names, order, strict=True)]
-        typical = float(np.median(usual[np.isfinite(now)]))
-        bars += [Bar("Usually", typical, percent(typical), is_faint=True)]
+        bars.insert(1, Bar(f"{names[0]}, usually", usual[top], percent(usual[top]), is_faint=True))
     what = f"{words.a_step} {level_words(words.spec, cell['beyond'], 'tail')}"
     title = capital(f"chance of {what} {words.within(int(cell['within']))}")
     return Section(
@@ -64,8 +63,10 @@ def section(view: View) -> Section | None:
         "Which series are at risk now?" if view.n_series > 1 else "What is the risk now?",
         [finding],
         sentences,
-        pictures=across.pictures_of(view, measure) if across.is_map(view) else [Chart(title, bars)],
+        pictures=across.pictures_of(view, measure, top)
+        if across.is_map(view)
+        else [Chart(title, bars)],
         note="The forecast knows only the past of these series. On a part of the record that its "
-        f"fit had not seen, it scored {percent(float(own['forecast_skill'].mean()))} better than "
-        "the usual chance, by the log score.",
+        f"fit had not seen, it was {percent(float(own['forecast_skill'].mean()))} less surprised "
+        "by what happened than the usual chance was.",
     )

@@ -80,8 +80,12 @@ def _drift(bearings: xr.DataArray, words: Words) -> list[str]:
 
 
 def _leads(at: xr.Dataset, view: View, words: Words) -> tuple[list[str], list[list[str]]]:
-    pairs = lead_table(at, _ROWS)
-    pairs = pairs[pairs["lead_q"] < FALSE_DISCOVERY_RATE]
+    pairs = lead_table(at, 10 * _ROWS)
+    # The test is of who comes first, which says nothing unless the follower's chance is raised.
+    usual_share = 1 - view.level if words.kind == "quantile" else 0
+    pairs = pairs[(pairs["lead_q"] < FALSE_DISCOVERY_RATE) & (pairs["follows"] > usual_share)][
+        :_ROWS
+    ]
     if pairs.empty:
         return [], []
     when = [""] * len(pairs)

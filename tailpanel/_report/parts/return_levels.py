@@ -13,6 +13,23 @@ from ..view import Bar, Chart, Section, View, measure_of
 _NEEDED = ("return_level", "return_status", "return_passed", "return_years")
 
 
+def with_shrunk_counts(cube: xr.Dataset) -> xr.Dataset:
+    """The page shows one level with the events beyond it: the shrunk one, if those are known."""
+    if not {"return_level_shrunk", "return_passed"} <= set(cube):
+        return cube
+    if "return_peak" not in cube or "at" in cube["return_passed"].dims:
+        return cube.drop_vars(
+            [name for name in cube if str(name).startswith("return_level_shrunk")]
+        )
+    sign = -1 if Words.about(cube, "return_levels").tail == "lower" else 1
+    is_beyond = sign * cube["return_peak"] > sign * cube["return_level_shrunk"]
+    own = cube["return_passed"]
+    counts = is_beyond.sum("return_rank").where(~is_beyond.all("return_rank"), own)
+    return cube.assign(
+        return_passed=own.copy(data=counts.transpose(*own.dims).data.astype(own.dtype))
+    )
+
+
 def section(view: View) -> Section | None:
     measure = measure_of(view.values, "return_level_shrunk", "return_level")
     if view.group or measure is None or not set(_NEEDED) <= set(view.cube):
@@ -36,7 +53,9 @@ def section(view: View) -> Section | None:
         f"about once in {years:g} year{'s' * (years != 1)}{climate}",
     )
     event = words.passing(level, words.tail)
-    if cell["duration"] > 1:
+    if cell["duration"] == 1 and words.in_percent:
+        event += f" in one {words.step}"
+    elif cell["duration"] > 1:
         words = words.totals
         total = (
             ""
@@ -51,10 +70,9 @@ def section(view: View) -> Section | None:
         which, ends = ("middle half of the ", [0.25, 0.75]) if sound.sum() > 7 else ("", [0, 1])
         low, high = (words.amount(v) for v in np.nanquantile(levels, ends))
         finding = f"In a typical series, {event} comes {once}."
-        theirs = f"their own{' unshrunk' if '_shrunk' in str(measure.name) else ''} levels"
         sentences = [
             f"The {which}{int(sound.sum()):,} series that can support such a level lie "
-            f"between {low} and {high}. Their records hold {counted.format(theirs)}.",
+            f"between {low} and {high}. Their records hold {counted.format('their own levels')}.",
             across.spread_sentence(view, levels),
         ]
         pictures = across.pictures_of(view, levels)

@@ -46,7 +46,9 @@ def section(view: View) -> Section | None:
             first, second = shares.values.tolist()
             verdict = "more than chance explains" if p < _SURE else "which could be chance"
             sentences.append(
-                f"The {subject} went from {_share(first)} to {_share(second)}, {verdict}."
+                f"The {subject} was {_share(first)} in both halves."
+                if _share(first) == _share(second)
+                else f"The {subject} went from {_share(first)} to {_share(second)}, {verdict}."
             )
             pictures.append(Chart(titles[name], _bars(halves, f"overall_half_{name}")))
             differ |= p < _SURE
@@ -59,8 +61,7 @@ def section(view: View) -> Section | None:
         pictures=pictures,
         note="Extremes come in bunches, so even a large change can be chance. The levels are those "
         "of the whole record, and the lines are intervals. A change may "
-        "come from the instruments or from which series are present. “tailpanel compare --periods” "
-        "compares any result, series by series.",
+        "come from the instruments or from which series are present.",
     )
 
 
