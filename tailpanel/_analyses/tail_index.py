@@ -8,7 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from .._base.options import choice, declare
-from .._base.terms import TAIL_INDEX_METHODS
+from .._base.terms import TAIL_INDEX_METHODS, TAILS
 from .._engine.borrowing import Borrowing
 from .._engine.declaration import Analysis, Noise, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
@@ -25,6 +25,14 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, kw_only=True)
 class Options(Borrowing):
     method: str = declare("hill", choice(TAIL_INDEX_METHODS), "")
+    # It came after the other analyses' tails, and must not change what a run gave with those.
+    tail: str | None = declare(
+        None,
+        choice(TAILS),
+        "Of |X|, X or -X. Beside other analyses, use --set.",
+        "abs",
+        defers=True,
+    )
 
 
 def tail_index(
@@ -35,6 +43,7 @@ def tail_index(
     threshold_kind: str = Shared.threshold_kind,
     side: str = Shared.side,
     method: str = Options.method,
+    tail: str | None = Options.tail,
     min_extremes: int = Shared.min_extremes,
     max_gap: MaxGap = Shared.max_gap,
     by: By = Shared.by,
@@ -54,6 +63,9 @@ def tail_index(
         "hill", "moment" (Dekkers, Einmahl and de Haan, 1989) or "gpd" (the generalised Pareto
         likelihood). The last two can find a light tail, whose `extreme_value_index` is 0 or less;
         `tail_index` is then NaN.
+    tail
+        "upper" for the gains or highs alone, and "lower" for the losses, each measured from 0. By
+        default it is that of their sizes together.
 
     Examples
     --------
@@ -68,7 +80,9 @@ def tail_index(
 def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     from .._kernels.core import tail_index as kernels
 
-    kernel = partial(kernels.tail_index, thresholds=thresholds, method=options.method)
+    kernel = partial(
+        kernels.tail_index, thresholds=thresholds, method=options.method, tail=options.tail or "abs"
+    )
     return Step(kernel)
 
 

@@ -71,6 +71,7 @@ class Option:
     help: str
     unset: str = ""  # what a default of None stands for
     holds: str = ""  # what it is, if it may be an array; see `_engine.inputs`
+    defers: bool = False  # in a run, it takes no option that another analysis takes
 
     @property
     def description(self) -> str:
@@ -81,9 +82,13 @@ class Option:
         return self.help if plain else f"{self.help} [default: {default}]".strip()
 
 
-def declare(default: _T, kind: Kind, help: str, unset: str = "", *, holds: str = "") -> _T:
+def declare(
+    default: _T, kind: Kind, help: str, unset: str = "", *, holds: str = "", defers: bool = False
+) -> _T:
     """A field of a dataclass of options. Functions take their defaults from the class."""
-    return field(default=default, metadata={"option": Option(default, kind, help, unset, holds)})
+    return field(
+        default=default, metadata={"option": Option(default, kind, help, unset, holds, defers)}
+    )
 
 
 def declared(options: Any) -> dict[str, Option]:

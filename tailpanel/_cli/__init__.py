@@ -21,7 +21,7 @@ from .._version import __version__
 from .amounts import aftermath, return_levels, return_periods
 from .compare import compare
 from .episodes import episodes
-from .estimate import estimate
+from .estimate import estimate, run
 from .events import events
 from .forecast import forecast
 from .inspect import inspect
@@ -36,6 +36,7 @@ from .simulate import simulate
 @click.group(
     commands=[
         inspect,
+        run,
         estimate,
         outlook,
         return_levels,
@@ -60,7 +61,7 @@ def tailpanel() -> None:
 
     \b
     tailpanel report prices.csv --log-returns -o report.html
-    tailpanel estimate prices.csv --log-returns -o cube.zarr
+    tailpanel run prices.csv --log-returns -o cube.zarr
     """
 
 
@@ -121,8 +122,12 @@ def _drop_output() -> None:
 
 
 class _Echo(logging.Handler):
+    _last = ""
+
     def emit(self, record: logging.LogRecord) -> None:
-        click.echo(_for_terminal(record.getMessage()), err=True)
+        if record.getMessage() != self._last:  # a job may be resolved twice
+            click.echo(_for_terminal(record.getMessage()), err=True)
+        self._last = record.getMessage()
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+from copy import copy
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -22,6 +23,14 @@ def estimate(inputs: tuple[str, ...], output: str, **given: Any) -> None:
     folders, globs or URLs.
     """
     stored(inputs, output, flags.given(given))
+
+
+run = copy(estimate)
+run.name = "run"
+run.help = """Run any analyses on every series in INPUT, and store them as a Zarr cube.
+
+The curves come by default, and --with adds others. It is also spelt `tailpanel estimate`.
+"""
 
 
 def stored(inputs: tuple[str, ...], output: str, given: dict[str, Any]) -> None:

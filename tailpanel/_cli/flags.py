@@ -21,6 +21,7 @@ Sections = Mapping[str, Mapping[str, Option]]
 _NEARBY = Option(
     None, Kind("DISTANCE", nearby), "Pool each place with those so near, such as 150km."
 )
+_ALSO = {"analyses": ["--with", "--analyses"], "periods": ["--return-periods", "--periods"]}
 _FOR_AGGREGATE = {
     "weights": Option(None, Kind("LABEL|FILE|area"), "Of the series in an aggregate.", "equal"),
     "pool": Option(None, Kind("LABEL"), "Make an aggregate for each value of this label."),
@@ -106,7 +107,7 @@ def _spellings(name: str, option: Option) -> list[str]:
     flag = name.replace("_", "-")
     if option.kind is SWITCH and option.default is None:
         return [f"--{flag}/--no-{flag}"]
-    return ["--with", "--analyses"] if name == "analyses" else [f"--{flag}"]
+    return _ALSO.get(name, [f"--{flag}"])
 
 
 def _parameter(name: str, options: list[Option]) -> click.Option:

@@ -24,7 +24,7 @@ from .areas import cell_areas
 from .covariates import aligned_covariate
 from .dated import HISTORIES, dated_levels
 from .drivers import aligned_driver, aligned_mask
-from .labels import by_series_name, coded, numbers_over
+from .labels import by_series_name, coded, numbers_over, places_in
 from .panel import RESERVED_NAMES, Panel
 from .spec import Quantity
 
@@ -55,11 +55,13 @@ class _Setting:
 
 def resolved_tail(options: Any, side: str) -> str:
     """The one that an analysis looks at: "upper", "lower" or "abs"."""
-    tail = getattr(options, "tail", "abs") or default_tail(side)
+    has_own = "tail" in declared(options) and not declared(options)["tail"].defers
+    tail = getattr(options, "tail", "abs") or (default_tail(side) if has_own else "abs")
     return side if tail == "abs" and side != "both" else tail
 
 
 def with_inputs(options: _Options, panel: Panel, side: str) -> _Options:
+    """The options, with each array among them matched to the panel by its labels."""
     level = getattr(options, "level", None)
     if isinstance(level, xr.Dataset) and getattr(options, "shortfall", False) is None:
         options = cast(
@@ -177,9 +179,8 @@ def _notice_strangers(name: str, given: Any, panel: Panel) -> None:
         given = given.to_series()
     if isinstance(given, Mapping | pd.Series) and len(panel.dims) == 1:
         sizes = pd.to_numeric(pd.Series(given), errors="coerce").abs()
-        notice_unmatched(
-            name, sizes[~sizes.index.isin(panel.data[panel.dims[0]].values)], sizes.sum()
-        )
+        places = places_in(sizes.index, panel.data.get_index(panel.dims[0]))
+        notice_unmatched(name, sizes.drop(sizes.index[places[places >= 0]]), sizes.sum())
 
 
 def _weights(setting: _Setting, name: str, given: Any) -> Input:

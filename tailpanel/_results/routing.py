@@ -84,6 +84,7 @@ def _shares(key: str, value: Any, running: list[str]) -> dict[str, Any]:
         known = [*declared(Shared), *declared(catalogue.analyses()[MAIN].options)]
         raise ArgumentError(f"There is no option {key!r}. {MAIN} takes: {listing(known)}.")
     choices = {name: takers[name].kind.choices for name in running if name in takers}
+    choices = {name: own for name, own in choices.items() if not takers[name].defers} or choices
     if not choices:
         raise ArgumentError(
             f"{option(key)} has no effect unless analyses= (--with) includes {' or '.join(takers)}."

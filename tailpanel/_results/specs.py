@@ -45,7 +45,8 @@ def with_specs(cube: xr.Dataset) -> xr.Dataset:
 def _released(cube: xr.Dataset, analysis: Analysis[Any]) -> Spec:
     spec, times = spec_from(cube.attrs, analysis), cube.indexes.get("timeline", [])
     options = {k: o.default for k, o in declared(analysis.options).items() if o.default}
-    if "tail" in declared(analysis.options) and "tail" not in spec.options:
+    tail = declared(analysis.options).get("tail")
+    if tail is not None and not tail.defers and "tail" not in spec.options:
         options["next_tail"] = options.setdefault("tail", default_tail(spec.side))
         notice(
             f"The results of {analysis.name} have lost their attributes, and are described as if "

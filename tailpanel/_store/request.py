@@ -1,5 +1,6 @@
 """From the arguments of a run to its source and its job."""
 
+import logging
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -96,10 +97,24 @@ class Request:
     def _job(self, data: xr.DataArray, asked: Asked, replicating: Replicating | None) -> Job:
         read = self.input_reader
         chosen = [(analysis, read(options)) for analysis, options in asked]
-        return Job(data, read(self.shared), chosen, self.spec, replicating)
+        job = Job(data, read(self.shared), chosen, self.spec, replicating)
+        _say_which_tail(job, asked)
+        return job
 
     @property
     def input_reader(self) -> InputReader:
         return InputReader(
             self.source, self.preparing, self.shared, self.storage_options, self.drivers
         )
+
+
+def _say_which_tail(job: Job, asked: Asked) -> None:
+    """The default is the highs, and someone with returns more often means the losses."""
+    unsaid = {analysis.name for analysis, own in asked if getattr(own, "tail", "") is None}
+    for spec in job.specs:
+        is_of_gains = "log_returns" in spec.data.transform and spec.options.get("tail") == "upper"
+        if spec.analysis in unsaid and is_of_gains and spec.side == "both":
+            logging.getLogger("tailpanel").info(
+                "These are the gains, the upper tail. --tail lower gives the losses."
+            )
+            return

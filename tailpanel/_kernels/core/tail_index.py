@@ -11,9 +11,16 @@ from .searching import count_at_most
 _COARSE = 0.02  # a base that is off by this share moves a tail index of 3 by 6%
 
 
-def tail_index(data: Array, clock: Clock, thresholds: Thresholds, method: str) -> dict[str, Array]:
+def tail_index(
+    data: Array, clock: Clock, thresholds: Thresholds, method: str, tail: str = "abs"
+) -> dict[str, Array]:
+    """(series..., threshold), from (series..., time).
+
+    By Hill (1975), by the moments of Dekkers, Einmahl and de Haan (1989), or by a generalised
+    Pareto law's likelihood.
+    """
     gamma = np.full((len(as_rows(data)), len(thresholds)), np.nan)
-    for rows, batch in batches(data, clock, thresholds):
+    for rows, batch in batches(data, clock, thresholds, tail):
         found = 1 / hill(batch) if method == "hill" else _gamma(batch, method == "moment")
         gamma[rows] = np.where(batch.counts >= batch.fewest(thresholds.min_extremes), found, np.nan)
     alpha = np.divide(1, gamma, out=np.full_like(gamma, np.nan), where=gamma > 0)
@@ -39,6 +46,7 @@ def excess_base(ordered: Array, n: int, k: int, level: float) -> float:
 
 
 def hill(batch: Batch) -> Array:
+    """(series, threshold): alpha = k / Σ log(X / u) over the k exceedances of u (Hill, 1975)."""
     alpha = np.full(batch.levels.shape, np.nan)
     _hill(batch.ordered, batch.sizes, batch.levels, batch.counts, alpha)
     return alpha
