@@ -40,7 +40,7 @@ _HISTORY = {
 }
 _SKILL = {
     "forecast_skill": Variable(
-        "1 less the log score over the usual chance's, out of sample", _GRID, per_series=False
+        "1 less the log loss over the usual chance's, out of sample", _GRID, per_series=False
     )
 }
 

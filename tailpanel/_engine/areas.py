@@ -22,8 +22,8 @@ def cell_areas(panel: Panel) -> xr.DataArray:
     axes = [] if places is None else places.axes(panel)
     if places is None or len(axes) != 2:
         raise ArgumentError(
-            f'{option("weights")} "area" needs a grid with latitudes and longitudes, or with x and '
-            "y in metres. Give stations their areas as numbers."
+            f'The data have no coordinate "area", and no grid of latitudes and longitudes or of x '
+            f"and y in metres. In {option('weights')}, give stations their areas as numbers."
         )
     along, across = (
         np.gradient(places.points.reshape(*panel.shape, 3), axis=axis) for axis in axes

@@ -63,6 +63,12 @@ def _as_breaches(data: Any, chosen: Chosen) -> tuple[Data, Chosen]:
 
 
 class Job:
+    """A request, resolved once: the panel, each analysis' stages, and the labels of the results.
+
+    A kernel takes values as (series..., time), and gives each variable as (series..., its own
+    dimensions). The dimensions of any groups of times are put between the two.
+    """
+
     def __init__(
         self,
         data: Data,

@@ -15,7 +15,7 @@ from .limits import Spread, limits, p_value
 from .pooling import Terms, as_numbers
 from .replicates import (
     SPLITS,
-    Halves,
+    HalfSamples,
     Sample,
     Statistic,
     blocks_of,
@@ -162,7 +162,7 @@ class Measuring:
         records: Array,
     ) -> Arrays:
         """It fills in the terms that come from halves, and returns the series' own results."""
-        halves = self.statistic.halves(sample, clock, blocks, self.n_splits)
+        halves = self.statistic.half_samples(sample, clock, blocks, self.n_splits)
         lengths, own = in_blocks(sample.values, blocks), np.zeros(len(records), self.own_record)
         own["_length"], found = lengths.sum(axis=1), Arrays()
         counted = {}
@@ -171,7 +171,9 @@ class Measuring:
         for one in self.noisy:
             estimate, terms = estimates[one.name], records[one.name]
             is_known = terms["known"][:, None] > 0
-            replicates = Halves(*(np.where(is_known, part, np.nan) for part in halves[one.name]))
+            replicates = HalfSamples(
+                *(np.where(is_known, part, np.nan) for part in halves[one.name])
+            )
             bias = mean_of_known(replicates.blends) - estimate
             departure = np.nan_to_num(counted.get(f"{one.name}_departure", 0.0))
             spread = Spread(

@@ -28,6 +28,8 @@ class Source(NamedTuple):
 
 
 class Times(NamedTuple):
+    """The groups of times for each of which a stage is run."""
+
     clocks: Sequence[Clock]  # for each group, or for the whole axis
     members: Sequence[Array]  # empty without groups
     shape: Shape

@@ -48,7 +48,11 @@ class Places:
             axes = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
             return cls(EARTH_KM * np.stack(axes, axis=1), layer, True)
         unit = metres_in(str(found[0].attrs.get("units", ""))) / 1e3
-        return cls(unit * np.stack([east, north, 0 * east], axis=1), layer, False) if unit else None
+        return (
+            cls(unit * np.stack([east, north, np.zeros_like(east)], axis=1), layer, False)
+            if unit
+            else None
+        )
 
     @classmethod
     def on_axes(cls, panel: Panel) -> "Places | None":

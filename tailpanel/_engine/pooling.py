@@ -28,6 +28,8 @@ Terms: TypeAlias = tuple[slice, Array, Arrays]
 
 @dataclass(frozen=True)
 class Pooling:
+    """A statistic of pools, as finish(W @ terms). W is (pool, series); terms, (series, field)."""
+
     name: str  # under which the series keep their terms
     record: np.dtype[Any]
     terms: Callable[..., Iterator[Terms]]  # it gets what the stage takes, and flat `weights`

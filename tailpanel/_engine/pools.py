@@ -38,6 +38,8 @@ def columns(labels: Array, weights: Array) -> Block:
 
 @dataclass(frozen=True)
 class Neighbourhoods:
+    """Row i of W has the weights of the series within `radius` of series i."""
+
     places: Places
     radius: float
     weights: Array  # of all series, flattened
@@ -54,6 +56,8 @@ class Neighbourhoods:
 
 @dataclass(frozen=True)
 class Pools:
+    """W, which is (pool, series), as each series' label and weight or as its neighbourhood."""
+
     labels: xr.Variable  # each series' pool, or -1; with neighbourhoods all are 0
     weights: xr.Variable
     coords: dict[str, Array]  # the labels' dimension, if there is one

@@ -35,7 +35,10 @@ def _balanced_splits() -> Array:
     In their own order the first rows cut time into a few long stretches, so rows and columns are
     permuted, and any first few splits then serve.
     """
-    rows = 1 + 11 * np.arange(SPLITS) % (BLOCKS - 1)  # row 0 splits nothing
+    # Row 0 splits nothing. A stride that shares no factor with 31 visits each other row once.
+    rows = 1 + 11 * np.arange(SPLITS) % (BLOCKS - 1)
+    # With an odd linear and an even quadratic term, this permutes 0 to 31 (Rivest, 2001). A linear
+    # one would leave the rows periodic, and so in step with cycles in the record.
     blocks = np.arange(BLOCKS)
     columns = (2 * blocks**2 + 5 * blocks) % BLOCKS
     return np.asarray(np.bitwise_count(rows[:, None] & columns) % 2 == 0)
@@ -85,14 +88,14 @@ def per_cell(over_series: Array, like: Array) -> Array:
     return over_series.reshape(over_series.shape + (1,) * (like.ndim - over_series.ndim))
 
 
-class Halves(NamedTuple):
+class HalfSamples(NamedTuple):
     """Each is (series, split, ...), from halves A and B with the shares s and 1 - s."""
 
     departures: Array  # (A - B) √(s (1 - s)): a draw of the noise of the whole record's result
     blends: Array  # s A + (1 - s) B: that result as the halves have it
 
     @classmethod
-    def of(cls, first: Array, second: Array, share: Array) -> "Halves":
+    def of(cls, first: Array, second: Array, share: Array) -> "HalfSamples":
         share = per_cell(share, first)
         with np.errstate(invalid="ignore"):
             departures = (first - second) * np.sqrt(share * (1 - share))
@@ -157,9 +160,9 @@ class Statistic:
         along_time = tuple(k for k, v in step.inputs.items() if STEPS in v.dims)
         return cls(kernel, names, along_time, step.splitter if has_noise else None)
 
-    def halves(
+    def half_samples(
         self, sample: Sample, clock: Clock, blocks: Array, n_splits: int
-    ) -> dict[str, Halves]:
+    ) -> dict[str, HalfSamples]:
         lengths = in_blocks(sample.values, blocks)
         shares = lengths @ IN_FIRST_HALF[:n_splits].T / lengths.sum(axis=1, keepdims=True).clip(1)
         first, second = [], []
@@ -169,7 +172,7 @@ class Statistic:
             first.append(on(is_first[blocks], share))
             second.append(on(~is_first[blocks], 1 - share))
         return {
-            name: Halves.of(_stacked(first, name), _stacked(second, name), shares)
+            name: HalfSamples.of(_stacked(first, name), _stacked(second, name), shares)
             for name in self.names
         }
 

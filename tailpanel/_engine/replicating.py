@@ -31,6 +31,8 @@ def years_of(panel: Panel) -> Array:
 
 @dataclass(frozen=True)
 class Replicating:
+    """It turns an analysis into one variable and its replicates, for `compare` to test."""
+
     name: str
     block_starts: Array | None = None  # as `years_of` has them, if another record shares the blocks
     has_halves: bool = True
@@ -98,6 +100,6 @@ class _Replicates:
             found = {LENGTH: lengths.sum(axis=1), FREEDOM: freedom(lengths)}
             found[PIECE_MEANS] = self.statistic.pieces(sample, clock)[name].astype(self.dtype)
             if self.has_halves:
-                halves = self.statistic.halves(sample, clock, blocks, SPLITS)[name]
+                halves = self.statistic.half_samples(sample, clock, blocks, SPLITS)[name]
                 found[DEPARTURES] = halves.departures.astype(self.dtype)
             yield sample.rows, found

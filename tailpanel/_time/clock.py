@@ -172,7 +172,7 @@ class Stamps:
         if self.are_years:
             return Calendar.of(elapsed, 12 * self.ticks.astype(np.int64), _YEAR)
         if not self.year:
-            return Calendar.of(0 * elapsed, np.zeros(len(elapsed), np.int32), _YEAR)
+            return Calendar.of(np.zeros_like(elapsed), np.zeros(len(elapsed), np.int32), _YEAR)
         months = self.months
         if months is None:
             days = (self.ticks // (self.per_day or DAY)).astype("datetime64[D]")

@@ -60,6 +60,11 @@ def aftermath(
     given: Array | None = None,
     when: Array | None = None,
 ) -> Arrays:
+    """(series..., today, within, quantile): quantiles and expected shortfalls of the next total.
+
+    They are conditional on an exceedance today, and `data` is (series..., time). Where cases are
+    few, milder peaks stand in for them; see `_carried`.
+    """
     sign, parts = -1 if options.levels.tail == "lower" else 1, list[Arrays]()
     for _, part in with_levels(
         or_blank(data), clock, options.levels, today, today[..., :0], given, when
@@ -83,7 +88,7 @@ def _negated(result: tuple[str, Array]) -> tuple[str, Array]:
 def _highest(part: Part) -> _Highest:
     driver, levels = part.driver, part.today.values
     n = driver.sizes[:, None]
-    median = find_levels(driver.ordered, driver.sizes, 0.5 + 0.0 * n, QUANTILE)[0]
+    median = find_levels(driver.ordered, driver.sizes, np.full(n.shape, 0.5), QUANTILE)[0]
     n_wanted = np.maximum(_STAND_INS * n, driver.fewest(_FEWEST_STAND_INS))
     wide = find_levels(driver.ordered, driver.sizes, np.minimum(_WIDER * n_wanted, n / 2), COUNT)[1]
     cases = find_levels(driver.ordered, driver.sizes, np.nan_to_num(levels, nan=np.inf), LEVEL)[1]
@@ -127,7 +132,7 @@ def _totals(part: Part, highest: _Highest, options: AftermathOptions) -> Arrays:
             response.values, response.runs, response.sizes, when, added, h, running, totals, sizes
         )
         outcomes = _picked(totals, highest.places) if totals.size else np.inf
-        outcomes = np.where(outcomes < np.inf, outcomes + 0 * highest.peaks, np.nan)
+        outcomes = np.where((outcomes < np.inf) & np.isfinite(highest.peaks), outcomes, np.nan)
         found[h], added = _after(outcomes, h * median, highest, options, h), h
         if options.growth:
             found[h] |= _growth(
@@ -317,33 +322,50 @@ def _around(part: Part, highest: _Highest, options: AftermathOptions) -> Arrays:
 def _carried(outcomes: Array, highest: _Highest, level: Array) -> Array:
     """(outcome, series, step): those of the stand-ins, as if their peaks passed `level`.
 
-    The steps end with the last stand-in of any series.
+    An outcome is multiplied by r^b, where r moves its peak beyond the level, and outcomes grow as
+    the peak to the power b. The steps are in falling order of their peaks, and end with the last
+    stand-in of any series. The method is our own.
     """
-    peaks, is_known = highest.peaks, np.isfinite(outcomes[0])
-    rank, is_case = is_known.cumsum(axis=1), is_known & (peaks > level)
-    n_cases, n_known = is_case.sum(axis=1, keepdims=True), rank[:, -1:]
-    n_used = np.maximum(n_cases, np.minimum(highest.n_wanted, n_known // 2))
+    is_known = np.isfinite(outcomes[0])
+    rank = is_known.cumsum(axis=1)
+    is_case = is_known & (highest.peaks > level)
+    n_cases = is_case.sum(axis=1, keepdims=True)
+    n_used = np.maximum(n_cases, np.minimum(highest.n_wanted, rank[:, -1:] // 2))
     is_used = is_known & (rank <= n_used)
-    is_lower = is_known & ~is_used & (rank <= _WIDER * highest.n_wanted)
-    lower_size, lower_peak = _mean(np.abs(outcomes), is_lower), _mean(peaks, is_lower)
+    is_milder = is_known & ~is_used & (rank <= _WIDER * highest.n_wanted)
+    power = _growth_power(outcomes, highest.peaks, is_used, is_milder)
+
     width = np.flatnonzero(is_used.any(axis=0)).max(initial=0) + 1
     outcomes, peaks, is_used, is_case = (
-        a[..., :width] for a in (outcomes, peaks, is_used, is_case)
+        whole[..., :width] for whole in (outcomes, highest.peaks, is_used, is_case)
     )
-    used, lowest = _mean(peaks, is_used), np.min(peaks, 1, None, True, np.inf, is_used)
-    power = np.log(_mean(np.abs(outcomes), is_used) / lower_size)
-    power = np.nan_to_num(power / np.log(used / lower_peak)).clip(0, 1)
-    # The mean excess lies between that of a light tail and a heavy one, until cases show it.
-    prior_cases = _PRIOR_CASES * highest.share
-    prior = (used - lowest) * np.sqrt(level / lowest)
-    excess = np.sum(peaks - level, 1, keepdims=True, where=is_case) + prior_cases * prior
-    stretch = np.nan_to_num(excess / (n_cases + prior_cases) / (used - lowest), posinf=0)
-    ratio = np.where(
-        (n_used > n_cases) & (lowest > 0), (level + (peaks - lowest) * stretch) / peaks, 1
-    )
-    return np.where(
-        is_used & (n_used >= _FEWEST_CASES * highest.share), outcomes * ratio**power, np.nan
-    )
+    moves = _moves(peaks, level, is_used, is_case, _PRIOR_CASES * highest.share)
+    has_enough = n_used >= _FEWEST_CASES * highest.share
+    return np.where(is_used & has_enough, outcomes * moves**power, np.nan)
+
+
+def _growth_power(outcomes: Array, peaks: Array, is_used: Array, is_milder: Array) -> Array:
+    """b: the slope of log mean |outcome| on log mean peak, from the milder steps to those used."""
+    sizes = np.abs(outcomes)
+    size_ratio = _mean(sizes, is_used) / _mean(sizes, is_milder)
+    peak_ratio = _mean(peaks, is_used) / _mean(peaks, is_milder)
+    return np.asarray(np.nan_to_num(np.log(size_ratio) / np.log(peak_ratio)).clip(0, 1))
+
+
+def _moves(peaks: Array, level: Array, is_used: Array, is_case: Array, prior_cases: Array) -> Array:
+    """r: the lowest stand-in goes to the level, and the rest are stretched to its mean excess.
+
+    That mean excess lies between a light tail's and a heavy one's, until cases show it.
+    """
+    n_cases, n_used = (chosen.sum(axis=1, keepdims=True) for chosen in (is_case, is_used))
+    lowest = np.min(peaks, axis=1, keepdims=True, initial=np.inf, where=is_used)
+    used_excess = _mean(peaks, is_used) - lowest
+    prior_excess = used_excess * np.sqrt(level / lowest)
+    total_excess = np.sum(peaks - level, axis=1, keepdims=True, where=is_case)
+    mean_excess = (total_excess + prior_cases * prior_excess) / (n_cases + prior_cases)
+    stretch = np.nan_to_num(mean_excess / used_excess, posinf=0)
+    moved = level + (peaks - lowest) * stretch
+    return np.where((n_used > n_cases) & (lowest > 0), moved / peaks, 1)
 
 
 def _mean(values: Array, chosen: Array) -> Array:

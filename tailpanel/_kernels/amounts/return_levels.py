@@ -22,6 +22,12 @@ _OVER_AT = ("level", "passed", "status")
 
 @dataclass(frozen=True)
 class ReturnLevels:
+    """(series..., duration, period): u + σ ((r T)^ξ - 1) / ξ, from (series..., time).
+
+    The law is a GEV for annual maxima, or a generalised Pareto for declustered peaks over
+    threshold. Both are fitted by L-moments (Hosking and Wallis, 1997).
+    """
+
     options: FitOptions
     periods: Array
     confidence: float | None

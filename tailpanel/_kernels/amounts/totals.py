@@ -8,13 +8,16 @@ import numpy as np
 
 from ..._base.types import Array
 from ..._time.clock import Clock
-from ..core.batches import or_blank, row_batches
+from ..core.batches import BATCH_VALUES, or_blank, row_batches
 from ..core.compiling import lean_kernel
 from ..core.gaps import squeeze
 from ..peaks.declustering import Series
 from ..peaks.fit import Fit
 from ..peaks.record import record_of
 from ..peaks.years import coverage
+
+# A fit is mostly small steps in NumPy, whose cost is for each batch.
+FIT_VALUES = 4 * BATCH_VALUES
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,8 @@ def totals_of(
     `hide` may first turn some of a batch's values into gaps.
     """
     spare: tuple[Array, ...] = ()
-    for rows, values in row_batches(or_blank(data)):
+    most = BATCH_VALUES if options.has_covariate else FIT_VALUES
+    for rows, values in row_batches(or_blank(data), most=most):
         if hide is not None:
             hide(rows, values)
         spare = spare or (*np.empty((2, *values.shape), np.int32), np.zeros(len(values), bool))
@@ -93,6 +97,7 @@ def _to_totals(values: Array, runs: Array, times: Array, sizes: Array, duration:
 
 
 def fitted(totals: Totals, clock: Clock, options: FitOptions) -> Fit:
+    """The extreme value law of each series of a batch, from its peaks or its annual maxima."""
     series, calendar = totals.series, clock.calendar
     cover = coverage(series.times, series.sizes, calendar, totals.is_complete)
     share = clock.shares(len(series.sizes))

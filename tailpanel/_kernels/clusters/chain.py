@@ -31,6 +31,11 @@ class _Clusters(NamedTuple):
 def chain_extremal_index(
     data: Array, clock: Clock, thresholds: Thresholds, tail: str, seed: int
 ) -> dict[str, Array]:
+    """(series..., threshold): θ = E[(1 - max |Θ_t|)₊] over t ≥ 1, for the fitted tail chain.
+
+    This is the candidate extremal index of Basrak and Segers (2009), on the rank scale, where α is
+    1.
+    """
     thresholds, tail = thresholds.with_tail(tail)
     shape = (len(as_rows(data)), len(thresholds))
     indices, levels = np.full((*shape, len(BASES)), np.nan), np.empty(shape)
@@ -63,6 +68,10 @@ def chain_extremal_index(
 def clustering(
     data: Array, clock: Clock, thresholds: Thresholds, horizon: int, run_length: int, seed: int
 ) -> dict[str, Array]:
+    """Cluster sizes, chances of a further exceedance and the extremogram, from (series..., time).
+
+    Each comes from paths of the fitted tail chain, as counted, and under independence.
+    """
     shape = (len(as_rows(data)), len(thresholds), len(BASES))
     steps = max(horizon, MARKOV_LAGS)
     mean_size = np.full(shape, np.nan)

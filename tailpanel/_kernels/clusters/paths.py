@@ -32,6 +32,7 @@ class Steps(NamedTuple):
 
 
 def fitted_steps(extremes: Extremes, i: int, k: int) -> Steps:
+    """The tail chain's increments: the observed forward rank ratios after each side's extremes."""
     ratios = np.empty((2, k))
     upper, lower, n_lower = _by_side(extremes.ratio[i, NEXT], extremes.side[i], k, ratios)
     return Steps(ratios, (upper, lower), (int(k) - n_lower, n_lower))

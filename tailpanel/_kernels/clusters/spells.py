@@ -21,6 +21,7 @@ def extremogram(
     confidence: float,
     given: Array | None = None,
 ) -> dict[str, Array]:
+    """(series..., threshold, lag): P(X[t + h] > u | X[t] > u) (Davis and Mikosch, 2009)."""
     thresholds, tail = thresholds.with_tail(tail)
     shape = (len(as_rows(data)), len(thresholds))
     shares = np.full((shape[0], 3, shape[1], len(lags)), np.nan)
@@ -55,6 +56,11 @@ def extremogram(
 def classical_extremal_index(
     data: Array, clock: Clock, thresholds: Thresholds, tail: str, method: str, run_length: int
 ) -> dict[str, Array]:
+    """(series..., threshold): θ from the waits between exceedances.
+
+    By the intervals estimator of Ferro and Segers (2003), the K-gaps likelihood of Süveges and
+    Davison (2010), or runs declustering (Smith and Weissman, 1994).
+    """
     thresholds, tail = thresholds.with_tail(tail)
     shape = (len(as_rows(data)), len(thresholds))
     out, levels = np.full((shape[0], 3, shape[1]), np.nan), np.empty(shape)

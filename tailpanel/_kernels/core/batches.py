@@ -18,6 +18,7 @@ from ..._time.clock import Clock
 from .compiling import lean, lean_kernel
 from .gaps import squeeze
 from .searching import count_at_most, quantile, with_equal_values
+from .shares import where_known
 
 QUANTILE, COUNT, LEVEL, PERIOD = range(4)
 BATCH_VALUES = 2**19
@@ -108,10 +109,12 @@ def joined(data: Array, parts: list[dict[str, Array]]) -> dict[str, Array]:
     return shaped_like(data, {k: np.concatenate([p[k] for p in parts])[:n] for k in parts[0]})
 
 
-def row_batches(data: Array, *, double: bool = False) -> Iterator[tuple[slice, Array]]:
+def row_batches(
+    data: Array, *, double: bool = False, most: int = BATCH_VALUES
+) -> Iterator[tuple[slice, Array]]:
     """Copies of a few rows at a time, contiguous and floating, in a buffer that is reused."""
     rows = as_rows(data)
-    step = _batch_rows(data)
+    step = _batch_rows(data, most)
     single = rows.dtype.kind == "f" and rows.dtype.itemsize <= 4 and not double
     buffer = np.empty((min(step, len(rows)), rows.shape[1]), np.float32 if single else np.float64)
     for start in range(0, len(rows), step):
@@ -157,7 +160,7 @@ def batches(
             steps = steps_in_year(sizes, times, clock, thresholds.per_year)
             given = 1 - 1 / np.maximum(given * steps[:, None], 1)
         levels, counts = find_levels(ordered, sizes, given, kind)
-        own = sign * (given + 0 * levels if kind == LEVEL else levels)
+        own = sign * (where_known(given, levels) if kind == LEVEL else levels)
         batch = Batch(
             values, runs, times, ordered, sizes, had_infinite, given, levels, counts, own, share
         )
@@ -281,5 +284,5 @@ def paired_batches(
         yield rows, driver, response
 
 
-def _batch_rows(data: Array) -> int:
-    return max(1, min(_BATCH_SERIES, BATCH_VALUES // max(1, data.shape[-1])))
+def _batch_rows(data: Array, most: int = BATCH_VALUES) -> int:
+    return max(1, min(_BATCH_SERIES, most // max(1, data.shape[-1])))

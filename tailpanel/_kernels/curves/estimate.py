@@ -13,6 +13,7 @@ from ..._time.clock import Clock
 from ..core.batches import Batch, Thresholds, as_rows, paired_batches, per_series, shaped_like
 from ..core.compiling import lean_kernel
 from ..core.extremes import LOWER, UPPER, Extremes, find_extremes, usable_counts
+from ..core.shares import where_known
 from ..core.tail_index import hill
 from ..series.suspicion import screened_tail, suspect_flags
 from .filling import RANK, RAW, Grid, Sample, fill_curves, make_grid
@@ -50,7 +51,13 @@ def estimate(
     screen: bool = False,
     given: Array | None = None,
 ) -> dict[str, Array]:
-    """The cube's variables, and `n_pairs`. `screen` adds `suspect`.
+    """(series..., increment, threshold, x): the estimators of Drees, Segers and Warchoł (2015).
+
+    `data` is (series..., time). The forward estimator is the empirical cdf of X[t + 1] / X[t] over
+    the exceedances. The backward one weights X[t] / X[t - 1] by |X[t - 1] / X[t]|^α, which is the
+    time-change formula.
+
+    The cube's variables, and `n_pairs`. `screen` adds `suspect`.
 
     With the driver `given`, the extremes, their counts and their threshold are the driver's.
     """
@@ -199,5 +206,5 @@ def _larger_shares(counted: Array, pairs: Array, n_obs: Array) -> dict[str, Arra
         with np.errstate(invalid="ignore", divide="ignore"):
             by_chance = outdoing / counted[:, _SEEN] / (n_obs[:, None, None] - 1)
             results[name] = counted[:, first : first + 2].reshape(pairs.shape) / pairs
-            results[f"{name}_independent"] = np.tile(by_chance, (1, 2, 1)) + 0 * pairs
+            results[f"{name}_independent"] = where_known(np.tile(by_chance, (1, 2, 1)), pairs)
     return {name: shares.astype(np.float32) for name, shares in results.items()}

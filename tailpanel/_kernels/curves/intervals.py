@@ -25,6 +25,7 @@ def estimate_with_errors(
     alpha: Array | None = None,
     given: Array | None = None,
 ) -> dict[str, Array]:
+    """`estimate`, with the errors of the paper's Theorem 4.1 or a block bootstrap's limits."""
     needed = {"asymptotic": ("forward", "backward"), "bootstrap": ("cdf",)}.get(interval or "", ())
     computed = tuple(name for name in ESTIMATORS if name in estimators + needed)
     results = estimate(values, clock, options, computed, alpha, screen=True, given=given)
@@ -77,6 +78,7 @@ def bootstrap(
     alpha: Array | None,
     given: Array | None,
 ) -> dict[str, Array]:
+    """Intervals and sup-t bands, by a multiplier block bootstrap with Exp(1) weights."""
     series, n_thresholds = as_rows(data), len(options.thresholds)
     cdf = point["cdf"].reshape(len(series), 4, n_thresholds, len(options.x))
     sides = np.stack([point["n_upper"], point["n_lower"]] * 2, axis=-2).reshape(*cdf.shape[:-1], 1)

@@ -79,6 +79,11 @@ def line_weights(fractions: Array, usable: Array, power: float) -> Array:
 
 
 def limit(data: Array, clock: Clock, options: LimitOptions) -> dict[str, Array]:
+    """(series..., increment, x): the curves as the threshold goes to infinity.
+
+    It is the intercept of a generalised least squares line through the mixture at several tail
+    fractions. The method is our own.
+    """
     rows = as_rows(data)
     starts = range(0, max(1, len(rows)), _ROWS_AT_ONCE * max(1, 8_000 // max(1, rows.shape[1])))
     parts = [_limit_rows(rows[start : start + starts.step], clock, options) for start in starts]

@@ -51,6 +51,7 @@ def tally_curves(
     listed: Array,  # (place or mass, jump); the forward jumps are the first half
     curves: Array,  # (increment, estimator, edge)
 ) -> None:
+    """Write `out`, as (estimator, row, increment, threshold, x), and the weights in `pairs`."""
     most, last = listed.shape[1] // 4, curves.shape[2] - 1
     for i in range(len(order)):
         edges = all_edges[i * (len(all_edges) > 1)]

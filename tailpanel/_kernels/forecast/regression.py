@@ -17,6 +17,7 @@ EVIDENCE = 3.0  # a gain in log likelihood, for each step ahead, that chance sel
 
 
 def log_loss(chances: Array, outcomes: Array) -> Array:
+    """-log of the chance that was given to what happened."""
     return np.asarray(-np.log(np.where(outcomes, chances, 1 - chances).clip(1e-15)))
 
 

@@ -26,7 +26,7 @@ from ..core.batches import (
     shaped_like,
 )
 from ..core.random import series_seeds
-from ..core.shares import wilson
+from ..core.shares import where_known, wilson
 from ..core.ties import untied
 from ..curves.bootstrap import BootstrapOptions
 from ..peaks.declustering import Series
@@ -77,6 +77,11 @@ def outlook(
     given: Array | None = None,
     when: Array | None = None,
 ) -> dict[str, Array]:
+    """(series..., today, beyond, within): P(max X[t + 1 .. t + h] > v | X[t] > u).
+
+    `data` is (series..., time). The estimate is that of `ladder`, which is our own, and the plain
+    count stands beside it.
+    """
     size, n_today, n_beyond = len(as_rows(data)), today.shape[-1], beyond.shape[-1]
     shape = (size, n_today, n_beyond, len(options.within))
     results = {
@@ -106,7 +111,7 @@ def outlook(
         own["outlook_status"][part.driver.sizes == 0] = OUTLOOK_FLAGS["no_data"]
     for name, asked in (("today_value", today), ("beyond_value", beyond)):
         if options.level_kind == "level":  # as typed, not as the data store it
-            results[name] = per_series(asked, data, asked.shape[-1]) + 0 * results[name]
+            results[name] = where_known(per_series(asked, data, asked.shape[-1]), results[name])
     return shaped_like(data, results)
 
 
@@ -195,7 +200,9 @@ def _fill(own: Arrays, part: Part, options: OutlookOptions, has_driver: bool) ->
     for (a, w), rows, _, highest in part.followed(today.values, within):
         cases[:, a, :, w] = np.bincount(rows, minlength=n_series)[:, None]
         for b, levels in enumerate(beyond.values.T):
-            hits[:, a, b, w] = np.bincount(rows, highest > levels[rows], n_series) + 0 * levels
+            hits[:, a, b, w] = where_known(
+                np.bincount(rows, highest > levels[rows], n_series), levels
+            )
     with np.errstate(invalid="ignore"):
         own["outlook_observed"][:] = hits / cases
     own["outlook_usual"][:] = usual = counts.usual(response, beyond.values, within, when)

@@ -46,6 +46,7 @@ def block_counts(
 
 
 def overall(sums: Arrays, confidence: float) -> Arrays:
+    """A block's terms for the outlook as counted over the whole panel, by blocks of time."""
     cases, hits = sums["cases"], sums["hits"]
     with np.errstate(invalid="ignore", divide="ignore"):
         share, lower, upper = _with_limits(cases, hits, confidence)
@@ -78,7 +79,7 @@ def _halves(name: str, cases: Array, hits: Array, confidence: float) -> Arrays:
     share, lower, upper = _with_limits(cases.reshape(shape), hits.reshape(shape), confidence)
     is_first, rng = np.arange(_MOST_BLOCKS) < _MOST_BLOCKS // 2, np.random.default_rng(0)
     observed = np.abs(share[..., 1] - share[..., 0])
-    as_large = 0 * observed + 1
+    as_large = np.where(np.isfinite(observed), 1.0, np.nan)
     for half in rng.permuted(np.tile(is_first, (_SHUFFLES, 1)), axis=1):
         first, second = ((hits @ own) / (cases @ own) for own in (half, ~half))
         as_large += ~(np.abs(second - first) < observed - 1e-12)

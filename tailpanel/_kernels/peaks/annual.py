@@ -44,6 +44,7 @@ class Maxima(NamedTuple):
 
 
 def annual_maxima(series: Series, calendar: Calendar, cover: Coverage, start: int | None) -> Maxima:
+    """Block maxima, of years that begin in the month `start`, or else in the quiet season."""
     n_series, n_months = len(series.sizes), 12 * calendar.n_years
     # A year of padding on either side, so that years may start in any month.
     heights, times = (

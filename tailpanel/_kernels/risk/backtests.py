@@ -36,6 +36,7 @@ def christoffersen(earlier: Array, later: Array) -> float:
 
 
 def chi_square_p(ratio: Array | float) -> Array:
+    """The upper tail of χ² with one degree of freedom."""
     from scipy.special import chdtrc
 
     return np.asarray(chdtrc(1, np.maximum(ratio, 0)))

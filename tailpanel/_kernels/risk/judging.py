@@ -25,6 +25,11 @@ _CASES, _BREACHES, _SHORTFALLS, _RATIOS, _RIVALS, _LOSS, _RIVAL_LOSS = range(7)
 
 @dataclass(frozen=True)
 class Backtest:
+    """The tests of Kupiec (1995), Christoffersen (1998) and Acerbi and Székely (2014).
+
+    It takes (series..., time) and levels of that shape, and gives a number for each series.
+    """
+
     sign: int  # -1 for the lower tail
     p: float
     within: int

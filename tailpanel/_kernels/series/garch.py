@@ -31,6 +31,7 @@ def garch_fit(data: Array, gjr: bool = False) -> tuple[Array, Array]:
 
 
 def garch_residuals(data: Array, gjr: bool = False) -> Array:
+    """(series..., time): each value over its fitted volatility."""
     volatility = garch_fit(data, gjr)[0]
     return np.asarray(np.divide(data, volatility, out=volatility))
 

@@ -8,6 +8,7 @@ import numpy as np
 from ..._base.types import Array
 from ..core.batches import QUANTILE, as_rows, find_levels, row_batches
 from ..core.compiling import lean_kernel, summing
+from ..core.shares import where_known
 
 _OFF_CENTRE = 0.15  # knots; a window that is more lopsided does not describe its own knot
 _TOO_FAR = 1.05  # knots; nor can one that holds only a sliver at its edge
@@ -75,7 +76,7 @@ def anomalies(data: Array, seasons: Seasons, *, scale: bool, times: Array | None
             year.less_medians(values, left)
             if times is not None:
                 # Time has a seasonal part too, which the medians have already taken out.
-                own_times = year.less_medians(times + 0 * values, np.empty_like(left))
+                own_times = year.less_medians(where_known(times, values), np.empty_like(left))
                 year.less_medians(values - _slopes(left, own_times) * times, left)
             if scale:
                 year.scale(left)

@@ -223,7 +223,7 @@ def _is_stuck(given: Array, clock: Clock) -> Array:
     """Whether one value fills most of a year, in a series that otherwise moves. Zero may."""
     years = clock.calendar.elapsed[-1] - clock.calendar.elapsed[0]
     stride = max(4, int(given.shape[1] / years / 3)) if years > 0 else 120
-    values, following = given[:, :-1:stride], given[:, 1::stride]
+    values, following = given[:, :-1:stride].copy(), given[:, 1::stride].copy()
     counts = np.isfinite(values + following) & (values != 0)
     is_still = counts & (values == following)
     stays = is_still[:, :-1] & (values[:, :-1] == values[:, 1:])
@@ -231,7 +231,7 @@ def _is_stuck(given: Array, clock: Clock) -> Array:
     for i, k in np.argwhere(stays[:, :-1] & stays[:, 1:]):
         if not found[i] and (given[i, k * stride : (k + 2) * stride] == values[i, k]).all():
             others = counts[i] & (values[i] != values[i, k])
-            found[i] = is_still[i, others].sum() < 0.2 * others.sum()
+            found[i] = 1 + is_still[i, others].sum() < 0.2 * others.sum()
     return found
 
 

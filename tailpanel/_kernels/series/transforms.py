@@ -9,6 +9,7 @@ from ..core.searching import descending_ranks
 
 
 def signed_rank(data: Array) -> Array:
+    """The paper's standardisation: sign(X) (n + 1) / m, where m - 1 values are larger in size."""
     out = np.empty(as_rows(data).shape)
     for rows, values in row_batches(data):
         _signed_rank(values, np.sort(np.abs(values)), out[rows])

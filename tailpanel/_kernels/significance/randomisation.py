@@ -23,6 +23,11 @@ _AT_ONCE = 128  # draws
 
 
 def reversibility(data: Array, clock: Clock, thresholds: Thresholds, seed: int) -> dict[str, Array]:
+    """(series..., threshold): a randomisation test of A1 = A-1 and B1 = B-1.
+
+    The statistic is the squared distance between the forward rank curves. Clusters are reversed at
+    random, with the sequential p value of Besag and Clifford (1991). The test is our own.
+    """
     p = np.full((len(as_rows(data)), len(thresholds)), np.nan)
     for rows, batch in batches(data, clock, thresholds):
         _test_batch(batch, True, thresholds.min_extremes, seed, p[rows])

@@ -16,6 +16,8 @@ LEFT_OUT = "left out"  # a row: 0, and the numbers of series without values and 
 
 @dataclass(frozen=True)
 class Adding:
+    """(pool, time): the weighted mean, sum or portfolio return of (series..., time)."""
+
     how: str | None  # of the aggregate, if one is wanted
     passing: Passing | None
     are_returns: bool = False  # of prices, so that one covers the holiday before it

@@ -15,6 +15,8 @@ _FARTHEST = 3  # records; a level of a longer period is not known
 
 @dataclass(frozen=True)
 class Passing:
+    """Whether each series passed its level within the duration, as the terms of an extent."""
+
     sign: int  # -1 for the lower tail
     level_kind: str
     duration: int
