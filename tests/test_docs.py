@@ -5,6 +5,7 @@ import importlib
 import inspect
 import pkgutil
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -88,14 +89,12 @@ def test_pages(page, command, capsys):
         assert (page.parent / link).exists()
 
 
-def test_the_format_page_names_every_stored_variable():
-    text = (ROOT / "docs" / "cube-format.md").read_text()
-    stems = {
-        re.sub(r"_(observed|independent|independent_chain)$", "", name)
-        for name, variable in catalogue.variables().items()
-        if not variable.is_added
-    }
-    assert not {name for name in stems if f"`{name}`" not in text}
+def test_the_format_page_has_the_declared_variables():
+    """After a change to a declaration, run docs/variables.py."""
+    script = runpy.run_path(ROOT / "docs" / "variables.py")
+    page = script["PAGE"].read_text("utf-8")
+    assert script["current"](page) == page
+    assert all(f"`{k}`" in page for k, v in catalogue.variables().items() if not v.is_added)
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)

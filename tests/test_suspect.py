@@ -62,7 +62,7 @@ def test_show_and_the_report_lead_with_the_flags(command, tmp_path):
     values = noise(N, 3)
     values[1, ::500] = 555
     daily(values).assign_coords(asset=["a", "b", "c"]).to_pandas().T.to_csv(tmp_path / "in.csv")
-    words = "In 1 of 3 series (b), one value repeats"
+    words = "In 1 of 3 series (b), a far-out value repeats"
     assert words in command("estimate", tmp_path / "in.csv", "-o", tmp_path / "c.zarr").err
     shown = command("show", tmp_path / "c.zarr", "--threshold", 0.95)
     assert words in shown.err.splitlines()[0]
