@@ -3,7 +3,7 @@
 from functools import cache
 from typing import Any
 
-__version__ = "0.4.0.dev0"
+__version__ = "0.4.0"
 
 
 def code_identity() -> str:

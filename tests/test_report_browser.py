@@ -2,13 +2,17 @@
 
 import base64
 import calendar
+import io
 import re
+import shlex
 import shutil
 import subprocess
 
 import numpy as np
+import pandas as pd
 import pytest
 import series
+from pages import column_of
 
 import tailpanel as tp
 
@@ -192,3 +196,90 @@ def test_months_and_longitudes_sort_in_their_own_order(page_of, tmp_path, browse
     page.goto((tmp_path / "report.html").as_uri())
     page.locator("#series th").first.click()
     assert listed(page) == [f"lon {x:g}, {m}" for x in lons for m in calendar.month_name[1:]]
+
+
+def test_a_chosen_order_holds_under_a_name_filter(gauges, browser_page):
+    (data, address), page = gauges, browser_page
+    page.goto(address)
+    page.fill("#filter", "k")
+    heading = page.locator("#series th", has_text="Threshold")
+    for is_ascending in (True, False):
+        heading.click()
+        levels = data.sel(asset=listed(page)).quantile(0.95, "time").values.tolist()
+        assert len(levels) == 3 and levels == sorted(levels, reverse=not is_ascending)
+
+
+def test_the_risk_map_rings_the_place_that_its_sentence_names(page_of, tmp_path, browser_page):
+    values = series.garch(3000, 12)
+    values[7, -3:] = 3 * values[7].max()
+    grid = series.daily(values).assign_coords(
+        lon=("asset", np.arange(12) % 4), lat=("asset", np.arange(12) // 4), asset=[*"abcdefghijkl"]
+    )
+    page_of(grid)
+    browser_page.goto((tmp_path / "report.html").as_uri())
+    assert "h is most at risk" in browser_page.text_content("body")
+    assert browser_page.text_content("#forecast figcaption").startswith("h. Chance now")
+
+
+def test_long_names_wrap_in_small_tables_and_leave_print_legible(page_of, tmp_path, browser_page):
+    names = [LONG.format(i).replace(" ", "_") for i in range(6)]
+    page_of(series.daily(series.rain_like(3000, 6)).assign_coords(asset=names))
+    page = browser_page
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.goto((tmp_path / "report.html").as_uri())
+    name = page.locator("#events td", has_text="Station").first.bounding_box()
+    assert name["x"] + name["width"] <= 390
+    page.set_viewport_size({"width": 1030, "height": 700})  # A4 on its side, within the margins
+    page.emulate_media(media="print")
+    size = page.evaluate("parseFloat(getComputedStyle(document.getElementById('series')).fontSize)")
+    assert size * 0.75 >= 7
+
+
+def test_after_cleaning_a_jump_that_remains_is_a_warning(tmp_path, browser_page):
+    returns = series.garch(1500, 6) / 200
+    returns[2, 700], returns[2, 701:706] = np.log(0.5), [0.1, -0.12, 0.09, -0.1, 0.11]
+    prices = series.daily(100 * np.exp(returns.cumsum(axis=1))).assign_coords(asset=[*"abcdef"])
+    with pytest.warns(tp.TailpanelWarning, match="may truly have moved"):
+        tp.report(prices, tmp_path / "report.html", log_returns=True, clean=True)
+    browser_page.goto((tmp_path / "report.html").as_uri())
+    assert browser_page.locator("#warnings li", has_text="may truly have moved").is_visible()
+    assert "c (suspect)" in browser_page.text_content("#panel .chart")
+
+
+@pytest.mark.filterwarnings("ignore::tailpanel.TailpanelWarning")
+def test_each_command_on_a_page_runs_and_gives_what_it_shows(
+    tmp_path, monkeypatch, command, browser_page
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("tailpanel._report.rows.MOST_ROWS", 24)
+    (tmp_path / "my data").mkdir()
+    prices = series.daily(100 * np.exp(series.garch(3000, 30).cumsum(axis=1) / 300))
+    prices.assign_coords(asset=[f"S{i}" for i in range(30)]).to_netcdf("my data/p.nc")
+    tp.run("my data/p.nc", "my data/c.zarr", log_returns=True, analyses="events")
+
+    def table_of(source, *flags):
+        assert command("report", source, *flags, "-o", "r.html").status == 0
+        browser_page.goto((tmp_path / "r.html").as_uri())
+        quoted = re.findall("“(tailpanel .*?)”", browser_page.text_content("body"))
+        (words,) = map(shlex.split, quoted + browser_page.locator("code").all_text_contents())
+        return pd.read_csv(io.StringIO(command(*words[1:], "--csv").out)).set_index("asset")
+
+    spells = table_of("my data/p.nc", "--log-returns")
+    when, peak, name = browser_page.locator("#events td").all_text_contents()[:3]
+    listed_peak = spells[spells.time == when].peak_percent[name]
+    assert peak == f"{listed_peak:.1f}%".replace("-", "−")
+    assert re.search(r"a loss of .*? in one day comes", browser_page.text_content("#return_levels"))
+    every = table_of("my data/c.zarr")
+    alpha = column_of((tmp_path / "r.html").read_text("utf-8"), "Alpha")
+    assert len(every) == 30 > len(alpha)
+    assert alpha == pytest.approx(every.alpha[[*alpha]].to_dict(), rel=1e-3)
+
+
+def test_the_events_beyond_a_level_are_those_beyond_the_level_shown(page_of, tmp_path):
+    data = series.daily(series.noise(7300, 20)).assign_coords(asset=[f"S{i}" for i in range(20)])
+    page_of(data)
+    text, peaks = (tmp_path / "report.html").read_text("utf-8"), tp.return_levels(data).return_peak
+    levels, counts = (column_of(text, name) for name in ("10-year level", "Events beyond it"))
+    assert counts == {k: int((peaks.sel(asset=k) > level).sum()) for k, level in levels.items()}
+    own = tp.return_levels(data, periods=10).return_passed.squeeze().to_series().to_dict()
+    assert counts != own

@@ -1,0 +1,55 @@
+"""The spellings that the manual teaches, beside those of earlier releases."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from series import daily, noise
+
+import tailpanel as tp
+
+
+@pytest.fixture
+def prices(tmp_path):
+    daily(100 * np.exp(noise(3000, 2).cumsum(axis=1) / 300)).to_netcdf(tmp_path / "p.nc")
+    return tmp_path / "p.nc"
+
+
+def test_run_is_estimate_and_return_periods_are_periods(prices, tmp_path, command):
+    for name, flag in (("run", "--return-periods"), ("estimate", "--periods")):
+        flags = ("--log-returns", "--with", "return_levels", flag, "100,2,10")
+        assert command(name, prices, *flags, "-o", tmp_path / name).status == 0
+    xr.testing.assert_equal(*(tp.open_cube(tmp_path / name) for name in ("run", "estimate")))
+
+
+def test_tables_order_periods_as_numbers(prices, command):
+    flags = ("--log-returns", "--return-periods", "2,10,100", "--csv")
+    table = pd.read_csv(io.StringIO(command("return-levels", prices, *flags).out))
+    assert table.return_period.tolist() == [2, 10, 100] * 2
+    found = tp.return_levels(daily(noise(3000, 2)), periods=[2, 10, 100])
+    columns = [name for name in tp.summary(found) if name.startswith("return_level_1_")]
+    assert columns == [f"return_level_1_{years}" for years in (2, 10, 100)]
+
+
+def test_a_command_says_when_it_took_the_gains_unasked(prices, command):
+    said = "These are the gains"
+    assert command("outlook", prices, "--log-returns").err.count(said) == 1
+    assert said not in command("outlook", prices, "--log-returns", "--tail", "upper").err
+    assert said not in command("outlook", prices, "--differences").err
+
+
+def test_the_tail_index_of_each_tail(tmp_path):
+    rng = np.random.default_rng(0)
+    values = np.where(rng.random(4000) < 0.5, rng.pareto(2, 4000), -rng.pareto(5, 4000))
+    for tail, sizes in (("upper", values), ("lower", -values), (None, abs(values))):
+        level = np.quantile(sizes, 0.95)
+        hill = 1 / np.log(sizes[sizes > level] / level).mean()
+        found = tp.tail_index(values, tail=tail, threshold=0.95)
+        assert found.tail_index.item() == pytest.approx(hill)
+    options = {"tail": "lower", "threshold": 0.95, "curves": False}
+    beside = tp.run(values, tmp_path / "a", analyses=["events", "tail_index"], **options)
+    alone = tp.run(values, tmp_path / "b", analyses="tail_index", **options)
+    assert beside.tail_index.values == pytest.approx(hill)
+    assert alone.tail_index.values > 1.3 * hill
