@@ -116,7 +116,8 @@ def test_the_filter(gauges, browser_page):
     for query in ("threshold > 10", "Threshold (mm)>10", "threshold_value > 10 mm"):
         assert set(found(query)) == set(high)
     assert set(found("values < 1,000")) == set(data.asset.values[:10])
-    assert found("best estimate ≥ 15") == found("best estimate >= 15%") == found("best est >= 0.15")
+    assert found("best estimate ≥ 15") == found("best estimate >= 15%") == found("best est >= 15")
+    assert found("best estimate > 0.5") == found("best estimate > 0.5%") != []
     assert found("K") == ["K", "KO", "OKE"]
     assert page.text_content("#picked") == "K"
     assert found("zurich") == ["Zürich"]
@@ -237,7 +238,7 @@ def test_long_names_wrap_in_small_tables_and_leave_print_legible(page_of, tmp_pa
 
 def test_after_cleaning_a_jump_that_remains_is_a_warning(tmp_path, browser_page):
     returns = series.garch(1500, 6) / 200
-    returns[2, 700], returns[2, 701:706] = np.log(0.5), [0.1, -0.12, 0.09, -0.1, 0.11]
+    returns[2, [700, 702]] = -0.69, 0.52
     prices = series.daily(100 * np.exp(returns.cumsum(axis=1))).assign_coords(asset=[*"abcdef"])
     with pytest.warns(tp.TailpanelWarning, match="may truly have moved"):
         tp.report(prices, tmp_path / "report.html", log_returns=True, clean=True)

@@ -339,3 +339,13 @@ def test_the_plots_draw_the_results(heat):
     periods, curve = ax.lines[2].get_data()
     assert np.interp(np.log(years), np.log(periods), curve) == pytest.approx(level, abs=0.05)
     assert f"({str(found.recurrence_time.values[0])[:10]})" in ax.lines[-1].get_label()
+
+
+def test_a_large_steady_panel_of_short_records_has_no_trend(recwarn):
+    """One series in a few hundred thousand has ten maxima all but in order."""
+    values = np.random.default_rng(0).gumbel(size=(2000, 10))
+    values[0] = np.sort(values[0])
+    tp.return_levels(
+        xr.DataArray(values, {"year": range(2001, 2011)}, ("asset", "year")), dim="year"
+    )
+    assert not [said for said in recwarn if "have a trend" in str(said.message)]

@@ -25,6 +25,7 @@ AMOUNT = partial(Variable, units=None, is_total=True)
 ALLOWED_FOR = ("seasonal", "daily_cycle", "trend")  # a trend gets the notice below
 EVERY_PEAK = 1e-3  # years; the record keeps what so short a period needs
 _FALSE_ALARMS = 0.005  # of panels without a trend, so many get the notice
+_FOR_STUDENT = 18  # degrees of freedom
 _LEAST_DRIFT = 0.2  # which moves the last year's levels by a third of the maxima's spread
 _RISKS = [_FALSE_ALARMS / 2**k for k in range(24)]
 
@@ -117,11 +118,13 @@ def trend_stages(prefix: str, options: Fitting) -> tuple[Stage, ...]:
 def _drifting(drift: Array, years: Array) -> Arrays:
     """How many series were tested, and how many pass each risk, at the first duration."""
     import numpy as np
-    from scipy.special import stdtr
+    from scipy.special import ndtr, stdtr
 
     is_known = np.isfinite(drift[..., 0])
     size, freedom = np.abs(drift[..., 0][is_known]), years[..., 0][is_known].clip(3) - 2
     p = 2 * stdtr(freedom, -size * np.sqrt(freedom / (1 - size**2).clip(1e-12)))
+    # With few years, Student's law is far too thin in the far tail, which a large panel reaches.
+    p = np.where(freedom < _FOR_STUDENT, 2 * ndtr(-size * np.sqrt(freedom + 1)), p)
     passing = (p[size > _LEAST_DRIFT, None] < _RISKS).sum(axis=0)
     return {"tested": np.array(len(p)), "passing": passing}
 

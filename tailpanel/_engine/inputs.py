@@ -24,8 +24,8 @@ from .areas import cell_areas
 from .covariates import aligned_covariate
 from .dated import HISTORIES, dated_levels
 from .drivers import aligned_driver, aligned_mask
-from .labels import by_series_name, coded, numbers_over, places_in
-from .panel import RESERVED_NAMES, Panel
+from .labels import by_series_name, coded, numbers_over
+from .panel import RESERVED_NAMES, Panel, places_in
 from .spec import Quantity
 
 _Options = TypeVar("_Options")

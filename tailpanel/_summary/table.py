@@ -37,8 +37,16 @@ _CONDITION = re.compile(rf"\s*(.+?)\s*({'|'.join(_COMPARISONS)})\s*(.*?)\s*", re
 
 
 def result_names(values: xr.Dataset) -> list[str]:
-    others = sorted(str(name) for name in values.data_vars if name not in (*_FIRST, *_LAST))
+    others = sorted(
+        (str(k) for k in values.data_vars if k not in (*_FIRST, *_LAST)), key=_naturally
+    )
     return [name for name in (*_FIRST, *others, *_LAST) if name in values]
+
+
+def _naturally(name: str) -> list[tuple[str, float]]:
+    """A key by which return_level_1_2 comes before return_level_1_10."""
+    parts = name.split("_")
+    return [("", float(p)) if re.fullmatch(r"-?\d+(\.\d+)?", p) else (p, 0.0) for p in parts]
 
 
 def brief(values: xr.Dataset) -> list[str]:

@@ -77,8 +77,8 @@ table.addEventListener("keydown", (event) => {
 const longest = (texts) => texts.reduce((most, text) => Math.max(most, text.length), 0);
 const letters = columns.map((column) => {
   const texts = column.cells.map((cell) => format(column, cell));
-  // Names and statuses wrap, so that a long one does not shrink the type.
-  return Math.max(longest(column.name.split(" ")), column.kind ? longest(texts) : Math.min(18, longest(texts)));
+  // Names and statuses wrap, so that a long one does not shrink the type. Headings are set lighter.
+  return Math.max(0.72 * longest(column.name.split(" ")), column.kind ? longest(texts) : Math.min(18, longest(texts)));
 });
 table.style.setProperty("--name", `${longest(names) + 3}ch`);
 table.style.setProperty("--status", `${longest(statuses)}ch`);
