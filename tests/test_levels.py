@@ -426,3 +426,19 @@ def test_maxima_that_persist_are_worth_fewer():
         return (found.return_level_upper - found.return_level_lower).item()
 
     assert width(np.sort(values)) > 2 * width(values)
+
+
+def test_coarse_rounding_leaves_the_shape_of_the_peaks_as_it_was():
+    exact = daily(np.random.default_rng(0).exponential(1, (300, 14_610)))
+    shapes = [tp.return_levels(own, method="peaks").return_shape for own in (exact, exact.round())]
+    assert abs((shapes[1] - shapes[0]).mean()) < 0.03
+
+
+@pytest.mark.parametrize("kind", ["wet rain", "hot days", "floods"])
+def test_the_peaks_do_not_depend_on_the_floor_that_speeds_their_search(kind, monkeypatch):
+    data = records(kind).round(1)
+    data[0, ::7] = np.nan
+    options = {"duration": [1, 3], "periods": [0.2, 10]}
+    found = tp.return_levels(data, **options)
+    monkeypatch.setattr("tailpanel._kernels.peaks.declustering._ROOM", 1e6)
+    xr.testing.assert_identical(found, tp.return_levels(data, **options))

@@ -44,7 +44,7 @@ def test_a_pool_s_interval_is_that_of_the_weighted_mean_of_the_departures():
     pooled = np.average(literal.departures(gamma, data), 1, WEIGHTS)
     free = np.average(literal.freedom(data), 0, WEIGHTS)
     assert found.pooled_extreme_value_index == pytest.approx(np.average(gamma(data), 0, WEIGHTS))
-    first, second, share = literal.half_samples(gamma, data)
+    first, second, share = literal.halves(gamma, data)
     bias = np.average(np.mean(share * first + (1 - share) * second, 0) - gamma(data), 0, WEIGHTS)
     width = found.pooled_extreme_value_index_upper - found.pooled_extreme_value_index_lower
     error = t.ppf(0.9, free) * np.mean(pooled**2) ** 0.5
@@ -70,7 +70,7 @@ def test_two_periods_get_welch_s_test_and_q_values():
 def test_an_interval_has_its_three_allowances():
     data = record()
     found = tp.tail_index(data, interval=True, confidence=0.8, **ASKED).squeeze()
-    first, second, share = literal.half_samples(gamma, data)
+    first, second, share = literal.halves(gamma, data)
     error = np.mean(literal.departures(gamma, data) ** 2, axis=0) ** 0.5
     bias = np.mean(share * first + (1 - share) * second, axis=0) - gamma(data)
     free = literal.freedom(data)
@@ -91,7 +91,7 @@ def test_a_share_gets_wilson_s_interval_and_is_in_doubt_even_at_0():
     def share(part):
         return tp.extremogram(part, **asked).extremogram.values.ravel()
 
-    first, second, _ = literal.half_samples(share, data)
+    first, second, _ = literal.halves(share, data)
     z, p, bias = (
         t.ppf(0.975, 23),
         share(data)[0],
@@ -136,7 +136,7 @@ def literal_reliability(blends, departures, weights):
 
 
 def blends_and_departures(data):
-    first, second, share = literal.half_samples(gamma, data, 5)
+    first, second, share = literal.halves(gamma, data, 5)
     return share * first + (1 - share) * second, (first - second) * np.sqrt(share * (1 - share))
 
 
@@ -327,7 +327,7 @@ def test_a_mean_s_interval_joins_the_halves_and_the_cases(tail):
     def mean_after(part):
         return sign * tp.aftermath(part, **asked).aftermath_mean.values.ravel()
 
-    first, second, _ = literal.half_samples(mean_after, data)
+    first, second, _ = literal.halves(mean_after, data)
     bias = np.mean(first + second) / 2 - mean_after(data)[0]
     halves = t.ppf(0.975, 23) * np.mean(literal.departures(mean_after, data) ** 2) ** 0.5
     starts = np.flatnonzero(values[:-1] > 1)

@@ -186,3 +186,12 @@ def test_a_driver_is_named_once_and_a_condition_has_no_halves(stocks, page_of):
     assert re.search(r"After a day above [\d.]+ \(the highest 1% of days[^)]*\) of index,", text)
     assert 'id="halves"' in text
     assert 'id="halves"' not in page_of(stocks, when=stocks.time.dt.day < 29, today=0.95)
+
+
+def test_a_page_of_neighbourhoods_speaks_of_neighbours(page_of):
+    values = np.random.default_rng(0).gamma(1, 5, (4000, 5, 5)) * np.arange(1, 6)
+    coords = {"time": pd.date_range("2000", periods=4000), "lat": range(5), "lon": range(5)}
+    found = tp.return_levels(xr.DataArray(values, coords), shrink=True, pool=tp.nearby("150km"))
+    text = page_of(found)
+    assert "shrunk towards the neighbours" in text
+    assert "whole panel is real" not in text and "Pooled return" not in text

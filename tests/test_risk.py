@@ -336,3 +336,21 @@ def test_a_backtest_names_inputs_that_cannot_be_meant(recwarn):
 def test_a_fit_at_the_edge_gives_a_model_with_the_data_s_variance():
     fit = {"omega": 1e-9, "a": 0.0, "b": 0.99999998, "volatility": np.full(9, 2.0)}
     assert tp.models.Garch.from_fit(fit).simulate(5000).std() == pytest.approx(2, rel=0.05)
+
+
+def test_a_late_listing_s_history_starts_with_its_250th_value():
+    data = daily(MODEL.simulate(1500, size=3).values)
+    data[0, :900] = np.nan
+    found = at_99(data, within=1, fit_until=data.indexes["time"][1000])
+    known = found.value_at_risk_history[0].squeeze().dropna("time")
+    assert known.time[0] == data.time[900 + 249]
+
+
+def test_the_inflation_of_a_long_record_is_the_variance_of_its_count_of_breaches():
+    from tailpanel._kernels.risk.backtests import Inflation
+
+    totals = np.convolve(np.random.default_rng(0).normal(size=400_000), np.ones(10), "same")
+    is_breach = totals > np.quantile(totals, 0.9)
+    counted = is_breach.reshape(1000, -1).sum(axis=1).var() / (400 * 0.1)
+    found = Inflation.of(np.ones(len(totals), bool), is_breach, 10, 0.1).number
+    assert found == pytest.approx(counted + 0.1, rel=0.1)  # it is over n p, and not n p (1 - p)

@@ -399,3 +399,13 @@ def test_the_plots_and_the_report_show_the_results(files, tmp_path):
         f"the day of {book.idxmin().date()}, when the book’s return was −{-100 * book.min():.1f}%"
     )
     assert worst in text_of(tmp_path / "page.html")
+
+
+def test_the_total_only_breaks_ties_of_the_extent():
+    """However many steps lie between two totals, a slightly wider episode comes first."""
+    values = np.random.default_rng(0).random((2, 20_000))
+    values[0, 5000], values[:, 9000], values[1, 15_000] = 50, (1.5, -9), 90
+    data = xr.DataArray(values, dims=("asset", "time"))
+    asked = {"level": 1.2, "level_kind": "level", "weights": [1.01, 1], "n_episodes": 3}
+    found = tp.episodes(data, rank_by="extent", **asked)
+    assert found.episode_time.values.tolist() == [5000, 9000, 15_000]

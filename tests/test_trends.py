@@ -349,3 +349,18 @@ def test_a_large_steady_panel_of_short_records_has_no_trend(recwarn):
         xr.DataArray(values, {"year": range(2001, 2011)}, ("asset", "year")), dim="year"
     )
     assert not [said for said in recwarn if "have a trend" in str(said.message)]
+
+
+def test_a_far_climate_is_judged_by_the_covariate_s_own_range(heat):
+    found = tp.return_levels(heat, covariate="year", at=[2030, 2100], periods=2)
+    outside = (found.return_status & RETURN_FLAGS["at_outside"] > 0).squeeze()
+    assert outside.values.tolist() == [[False, True]] * 4
+
+
+def test_swapping_the_climates_inverts_the_ratio_and_its_limits(heat):
+    asked = {"level": heat.max("time") - 1.5, "covariate": WARMING, "interval": True}
+    rising, falling = (tp.return_periods(heat, at=at, **asked) for at in ([0.5, 1], [1, 0.5]))
+    assert (rising.probability_ratio > 1).all()
+    for one, other in (("", ""), ("_lower", "_upper")):
+        product = rising[f"probability_ratio{one}"] * falling[f"probability_ratio{other}"]
+        np.testing.assert_allclose(product, 1, rtol=1e-6)

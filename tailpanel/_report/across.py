@@ -10,6 +10,7 @@ import xarray as xr
 from .. import plot
 from .._analyses._today import nearest
 from .._results import catalogue
+from .._results.specs import spec_of
 from .._summary.measures import cell_labels, cell_stem
 from .._summary.words import capital, group_name, percent
 from ..plot._maps import colour_limits, drawn_at, map_shape, positions
@@ -54,6 +55,11 @@ def spread_sentence(view: View, measure: xr.DataArray) -> str:
     cell = nearest(view.cube, **{dim: label for dim, label in at.items() if dim in real.dims})
     share = np.nan_to_num(float(real.sel(cell).mean()))
     how_much = f"About {100 * share:.0f}%" if share >= 0.05 else "Next to none"
+    if str(spec_of(real).options.get("pool")).startswith("within "):
+        return (
+            f"{how_much} of the difference between a place’s own figure and its neighbours’ is "
+            "real, and the rest is chance. So the figures shown are shrunk towards the neighbours."
+        )
     return (
         f"{how_much} of the spread between the series’ own figures in the whole panel is real, "
         "and the rest is chance. So the figures shown are shrunk: each is drawn towards "

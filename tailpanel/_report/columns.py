@@ -19,7 +19,7 @@ from .._summary.words import Words, capital
 from .view import View, measure_of
 
 _LEFT_TO_SHOW = re.compile(
-    "eta$|drift_strength|(outlook|limit|aftermath|return_level)_(lower|upper)_[-\\d]"
+    "eta$|pooled_|drift_strength|(outlook|limit|aftermath|return_level)_(lower|upper)_[-\\d]"
     "|(limit|aftermath)_cases|limit_.*_then_.*_(lower|upper)$|return_(shape|scale|threshold|rate|years)"
 )
 _FIRST = (

@@ -4,7 +4,7 @@ import re
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -22,6 +22,7 @@ from .placement import Axes, Placed, placed, require_gis
 
 _NETCDF, _GEOTIFF = (".nc", ".nc4"), (".tif", ".tiff")
 _LONG_DIMS = {"x", "path_x", "partner", "event", "timeline", "time", "return_rank"}
+_Maps = TypeVar("_Maps", xr.DataArray, xr.Dataset)
 _MOST_BANDS = 5_000
 _UNEVEN = 0.05  # of a cell. A Gaussian grid's latitudes are nearly even
 
@@ -132,9 +133,9 @@ def _as_geotiff(grid: Placed) -> tuple[bytes, str]:
     import rasterio
 
     y, x = _raster_axes(grid)
-    chosen = grid.maps.sortby(x).sortby(y, ascending=False)
+    chosen = _north_up(grid.maps.coords.to_dataset(), (y, x))
     (west, width), (north, height) = (_edge_and_step(chosen[dim]) for dim in (x, y))
-    bands = _bands(chosen, (y, x))
+    bands = _bands(grid.maps, (y, x))
     profile = {
         "driver": "GTiff",
         "count": len(bands),
@@ -171,6 +172,10 @@ def _raster_axes(grid: Placed) -> Axes:
     return grid.axes
 
 
+def _north_up(maps: _Maps, axes: Axes) -> _Maps:
+    return maps.sortby(axes[1]).sortby(axes[0], ascending=False)
+
+
 def _edge_and_step(axis: xr.DataArray) -> tuple[float, float]:
     centres = axis.values.astype(float)
     even, step = np.linspace(centres[0], centres[-1], len(centres), retstep=True)
@@ -192,7 +197,7 @@ def _bands(chosen: xr.Dataset, axes: Axes) -> list[_Band]:
         raise ArgumentError(f"That makes {count:,.0f} bands. Choose with --columns or --threshold.")
     bands = []
     for name, lazy in maps.items():
-        values = lazy.compute()
+        values = _north_up(lazy.compute(), axes)  # Dask would shuffle every tile
         for place in np.ndindex(values.shape[:-2]):
             cell = zip(values.dims, place, strict=False)
             label = " ".join([str(name), *(f"{dim}={values[dim].values[i]}" for dim, i in cell)])

@@ -29,7 +29,7 @@ def section(view: View) -> Section | None:
     sound = view.sound(own["forecast_status"])
     if not sound.any():
         return None
-    measure = measure.where(sound).assign_attrs(measure.attrs)
+    measure = measure.where(sound.variable).assign_attrs(measure.attrs)
     now, usual = measure.values.ravel(), own["forecast_usual"].values.ravel()
     order = np.argsort(-now, kind="stable")[: min(_MOST_LISTED, int(sound.sum()))]
     names, top = view.names(measure, order), order[0]

@@ -47,7 +47,7 @@ def section(view: View) -> Section | None:
     if 2 * sound.sum() <= own["return_level"].count():
         return None
     measure = measure if view.n_series > 1 else own["return_level"]  # as its interval is
-    levels = measure.where(sound).assign_attrs(measure.attrs)
+    levels = measure.where(sound.variable).assign_attrs(measure.attrs)
     level, once = (
         float(levels.median()),
         f"about once in {years:g} year{'s' * (years != 1)}{climate}",
