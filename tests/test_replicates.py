@@ -392,3 +392,15 @@ def test_the_workspace_holds_what_pooling_takes(name, pool):
     peak = tracemalloc.get_traced_memory()[1] - 144 * job.result_bytes
     tracemalloc.stop()
     assert peak < job.workspace < 300e6
+
+
+@pytest.mark.parametrize("pull", [0.3, 0.9])
+def test_the_variance_left_is_that_of_a_shrunk_value_s_error(pull):
+    """In a simulation with the noise variance 1, and a pool's mean whose own is a quarter of it."""
+    from tailpanel._engine import shrinking
+
+    truth, noise, of_mean = np.random.default_rng(0).normal(size=(3, 200_000))
+    truth *= np.sqrt((1 - pull) / pull)
+    error = (1 - pull) * (truth + noise) + pull * 0.5 * of_mean - truth
+    found = shrinking.variance_left(np.array(pull), np.array(0.25))
+    assert found - shrinking._UNSEEN * pull == pytest.approx(error.var(), rel=0.02)

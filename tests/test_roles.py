@@ -149,3 +149,9 @@ def test_advice_on_prices_is_for_what_may_be_prices(units, is_advised):
     with pytest.warns(tp.TailpanelWarning) as said:
         tp.tail_index(walk.rename_axis("time").to_xarray().assign_attrs(units=units))
     assert bool(re.search("For prices", str([own.message for own in said]))) == is_advised
+
+
+@pytest.mark.parametrize("cells", [[0, 1, 2.5], [100, 175, 200]])
+def test_a_column_called_time_is_no_clock_if_its_numbers_cannot_be(read, cells):
+    table = by_slot("station", ["a", "b", "c"]).assign(time=cells * 60)
+    assert read(table, variable="level").indexes["time"].equals(DAYS)

@@ -147,8 +147,8 @@ class Resolved(NamedTuple):
 
     @property
     def workspace(self) -> int:
-        """With a covariate a batch is smaller, but has a second copy in double precision."""
-        return 60_000_000
+        """A covariate needs a second copy of each batch, in double precision."""
+        return 60_000_000 * (1 + self.settings.has_covariate)
 
 
 def _last_value(covariate: Input, panel: Panel) -> Array | None:

@@ -59,8 +59,7 @@ def totals_of(
     `hide` may first turn some of a batch's values into gaps.
     """
     spare: tuple[Array, ...] = ()
-    most = BATCH_VALUES if options.has_covariate else FIT_VALUES
-    for rows, values in row_batches(or_blank(data), most=most):
+    for rows, values in row_batches(or_blank(data), most=FIT_VALUES):
         if hide is not None:
             hide(rows, values)
         spare = spare or (*np.empty((2, *values.shape), np.int32), np.zeros(len(values), bool))
