@@ -20,7 +20,7 @@ def from_parts(year: Array, month: Array, day: Array) -> Array:
     valid = (year >= 1) & (year <= 9999) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
     valid &= (year == np.floor(year)) & (month == np.floor(month)) & (day == np.floor(day))
     months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("M8[M]")
-    days = months.astype("M8[D]") + np.where(valid, day - 1, 0).astype(np.int64)
+    days = months.astype("M8[D]") + np.where(valid, day - 1, 0).astype(np.int64).astype("m8[D]")
     valid &= days.astype("M8[M]") == months
     return np.where(valid, days.astype("M8[us]"), np.datetime64("NaT", "us"))
 

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from ...._base.errors import InputError, option
 from ... import vocabulary as words
@@ -134,9 +135,7 @@ def _values_agree(view: View, unit: str, columns: list[int], prefix: str | None)
         return False
     values = read_numbers(table, columns, view.options)
     if unit == "day":
-        short = (times.astype("M8[M]").astype("M8[D]") + 30).astype("M8[M]") != times.astype(
-            "M8[M]"
-        )
+        short = pd.DatetimeIndex(times).days_in_month.to_numpy() < 31
         return bool(short.any() and len(np.unique(values[-1, short])) == 1)
     # The last hour of a day is nearer to the first of the next than to the first of its own.
     values = np.where(np.isfinite(values), values, np.nan)
