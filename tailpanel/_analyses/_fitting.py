@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .._base.types import Array
     from .._engine.inputs import Input
     from .._engine.panel import Panel
-    from .._kernels.amounts.totals import FitOptions
+    from .._kernels.peaks.totals import FitOptions
     from ._stamps import Stamped
 
 _LONGEST = 10_000  # steps
@@ -103,7 +103,7 @@ class Fitting(Borrowing):
         import numpy as np
 
         from .._base.vectors import finite_vector
-        from .._kernels.amounts.totals import FitOptions
+        from .._kernels.peaks.totals import FitOptions
 
         is_heat = is_temperature(str(panel.data.attrs.get("units", "")))
         if not (panel.stamps.year or panel.stamps.are_years):

@@ -136,7 +136,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     from .._base.units import total_units
     from .._base.vectors import finite_vector
     from .._engine.pooling import merged
-    from .._kernels.amounts.totals import FitOptions
+    from .._kernels.peaks.totals import FitOptions
     from .._kernels.together.episodes import PARTS, Episodes
     from ._episode_stages import EpisodeStages
     from ._stamps import stamped

@@ -12,9 +12,9 @@ from ..core.batches import as_rows, joined, or_blank
 from ..peaks.fit import Fit
 from ..peaks.moving import Moving
 from ..peaks.record import record_of
+from ..peaks.totals import FitOptions, Totals, fitted, totals_of
 from ..peaks.trend import Covariate, Trend, drift, trend_of
 from ..peaks.years import coverage
-from .totals import FitOptions, Totals, fitted, totals_of
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,9 @@ from ..core.batches import joined
 from ..peaks.laws import unlogged
 from ..peaks.moving import Moving
 from ..peaks.record import N_SHOWN
+from ..peaks.totals import FitOptions
 from .checking import checked
 from .curves import Block, Curves, within
-from .totals import FitOptions
 
 _CELLS_AT_ONCE = 16  # each has a level for every draw
 _OVER_AT = ("level", "passed", "status")

@@ -12,9 +12,9 @@ from ..._time.clock import Clock
 from ..core.batches import joined, or_blank
 from ..peaks.draws import draw_quantiles
 from ..peaks.moving import Moving
+from ..peaks.totals import FitOptions, totals_of
 from .checking import checked
 from .curves import Block, Curves, within
-from .totals import FitOptions, totals_of
 
 CURVE_PERIODS = np.array([0.5, 1, 1.5, 2, 3, 5, 10, 20, 30, 50, 100, 200, 500, 1000])
 _NEVER = 1e-9  # events in a year; the law has ended there, to all intents

@@ -10,7 +10,6 @@ import numpy as np
 from ..._base.terms import LEVEL_KINDS, OUTLOOK_FLAGS
 from ..._base.types import Array, Arrays
 from ..._time.clock import Clock
-from ..amounts.totals import FitOptions, Totals, fitted
 from ..core.batches import (
     COUNT,
     LEVEL,
@@ -30,6 +29,7 @@ from ..core.shares import where_known, wilson
 from ..core.ties import untied
 from ..curves.bootstrap import BootstrapOptions
 from ..peaks.declustering import Series
+from ..peaks.totals import FitOptions, Totals, fitted
 from . import counts
 from .eta import eta_of
 from .ladder import Ladder, climb

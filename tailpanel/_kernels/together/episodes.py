@@ -15,10 +15,10 @@ from ..._base.types import Array, Arrays
 from ..._time.clock import Clock
 from ..amounts.return_levels import ReturnLevels
 from ..amounts.return_periods import ReturnPeriods
-from ..amounts.totals import FitOptions, totals_of
 from ..core.batches import joined, or_blank, row_batches
 from ..core.gaps import trades
 from ..peaks.declustering import Series, separate_peaks
+from ..peaks.totals import FitOptions, totals_of
 from ..peaks.years import coverage
 from .sums import Sums, additive
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..._base.types import Array
 from ..._time.clock import Clock
-from ..amounts.totals import FitOptions, fitted, totals_of
 from ..core.batches import COUNT, QUANTILE, find_levels
 from ..core.compiling import lean_kernel
+from ..peaks.totals import FitOptions, fitted, totals_of
 
 _FARTHEST = 3  # records; a level of a longer period is not known
 

@@ -11,10 +11,10 @@ from ..._time.clock import Clock
 from ..core.batches import BATCH_VALUES, or_blank, row_batches
 from ..core.compiling import lean_kernel
 from ..core.gaps import squeeze
-from ..peaks.declustering import Series
-from ..peaks.fit import Fit
-from ..peaks.record import record_of
-from ..peaks.years import coverage
+from .declustering import Series
+from .fit import Fit
+from .record import record_of
+from .years import coverage
 
 # A fit is mostly small steps in NumPy, whose cost is for each batch.
 FIT_VALUES = 4 * BATCH_VALUES
