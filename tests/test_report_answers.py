@@ -36,8 +36,8 @@ def test_the_ten_year_level_and_the_total_of_a_panel(page_of):
     (level,) = stated(text, "a day above # mm comes about once in 10 years")
     assert level == pytest.approx(np.median(np.sort(data.values)[:, -5]), rel=0.15)
     own = tp.return_levels(data, periods=10, shrink=True).squeeze()
-    assert stated(text, "hold # events beyond their own unshrunk levels, where # are") == [
-        own.return_passed.where(own.return_status == 0).sum(),
+    assert stated(text, "hold # events beyond their own levels, where # are") == [
+        (own.return_peak > own.return_level_shrunk).where(own.return_status == 0).sum(),
         4 * (own.return_status == 0).sum(),
     ]
     levels = column_of(text, "10-year level (mm)")
@@ -162,7 +162,7 @@ def test_a_cube_of_return_levels_alone(stocks, tmp_path, page_of):
 def test_a_rebound_leaves_the_other_answers_on_the_losses(stocks, page_of):
     prices = np.exp(stocks.fillna(0).cumsum("time") / 100)
     text = page_of(prices, log_returns=True, tail="lower", next_tail="upper")
-    assert re.search(r"a loss of more than [\d.]+% comes about once", text)
+    assert re.search(r"a loss of more than [\d.]+% in one day comes about once", text)
     assert "at risk" not in text
     assert "Extreme of d beyond" in page_of(prices, log_returns=True, given="d")
 

@@ -45,11 +45,9 @@ def section(view: View) -> Section | None:
         if shares.notnull().all():
             first, second = shares.values.tolist()
             verdict = "more than chance explains" if p < _SURE else "which could be chance"
-            sentences.append(
-                f"The {subject} was {_share(first)} in both halves."
-                if _share(first) == _share(second)
-                else f"The {subject} went from {_share(first)} to {_share(second)}, {verdict}."
-            )
+            early, late = _told_apart(first, second)
+            change = f"went from {early} to {late}, {verdict}"
+            sentences.append(f"The {subject} {change if early != late else f'was {late} in both'}.")
             pictures.append(Chart(titles[name], _bars(halves, f"overall_half_{name}")))
             differ |= p < _SURE
     answer = "The halves differ." if differ else "No difference stands out from chance."
@@ -72,6 +70,14 @@ def _span(years: list[tuple[str, str, str]]) -> int:
 
 def _share(share: float) -> str:
     return f"{100 * share:.2f}%" if share < 0.02 else percent(share)
+
+
+def _told_apart(first: float, second: float) -> tuple[str, str]:
+    """With one more decimal, if they would look the same."""
+    if (text := _share(first)) != _share(second):
+        return text, _share(second)
+    decimals = len(text.rstrip("%").partition(".")[2]) + 1
+    return f"{first:.{decimals}%}", f"{second:.{decimals}%}"
 
 
 def _bars(halves: xr.Dataset, name: str) -> list[Bar]:

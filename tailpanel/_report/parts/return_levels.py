@@ -5,6 +5,7 @@ import xarray as xr
 
 from ..._analyses._today import nearest
 from ..._analyses._trends import in_last_climate
+from ..._kernels.peaks.record import N_SHOWN
 from ..._summary.measures import with_dims
 from ..._summary.words import Words, capital
 from .. import across
@@ -17,7 +18,8 @@ def with_shrunk_counts(cube: xr.Dataset) -> xr.Dataset:
     """The page shows one level with the events beyond it: the shrunk one, if those are known."""
     if not {"return_level_shrunk", "return_passed"} <= set(cube):
         return cube
-    if "return_peak" not in cube or "at" in cube["return_passed"].dims:
+    has_peaks = "return_peak" in cube and cube["return_peak"].sizes.get("return_rank") == N_SHOWN
+    if not has_peaks or "at" in cube["return_passed"].coords or "at" in cube.dims:
         return cube.drop_vars(
             [name for name in cube if str(name).startswith("return_level_shrunk")]
         )
