@@ -35,7 +35,8 @@ def side_by_side(table: Table) -> list[Table]:
     stems = [re.sub(r"\d+$", "", key(name)) for name in table.names]
     named = [i for i, stem in enumerate(stems) if not stem or stem.startswith(words.DATES)]
     starts = [i for i in named[:2000] if table.kind(i) is Kind.DATE]
-    starts = [i for i in starts if _n_clocks(table, i) <= 5 + 3 * _n_clocks(table, starts[0])]
+    clocks = [_n_clocks(table, i) for i in starts]
+    starts = [i for i, n in zip(starts, clocks, strict=True) if n <= 5 + 3 * clocks[0]]
     spans = list(pairwise([*starts, len(stems)]))
     has_values = all(
         stop > start + 1 and table.kind(start + 1) is Kind.NUMBER for start, stop in spans
