@@ -354,3 +354,11 @@ def test_the_inflation_of_a_long_record_is_the_variance_of_its_count_of_breaches
     counted = is_breach.reshape(1000, -1).sum(axis=1).var() / (400 * 0.1)
     found = Inflation.of(np.ones(len(totals), bool), is_breach, 10, 0.1).number
     assert found == pytest.approx(counted + 0.1, rel=0.1)  # it is over n p, and not n p (1 - p)
+
+
+def test_the_plot_takes_its_tail_and_quantile_from_a_value_at_risk():
+    data = daily(MODEL.simulate(2000).values)
+    asked = {"quantiles": 0.975, "within": 1, "tail": "upper"}
+    risk = tp.value_at_risk(data, fit_until=data.indexes["time"][1000], **asked)
+    breaches = tp.backtest(data, risk).breaches.item()
+    assert tp.plot.backtest(data, risk).get_title().count(f"Breaches: {breaches},") == 1

@@ -20,9 +20,9 @@ def backtest(
     data: Data,
     level: Any,
     *,
-    quantile: float = 0.99,
-    within: int = 1,
-    tail: str = "lower",
+    quantile: float | None = None,
+    within: int | None = None,
+    tail: str | None = None,
     ax: Any = None,
 ) -> Any:
     """One series' totals and their levels, with the breaches marked.
