@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from .._base.errors import ArgumentError, option
 from .._base.notices import notice
 from .._base.options import LEVELS, NUMBERS, SHARE, Kind, choice, declare
-from .._base.terms import BACKTEST_FLAGS, TAILS
+from .._base.terms import BACKTEST_DEFAULTS, BACKTEST_FLAGS, TAILS
 from .._engine.declaration import Analysis, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse, document
@@ -114,6 +114,12 @@ def backtest(
     return analyse(ANALYSIS, locals())
 
 
+def cell_of(options: Options) -> dict[str, Any]:
+    """The tail, the quantile and the steps ahead: as given, or else the defaults."""
+    given = {name: getattr(options, name) for name in BACKTEST_DEFAULTS}
+    return BACKTEST_DEFAULTS | {name: value for name, value in given.items() if value is not None}
+
+
 def judge_of(options: Options) -> tuple[Backtest, dict[str, xr.Variable], dict[str, Any]]:
     """The kernel, its inputs, and the options as they came out. The levels are inputs already."""
     from .._base.vectors import step_list
@@ -122,16 +128,13 @@ def judge_of(options: Options) -> tuple[Backtest, dict[str, xr.Variable], dict[s
     given = {name: own for name in _GIVEN if (own := getattr(options, name)) is not None}
     if "level" not in given:
         raise ArgumentError(f"A backtest needs the levels to judge, in {option('level')}.")
-    within = step_list("within", 1 if options.within is None else options.within, 1, 1_000)
-    if len(within) > 1 or (options.quantile or 1) < 0.5:
+    cell = cell_of(options)
+    within = step_list("within", cell["within"], 1, 1_000)
+    if len(within) > 1 or cell["quantile"] < 0.5:
         raise ArgumentError(
             f"Give one {option('within')}, and a {option('quantile')} such as 0.99."
         )
-    cell: dict[str, Any] = {
-        "tail": options.tail or "lower",
-        "quantile": options.quantile or 0.99,
-        "within": int(within[0]),
-    }
+    cell["within"] = int(within[0])
     said = {name: value for name, value in cell.items() if getattr(options, name) is not None}
     for name, own in given.items():
         for key, value in (own.cell or {}).items():

@@ -86,6 +86,8 @@ RISK_FLAGS = {
     "after_gap": 32,
     "not_returns": 64,
 }
+# What a backtest judges, where neither the user nor a value at risk says.
+BACKTEST_DEFAULTS = {"tail": "lower", "quantile": 0.99, "within": 1}
 BACKTEST_FLAGS = {"no_data": 1, "few_expected": 2}
 DIFFERENCE_FLAGS = {
     "no_value": 1,

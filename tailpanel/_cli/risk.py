@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from .._analyses.backtest import ANALYSIS as BACKTEST
-from .._analyses.backtest import verdicts
+from .._analyses.backtest import cell_of, verdicts
 from .._analyses.value_at_risk import ANALYSIS as VALUE_AT_RISK
 from .._base.options import declared
 from . import flags, printing
@@ -72,7 +72,6 @@ def value_at_risk(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> N
     out.write(table, keys, running.storage_options)
 
 
-_USUAL = {"quantiles": 0.99, "within": 1, "tail": "lower"}
 _FITTING = {name: declared(VALUE_AT_RISK.options)[name] for name in ("fit_until", "pool")}
 
 
@@ -110,8 +109,8 @@ def backtest(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> None:
     options = BACKTEST.options(**own)
     with ExitStack() as stack:
         if fitting:
-            cell = {"quantiles": options.quantile, "within": options.within, "tail": options.tail}
-            cell = {name: _USUAL[name] if own is None else own for name, own in cell.items()}
+            cell = cell_of(options)
+            cell["quantiles"] = cell.pop("quantile")
             whole = replace(request, shared=replace(request.shared, by=None))
             job = job_for(
                 whole, [(VALUE_AT_RISK, VALUE_AT_RISK.options(**cell, **fitting))], running

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from .._base.errors import ArgumentError, InputError, listing, option
+from .._base.terms import BACKTEST_DEFAULTS
 from .._base.units import require_same_units
 from .._base.vectors import finite_vector
 from .drivers import STEPS, places_on
@@ -15,7 +16,6 @@ from .panel import Panel, as_data_array
 from .spec import SPEC, Spec
 
 HISTORIES = {"shortfall": "expected_shortfall_history"}  # any other option takes the level's
-_USUAL = {"quantile": 0.99, "within": 1}
 _LEVELS = "value_at_risk_history"
 
 
@@ -77,7 +77,7 @@ def _of_history(
 ) -> tuple[xr.DataArray, dict[str, Any]]:
     cell = {"tail": Spec.parse(history.attrs[SPEC]).options["tail"]}
     for dim, given in wanted.items():
-        label = _USUAL[dim] if given is None else given
+        label = BACKTEST_DEFAULTS[dim] if given is None else given
         labels = np.atleast_1d(history[dim].values).tolist() if dim in history.coords else [label]
         if label not in labels and len(labels) > 1:
             raise ArgumentError(f"{option(name)} has no {dim} {label:g}, only {listing(labels)}.")
