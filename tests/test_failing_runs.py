@@ -75,6 +75,20 @@ def test_an_appended_result_opens_and_a_lost_one_is_still_missed(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("lost", ["cdf", "n_obs"])
+def test_a_cube_of_0_3_0_tells_an_appended_result_from_a_lost_list(root, tmp_path, lost):
+    shutil.unpack_archive(root / "tests/format-1-0.3.0.zip", store := tmp_path / "c.zarr")
+    data = noise(2, 2).isel(time=slice(900)).stack(asset=["lat", "lon"], create_index=False)
+    data = data.drop_vars(["lat", "lon"]).assign_coords(asset=tp.open_cube(store).asset.values)
+    more = tp.run(data, tmp_path / "m.zarr", analyses="extent", curves=False)
+    more.drop_vars(more.coords).to_zarr(store, mode="a")
+    assert {*more} < {*tp.open_cube(store)}
+    (store / lost / "chunks.json").unlink()
+    with pytest.raises(tp.FileError, match=f"chunks of {lost} are"):
+        tp.open_cube(store)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_unwritten_shards_get_a_notice(tmp_path):
     data = noise(1, 3).to_dataset()
     packed = {"dtype": "int16", "scale_factor": 0.01, "_FillValue": -32768}

@@ -67,9 +67,7 @@ def read_cube(store: Location, chunks: dict[str, int] | None) -> xr.Dataset:
             raise FileError(_why_not(site))
         _check_format(store, attrs)
         listed = _consolidated(store)
-        results = (name for name in listed if SPEC in listed[name].get("attributes", {}))
-        own = [name for name in results if is_run_result(listed[name])]
-        if damaged := damaged_arrays(store, own, listed, thorough=False):
+        if damaged := damaged_arrays(store, _own_results(listed), listed, thorough=False):
             raise FileError(
                 f"{store} is incomplete: chunks of {listing(damaged, 4)} are missing or cut short. "
                 f"Copy it again, or mend it by running as before with {option('resume')}."
@@ -95,6 +93,14 @@ def read_cube(store: Location, chunks: dict[str, int] | None) -> xr.Dataset:
 def _consolidated(store: Location) -> dict[str, Any]:
     root = json.loads((store / ROOT).read())
     return dict((root.get("consolidated_metadata") or {}).get("metadata", {}))
+
+
+def _own_results(listed: dict[str, Any]) -> list[str]:
+    """Not those of an analysis that xarray appended, whose numbers it gives a `_FillValue`."""
+    attrs = {name: metadata.get("attributes", {}) for name, metadata in listed.items()}
+    specs = {name: own[SPEC] for name, own in attrs.items() if SPEC in own}
+    appended = [spec for name, spec in specs.items() if "_FillValue" in attrs[name]]
+    return [name for name in specs if specs[name] not in appended and is_run_result(listed[name])]
 
 
 def _opened(store: Location, **options: Any) -> xr.Dataset:

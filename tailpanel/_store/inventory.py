@@ -49,5 +49,5 @@ def damaged_arrays(
         if not (is_whole and are_intact(store, summed)):
             damaged.add(array)
     if listed and not expected:  # lists from before 0.4.0 do not name one another
-        expected = set(results) - {path.partition("/")[0] for path in sizes if "/c" in path}
+        expected = set(results)
     return sorted(damaged | (expected & set(declared)) - listed)

@@ -22,7 +22,7 @@ from .._results.specs import settings, specs
 from .source import MOST_INPUT_BYTES, UNKNOWN, Source
 
 _OPTION_COORDS = ("threshold", "x", "lag", "today", "beyond", "within")
-_SINCE_0_3 = re.compile("tailpanel_(pool_names|stamps)|.*_total_units")
+_SINCE_0_3 = re.compile("tailpanel_(pool_names|stamps|tested)|.*_total_units")
 # Options that 0.3.0 lacked, and their defaults.
 _NEW_DEFAULTS = {"return_levels_method": "auto", "return_levels_statistic": "total"}
 _INPUT = "tailpanel_input"
