@@ -362,3 +362,42 @@ def test_the_plot_takes_its_tail_and_quantile_from_a_value_at_risk():
     risk = tp.value_at_risk(data, fit_until=data.indexes["time"][1000], **asked)
     breaches = tp.backtest(data, risk).breaches.item()
     assert tp.plot.backtest(data, risk).get_title().count(f"Breaches: {breaches},") == 1
+
+
+def test_the_panel_takes_little_from_the_day_after_a_lone_crash():
+    values = MODEL.simulate(2000, size=30).values
+    truth = np.sqrt([variances(own)[-2] for own in values[:6]])
+    values[:6, -1] = -15 * truth
+    together, alone = (
+        tp.value_at_risk(daily(values), pool=pool, quantiles=0.99, within=1).value_at_risk[:6]
+        for pool in (None, np.arange(30))
+    )
+    assert 0.9 < (together / alone).min() < 1.05
+
+
+def test_a_short_fit_does_not_take_a_storm_for_a_reason_to_calm_down():
+    storm = np.append(np.ones(252), np.full(200, 3))
+    data = daily(storm * MODEL.simulate(452, size=60).values)
+    fitted = {"fit_until": data.time.values[251], "quantiles": 0.975, "within": 1}
+    together, alone = (
+        tp.value_at_risk(data, pool=pool, **fitted).value_at_risk_history[..., -100:].mean()
+        for pool in (None, np.arange(60))
+    )
+    assert together / alone > 0.85
+
+
+def test_a_slow_trend_in_the_returns_widens_ten_steps():
+    """Its first autocorrelation is 0.14, and its variance ratio over ten steps 1.98."""
+    shocks = 0.01 * np.random.default_rng(0).standard_normal((8, 5000))
+    values = signal.lfilter([1, -0.8], [1, -0.9], shocks)
+    found = tp.value_at_risk(daily(values), pool=np.arange(8), quantiles=0.99, within=10)
+    counted = np.quantile(pd.DataFrame(values.T).rolling(10).sum().dropna(), 0.01)
+    assert found.value_at_risk.mean() == pytest.approx(counted, rel=0.1)
+
+
+def test_a_level_that_ignores_a_crash_is_flagged():
+    steady = 0.01 * np.tile([1.0, -0.4, -1.6, 0.4, 1.6, -0.4, -1, 0.4], 100)
+    values = np.stack([steady, steady, MODEL.simulate(800).values.ravel()])
+    values[1:, -2] = -0.2
+    found = tp.value_at_risk(daily(values), pool=np.arange(3), quantiles=0.975, within=1)
+    assert found.risk_status.values.ravel().tolist() == [0, RISK_FLAGS["unmoved"], 0]

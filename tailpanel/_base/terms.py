@@ -85,6 +85,7 @@ RISK_FLAGS = {
     "few_beyond": 16,
     "after_gap": 32,
     "not_returns": 64,
+    "unmoved": 128,
 }
 # What a backtest judges, where neither the user nor a value at risk says.
 BACKTEST_DEFAULTS = {"tail": "lower", "quantile": 0.99, "within": 1}

@@ -49,6 +49,7 @@ class Simulation(NamedTuple):
 
     parameters: Array
     residuals: Array  # ascending
+    running: Array  # the running sum of the residuals less their mean, in time order
     usual: float  # variance
     sign: int  # -1 for the lower tail
     drift: float = 0.0  # towards the tail, in each step
@@ -56,15 +57,12 @@ class Simulation(NamedTuple):
 
     @classmethod
     def of(cls, parameters: Array, residuals: Array, usual: float, sign: int) -> "Simulation":
-        """`residuals` are in time order. A drift or a correlation counts if it adds to the risk.
-
-        Both are mostly luck, so an estimate of z standard errors is multiplied by 1 - (2.5 / z)².
-        """
+        """`residuals` are in time order. A drift or a correlation counts if it adds to the risk."""
         centred, error = residuals - residuals.mean(), len(residuals) ** -0.5
         estimates = np.array([sign * residuals.mean(), np.mean(centred[1:] * centred[:-1])])
-        drift, correlation = estimates * (1 - np.maximum(estimates / (_SURE * error), 1) ** -2)
-        ordered = np.sort(residuals)
-        return cls(parameters, ordered, usual, sign, drift * np.sqrt(usual), min(correlation, 0.9))
+        drift, correlation = _sure_part(estimates, error)
+        own = (parameters, np.sort(residuals), np.cumsum(centred / centred.std()))
+        return cls(*own, usual, sign, drift * np.sqrt(usual), min(correlation, 0.9))
 
     def risks(self, variances: Array, within: Array, quantiles: Array) -> Array:
         """(measure, within, quantile, start): the quantile of the total, and the mean beyond it.
@@ -102,10 +100,22 @@ class Simulation(NamedTuple):
         return np.stack(found, axis=1)
 
     def _total(self, simulated: Array, h: int) -> Array:
-        """With the drift, and the variance ratio of an AR(1) (Lo and MacKinlay, 1988)."""
-        lags = np.arange(1, h)
+        """With the drift, and the variance ratio (Lo and MacKinlay, 1988).
+
+        That is the larger of an AR(1)'s, which is the surer, and the residuals' own.
+        """
+        lags, n = np.arange(1, h), len(self.running)
         ratio = 1 + 2 * np.sum((1 - lags / h) * self.correlation**lags)
+        if h < n:
+            own = np.mean((self.running[h:] - self.running[:-h]) ** 2) / h
+            error = np.sqrt(2 * (2 * h - 1) * (h - 1) / (3 * h * n))
+            ratio = max(ratio, 1 + _sure_part(own - 1, error))
         return np.asarray(simulated * np.sqrt(self.usual * ratio) + h * self.drift)
+
+
+def _sure_part(estimates: Array, error: float) -> Array:
+    """These are mostly luck, so one of z standard errors is multiplied by 1 - (2.5 / z)², or 0."""
+    return np.asarray(estimates * (1 - np.maximum(estimates / (_SURE * error), 1) ** -2))
 
 
 @cache

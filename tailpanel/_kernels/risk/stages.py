@@ -36,10 +36,13 @@ from .simulation import Simulation, next_variances
 ROWS = 60_000  # in a sample
 _HALF_LIVES = (*HALF_LIVES, 400)
 N_FEATURES = 1 + 2 * len(_HALF_LIVES) + 2 * N_QUICK
+_SLOW_MEANS = 1 + np.flatnonzero(np.tile(_HALF_LIVES, 2) > HALF_LIVES[N_QUICK - 1])  # features
+_FOR_SLOW_MEANS = 1_250  # values; over fewer, a slow mean always seems to turn back
 _COMPARED = np.array([0.975, 0.99])  # the quantiles at which the two levels are compared
 _OF_POOL = 0.6  # the weight of the pool's quantile of the residuals, beside the series' own
 _MOST_CORRECTION = 3
 _FRESH, _SHOCK = 20, 6  # the last values, and a size in standard deviations
+_LEAST_RISE = 1.1  # of the level, after such a shock
 _BLOCK, _REFUTING = 20, 2.0  # steps, and standard errors
 _FEWEST_BEYOND = 5  # residuals, for a quantile to be sure
 _FEWEST_LOSSES = 0.02  # as a share; with fewer the values are no returns
@@ -76,7 +79,12 @@ class Risks:
         counts, means = pool_features(terms["sums"], self.n_pools, self._span(clock, steps)[0])
         power = 1 - counts[:, 1].clip(1) ** -0.5
         rates = sampling.rows_in_pool(ROWS, self.n_pools) / counts[:, 0].clip(1)
-        return {"means": means, "power": power, "rates": np.minimum(rates, 1) * (power > 0)}
+        return {
+            "means": means,
+            "power": power,
+            "rates": np.minimum(rates, 1) * (power > 0),
+            "is_short": counts[:, 0] < _FOR_SLOW_MEANS * counts[:, 1],
+        }
 
     def _features(
         self, past: History, chosen: Array, pace: Pace, means: Array, pools: Array
@@ -97,6 +105,7 @@ class Risks:
             chosen &= (past.stop <= cut)[:, None]
             x = self._features(past, chosen, Pace.of(clock), panel["means"], pools[rows])
             own = pools[rows][sampling.cells(chosen)[0]]
+            x[np.ix_(panel["is_short"][own], _SLOW_MEANS)] = 0
             parts.append({"x": x, "y": later[chosen].astype(np.float32), "pool": own})
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
@@ -134,7 +143,10 @@ class Risks:
                 past, simulations, variances, pace, panel["means"], pools[rows], own
             )
             found = self._of_batch(past, simulations, variances, factors, cut, steps)
-            parts.append(found | {"risk_status": self._status(past, found["value_at_risk"], pace)})
+            status = self._status(past, found["value_at_risk"], pace)
+            is_unmoved = _are_unmoved(self.sign * past.returns, np.sqrt(variances) * factors)
+            status[is_unmoved] += RISK_FLAGS["unmoved"]
+            parts.append(found | {"risk_status": status})
         return joined(given, parts)
 
     def _garch(self, past: History, pace: Pace) -> tuple[dict[int, Simulation], Array]:
@@ -200,7 +212,7 @@ class Risks:
             known = np.flatnonzero(past.is_known[i])
             times = known[min(known.searchsorted(cut), len(known) - 2) if n_later else -2 :]
             risks = simulation.risks(variances[i, times], self.within, self.quantiles)
-            risks *= self.sign * factors[i, times]
+            risks *= self.sign * _by_horizon(factors[i], variances[i], times, self.within)[:, None]
             now[:, i], before[:, i] = risks[..., -1], risks[..., 0 if len(times) < 2 else -2]
             if n_later:
                 is_later = times >= cut
@@ -241,6 +253,27 @@ def _drop_fresh_shocks(fitted: Array) -> None:
         if len(earlier):
             is_shock = np.abs(row[last]) > _SHOCK * np.sqrt(np.mean(earlier**2))
             row[last[np.logical_or.accumulate(is_shock)]] = np.nan
+
+
+def _are_unmoved(harms: Array, volatilities: Array) -> Array:
+    """(series,): whether one of the last values was a shock that hardly raised the level."""
+    found = np.zeros(len(harms), bool)
+    for i, (own, volatility) in enumerate(zip(harms, volatilities, strict=True)):
+        last = np.flatnonzero(np.isfinite(own))[-LATELY - 1 :]
+        before, after = volatility[last[:-1]], volatility[last[1:]]
+        found[i] = ((own[last[1:]] > _SHOCK * before) & (after < _LEAST_RISE * before)).any()
+    return found
+
+
+def _by_horizon(factors: Array, variances: Array, times: Array, within: Array) -> Array:
+    """(within, time). A shock's first step is as wild as the GARCH says, though it passes sooner.
+
+    So a factor under 1 gets the power 1 - s / h, where the last value added the share s of the
+    variance.
+    """
+    added = np.nan_to_num(1 - variances[times - 1] / variances[times]).clip(0)
+    own = factors[times]
+    return np.asarray(np.maximum(own, np.minimum(own, 1) ** (1 - added / within[:, None])))
 
 
 def _is_refuted(later: Array, garch: Array, factors: Array) -> bool:
