@@ -199,3 +199,34 @@ def test_far_dates_and_an_empty_series(command, tmp_path):
     assert found[0] == times[-1] and np.isnat(found[1])
     daily(data.values).to_netcdf(tmp_path / "in.nc")
     assert "no_data" in command("forecast", tmp_path / "in.nc").out
+
+
+def test_far_horizons_follow_the_coming_season():
+    weather = lfilter([1], [1, -0.7], np.random.default_rng(0).standard_normal((12, 14_610)))
+    heat = daily(2.2 * weather - 10 * np.cos(2 * np.pi * np.arange(14_610) / 365.25), "1970")
+    found = tp.forecast(heat, within=90, fit_until="1999").squeeze()
+    passes = heat.sel(time=found.time) > found.forecast_level
+    happened = (passes.rolling(time=90).sum().shift(time=-90) > 0).isel(time=slice(-90))
+    said, counted = (
+        own.mean("asset").groupby("time.month").mean() for own in (found.forecast_history, happened)
+    )
+    assert counted.max() > 0.7
+    np.testing.assert_allclose(said, counted, atol=0.2)
+
+
+def test_a_large_pool_is_tested_on_a_sample_whatever_the_chunks(returns, monkeypatch):
+    whole = tp.forecast(returns, tail="lower", pool="sector")
+    monkeypatch.setattr("tailpanel._kernels.forecast.sampling._TESTED", 5)
+    sampled = tp.forecast(returns, tail="lower", pool="sector")
+    xr.testing.assert_equal(sampled.forecast, whole.forecast)
+    assert (sampled.forecast_skill != whole.forecast_skill).all()
+    np.testing.assert_allclose(sampled.forecast_skill, whole.forecast_skill, atol=0.08)
+    lazy = tp.forecast(returns.chunk(asset=1), tail="lower", pool="sector").compute()
+    np.testing.assert_allclose(lazy.forecast_skill, sampled.forecast_skill, rtol=1e-4)
+
+
+@pytest.mark.parametrize(("since", "is_flagged"), [(20, True), (21, False)])
+def test_a_gap_is_flagged_for_twenty_values(since, is_flagged):
+    values = garch(3000, 1)
+    values[0, -since - 40 : -since] = np.nan
+    assert bool(tp.forecast(daily(values)).forecast_status.max() & 32) == is_flagged

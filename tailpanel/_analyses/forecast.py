@@ -102,7 +102,7 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     from .._base.vectors import step_list
     from .._kernels.forecast import stages
     from .._kernels.forecast.lattice import Lattice
-    from .._kernels.forecast.sampling import rows_in_pool
+    from .._kernels.forecast.sampling import rows_in_pool, tested_series
     from .._kernels.outlook.chances import OutlookOptions
 
     tail, kind = options.tail or default_tail(thresholds.side), options.level_kind
@@ -127,12 +127,14 @@ def _build(panel: Panel, thresholds: Thresholds, options: Options) -> Step:
     n_nodes, n_cells = len(lattice.levels) * len(lattice.horizons), len(labels) * len(within)
     n_values = max(span.end, min(2**19, panel.n_series * span.end))  # in a batch
     later_share = 0.3 if span.cut is None else 1 - span.cut / span.end
+    numbering = panel.numbering
+    is_tested = tested_series(pools.labels.set_dims(numbering.sizes).values.ravel())
     step = Step(
         None,
         names,
         {"beyond": labels, "within": within},
         {"tail": tail, "level_kind": kind},
-        {"beyond": levels},
+        {"beyond": levels, "tested": numbering.copy(data=is_tested.reshape(numbering.shape))},
         workspace=int(
             n_values * (70 + 4 * len(labels) + later_share * (150 + 40 * n_nodes + 120 * n_cells))
         ),

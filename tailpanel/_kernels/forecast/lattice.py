@@ -56,12 +56,12 @@ class Lattice(NamedTuple):
         found[:, k::-1] = np.maximum.accumulate(found[:, k::-1], axis=1)
         return found
 
-    def extended(self, log_odds: Array, usual: Array) -> tuple["Lattice", Array]:
-        """With the far horizons. `usual` is (row, level, horizon), from the last fitted one on.
+    def extended(self, log_odds: Array, spared: Array) -> tuple["Lattice", Array]:
+        """With the far horizons.
 
-        If nothing passes by then, the chance that something does later is the usual one.
+        `spared` is (row, level, far horizon): the chance that nothing passes by then, if nothing
+        has by the last fitted horizon.
         """
-        spared = np.nan_to_num((1 - usual[..., 1:]) / (1 - usual[..., :1]).clip(1e-9), nan=1)
         far = logit(1 - chance(-log_odds[..., -1:]) * spared)
         longer = self._replace(horizons=np.append(self.horizons, FAR_HORIZONS))
         return longer, np.concatenate([log_odds, far], axis=2)

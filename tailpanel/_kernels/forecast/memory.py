@@ -11,9 +11,11 @@ from ..core.compiling import lean_kernel
 HALF_LIVES = (0.5, 3, 15, 80)  # steps
 N_QUICK = 3  # of them, which a pool has too
 _PAUSE = 10  # steps, and at least as many days; over a longer gap the memory fades
-LATELY = 5  # values, after which a long gap no longer matters
+LATELY = 5  # values
+_RECOVERY = 20  # values, after which a long gap no longer matters
 _AFTER_GAP = 0.2  # the weight of the first value after a gap, which is all that is known by then
 _OLD = 7  # steps
+_STILL = 0.02  # of a series' mean size; last values that span less have stopped moving
 _FLOOR = 0.05  # beside a mean, so that its logarithm is finite
 
 
@@ -42,7 +44,7 @@ def is_stale(rows: Array) -> Array:
         values = row[np.isfinite(row)]
         if (
             len(values) > 2 * LATELY
-            and np.ptp(values[-2 * LATELY :]) < 0.02 * np.abs(values).mean()
+            and np.ptp(values[-2 * LATELY :]) < _STILL * np.abs(values).mean()
         ):
             signs = np.sign(values[values != 0])
             found[i] = np.mean(signs[1:] != signs[:-1]) > 0.2 if len(signs) > 1 else False
@@ -53,7 +55,7 @@ def recency(valid: Array, pace: Pace) -> tuple[Array, Array]:
     """(series,): whether the last value is old, and whether a long gap lies just before it."""
     is_old, is_after_gap = np.zeros((2, len(valid)), bool)
     for i, own in enumerate(valid):
-        if len(times := np.flatnonzero(own)[-LATELY - 1 :]):
+        if len(times := np.flatnonzero(own)[-_RECOVERY - 1 :]):
             is_old[i] = times[-1] < len(own) - 1 - _OLD
             is_after_gap[i] = (np.diff(pace.places[times]) > pace.pause).any()
     return is_old, is_after_gap

@@ -1,7 +1,8 @@
 """One fit of a forecast, as it applies to a batch of series."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,9 @@ from ..._time.clock import Clock
 from . import sampling
 from .lattice import FAR_HORIZONS, HORIZONS, Lattice, logit, within_steps
 from .memory import Pace, as_features, recency, running_means
-from .past import Past, seasons
+from .past import Past
 from .regression import are_deaf, log_loss, own_responses
+from .seasons import month_weights, monthly_odds, spared_by_month
 
 _THINNING = 8  # of the steps that no extreme follows, one in so many stands for all
 
@@ -53,32 +55,51 @@ class Model:
     @cached_property
     def last(self) -> Array:
         """(series,): the step of the last value, or -1."""
-        return np.asarray(np.where(self.past.valid, self.times, -1).max(axis=1, initial=-1))
+        from_end = np.column_stack([self.past.valid[:, ::-1], np.ones(len(self.pools), bool)])
+        return np.asarray(len(self.times) - 1 - from_end.argmax(axis=1))
 
     @cached_property
-    def _one_step(self) -> Array:
-        return self.past.shares(np.array([1]))
+    def _share(self) -> Callable[[int], Array]:
+        return cache(self.past.share)
+
+    def _shares(self, within: Array) -> Array:
+        """(series, level, within)."""
+        return np.stack([*map(self._share, within.tolist())], axis=-1)
 
     @cached_property
     def offsets(self) -> Array:
         """(series, node, horizon): the log odds under independence."""
-        return logit(within_steps(self._one_step[:, self.nodes], self.lattice.horizons))
+        return logit(within_steps(self._share(1)[:, self.nodes, None], self.lattice.horizons))
 
     @cached_property
     def usual(self) -> Array:
         """(series, level, within)."""
-        return self.past.shares(self.within)[:, self.asked]
+        return self._shares(self.within)[:, self.asked]
 
     @cached_property
     def _is_kept(self) -> Array:
         """Series keep different steps, since they share their calm and their stormy ones."""
         return np.asarray(self.times % _THINNING == (self.numbers % _THINNING)[:, None])
 
+    @cached_property
+    def _months(self) -> Array:
+        """Of each step, from the first."""
+        return np.asarray(self.clock.month_starts[1:].searchsorted(self.times, "right"))
+
+    @property
+    def _steps_in_month(self) -> float:
+        """Of the fitting period, so that later steps change nothing."""
+        return max(self.cut, 1) / (int(self._months[: self.cut].max(initial=0)) + 1)
+
+    @cached_property
+    def _odds(self) -> Array:
+        return monthly_odds(self.past, self.clock.month_starts, self.cut)
+
     def features(self, chosen: Array) -> tuple[Array, Array, Array]:
         """(chosen step, feature); and the rows and the times of those steps."""
         past, (rows, times) = self.past, sampling.cells(chosen)
         own = as_features(running_means(past.energy, past.valid, chosen, Pace.of(self.clock)))
-        season = seasons(past, self.clock, self.cut, rows, times).astype(np.float32)
+        season = self._odds[rows, *np.divmod(self._months[times], 12)].astype(np.float32)
         constant = np.ones(len(rows), np.float32)
         columns = (constant, own, self.means[self.pools[rows], times], season)
         return np.column_stack(columns), rows, times
@@ -97,35 +118,50 @@ class Model:
 
     def said(self, betas: Array, wanted: Array) -> Said:
         """`betas` are (pool, node, horizon, feature)."""
-        past, lattice, anchor = self.past, self.lattice, self.lattice.anchor
+        rows, times = sampling.cells(wanted)
+        strengths = self._strengths(betas[self.pools, self.lattice.anchor, 0])
+        chances, is_flat = self.usual[rows], strengths == 0
+        if not is_flat.all():
+            own = self._chances(betas, wanted & ~is_flat[:, None], strengths)
+            responds = ~is_flat[rows]
+            chances[responds] = np.where(np.isnan(chances[responds]), np.nan, own)
+        return Said(chances, rows, times, is_flat)
+
+    def _strengths(self, betas: Array) -> Array:
+        """(series,): how much of its pool's response each one has, at the anchor and one step."""
+        past, anchor, has_response = self.past, self.lattice.anchor, betas.any(axis=1)
+        if not has_response.any():
+            return np.zeros(len(betas))
         is_case = past.waits[:, anchor] == 1
         is_judged = past.is_scored(1) & (self.times < past.stop) & (is_case | self._is_kept)
-        x, rows, times = self.features(wanted | is_judged)
-        responses = np.empty((len(rows), *betas.shape[1:3]))
-        starts = rows.searchsorted(np.arange(len(past.valid) + 1))
-        for pool, start, stop in zip(self.pools, starts, starts[1:], strict=False):
-            responses[start:stop] = np.tensordot(x[start:stop], betas[pool], (1, 2))
+        x, rows, times = self.features(is_judged)
+        responses = _row_by_row(x, rows, betas)
+        y, kept = is_case[rows, times], self._is_kept[rows, times]
+        is_deaf = self._are_deaf(rows[kept], times[kept], responses[kept])
+        weights, offsets = np.where(y, 1.0, _THINNING), self.offsets[:, anchor, 0]
+        return np.asarray(
+            has_response * own_responses(rows, responses, offsets, y, weights, is_deaf)
+        )
 
-        used = is_judged[rows, times]
-        y = is_case[rows[used], times[used]]
-        judged = (rows[used], responses[used, anchor, 0], self.offsets[:, anchor, 0])
-        kept = used & self._is_kept[rows, times]
-        is_deaf = self._are_deaf(rows[kept], times[kept], responses[kept, anchor, 0])
-        strengths = own_responses(*judged, y, np.where(y, 1.0, _THINNING), is_deaf)
-        is_flat = (strengths == 0) | ~betas[self.pools, anchor, 0].any(axis=1)
-
-        used = wanted[rows, times]
-        rows, times, strength = rows[used], times[used], strengths[rows[used], None, None]
+    def _chances(self, betas: Array, wanted: Array, strengths: Array) -> Array:
+        """(wanted step, level, within)."""
+        past, lattice, (x, rows, times) = self.past, self.lattice, self.features(wanted)
+        responses, strength = _row_by_row(x, rows, betas[self.pools]), strengths[rows, None, None]
         # A weaker response leaves more to the series' usual odds.
-        usual = logit(past.shares(lattice.horizons)[:, self.nodes])[rows]
-        log_odds = strength * (self.offsets[rows] + responses[used]) + (1 - strength) * usual
+        usual = logit(self._shares(lattice.horizons)[:, self.nodes])[rows]
+        log_odds = strength * (self.offsets[rows] + responses) + (1 - strength) * usual
         if self.within.max() > HORIZONS[-1]:
-            counted = past.shares(np.append(HORIZONS[-1], FAR_HORIZONS))[:, self.nodes]
-            lattice, log_odds = lattice.extended(lattice.ordered(log_odds), counted[rows])
+            spared = self._spared()[rows, self._months[times] % 12]
+            lattice, log_odds = lattice.extended(lattice.ordered(log_odds), spared)
         nodes, asked = past.rarities[rows, self.nodes], past.rarities[rows, self.asked]
-        chances = lattice.between(lattice.ordered(log_odds), nodes, asked, self.within)
-        is_plain = is_flat[rows, None, None] | np.isnan(self.usual[rows])
-        return Said(np.where(is_plain, self.usual[rows], chances), rows, times, is_flat)
+        return lattice.between(lattice.ordered(log_odds), nodes, asked, self.within)
+
+    def _spared(self) -> Array:
+        """(series, month, node, far horizon)."""
+        counted = 1 - self._shares(np.append(HORIZONS[-1], FAR_HORIZONS))[:, self.nodes]
+        spared = np.nan_to_num(counted[..., 1:] / counted[..., :1], nan=1)
+        weights = month_weights(self.past, self._odds, self.clock.month_starts, self.cut)
+        return spared_by_month(spared, weights[:, self.nodes], self._steps_in_month)
 
     def _are_deaf(self, rows: Array, times: Array, responses: Array) -> Array:
         """Neither the next value in the tail follows the response, nor its size in either tail."""
@@ -159,7 +195,16 @@ class Model:
         flags[said.is_flat] += FORECAST_FLAGS["no_skill"]
         flags[is_old] += FORECAST_FLAGS["old"]
         flags[is_after_gap] += FORECAST_FLAGS["after_gap"]
-        flags[self._one_step[:, self.asked, 0] > 0.5] += FORECAST_FLAGS["not_extreme"]
+        flags[self._share(1)[:, self.asked] > 0.5] += FORECAST_FLAGS["not_extreme"]
         flags[np.isnan(now)] = FORECAST_FLAGS["too_short"]
         flags[self.last < 0] = FORECAST_FLAGS["no_data"]
         return now, flags
+
+
+def _row_by_row(x: Array, rows: Array, betas: Array) -> Array:
+    """Each step's features times its series' `betas`, which are (series, ..., feature)."""
+    found = np.empty((len(rows), *betas.shape[1:-1]))
+    starts = rows.searchsorted(np.arange(len(betas) + 1))
+    for own, start, stop in zip(betas, starts, starts[1:], strict=False):
+        found[start:stop] = np.inner(x[start:stop], own)
+    return found

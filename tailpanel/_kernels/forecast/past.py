@@ -16,8 +16,6 @@ from ..outlook.levels import resolve_levels
 FEWEST_VALUES = 250
 _LONG = 2**14  # values; more than any horizon, and a short integer
 _KNOTS = 63
-_SEASONAL_ENERGY = 0.5 * np.log(0.05) ** 2  # the seasons are those of the highest 5%
-_SEASONAL_PRIOR = 4  # extremes
 
 
 class Past(NamedTuple):
@@ -35,19 +33,15 @@ class Past(NamedTuple):
     def is_scored(self, within: int) -> Array:
         return np.asarray(self.left >= within)
 
-    def shares(self, within: Array) -> Array:
-        """(series, level, within): how often the level was passed in the fitting period."""
-        is_early, shares = np.arange(self.valid.shape[1]) < self.stop, []
-        for h in within:
-            cases = (self.is_scored(h) & is_early)[:, None]
-            hits = _count((self.waits <= h) & cases)
-            shares.append(np.maximum(hits, 0.25 * h) / (_count(cases) + h))
-        return np.where(
-            np.isnan(self.levels[..., None]), np.nan, np.stack(shares, -1).clip(max=0.999)
-        )
+    def share(self, within: int) -> Array:
+        """(series, level): how often it was passed within so many values, in the fitting period."""
+        cases = (self.is_scored(within) & (np.arange(self.valid.shape[1]) < self.stop))[:, None]
+        hits = count_true((self.waits <= within) & cases)
+        share = np.maximum(hits, 0.25 * within) / (count_true(cases) + within)
+        return np.where(np.isnan(self.levels), np.nan, share.clip(max=0.999))
 
 
-def _count(flags: Array) -> Array:
+def count_true(flags: Array) -> Array:
     """Along the last axis, several times as fast as a sum."""
     return np.asarray(np.bitwise_count(np.packbits(flags, axis=-1)).sum(axis=-1, dtype=np.int64))
 
@@ -122,25 +116,3 @@ def _waits(values: Array, levels: Array, stop: Array, waits: Array, left: Array)
                 waits[i, j, t] = wait
                 if np.isfinite(row[t]):
                     wait = 1 if row[t] > level else min(wait + 1, _LONG)
-
-
-def seasons(past: Past, clock: Clock, cut: int, rows: Array, times: Array) -> Array:
-    """The month's log odds, by the fitting period's other years, so that luck shows as none."""
-    starts = clock.month_starts
-    if len(starts) == 0:
-        return np.zeros(len(rows))
-    counts: Array = np.zeros((2, len(past.valid), -(-(len(starts) - 1) // 12) * 12))
-    (months,) = np.nonzero(np.diff(np.minimum(starts, cut)))
-    early = (past.energy[:, 0, :cut] > _SEASONAL_ENERGY, past.valid[:, :cut])
-    for count, flags in zip(counts, early, strict=True):
-        count[:, months] = np.add.reduceat(flags, starts[months], axis=1, dtype=np.int32)
-    counts = counts.reshape(2, len(past.valid), -1, 12)
-    others = counts.sum(axis=2, keepdims=True) - counts
-    extremes, steps = 2 * others + np.roll(others, 1, axis=-1) + np.roll(others, -1, axis=-1)
-    expected = (
-        steps * extremes.sum(axis=-1, keepdims=True) / steps.sum(axis=-1, keepdims=True).clip(1)
-    )
-    odds = np.log((extremes + _SEASONAL_PRIOR) / (expected + _SEASONAL_PRIOR))
-    return np.asarray(
-        odds.reshape(len(past.valid), -1)[rows, starts.searchsorted(times, "right") - 1]
-    )

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.types import Array
+from ..core.compiling import lean_kernel, summing
 from .lattice import chance, logit
 
 _RIDGE = 10.0  # for each step ahead, since the cases of neighbouring steps overlap
@@ -84,19 +85,38 @@ def own_responses(
     `rows` ascend, and `offsets` are the series'.
     """
     n_series, losses = len(offsets), []
-    extremes = np.bincount(rows, weights * y, n_series)
+    starts = rows.searchsorted(np.arange(n_series + 1))
     for strength in _STRENGTHS:
-        log_odds, shift = np.nan_to_num(offsets)[rows] + strength * responses, np.zeros(n_series)
-        for _ in range(3):  # Newton's steps
-            p = chance(log_odds + shift[rows])
-            said, spread = (np.bincount(rows, weights * own, n_series) for own in (p, p * (1 - p)))
-            shift += ((extremes - said) / (spread + 1)).clip(-1.5, 1.5)
-        losses.append(
-            np.bincount(rows, weights * log_loss(chance(log_odds + shift[rows]), y), n_series)
-        )
+        odds = np.exp((np.nan_to_num(offsets)[rows] + strength * responses).clip(-30, 30))
+        _refit_intercepts(odds, y, weights, starts)
+        losses.append(np.bincount(rows, weights * log_loss(odds / (1 + odds), y), n_series))
     gains = np.stack(losses) - np.min(losses, axis=0)
     best = np.where(gains[0] > EVIDENCE, _STRENGTHS[gains.argmin(axis=0)], 0)
     return np.where(gains[-1] > np.where(is_deaf, EVIDENCE, _AGAINST_POOL), best, 1)
+
+
+@lean_kernel
+def _refit_intercepts(odds: Array, y: Array, weights: Array, starts: Array) -> None:
+    """In place, scale each series' odds to suit its own number of extremes, by Newton's steps."""
+    for i in range(len(starts) - 1):
+        own, factor = slice(starts[i], starts[i + 1]), 1.0
+        for _ in range(3):
+            missed, spread = _score_and_information(odds[own], y[own], weights[own], factor)
+            factor *= np.exp(min(max(missed / (spread + 1), -1.5), 1.5))
+        for step in range(starts[i], starts[i + 1]):
+            odds[step] *= factor
+
+
+@summing
+def _score_and_information(
+    odds: Array, y: Array, weights: Array, factor: float
+) -> tuple[float, float]:
+    score = information = 0.0
+    for step in range(len(odds)):
+        p = factor * odds[step] / (1 + factor * odds[step])
+        score += weights[step] * (y[step] - p)
+        information += weights[step] * p * (1 - p)
+    return score, information
 
 
 def are_deaf(rows: Array, responses: Array, later: Array, n_series: int) -> Array:

@@ -8,10 +8,19 @@ from ..._base.types import Array, Arrays
 from ..core.compiling import lean_kernel
 
 _LEAST_SHARE = 0.1  # of a sample, which each of many pools gets
+_TESTED = 500  # series
+_LEAST_TESTED = 1 / 8  # of a pool, since many of a grid's cells may be empty
 
 
 def rows_in_pool(rows: int, n_pools: int) -> float:
     return rows * max(1 / n_pools, _LEAST_SHARE)
+
+
+def tested_series(pools: Array) -> Array:
+    """Which series a pool's skill is measured on: all of a small pool, and some of a large one."""
+    share = np.maximum(_TESTED / np.bincount(pools + 1)[pools + 1], _LEAST_TESTED)
+    # The golden ratio keeps the sample out of step with a grid's rows.
+    return np.asarray(np.arange(len(pools)) * 0.6180339887 % 1 < share)
 
 
 def draws(series: Array, n_time: int) -> Array:

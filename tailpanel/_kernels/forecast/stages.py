@@ -13,13 +13,13 @@ import numpy as np
 from ..._base.terms import FORECAST_FLAGS
 from ..._base.types import Array, Arrays
 from ..._time.clock import Clock
-from ..core.batches import as_rows, joined, or_blank
+from ..core.batches import as_rows, joined, or_blank, per_series
 from ..outlook.chances import OutlookOptions
 from . import sampling
 from .lattice import QUANTILES, Lattice
 from .memory import PoolSums, is_stale, pool_features
 from .model import Model, Said
-from .past import Past, pasts
+from .past import Past, count_true, pasts
 from .regression import EVIDENCE, is_plausible, response
 
 ROWS = 25_000  # in a sample, of the steps that an extreme follows, and as many of the rest
@@ -62,31 +62,45 @@ class Forecaster:
         values = or_blank(data)[..., : len(clock.reach)]
         return pasts(values, clock, self.options, QUANTILES[self.lattice.levels], beyond, cut)
 
-    def _models(
-        self,
-        data: Array,
-        clock: Clock,
-        series: Array,
-        panel: Arrays,
-        beyond: Array | None,
-        labels: Array,
-        steps: Array,
-    ) -> Iterator[tuple[int, Model]]:
-        """For each fit and each batch."""
-        pools, numbers = sampling.flat(labels, data), sampling.flat(series, data)
-        (clock, cuts), grid = self._cuts(clock, steps), (self.lattice, self.options.within)
-        for fit, (cut, means) in enumerate(zip(cuts, panel["means"], strict=True)):
-            for rows, past in self._pasts(data, clock, cut, beyond):
-                yield fit, Model(past, clock, cut, *grid, means, pools[rows], numbers[rows])
-
-    def sums(self, data: Array, clock: Clock, beyond: Array, labels: Array, steps: Array) -> Arrays:
-        (clock, cuts), found, n_nodes = self._cuts(clock, steps), {}, len(self.lattice.levels)
+    def _fits(
+        self, data: Array, cuts: list[int], tested: Array
+    ) -> Iterator[tuple[int, int, Array | slice]]:
+        """Each fit, its cut and its series. One that serves as a test alone needs only a sample."""
+        is_tested = sampling.flat(tested, data) > 0
         for fit, cut in enumerate(cuts):
-            sums = PoolSums(sampling.flat(labels, data), 2 * n_nodes, len(clock.reach))
-            for rows, past in self._pasts(data, clock, cut):
+            takes_all = fit == len(cuts) - 1 or is_tested.all()
+            if takes_all or is_tested.any():
+                yield fit, cut, slice(None) if takes_all else is_tested
+
+    def _models(
+        self, data: Array, clock: Clock, series: Array, panel: Arrays, inputs: Arrays
+    ) -> Iterator[tuple[int, Model]]:
+        """For each fit and each batch. The levels are the lattice's, and any of `beyond`."""
+        pools, numbers = sampling.flat(inputs["labels"], data), sampling.flat(series, data)
+        (clock, cuts), grid = (
+            self._cuts(clock, inputs["steps"]),
+            (self.lattice, self.options.within),
+        )
+        beyond = inputs.get("beyond")
+        for fit, cut, chosen in self._fits(data, cuts, inputs["tested"]):
+            asked = None if beyond is None else per_series(beyond, data, beyond.shape[-1])[chosen]
+            for rows, past in self._pasts(as_rows(data)[chosen], clock, cut, asked):
+                own = (panel["means"][fit], pools[chosen][rows], numbers[chosen][rows])
+                yield fit, Model(past, clock, cut, *grid, *own)
+
+    def sums(self, data: Array, clock: Clock, **inputs: Array) -> Arrays:
+        (clock, cuts), pools = (
+            self._cuts(clock, inputs["steps"]),
+            sampling.flat(inputs["labels"], data),
+        )
+        shape = (2 * len(self.lattice.levels), len(clock.reach))
+        found = {str(fit): PoolSums(pools[:0], *shape).terms for fit in range(len(cuts))}
+        for fit, cut, chosen in self._fits(data, cuts, inputs["tested"]):
+            sums = PoolSums(pools[chosen], *shape)
+            for rows, past in self._pasts(as_rows(data)[chosen], clock, cut):
                 is_used, is_case = _strata(past, cut)
-                cases = np.count_nonzero(is_case, axis=2)
-                counts = np.hstack([np.count_nonzero(is_used, axis=1)[:, None] - cases, cases])
+                cases = count_true(is_case)
+                counts = np.hstack([count_true(is_used)[:, None] - cases, cases])
                 sums.add(rows, past.energy, past.is_known, counts)
             found[str(fit)] = sums.terms
         return found
@@ -102,7 +116,8 @@ class Forecaster:
     def sample(
         self, data: Array, clock: Clock, series: Array, panel: Arrays, **inputs: Array
     ) -> Arrays:
-        models = self._models(data, clock, series, panel, None, inputs["labels"], inputs["steps"])
+        del inputs["beyond"]  # the fit is that of the lattice
+        models = self._models(data, clock, series, panel, inputs)
         parts = [_sampled(model, fit, panel["rates"][fit, model.pools]) for fit, model in models]
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
@@ -141,7 +156,7 @@ class Forecaster:
         """And each pool's scores out of sample."""
         cells, parts = (inputs["beyond"].shape[-1], len(self.options.within)), []
         scores, is_thinned = np.zeros((self.n_pools + 1, 3, *cells)), self.fit_until is None
-        for fit, model in self._models(data, clock, series, panel, **inputs):
+        for fit, model in self._models(data, clock, series, panel, inputs):
             is_final = fit == len(fitted["betas"]) - 1
             wanted = model.tested_steps(thinned=is_thinned) | (model.last_steps & is_final)
             said = model.said(fitted["betas"][fit], wanted)
