@@ -78,9 +78,10 @@ def test_an_appended_result_opens_and_a_lost_one_is_still_missed(tmp_path):
 @pytest.mark.parametrize("lost", ["cdf", "n_obs"])
 def test_a_cube_of_0_3_0_tells_an_appended_result_from_a_lost_list(root, tmp_path, lost):
     shutil.unpack_archive(root / "tests/format-1-0.3.0.zip", store := tmp_path / "c.zarr")
-    data = noise(2, 2).isel(time=slice(900)).stack(asset=["lat", "lon"], create_index=False)
-    data = data.drop_vars(["lat", "lon"]).assign_coords(asset=tp.open_cube(store).asset.values)
-    more = tp.run(data, tmp_path / "m.zarr", analyses="extent", curves=False)
+    data = noise(4, 1).squeeze(drop=True).rename(lat="asset").drop_vars("asset")
+    asked = {"value_at_risk": {"quantiles": [0.9, 0.95], "within": [1, 2]}}
+    more = tp.run(data, tmp_path / "m.zarr", analyses=asked, curves=False)
+    more = more.rename(quantile="risk_quantile", within="risk_within")
     more.drop_vars(more.coords).to_zarr(store, mode="a")
     assert {*more} < {*tp.open_cube(store)}
     (store / lost / "chunks.json").unlink()

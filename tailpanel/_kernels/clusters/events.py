@@ -74,10 +74,7 @@ def spells(
         found = _spells_of(batch, own, rows, places, batch.levels[:, threshold], options)
         found["series"] += first
         found["threshold"] = np.full_like(found["series"], threshold)
-        kept = (found["rank"] < (options.top or np.inf)) & (
-            found["duration"] >= options.min_duration
-        )
-        parts.append({name: values[kept] for name, values in found.items()})
+        parts.append(found)
     names = (*SPELL_FIELDS, "series", "threshold", "rank")
     return {n: np.concatenate([p[n] for p in parts] or [np.empty(0, np.int64)]) for n in names}
 
@@ -94,6 +91,14 @@ def _spells_of(
     (tops,) = np.nonzero(sizes == np.maximum.reduceat(sizes, firsts).repeat(counts))
     lasts, peaks = firsts + counts - 1, tops[tops.searchsorted(firsts)]
     series, duration = rows[firsts], places[lasts] - places[firsts] + 1
+    excess = np.bincount(opens.cumsum() - 1, sizes - levels[rows], len(firsts))
+    is_short, rank = duration < options.min_duration, np.empty(len(firsts), np.int64)
+    order = np.lexsort((-sizes[peaks], is_short, series))
+    rank[order] = np.arange(len(series)) - series.searchsorted(series)
+    is_kept = (rank < (options.top or np.inf)) & ~is_short
+    firsts, lasts, peaks, counts, series, duration, excess, rank = (
+        own[is_kept] for own in (firsts, lasts, peaks, counts, series, duration, excess, rank)
+    )
     spell = np.arange(len(firsts)).repeat(duration)
     inside = np.arange(len(spell)) + (places[firsts] - duration.cumsum() + duration)[spell]
 
@@ -106,9 +111,6 @@ def _spells_of(
         joined = (at == wanted) & (batch.runs[series, at] == runs[extremes])
         return np.where(joined, value(series, at), np.nan)
 
-    rank = np.empty(len(firsts), np.int64)
-    order = np.lexsort((-sizes[peaks], duration < options.min_duration, series))
-    rank[order] = np.arange(len(series)) - series.searchsorted(series)
     ends = zip(TIMES, (firsts, peaks, lasts), strict=True)
     return {name: batch.times[series, places[at]].astype(np.int64) for name, at in ends} | {
         "peak": value(series, places[peaks]),
@@ -117,7 +119,7 @@ def _spells_of(
         "after": beside(lasts, 1),
         "duration": duration,
         "total": np.bincount(spell, value(series[spell], inside), len(firsts)),
-        "excess": np.bincount(opens.cumsum() - 1, sizes - levels[rows], len(firsts)),
+        "excess": excess,
         "series": series,
         "rank": rank,
     }

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._base.types import Array
 from ..._time.clock import Calendar
@@ -56,22 +57,29 @@ def annual_maxima(series: Series, calendar: Calendar, cover: Coverage, start: in
     season = _season(heights, cover)
     starts = _quiet_month(season, cover.years) if start is None else np.full(n_series, start)
     starts, are_given = _as_given(heights > -np.inf, series.sizes, cover, starts)
-    rows = np.arange(n_series)[:, None, None]
-    months = starts[:, None, None] + np.arange(n_months + 12).reshape(-1, 12)
-    highest = months[..., :1] + heights[rows, months].argmax(axis=2, keepdims=True)
-    present = np.pad(cover.present.reshape(n_series, -1), ((0, 0), (12, 12))).clip(
-        max=_MOST_PRESENT
+    by_year = _in_years(heights, starts)
+    months = starts[:, None] + np.arange(0, n_months + 12, 12) + by_year.argmax(axis=2)
+    present = np.zeros(heights.shape)
+    np.minimum(cover.present.reshape(n_series, -1), _MOST_PRESENT, out=present[:, 12:-12])
+    weights = np.take_along_axis(
+        season + _OFF_SEASON * (cover.usual > 0), _FROM_EACH_MONTH[starts], 1
     )
-    weights = (season + _OFF_SEASON * (cover.usual > 0))[rows, months[:, :1] % 12]
-    has_season = (weights * present[rows, months]).sum(axis=2) >= _ENOUGH * weights.sum(axis=2)
+    seen = np.einsum("sym,sm->sy", _in_years(present, starts), weights)
+    has_season = seen >= _ENOUGH * weights.sum(axis=1, keepdims=True)
     is_coarse = cover.is_coarse[:, None]
     if is_coarse.any():
-        n_values = (heights[rows, months] > -np.inf).sum(axis=2)
+        n_values = (by_year > -np.inf).sum(axis=2)
         has_enough = cover.is_sparse[:, None] | (n_values * cover.step[:, None] >= _ENOUGH)
         has_season = np.where(is_coarse, has_enough | are_given[:, None], has_season)
-    found = heights[rows, highest][..., 0]
+    found = np.take_along_axis(heights, months, 1)
     found = np.where(has_season & (found > -np.inf), found, np.nan)
-    return Maxima(found, times[rows, highest][..., 0], starts, are_given, season)
+    return Maxima(found, np.take_along_axis(times, months, 1), starts, are_given, season)
+
+
+def _in_years(monthly: Array, starts: Array) -> Array:
+    """(series, year, month), from months that have a year of padding on either side."""
+    each_start = sliding_window_view(monthly, monthly.shape[1] - 12, axis=1)
+    return np.asarray(each_start[np.arange(len(starts)), starts].reshape(len(starts), -1, 12))
 
 
 def _season(heights: Array, cover: Coverage) -> Array:
@@ -79,7 +87,9 @@ def _season(heights: Array, cover: Coverage) -> Array:
     n_top = np.clip(_TOP_MONTHS * cover.years, 1, heights.shape[1]).astype(np.int64)
     least = np.sort(heights)[np.arange(len(heights)), -n_top]
     is_top = (heights >= least[:, None]) & (heights > -np.inf)
-    rates = is_top.reshape(len(heights), -1, 12).sum(axis=1) / cover.by_month.clip(1)
+    rates = np.einsum(
+        "sym->sm", is_top.reshape(len(heights), -1, 12), dtype=np.int32
+    ) / cover.by_month.clip(1)
     return np.asarray(rates / rates.sum(axis=1, keepdims=True).clip(1e-9))
 
 

@@ -66,7 +66,7 @@ def record_of(
     floor = peaks.heights[np.arange(len(n_wanted)), n_wanted]
     is_high = (peaks.heights >= floor[:, None]) & (peaks.heights > -np.inf)
     seen = _events_seen(series, cover.seen, floor, is_high.sum(axis=1))
-    months = calendar.months_from_january[peaks.times] % 12
+    months = (calendar.months_from_january % 12)[peaks.times]
     years, year_of = _years_at_risk(cover, months, is_high), maxima.year_of(peaks.times, calendar)
     dispersion = _dispersion(maxima, year_of, is_high)
     # The mild seasons' peaks would crowd out the rest, so only years that have the season count.

@@ -24,8 +24,11 @@ _MOST_IN_LIST = 25  # values a year; an irregular series with fewer is a list of
 class Coverage(NamedTuple):
     """Of a few series. Times are in years, and months count from the January of the first year."""
 
-    covered: Array  # (series, year, month): the time that is no outage
-    present: Array  # likewise: the share of the series' usual values that the month has
+    years: Array  # that are no outage
+    by_month: Array  # (series, month): in how many years each calendar month is covered
+    present: (
+        Array  # (series, year, month): the share of the series' usual values that the month has
+    )
     usual: Array  # (series, month): the time that a whole month of its season covers
     seen: Array  # the share of its steps that the series has, within the covered time
     step: Array
@@ -37,27 +40,18 @@ class Coverage(NamedTuple):
     @property
     def is_coarse(self) -> Array:
         """Whether it has too few values to show seasons."""
-        return np.asarray(self.is_sparse | (self.step > _SAME_STEP / 12))
+        return _is_coarse(self.is_sparse, self.step)
 
-    @property
-    def by_month(self) -> Array:
-        """(series, month): in how many years each calendar month is covered."""
-        return np.asarray(self.covered.sum(axis=1) / np.where(self.usual > 0, self.usual, np.inf))
 
-    @property
-    def years(self) -> Array:
-        """Months that a series never has are no part of its year, once a year has shown that."""
-        time = self.covered.sum(axis=(1, 2))
-        has_seasons = ~self.is_coarse & (self.span > 1)
-        years = time / np.where(has_seasons, self.usual.sum(axis=1), 1)
-        return np.where(self.is_sparse, self.span, years)
+def _is_coarse(is_sparse: Array, step: Array) -> Array:
+    return np.asarray(is_sparse | (step > _SAME_STEP / 12))
 
 
 def coverage(times: Array, sizes: Array, calendar: Calendar, is_complete: Array) -> Coverage:
     """`times` and `sizes` are as in a batch. Series that are complete are all alike."""
     if is_complete.all() and len(sizes) > 1:
         one = coverage(times[:1], sizes[:1], calendar, is_complete[:1])
-        return Coverage(*(np.repeat(part, len(sizes), axis=0) for part in one))
+        return Coverage(*(np.broadcast_to(part, (len(sizes), *part.shape[1:])) for part in one))
     n_series, n_years = len(sizes), calendar.n_years
     covered, stepped = np.zeros((2, n_series, 12 * n_years))
     hours, steps = np.zeros((n_series, _HOURS_IN_WEEK)), np.zeros((3, n_series))
@@ -81,8 +75,21 @@ def coverage(times: Array, sizes: Array, calendar: Calendar, is_complete: Array)
         present = np.nan_to_num(stepped / (density[:, None] * usual)[:, None])
     seen = np.where(is_sparse, 1, np.fmin(density / open_share + 1e-9, 1))
     has_other_steps = (others > _COMMON * span) & ~is_sparse
+    # Months that a series never has are no part of its year, once a year has shown that.
+    has_seasons = ~_is_coarse(is_sparse, step) & (span > 1)
+    years = covered.sum(axis=(1, 2)) / np.where(has_seasons, usual.sum(axis=1), 1)
+    by_month = covered.sum(axis=1) / np.where(usual > 0, usual, np.inf)
     return Coverage(
-        covered, present, usual, seen, step, span, open_share < 1, is_sparse, has_other_steps
+        np.where(is_sparse, span, years),
+        by_month,
+        present,
+        usual,
+        seen,
+        step,
+        span,
+        open_share < 1,
+        is_sparse,
+        has_other_steps,
     )
 
 
