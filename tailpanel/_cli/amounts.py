@@ -1,78 +1,56 @@
 """`tailpanel return-levels`, `tailpanel return-periods` and `tailpanel aftermath`."""
 
-from functools import partial
 from typing import Any
-
-import click
 
 from .._analyses.aftermath import ANALYSIS as AFTERMATH
 from .._analyses.return_levels import ANALYSIS as RETURN_LEVELS
 from .._analyses.return_periods import ANALYSIS as RETURN_PERIODS
 from .._base.options import declared
-from .._engine.declaration import Analysis
 from . import flags, printing
-from .tables import result_table
+from .tables import Answer, Printer, table_command
 
+_TREND = ("trend", "trend_p", "trend_q")
+_OF_LEVEL = ("level", "passed", "years", "status", "method", *_TREND)
+_LEVELS = Printer([f"return_{end}" for end in _OF_LEVEL], ["return_"], hides_by="return_status")
 
-def _sections(title: str, analysis: Analysis[Any]) -> flags.Sections:
-    own = declared(analysis.options) | flags.time_options()
-    return {title: own, **flags.data_sections(), **flags.running_section()}
-
-
-def _print(
-    analysis: Analysis[Any],
-    names: list[str],
-    inputs: tuple[str, ...],
-    out: printing.Out,
-    given: dict[str, Any],
-) -> None:
-    """A row for each cell of the first variable."""
-    from .._store.temporary import requested, result_of
-    from .._summary.table import with_tails
-
-    request, running = requested(list(inputs), flags.given(given))
-    job, result = result_of(request, analysis, running)
-    table = with_tails(result_table(result, names[0], names), job.specs[0])
-    keys, status = table.attrs["keys"], table.get(f"{names[0].partition('_')[0]}_status")
-    if not out.is_whole:
-        if status is not None and (status != "no_data").any():
-            table = table[status != "no_data"]
-        if "aftermath_quantile_status" in table:  # a row is one quantile, so its own flags serve
-            table = table.assign(aftermath_status=table.pop("aftermath_quantile_status"))
-        start = names[0].partition("_")[0] + "_"
-        table = table.rename(
-            columns=lambda name: name if name in keys else name.removeprefix(start)
-        )
-    out.write(table, keys, running.storage_options)
-
-
-@click.command(
-    "return-levels",
-    cls=flags.Sectioned,
-    sections=partial(_sections, "Return levels", RETURN_LEVELS),
+_OF_PERIOD = ("interval", "level", "time", "passed", "years", "status", "shrunk_status", *_TREND)
+_CHANGE = (
+    "probability_ratio",
+    "intensity_change",
+    "attribution_status",
+    "attribution_shrunk_status",
 )
-@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
-@printing.table_options
+_PERIODS = Printer(
+    [*(f"recurrence_{end}" for end in _OF_PERIOD), *_CHANGE],
+    ["recurrence_"],
+    hides_by="recurrence_status",
+)
+
+_OF_TOTAL = ("shortfall", "mean", "around", "observed", "cases", "usual", "level")
+_TOTALS = Printer(
+    ["aftermath", *(f"aftermath_{end}" for end in (*_OF_TOTAL, "status", "quantile_status"))],
+    ["aftermath_"],
+    hides_by="aftermath_status",
+)
+
+
+@table_command(
+    "return-levels", "Return levels", declared(RETURN_LEVELS.options) | flags.time_options()
+)
 def return_levels(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> None:
     """Print the levels that separate events pass once in so many years.
 
     \b
-    tailpanel return-levels rain.csv --periods 10,100 --duration 1,5 --interval
+    tailpanel return-levels rain.csv --return-periods 10,100 --duration 1,5 --interval
 
     `passed` counts the events beyond a level in the record's `years`.
     """
-    names = ["return_level", "return_passed", "return_years", "return_status", "return_method"]
-    names += ["return_trend", "return_trend_p", "return_trend_q"]
-    _print(RETURN_LEVELS, names, inputs, out, given)
+    _LEVELS.print(Answer.of(RETURN_LEVELS, inputs, given), out)
 
 
-@click.command(
-    "return-periods",
-    cls=flags.Sectioned,
-    sections=partial(_sections, "Return periods", RETURN_PERIODS),
+@table_command(
+    "return-periods", "Return periods", declared(RETURN_PERIODS.options) | flags.time_options()
 )
-@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
-@printing.table_options
 def return_periods(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> None:
     """Print how rare a level or an event is, and how that has changed.
 
@@ -83,15 +61,10 @@ def return_periods(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> 
     `interval` is the return period in years. Where a status is at_least, the event lies beyond
     the fitted law's end, and the figure is its lower limit.
     """
-    ends = ("interval", "level", "time", "passed", "years", "status", "shrunk_status", "trend")
-    names = [*(f"recurrence_{end}" for end in ends), "recurrence_trend_p", "recurrence_trend_q"]
-    names += ["probability_ratio", "intensity_change", "attribution_status"]
-    _print(RETURN_PERIODS, [*names, "attribution_shrunk_status"], inputs, out, given)
+    _PERIODS.print(Answer.of(RETURN_PERIODS, inputs, given), out)
 
 
-@click.command(cls=flags.Sectioned, sections=partial(_sections, "Aftermath", AFTERMATH))
-@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
-@printing.table_options
+@table_command("aftermath", "Aftermath", declared(AFTERMATH.options) | flags.time_options())
 def aftermath(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> None:
     """Print quantiles of the total over the steps that follow an extreme.
 
@@ -100,15 +73,7 @@ def aftermath(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> None:
 
     `observed` is the plain count, of so many `cases`, and `usual` the count after any step.
     """
-    ends = (
-        "shortfall",
-        "mean",
-        "around",
-        "observed",
-        "cases",
-        "usual",
-        "level",
-        "status",
-        "quantile_status",
-    )
-    _print(AFTERMATH, ["aftermath", *(f"aftermath_{end}" for end in ends)], inputs, out, given)
+    table = _TOTALS.table(answer := Answer.of(AFTERMATH, inputs, given))
+    if not out.is_whole:  # a row is one quantile, so its own flags serve
+        table["aftermath_status"] = table.pop("aftermath_quantile_status")
+    _TOTALS.print(answer, out, table)

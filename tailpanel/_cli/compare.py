@@ -100,7 +100,7 @@ def compare(
         for name in _COLUMNS
         if name != "difference_bias" or out.is_whole or (abs(result[name]) > 0).any()
     ]
-    table = result_table(result if is_beside else result.drop_vars(pooled), "difference", names)
+    table = result_table(result if is_beside else result.drop_vars(pooled), names)
     out.write(with_tails(table, jobs[0].specs[0]), table.attrs["keys"], running.storage_options)
     if not (out.is_whole or is_beside) and result["difference"].size > result[pooled[0]].size:
         pooled = [f"pooled_{name}" for name in names if f"pooled_{name}" in pooled]

@@ -8,7 +8,7 @@ from .._analyses.episodes import ANALYSIS
 from .._base.notices import notice
 from .._base.options import declared
 from . import flags, printing
-from .tables import result_table
+from .tables import Answer, Printer, table_command
 
 _TABLES = {
     "episodes": [
@@ -21,19 +21,12 @@ _TABLES = {
 }  # fmt: skip
 
 
-def _sections() -> flags.Sections:
-    own = declared(ANALYSIS.options) | flags.time_options()
-    return {"Episodes": own, **flags.data_sections(), **flags.running_section()}
-
-
-@click.command(cls=flags.Sectioned, sections=_sections)
-@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
+@table_command("episodes", "Episodes", declared(ANALYSIS.options) | flags.time_options())
 @click.option(
     "--table",
     type=click.Choice([*_TABLES]),
-    help="[default: episodes; scenarios for a file with --periods]",
+    help="[default: episodes; scenarios for a file with --return-periods]",
 )
-@printing.table_options
 @printing.crs
 def episodes(
     inputs: tuple[str, ...], table: str | None, out: printing.Out, crs: str | None, **given: Any
@@ -42,22 +35,18 @@ def episodes(
 
     \b
     tailpanel episodes prices.csv --log-returns --how portfolio --tail lower --duration 10
-    tailpanel episodes rain.nc --weights area --duration 3 --periods 100 -o storms.tif
+    tailpanel episodes rain.nc --weights area --duration 3 --return-periods 100 -o storms.tif
 
     `recurrence` is the return period in years, and `coverage` the share of the weight that had
     values. -o also writes maps, as FILE.nc or FILE.tif.
     """
-    from .._store.temporary import requested, result_of
     from .._summary.gis import is_map_file
-    from .._summary.table import with_tails
 
-    asked = flags.given(given)
-    is_map, has_periods = is_map_file(out.output or ""), "periods" in asked
+    is_map, has_periods = is_map_file(out.output or ""), "periods" in flags.given(given)
     table = table or ("scenarios" if has_periods and out.output else "episodes")
     if table == "scenarios" and not has_periods:
-        raise click.UsageError("Scenarios need --periods, such as 100.")
-    request, running = requested(list(inputs), asked)
-    job, result = result_of(request, ANALYSIS, running)
+        raise click.UsageError("Scenarios need --return-periods, such as 100.")
+    job, result, storage_options = Answer.of(ANALYSIS, inputs, given)
     result = result.isel(
         episode=result["episode_size"].count("episode").max().item() > result["episode"]
     )
@@ -66,15 +55,10 @@ def episodes(
     names = _TABLES["footprints" if is_map and table == "episodes" else table]
     if is_map:
         is_raster = str(out.output).lower().endswith((".tif", ".tiff"))
-        out.write_maps(
-            result, running.storage_options, variable=names[0] if is_raster else None, crs=crs
-        )
+        out.write_maps(result, storage_options, variable=names[0] if is_raster else None, crs=crs)
         return
     if table == "episodes" and has_periods:
         names = [*_TABLES["scenarios"][1:3], *names]
     if table == "contributions" and "pooled_contribution" in result:
         names = ["pooled_contribution"]
-    rows = with_tails(result_table(result[names], names[0], names), job.specs[0])
-    if not out.is_whole:
-        rows = rows.rename(columns=lambda name: str(name).removeprefix("episode_"))
-    out.write(rows, rows.attrs["keys"], running.storage_options)
+    Printer(names, ["episode_"]).print(Answer(job, result[names], storage_options), out)

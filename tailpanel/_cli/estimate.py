@@ -1,4 +1,4 @@
-"""`tailpanel estimate`."""
+"""`tailpanel run`, which is also spelt `tailpanel estimate`."""
 
 import shlex
 import sys

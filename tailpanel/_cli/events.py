@@ -7,18 +7,14 @@ import click
 from .._analyses.events import LISTING, THRESHOLD
 from .._base.options import declared
 from . import flags, printing
+from .tables import table_command
+
+_OWN = flags.extreme_options(THRESHOLD) | declared(LISTING.options)
+del _OWN["min_extremes"]
 
 
-def _sections() -> flags.Sections:
-    own = flags.extreme_options(THRESHOLD) | declared(LISTING.options)
-    del own["min_extremes"]
-    return {"Spells": own, **flags.data_sections(), **flags.running_section()}
-
-
-@click.command(cls=flags.Sectioned, sections=_sections)
-@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
+@table_command("events", "Spells", _OWN)
 @click.option("--largest", is_flag=True, help="Order by the peak, not by series and time.")
-@printing.table_options
 def events(inputs: tuple[str, ...], largest: bool, out: printing.Out, **given: Any) -> None:
     """List the spells of extremes, with their dates and peaks.
 

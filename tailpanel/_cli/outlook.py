@@ -2,31 +2,22 @@
 
 from typing import Any
 
-import click
-
 from .._analyses.outlook import ANALYSIS
 from .._base.options import declared
 from . import flags, printing
-from .tables import result_table
+from .tables import Answer, Printer, table_command
 
-_COLUMNS = (
-    "today_value", "beyond_value", "outlook", "outlook_observed",
-    "outlook_cases", "outlook_independent", "outlook_usual", "eta", "outlook_status",
-)  # fmt: skip
-
-
-def _sections() -> flags.Sections:
-    own = {name: option for name, option in declared(ANALYSIS.options).items() if name != "overall"}
-    return {
-        "Outlook": own | flags.time_options(),
-        **flags.data_sections(),
-        **flags.running_section(),
-    }
+_LEVELS = ["today_value", "beyond_value"]
+_COUNTS = ["outlook_observed", "outlook_cases", "outlook_independent", "outlook_usual"]
+_PRINTER = Printer(
+    [*_LEVELS, "outlook", *_COUNTS, "eta", "outlook_status"],
+    ["outlook_"],
+    hides_by="outlook_status",
+)
+_OWN = {name: option for name, option in declared(ANALYSIS.options).items() if name != "overall"}
 
 
-@click.command(cls=flags.Sectioned, sections=_sections)
-@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
-@printing.table_options
+@table_command("outlook", "Outlook", _OWN | flags.time_options())
 def outlook(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> None:
     """Print the chance that a step beyond --today is soon followed by one beyond --beyond.
 
@@ -36,16 +27,7 @@ def outlook(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> None:
     `observed` is the plain count, of so many `cases`. `independent` is the chance if steps were
     independent, and `usual` the count after any step.
     """
-    from .._store.temporary import requested, result_of
-    from .._summary.table import with_tails
-
-    request, running = requested(list(inputs), flags.given(given))
-    job, result = result_of(request, ANALYSIS, running)
-    table = result_table(result, "outlook", _COLUMNS)
-    keys, status = table.attrs["keys"], table["outlook_status"]
-    table = with_tails(table, job.specs[0])
-    if not out.is_whole:
-        repeated = ["today_value", "beyond_value"] * (given["level_kind"] == "level")
-        table = table[(status != "no_data") | (status == "no_data").all()].drop(columns=repeated)
-        table = table.rename(columns=lambda name: str(name).removeprefix("outlook_"))
-    out.write(table, keys, running.storage_options)
+    table = _PRINTER.table(answer := Answer.of(ANALYSIS, inputs, given))
+    if given["level_kind"] == "level" and not out.is_whole:  # they would repeat the keys
+        table = table.drop(columns=_LEVELS)
+    _PRINTER.print(answer, out, table)

@@ -1,7 +1,6 @@
 """`tailpanel value-at-risk` and `tailpanel backtest`."""
 
 from contextlib import ExitStack
-from functools import partial
 from typing import Any
 
 import click
@@ -11,26 +10,20 @@ from .._analyses.backtest import cell_of, verdicts
 from .._analyses.value_at_risk import ANALYSIS as VALUE_AT_RISK
 from .._base.options import declared
 from . import flags, printing
+from .tables import Answer, Printer, table_command
 
 _AMOUNTS = ("value_at_risk", "expected_shortfall", "risk_change")
 _SHORT = {"value_at_risk": "VaR", "expected_shortfall": "ES", "risk_change": "change"}
-
-
-def _sections(title: str, own: dict[str, Any]) -> flags.Sections:
-    return {
-        title: own | flags.time_options("dim"),
-        **flags.data_sections(),
-        **flags.running_section(),
-    }
-
-
-@click.command(
-    "value-at-risk",
-    cls=flags.Sectioned,
-    sections=partial(_sections, "Value at risk", declared(VALUE_AT_RISK.options)),
+_RISKS = Printer(
+    [*_AMOUNTS, "risk_time", "risk_status"],
+    ["risk_"],
+    _SHORT | {f"{name}_percent": f"{short} %" for name, short in _SHORT.items()},
 )
-@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
-@printing.table_options
+
+
+@table_command(
+    "value-at-risk", "Value at risk", declared(VALUE_AT_RISK.options) | flags.time_options("dim")
+)
 def value_at_risk(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> None:
     """Print each series' value at risk and expected shortfall, the largest first.
 
@@ -42,16 +35,10 @@ def value_at_risk(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> N
     """
     import numpy as np
 
-    from .._store.temporary import requested, result_of
-    from .._summary.table import flat_table, with_tails
     from .._summary.words import Words
 
-    request, running = requested(list(inputs), flags.given(given))
-    options = VALUE_AT_RISK.options(**request.options, keeps_history=False)
-    job, result = result_of(request, VALUE_AT_RISK, running, options)
-    names, words = [*_AMOUNTS, "risk_time", "risk_status"], Words(job.specs[0])
-    table = with_tails(flat_table(result[names], result["value_at_risk"].dims, names), words.spec)
-    keys = table.attrs["keys"]
+    answer = Answer.of(VALUE_AT_RISK, inputs, given, keeps_history=False)
+    table, words = _RISKS.table(answer), Words(answer.job.specs[0])
     order = table.assign(
         is_old=table["risk_status"].str.contains("old"), size=-table["value_at_risk"].abs()
     )
@@ -66,23 +53,15 @@ def value_at_risk(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> N
         else "The figures are in the data's units, which are taken for log returns.",
         err=True,
     )
-    if not out.is_whole:
-        short = _SHORT | {f"{name}_percent": f"{own} %" for name, own in _SHORT.items()}
-        table = table.rename(columns=lambda name: short.get(name, str(name).removeprefix("risk_")))
-    out.write(table, keys, running.storage_options)
+    _RISKS.print(answer, out, table)
 
 
 _FITTING = {name: declared(VALUE_AT_RISK.options)[name] for name in ("fit_until", "pool")}
 
 
-@click.command(
-    cls=flags.Sectioned,
-    sections=partial(
-        _sections, "Backtest", declared(BACKTEST.options) | _FITTING | flags.time_options("by")
-    ),
+@table_command(
+    "backtest", "Backtest", declared(BACKTEST.options) | _FITTING | flags.time_options("by", "dim")
 )
-@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
-@printing.table_options
 def backtest(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> None:
     """Judge your own levels, or with --fit-until those of `tailpanel value-at-risk`.
 
@@ -96,7 +75,6 @@ def backtest(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> None:
     from dataclasses import replace
 
     from .._store.temporary import job_for, lazy_result, requested, result_of
-    from .._summary.table import flat_table, with_tails
 
     asked = flags.given(given)
     if ("level" in asked) == ("fit_until" in asked):
@@ -118,11 +96,7 @@ def backtest(inputs: tuple[str, ...], out: printing.Out, **given: Any) -> None:
             options = replace(options, level=stack.enter_context(lazy_result(whole, job, running)))
         job, result = result_of(request, BACKTEST, running, options)
     names = [name for name, variable in job.variables.items() if variable.per_series]
-    table = with_tails(flat_table(result[names], result["breaches"].dims, names), job.specs[0])
     for title, text in verdicts(result):
         click.echo(f"{title} over the panel: {text}", err=True)
-    if not out.is_whole:
-        table = table.rename(
-            columns=lambda name: str(name).removeprefix("backtest_").removeprefix("breach_")
-        )
-    out.write(table, table.attrs["keys"], running.storage_options)
+    answer = Answer(job, result[names], running.storage_options)
+    Printer(names, ["backtest_", "breach_"]).print(answer, out)

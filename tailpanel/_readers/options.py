@@ -20,7 +20,7 @@ MISSING_CODES = (-99.99, -999.0, -9999.0)
 MAX_TABLE_BYTES = 2_000_000_000
 MAX_CELLS = 200_000_000
 ANY_SIZE = (
-    "`run` and `tailpanel estimate` have no limit for Parquet, or for CSV that holds one table, if "
+    "`run` and `tailpanel run` have no limit for Parquet, or for CSV that holds one table, if "
     "its dates have whole years."
 )
 

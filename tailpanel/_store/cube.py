@@ -24,7 +24,7 @@ from .site import Site
 
 @documented
 def open_cube(store: Any, *, storage_options: dict[str, Any] | None = None) -> xr.Dataset:
-    """Open the cube that `run` or `tailpanel estimate` wrote. Its values stay on disk until used.
+    """Open the cube that `run` or `tailpanel run` wrote. Its values stay on disk until used.
 
     One that is unfinished, partly copied, no cube or of a newer format raises `FileError`.
 
@@ -180,7 +180,7 @@ def _why_not(site: Site) -> str:
         return f"There is no store {site.store}."
     manifest = site.manifest()
     if manifest is None and not site.work.exists():
-        return f"{site.store} is not a tailpanel cube. Make one with `tailpanel estimate`."
+        return f"{site.store} is not a tailpanel cube. Make one with `tailpanel run`."
     progress = "no tile is done" if manifest is None else site.progress(manifest)
     return (
         f"{site.store} is unfinished: {progress}. If its run has stopped, start it again with "
