@@ -16,6 +16,7 @@ from .._engine.borrowing import Borrowing
 from .._engine.declaration import SHRUNK, Analysis, Column, Noise, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse, document
+from ._cells import cell_columns
 from ._fitting import units_of_totals
 from ._today import Today, level_checks, level_words, nearest, require_levels, zero_is_floor
 
@@ -187,6 +188,7 @@ def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
     main = tuple(nearest(cube, today=0.99, within=5, quantile=0.9).values())
     cells = list(itertools.product(*(cube[dim].values.tolist() for dim in _GRID)))
     ends = ("", "_lower", "_upper", "_shrunk", "_cases", "_status", "_quantile_status")
+    names = [f"aftermath{end}" for end in ends if f"aftermath{end}" in cube]
     for cell in cells if len(cells) <= 24 else [main]:
         today, within, q = cell
         driver = f" of {spec.driver.name}" if spec.driver else ""
@@ -194,16 +196,9 @@ def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
             f"the total of the {within} {{step}}{'s' * (within > 1)} after one "
             f"{level_words(spec, today, 'tail')}{driver} that {100 * (1 - q):.6g}% of cases pass"
         )
-        for name in (f"aftermath{end}" for end in ends if f"aftermath{end}" in cube):
-            at = {dim: v for dim, v in zip(_GRID, cell, strict=True) if dim in cube[name].dims}
-            if "quantile" in at or q == main[2]:
-                yield Column(
-                    "_".join([name, *(f"{v:g}" for v in at.values())]),
-                    cube[name].sel(at, drop=True),
-                    meaning if name == "aftermath" else ANALYSIS.variables[name].long_name,
-                    is_chance=False,
-                    detail=cell != main,
-                )
+        at, meanings = dict(zip(_GRID, cell, strict=True)), {"aftermath": meaning}
+        own = [name for name in names if q == main[2] or "quantile" in cube[name].dims]
+        yield from cell_columns(ANALYSIS, cube, own, at, meanings, detail=cell != main)
 
 
 ANALYSIS = Analysis(

@@ -14,6 +14,7 @@ from .._engine.borrowing import Borrowing
 from .._engine.declaration import Analysis, Column, Noise, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse, document
+from ._cells import cell_columns
 from ._driver import Driven
 
 if TYPE_CHECKING:
@@ -102,10 +103,10 @@ def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
     if "extremogram" in cube and "lag" in cube.dims and cube["lag"].max() > 0:
         lag = int(cube["lag"].where(cube["lag"] > 0).min())
         meaning = f"chance of an {{extreme}} at lag {lag} after one{{of}}"
-        for name in (f"extremogram{end}" for end in ("", "_lower", "_upper", "_shrunk")):
-            if name in cube:
-                words = meaning if name == "extremogram" else ANALYSIS.variables[name].long_name
-                yield Column(f"{name}_{lag}", cube[name].sel(lag=lag, drop=True), words)
+        names = [f"extremogram{end}" for end in ("", "_lower", "_upper", "_shrunk")]
+        yield from cell_columns(
+            ANALYSIS, cube, names, {"lag": lag}, {"extremogram": meaning}, are_chances=True
+        )
 
 
 ANALYSIS = Analysis(

@@ -12,6 +12,7 @@ from .._engine.declaration import Analysis, Column, Stage, Step, Variable
 from .._engine.shared import Shared
 from . import _ahead
 from ._calling import analyse, document
+from ._cells import cell_columns
 from ._today import level_checks, level_words, nearest, require_levels, zero_is_floor
 
 if TYPE_CHECKING:
@@ -160,12 +161,11 @@ def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
         f"chance of a {{step}} {level_words(spec, beyond, 'tail')} within {within} "
         f"{{step}}{'s' * (within > 1)} of the last value"
     )
-    for name in (
-        name for name in ("forecast", "forecast_usual", "forecast_status") if name in cube
-    ):
-        values = cube[name].sel(beyond=beyond, within=within, drop=True)
-        words = meaning if name == "forecast" else _OWN[name].long_name
-        yield Column(f"{name}_{beyond:g}_{within}", values, words, values.dtype.kind == "f")
+    names, cell = (
+        ("forecast", "forecast_usual", "forecast_status"),
+        {"beyond": beyond, "within": within},
+    )
+    yield from cell_columns(ANALYSIS, cube, names, cell, {"forecast": meaning}, are_chances=True)
 
 
 ANALYSIS = Analysis(

@@ -16,6 +16,7 @@ from .._engine.borrowing import Shrinking
 from .._engine.declaration import SHRUNK, Analysis, Column, Noise, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from ._calling import analyse, document
+from ._cells import cell_columns
 from ._resampling import DRAWS, Resampling
 from ._today import Today, level_words, nearest, require_levels, zero_is_floor
 
@@ -269,14 +270,13 @@ def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
         today, beyond, within = cell
         first, then = level_words(spec, today, "tail"), level_words(spec, beyond, "next_tail")
         driver = f" of {spec.driver.name}" if spec.driver else ""
-        at, label = dict(zip(_GRID, cell, strict=True)), f"{today:g}_{beyond:g}_{within}"
         steps = f"within {within} {{step}}{'s' * (within > 1)} of" if within else "together with"
         meaning = f"chance of a {{step}} {then} {steps} one {first}{driver}"
         meaning += f", when {spec.options['when']} holds" if "when" in spec.options else ""
-        for name in (name for name in _IN_TABLE if name in cube):
-            words = meaning if name == "outlook" else ANALYSIS.variables[name].long_name
-            values, is_chance = cube[name].sel(at, drop=True), cube[name].dtype.kind == "f"
-            yield Column(f"{name}_{label}", values, words, is_chance, detail=cell != main)
+        at, meanings = dict(zip(_GRID, cell, strict=True)), {"outlook": meaning}
+        yield from cell_columns(
+            ANALYSIS, cube, _IN_TABLE, at, meanings, are_chances=True, detail=cell != main
+        )
 
 
 ANALYSIS = Analysis(

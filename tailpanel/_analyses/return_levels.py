@@ -13,6 +13,7 @@ from .._engine.declaration import Analysis, Column, Noise, Stage, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from . import _trends
 from ._calling import analyse, document
+from ._cells import cell_columns
 from ._fitting import Fitting
 from ._today import nearest
 from ._trends import AMOUNT, FIT, with_limits
@@ -173,20 +174,18 @@ def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
     periods, shortest = cube["return_period"].values, cube["duration"].values.min()
     main = nearest(cube, return_period=10)["return_period"]
     ends = [f"level{own}{end}" for own in ("", "_shrunk") for end in ("", "_lower", "_upper")]
-    ends, statistic = [*ends, "passed", "status"], spec.options.get("statistic", "total")
+    names = [f"return_{end}" for end in (*ends, "passed", "status")]
+    statistic = spec.options.get("statistic", "total")
     for duration in cube["duration"].values[:4]:
         for years in periods if len(periods) <= 8 else [main]:
             what = f"{statistic} of {duration} {{step}}s" if duration > 1 else "level of one {step}"
             meaning = f"the {what} that is passed once in {years:g} years{climate}"
             meanings = {"return_level": meaning, "return_level_shrunk": f"{meaning}, shrunk"}
-            for name in (f"return_{end}" for end in ends if f"return_{end}" in cube):
-                yield Column(
-                    f"{name}_{duration}_{years:g}",
-                    cube[name].sel(duration=duration, return_period=years, drop=True),
-                    meanings.get(name, ANALYSIS.variables[name].long_name),
-                    is_chance=False,
-                    detail=(duration, years) != (shortest, main),
-                )
+            cell, detail = (
+                {"duration": duration, "return_period": years},
+                (duration, years) != (shortest, main),
+            )
+            yield from cell_columns(ANALYSIS, cube, names, cell, meanings, detail=detail)
     yield from _trends.columns("return", cube.sel(duration=shortest, drop=True))
 
 

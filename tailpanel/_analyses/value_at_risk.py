@@ -14,6 +14,7 @@ from .._engine.declaration import Analysis, Column, Step, Variable
 from .._engine.shared import By, MaxGap, Shared
 from . import _ahead
 from ._calling import analyse, document
+from ._cells import cell_columns
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -134,11 +135,13 @@ def _columns(cube: xr.Dataset, spec: Spec) -> Iterator[Column]:
         return
     for within in cube["within"].values[:4]:
         for quantile in cube["quantile"].values[:4]:
-            for name in (name for name, v in _OWN.items() if v.dims and name in cube):
-                values = cube[name].sel(within=within, quantile=quantile, drop=True)
+            cell = {"within": within, "quantile": quantile}
+            for name in (name for name, variable in _OWN.items() if variable.dims):
                 is_main = quantile == cube["quantile"].values[:4].max() and name != "risk_change"
                 meaning = f"{name.replace('_', ' ')} at {quantile:g}, within {within} {{step}}s"
-                yield Column(f"{name}_{within}_{quantile:g}", values, meaning, False, not is_main)
+                yield from cell_columns(
+                    ANALYSIS, cube, [name], cell, {name: meaning}, detail=not is_main
+                )
 
 
 ANALYSIS = Analysis(
