@@ -11,7 +11,7 @@ from ..._time.clock import Clock
 from ..core.batches import as_rows, joined, or_blank
 from ..peaks.fit import Fit
 from ..peaks.moving import Moving
-from ..peaks.record import record_of
+from ..peaks.record import SPARE_FOR_HALVES, record_of
 from ..peaks.totals import FitOptions, Totals, fitted, totals_of
 from ..peaks.trend import Covariate, Trend, drift, trend_of
 from ..peaks.years import coverage
@@ -138,7 +138,7 @@ class Block(NamedTuple):
             return Moving(fit, fit.record)
         series, calendar, n_series = totals.series, clock.calendar, len(totals.is_positive)
         cover = coverage(series.times, series.sizes, calendar, totals.is_complete)
-        settings = (calendar, cover, clock.shares(n_series), options.commonest, options.year_start)
+        settings = (calendar, cover, clock.shares(n_series), *options.for_record)
         observed = record_of(series, *settings)
         trend = trend_of(
             series, observed.maxima, cover.step, calendar, covariate, options.at, options.is_scale
@@ -149,7 +149,8 @@ class Block(NamedTuple):
 
     def splitter(self, results: Callable[[Curves], Arrays]) -> Callable[[Array, Array], Arrays]:
         """The events are found once, and each half is fitted by the whole record's method."""
-        batches = list(self.curves())
+        options = replace(self.options, spare=SPARE_FOR_HALVES)  # a half may hold few of the peaks
+        batches = list(self._replace(options=options).curves())
 
         def on(is_kept: Array, share: Array) -> Arrays:
             parts, is_kept = [], np.append(is_kept, False)  # an axis without steps has a place 0

@@ -128,10 +128,11 @@ def _monthly_maxima(
             stop, start = min(sizes[i], first + ends[month] - start), ends[month]
             while stop > first and own[stop - 1] >= ends[month]:
                 stop -= 1
-            highest, place = -np.inf, first
-            for t in range(first, stop):
-                place = t if row[t] > highest else place
-                highest = row[t] if row[t] > highest else highest
             if stop > first:
+                place = np.uint64(first)  # unsigned, which spares numba's test for negative ones
+                highest = row[place]
+                for t in range(place, np.uint64(stop)):
+                    place = np.uint64(t) if row[t] > highest else place
+                    highest = row[t] if row[t] > highest else highest
                 heights[i, month], at[i, month] = highest, own[place]
             first = stop

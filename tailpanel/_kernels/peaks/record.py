@@ -13,7 +13,7 @@ from .years import Coverage
 N_SHOWN = 60  # peaks
 _PEAKS_IN_YEAR = 3
 _WANTED_PEAKS = 20
-_SPARE = 3  # times as many peaks are kept, for ties and for halves
+SPARE, SPARE_FOR_HALVES = 1.5, 3  # times as many peaks are kept as are fitted
 _FEWEST_YEARS = 4  # that can show how events crowd into some of them
 _MANY_GAPS = 0.5  # the least share of its steps, or of its years, that a sound record has
 _SEASON_SEEN = (
@@ -56,10 +56,11 @@ def record_of(
     share: Array,
     commonest: float,
     year_start: int | None = None,
+    spare: float = SPARE,
 ) -> Record:
     """It keeps the peaks that a return period of `commonest` years needs."""
     wanted = np.maximum(_PEAKS_IN_YEAR * cover.years * cover.seen + 1e-6, _WANTED_PEAKS * share)
-    most = np.maximum(_SPARE * wanted, cover.years / commonest) + N_SHOWN
+    most = spare * np.maximum(wanted, cover.years / commonest) + N_SHOWN
     peaks, n_peaks = separate_peaks(series, calendar.elapsed, cover, most)
     n_wanted = np.minimum(wanted, 0.75 * n_peaks).astype(np.int64)
     maxima = annual_maxima(series, calendar, cover, year_start)

@@ -13,7 +13,7 @@ from ..core.compiling import lean_kernel
 from ..core.gaps import squeeze
 from .declustering import Series
 from .fit import Fit
-from .record import record_of
+from .record import SPARE, record_of
 from .years import coverage
 
 # A fit is mostly small steps in NumPy, whose cost is for each batch.
@@ -27,12 +27,17 @@ class FitOptions:
     method: str = "auto"
     year_start: int | None = None  # from 0 for January
     commonest: float = 1.0  # the shortest return period that is wanted
+    spare: float = SPARE
     is_mean: bool = False
     zero_is_floor: bool = True  # not for temperatures
     ceiling: float = np.inf  # of the values
     has_covariate: bool = False
     is_scale: bool = False  # whether it multiplies the values, or else shifts them
     at: Array | None = None  # its values in the climates; by default, each series' last
+
+    @property
+    def for_record(self) -> tuple[float, int | None, float]:
+        return self.commonest, self.year_start, self.spare
 
     def totals_in_amount(self, ndim: int) -> Array:
         """What turns an amount into a total with the tail upwards, for (series, duration, ...)."""
@@ -100,5 +105,5 @@ def fitted(totals: Totals, clock: Clock, options: FitOptions) -> Fit:
     series, calendar = totals.series, clock.calendar
     cover = coverage(series.times, series.sizes, calendar, totals.is_complete)
     share = clock.shares(len(series.sizes))
-    record = record_of(series, calendar, cover, share, options.commonest, options.year_start)
+    record = record_of(series, calendar, cover, share, *options.for_record)
     return Fit.of(record, options.method, totals.is_positive & (options.sign < 0))
