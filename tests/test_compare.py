@@ -185,3 +185,18 @@ def test_the_command_prints_each_pool_s_test(tmp_path, command):
         f"{expected.pooled_difference[1].item():.3f}"
         in command("compare", *flags).out.split("\n\n")[1]
     )
+
+
+def test_sides_that_were_fitted_by_different_methods_are_flagged():
+    rain = daily(np.random.default_rng(0).gamma(0.7, 9, (1, 5500)).repeat(2, axis=0))
+    days = np.arange(5500)
+    peaks = np.random.default_rng(1).uniform(80, 120, 16)[days // 365]
+    melt = peaks * np.exp(-(((days % 365 - 150) / 20) ** 2)) + rain.values[1] / 10
+    snowmelt = rain.copy(data=np.stack([rain[0], melt]))
+    methods = [tp.return_levels(own).return_method.values.ravel() for own in (rain, snowmelt)]
+    assert (methods[0] != methods[1]).tolist() == [False, True]
+    asked = {"of": "return_level", "periods": 2}
+    with pytest.warns(tp.TailpanelWarning, match="Choose one method"):
+        found = tp.compare(rain, snowmelt, **asked)
+    assert (found.difference_status.values.ravel() & 64).tolist() == [0, 64]
+    assert not (tp.compare(rain, snowmelt, method="annual", **asked).difference_status & 64).any()

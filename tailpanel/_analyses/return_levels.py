@@ -204,5 +204,6 @@ ANALYSIS = Analysis(
     },
     _columns,
     allows_for=_trends.ALLOWED_FOR,
+    fitted_by="return_method",
 )
 document(return_levels, ANALYSIS)

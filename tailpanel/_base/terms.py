@@ -97,6 +97,7 @@ DIFFERENCE_FLAGS = {
     "b_flagged": 8,
     "near_zero": 16,
     "too_unequal": 32,
+    "unlike_fits": 64,
 }
 LIMIT_FLAGS = {"too_short": 1, "out_of_reach": 2}
 

@@ -222,6 +222,7 @@ class Analysis(Generic[_Options]):
     varying: str = ""
     quiet: bool = False  # whether suspect series go without a notice
     allows_for: tuple[str, ...] = ()  # suspicions that do its results no harm
+    fitted_by: str = ""  # the variable that says which method it chose for each series
     root_attrs: tuple[str, ...] = ()  # options that releases have put among the cube's attributes
 
     def __post_init__(self) -> None:

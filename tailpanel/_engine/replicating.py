@@ -62,7 +62,7 @@ class Replicating:
         kernel = _Replicates(statistic, own.dtype, self.has_halves)
         return replace(
             step,
-            names=(self.name, *filter(None, [own.flagged_by]), *added),
+            names=(self.name, *filter(None, [own.flagged_by, analysis.fitted_by]), *added),
             coords=coords,
             options={**(step.options or {}), "of": self.name},
             variables={**step.variables, **added},

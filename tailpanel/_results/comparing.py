@@ -30,7 +30,7 @@ from .specs import spec_of
 
 _ENSEMBLES = ("replicate", "member", "member_id", "realization", "number")
 _LEAST_SHARED = 0.25  # of the whole span, so that each side has enough of the shared blocks
-_STEP, _FLAGS = "__step", "flags"
+_STEP, _FLAGS, _METHOD = "__step", "flags", "method_used"
 
 
 @documented
@@ -180,9 +180,11 @@ class Comparison:
         return self._labelled(found, a[of], core, spec)
 
     def _with_flags(self, side: xr.Dataset) -> xr.Dataset:
-        name = self._variable.flagged_by
-        flags = side[name] > 0 if name else xr.zeros_like(side[LENGTH])
-        return side.drop_vars([name] if name else []).assign({_FLAGS: flags.variable.astype(float)})
+        """And with the method that was chosen. Both are 0 for an analysis that has none."""
+        names = (self._variable.flagged_by, self.asked[0].fitted_by)
+        flags, method = (side[name] if name else xr.zeros_like(side[LENGTH]) for name in names)
+        added = {_FLAGS: (flags > 0).variable.astype(float), _METHOD: method.variable.astype(float)}
+        return side.drop_vars(filter(None, names)).assign(added)
 
     def _labelled(
         self, found: xr.Dataset, like: xr.DataArray, core: list[str], spec: Spec
@@ -249,7 +251,7 @@ def _across(side: xr.Dataset, name: str, dim: str, is_used: xr.DataArray | None)
 def _as_inputs(side: xr.Dataset, name: str, core: list[str]) -> dict[str, xr.Variable]:
     """Each over the series, then any replicates, and last `CELL`."""
     names = {"estimate": name, "departures": DEPARTURES, "piece_means": PIECE_MEANS}
-    names |= {"length": LENGTH, "freedom": FREEDOM, "flags": _FLAGS}
+    names |= {"length": LENGTH, "freedom": FREEDOM, "flags": _FLAGS, "method": _METHOD}
     sizes, inputs = {dim: side.sizes[dim] for dim in core}, {}
     for key, own in names.items():
         values = side[own].variable

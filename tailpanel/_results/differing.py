@@ -9,6 +9,8 @@ import numpy as np
 import xarray as xr
 
 from .._analyses._tests import q_stages
+from .._base.errors import option
+from .._base.notices import notice
 from .._base.terms import DIFFERENCE_FLAGS
 from .._base.types import Array, Arrays
 from .._engine.borrowing import Comparing
@@ -45,7 +47,7 @@ _Q = {"difference_q": Variable("Benjamini-Hochberg q value of the difference in 
 
 @dataclass(frozen=True, kw_only=True)
 class Options(Comparing):
-    # By side: estimate, departures, piece_means, length, freedom, flags; `CELL` is last.
+    # By side: estimate, departures, piece_means, length, freedom, flags, method; `CELL` is last.
     sides: dict[str, xr.Variable] = field(default_factory=dict)
     is_paired: bool = False
     are_alike: bool = False  # separate, and neither is a mean over members
@@ -181,7 +183,14 @@ class _Differences:
             "near_zero": has_values
             & (has_test & np.isnan(found["difference_lower"]) | np.isnan(found["difference"])),
             "too_unequal": has_values & (np.maximum(*lengths) > PIECES[-1] * np.minimum(*lengths)),
+            "unlike_fits": has_values & (np.abs(given["method_a"] - given["method_b"]) > 0.5),
         }
+        if raised["unlike_fits"].any():
+            notice(
+                "Some series were fitted by annual maxima on one side and by peaks on the other, "
+                "which alone makes them differ (see difference_status). "
+                f"Choose one {option('method')}."
+            )
         status = sum(DIFFERENCE_FLAGS[name] * where for name, where in raised.items())
         return np.asarray(status, np.uint8)
 
