@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.transforms import offset_copy
 
 from .._base.checks import one_of
 from .._base.errors import ArgumentError
@@ -11,8 +12,10 @@ from .._base.terms import RECURRENCE_FLAGS
 from .._base.text import stamp_text
 from ._help import picture
 from ._levels import log_axis, moved
-from ._one_series import COLOURS, finished, of_one_series
+from ._one_series import COLOURS, finished, legend_below, of_one_series
 from ._style import GREY, axes_for, literal
+
+_BAR_OFFSET = 6  # points
 
 
 @picture
@@ -51,8 +54,7 @@ def trend(result: xr.Dataset, *, against: str = "covariate", ax: Any = None) -> 
     name = words.spec.options["covariate"] if against == "covariate" else "Year"
     ax.set_xlabel(literal(name))
     finished(ax, own, words.totals, _what(own, words))
-    ax.legend(frameon=False, fontsize=9, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.14))
-    return ax
+    return legend_below(ax)
 
 
 @picture
@@ -77,22 +79,18 @@ def attribution(result: xr.Dataset, *, ax: Any = None) -> Any:
     for place in range(own.sizes["at"]):
         one, colour = own.isel(at=place), COLOURS[place % len(COLOURS)]
         level, years = one["recurrence_level"].item(), one["recurrence_interval"].item()
-        is_bound = bool(int(one["recurrence_status"]) & RECURRENCE_FLAGS["at_least"])
+        status = int(one["recurrence_status"])
+        is_bound = bool(status & RECURRENCE_FLAGS["at_least"])
         climate = "The fitted law"
         if "recurrence_at" in one:
             climate = f"{words.spec.options['covariate']} at {one['recurrence_at'].item():.4g}"
-        label = f"{literal(climate, 30)}: {'at least ' * is_bound}{_years(years)}"
-        ax.plot(periods, one["recurrence_curve"], color=colour, label=label)
+        label = f"{literal(climate, 30)}: {_years(years, periods[-1], is_bound=is_bound)}"
+        label += ", beyond what the record can tell" * bool(status & RECURRENCE_FLAGS["too_far"])
+        is_drawn = periods >= (1 if own["recurrence_interval"].min() > 1 else 0)
+        ax.plot(periods[is_drawn], one["recurrence_curve"][is_drawn], color=colour, label=label)
         if "recurrence_interval_lower" in one:
             ends = [one[f"recurrence_interval_{end}"].item() for end in ("lower", "upper")]
-            ax.plot(
-                np.minimum(ends, periods[-1]),
-                [level] * 2,
-                color=colour,
-                lw=7,
-                alpha=0.25,
-                solid_capstyle="butt",
-            )
+            _interval(ax, ends, periods[-1], level, place, colour)
         is_further = is_bound or years > periods[-1]
         ax.plot(min(years, periods[-1]), level, ">" if is_further else "o", color=colour, ms=8)
     ax.axhline(level, color=GREY, lw=1, ls=":", label=_event(one, words.totals.amount(level)))
@@ -100,8 +98,26 @@ def attribution(result: xr.Dataset, *, ax: Any = None) -> Any:
     return finished(ax, own, words.totals, _what(own, words))
 
 
-def _years(period: float) -> str:
-    return f"{period:,.0f} years" if period >= 10 else f"{period:.2g} years"
+def _interval(
+    ax: Any, ends: list[float], longest: float, level: float, place: int, colour: str
+) -> None:
+    """The climates' bars lie by turns above and below the event. An arrow says that one goes on."""
+    points = _BAR_OFFSET * (1 + place // 2) * (-1) ** place
+    shifted = offset_copy(ax.transData, ax.figure, y=points, units="points")
+    style = {"color": colour, "alpha": 0.45, "transform": shifted}
+    label = None if place else "Interval of the event's return period"
+    ax.plot(
+        np.minimum(ends, longest), [level] * 2, lw=3, solid_capstyle="butt", label=label, **style
+    )
+    if ends[1] > longest:
+        ax.plot(longest, level, ">", ms=6, **style)
+
+
+def _years(period: float, longest: float, *, is_bound: bool) -> str:
+    if period > longest:
+        return f"over {longest:,.0f} years"
+    number = f"{period:,.0f}" if period >= 10 else f"{period:.2g}"
+    return f"{'at least ' * is_bound}{number} years"
 
 
 def _event(one: xr.Dataset, amount: str) -> str:

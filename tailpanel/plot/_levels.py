@@ -11,7 +11,7 @@ from .._base.terms import RETURN_METHODS
 from .._kernels.peaks.laws import Law, logged
 from .._summary.words import Words
 from ._help import picture
-from ._one_series import COLOURS, band, finished, of_one_series
+from ._one_series import COLOURS, band, finished, legend_below, of_one_series
 from ._style import axes_for
 
 _GRID = ("duration", "return_period")
@@ -74,7 +74,8 @@ def depth_duration(result: xr.Dataset, *, ax: Any = None) -> Any:
         band(ax, one, "return_level", durations, colour)
         _mark_flagged(ax, durations, one)
     log_axis(ax, durations, f"Duration ({words.step}s)")
-    return finished(ax, own, words.totals, words.statistic.capitalize())
+    finished(ax, own, words.totals, words.statistic.capitalize())
+    return legend_below(ax)
 
 
 def fitted_curve(one: xr.Dataset, words: Words, periods: Any) -> Any:

@@ -54,3 +54,9 @@ def finished(ax: Any, own: xr.Dataset, words: Words, what: str) -> Any:
     ax.yaxis.set_inverted(words.tail == "lower")
     ax.legend(frameon=False, fontsize=9)
     return ax
+
+
+def legend_below(ax: Any) -> Any:
+    """For lines that leave no corner free."""
+    ax.legend(frameon=False, fontsize=9, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.14))
+    return ax
