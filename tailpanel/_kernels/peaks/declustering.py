@@ -44,10 +44,10 @@ def separate_peaks(
 ) -> tuple[Peaks, Array]:
     """At least the `most` highest peaks of each series, and its number of peaks, if it has fewer.
 
-    Two peaks are separate if they lie over three days apart, plus the duration, and the values
+    Two peaks are separate if they lie at least three days apart, plus the duration, and the values
     between them fall halfway from the lower one to the series' mean. Values that are a season or
     more apart, and those of a list of peaks, are all separate. This is runs declustering, with the
-    independence criteria of the US Water Resources Council (1981) made free of units.
+    independence criteria of the US Water Resources Council (Lang and others, 1999), free of units.
     """
     values, times, sizes, duration = series
     step = cover.step.clip(1e-12)
