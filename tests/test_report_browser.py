@@ -26,20 +26,20 @@ NAMES = ["K", "KO", "OKE", "Zürich", "東京", LONG.format(1), LONG.format(2)]
 ROWS = "#series tbody tr:visible"
 
 
-@pytest.fixture
-def browser_page():
-    if not shutil.which("chromium"):
-        pytest.skip("there is no chromium on PATH")
+@pytest.fixture(params=["chromium", "firefox"])
+def browser_page(request):
+    """Playwright drives an ordinary Firefox by WebDriver BiDi."""
+    name = request.param
+    if not (path := shutil.which(name) or shutil.which(f"{name}-esr")):
+        pytest.skip(f"there is no {name} on PATH")
     from playwright.sync_api import sync_playwright
 
-    errors = []
+    errors, own = [], {"args": QUIET.split()} if name == "chromium" else {"channel": "moz-firefox"}
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=shutil.which("chromium"), args=QUIET.split()
-        )
+        browser = getattr(playwright, name).launch(executable_path=path, **own)
         page = browser.new_page()
         page.on("console", lambda message: errors.append(message.text))
-        page.on("pageerror", errors.append)
+        page.on("pageerror", lambda error: errors.append(error))
         yield page
         browser.close()
     assert errors == []
@@ -133,8 +133,8 @@ def test_going_back_applies_the_filter_that_it_shows(gauges, browser_page):
     page.goto(gauges[1])
     page.fill("#filter", "G11")
     page.goto("about:blank")
-    page.go_back()
-    page.wait_for_timeout(200)
+    page.evaluate("setTimeout(() => history.back())")  # Firefox restores it with no load event
+    page.wait_for_timeout(1000)
     assert page.input_value("#filter") == "G11"
     assert len(listed(page)) == 11
 
