@@ -100,3 +100,17 @@ def test_a_driver_that_does_not_suit_the_data(stocks, tmp_path):
     with pytest.raises(tp.ArgumentError, match="given_variable"):
         tp.run(driver, tmp_path / "c.zarr", given=tmp_path / "many.csv")
     tp.run(driver, tmp_path / "c.zarr", given=tmp_path / "many.csv", given_variable="b")
+
+
+def test_a_daily_driver_at_another_hour_is_matched_by_date(stocks):
+    driver = stocks.sel(asset="b", drop=True)
+    at_noon = driver.assign_coords(time=driver.time + np.timedelta64(12, "h"))
+    same, later = (tp.extremogram(stocks, given=own).extremogram for own in (driver, at_noon))
+    np.testing.assert_array_equal(later, same)
+
+
+def test_a_driver_s_name_is_sought_among_the_labels_of_the_series_alone(stocks):
+    notes = ("time", ["b"] + [""] * (stocks.sizes["time"] - 1))
+    labelled = stocks.drop_vars("asset").assign_coords(note=notes, source="b", asset=stocks.asset)
+    plain, found = (tp.extremogram(own, given="b").extremogram for own in (stocks, labelled))
+    np.testing.assert_array_equal(found, plain)

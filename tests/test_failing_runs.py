@@ -128,3 +128,11 @@ def test_chained_and_escaped_urls_are_read(tmp_path):
 def test_a_record_without_times_is_refused_by_name(by):
     with pytest.raises(tp.TailpanelError, match="no times"):
         tp.tail_index(noise(2, 2).isel(time=slice(0)), by=by)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_whole_numbers_that_xarray_wrote_do_not_lock_a_cube_of_0_3_0(root, tmp_path):
+    shutil.unpack_archive(root / "tests/format-1-0.3.0.zip", store := tmp_path / "c.zarr")
+    counts = tp.open_cube(store).n_obs.reset_coords(drop=True).drop_encoding().rename("my_counts")
+    counts.to_zarr(store, mode="a")
+    np.testing.assert_array_equal(tp.open_cube(store).my_counts, counts)

@@ -132,3 +132,14 @@ def test_the_command_and_the_plots(rain, stocks, tmp_path, command):
     assert "with its interval" in tp.plot.ranking(
         rolling.isel(window=0), "tail_index"
     ).get_title().replace("\n", " ")
+
+
+def test_a_level_has_the_interval_of_the_quantile_with_the_same_extremes():
+    values = np.random.default_rng(0).standard_t(3, (1, 4000))
+    level = np.quantile(np.abs(values), 0.995)
+    found = [
+        tp.extremogram(values, lags=1, interval=True, **own).extremogram_upper.sel(lag=1).item()
+        for own in ({"threshold": 0.995}, {"threshold": level, "threshold_kind": "level"})
+    ]
+    assert found[0] > 0.15  # none of 20 extremes is followed, which leaves much in doubt
+    assert found[1] == pytest.approx(found[0], rel=0.1)

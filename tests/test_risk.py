@@ -401,3 +401,12 @@ def test_a_level_that_ignores_a_crash_is_flagged():
     values[1:, -2] = -0.2
     found = tp.value_at_risk(daily(values), pool=np.arange(3), quantiles=0.975, within=1)
     assert found.risk_status.values.ravel().tolist() == [0, RISK_FLAGS["unmoved"], 0]
+
+
+def test_a_stored_value_at_risk_is_judged_by_its_path(returns, tmp_path):
+    asked = {"fit_until": "1995", "quantiles": 0.99, "within": 1}
+    risks = tp.run(returns, tmp_path / "r.zarr", analyses={"value_at_risk": asked}, curves=False)
+    judging = {"backtest": {"level": str(tmp_path / "r.zarr")}}
+    found = tp.run(returns, tmp_path / "b.zarr", analyses=judging, curves=False)
+    np.testing.assert_array_equal(found.breaches, tp.backtest(returns, risks).breaches)
+    assert found.breaches.sum() > 20

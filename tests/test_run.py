@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import threading
 import warnings
 from collections import Counter
 from types import SimpleNamespace
@@ -15,7 +16,7 @@ from helpers import assert_same_results, no_compute, save_zarr
 from zarr.storage import LocalStore
 
 import tailpanel as tp
-from tailpanel._store import resources
+from tailpanel._store import build, resources
 
 
 @pytest.fixture
@@ -200,3 +201,29 @@ def test_a_format_1_store_opens_whole(root, tmp_path):
     (store / "zarr.json").write_text(json.dumps(metadata))
     with pytest.raises(tp.FileError, match=r"format 2.*Upgrade"):
         tp.open_cube(store)
+
+
+def test_a_dimension_keeps_the_space_in_its_name(panel, tmp_path):
+    cube = tp.run(panel.rename(asset="my asset"), tmp_path / "c.zarr")
+    assert cube.indexes["my asset"].tolist() == panel.asset.values.tolist()
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_one_worker_computes_in_the_calling_thread(panel, tmp_path, monkeypatch, workers):
+    threads, own = set(), build.compute_tile
+
+    def watched(*arguments):
+        threads.add(threading.current_thread())
+        return own(*arguments)
+
+    monkeypatch.setattr(build, "compute_tile", watched)
+    tp.run(panel, tmp_path / "c.zarr", workers=workers)
+    assert (threads == {threading.current_thread()}) == (workers == 1)
+
+
+def test_the_plan_counts_a_file_that_is_held_in_memory(panel, tmp_path):
+    panel.to_netcdf(path := tmp_path / "in.nc", encoding={"change": {"chunksizes": (1, 70)}})
+    held, given = (
+        tp.run(own, tmp_path / "c.zarr", dry_run=True, workers=1) for own in (path, panel)
+    )
+    assert held.reading == "memory" and held.memory > given.memory + panel.nbytes

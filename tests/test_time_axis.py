@@ -61,3 +61,12 @@ def test_an_unsorted_axis_is_sorted_and_a_repeat_is_named():
 def test_an_ambiguous_time_dimension_lists_the_choices():
     with pytest.raises(tp.TailpanelError, match=r"rows, columns"):
         tp.estimate(xr.DataArray(np.ones((3, 3)), dims=("rows", "columns")))
+
+
+def test_time_may_be_any_axis_of_a_bare_array():
+    values = np.random.default_rng(0).standard_t(3, (2, 3, 500))
+    expected = tp.estimate(values).alpha
+    for axis in (0, 1, -2):
+        np.testing.assert_array_equal(
+            tp.estimate(np.moveaxis(values, -1, axis), dim=axis).alpha, expected
+        )
