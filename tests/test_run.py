@@ -5,6 +5,7 @@ import shutil
 import threading
 import warnings
 from collections import Counter
+from dataclasses import replace
 from types import SimpleNamespace
 
 import dask.array
@@ -16,7 +17,7 @@ from helpers import assert_same_results, no_compute, save_zarr
 from zarr.storage import LocalStore
 
 import tailpanel as tp
-from tailpanel._store import build, resources
+from tailpanel._store import build, plan, resources
 
 
 @pytest.fixture
@@ -227,3 +228,13 @@ def test_the_plan_counts_a_file_that_is_held_in_memory(panel, tmp_path):
         tp.run(own, tmp_path / "c.zarr", dry_run=True, workers=1) for own in (path, panel)
     )
     assert held.reading == "memory" and held.memory > given.memory + panel.nbytes
+
+
+def test_a_tile_that_no_longer_fits_is_computed_in_pieces(panel, tmp_path, monkeypatch):
+    own = plan.Planner.plan
+    monkeypatch.setattr(plan.Planner, "plan", lambda *given: replace(own(*given), piece=(5,)))
+    asked = {"weights": np.arange(70) + 1, "pool": True}
+    panel.to_netcdf(tmp_path / "in.nc")
+    assert_same_results(
+        tp.run(tmp_path / "in.nc", tmp_path / "c.zarr", **asked), tp.estimate(panel, **asked)
+    )

@@ -53,3 +53,12 @@ def test_the_tail_index_of_each_tail(tmp_path):
     alone = tp.run(values, tmp_path / "b", analyses="tail_index", **options)
     assert beside.tail_index.values == pytest.approx(hill)
     assert alone.tail_index.values > 1.3 * hill
+
+
+@pytest.mark.filterwarnings("ignore::tailpanel.TailpanelWarning")
+@pytest.mark.parametrize(("tail", "level"), [("upper", 3), ("lower", -3), ("lower", 3)])
+def test_the_index_of_one_tail_beyond_a_level_is_hill_s(tail, level):
+    values = np.random.default_rng(0).standard_t(3, 5000)
+    sizes = values[values > 3] if tail == "upper" else -values[values < -3]
+    found = tp.tail_index(values, tail=tail, threshold=level, threshold_kind="level")
+    assert found.tail_index.item() == pytest.approx(1 / np.log(sizes / 3).mean())
