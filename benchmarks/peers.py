@@ -1,6 +1,6 @@
 """Speed on one core, against the fastest peers or in default estimates of the same data.
 
-python benchmarks/peers.py [against_xclim | against_numpy | in_estimates | stored | report]
+python benchmarks/peers.py [against_xclim | against_numpy | against_xarray | ...]
 """
 
 import shutil
@@ -14,7 +14,7 @@ import dask
 import numpy as np
 import psutil
 import xarray as xr
-from common import baseline, best_times, heavy_tailed, row, series
+from common import Array, baseline, best_times, heavy_tailed, row, series
 
 import tailpanel as tp
 from tailpanel._cli import execute
@@ -50,6 +50,40 @@ def against_numpy() -> None:
     data = heavy_tailed(1000, N_TIME)
     slow, ours = best_times(lambda: [*map(baseline, data[:200])], partial(tp.estimate, data))
     row("estimate: speed over the NumPy baseline's", f"{5 * slow / ours:.1f}")
+
+
+def against_xarray() -> None:
+    """No package has these analyses, so the peers are the few lines that a user would write."""
+    data = series.daily(heavy_tailed(1000, N_TIME))
+    weights, k = xr.DataArray(np.arange(1.0, 1001), dims="asset"), N_TIME // 100
+
+    def extent() -> xr.DataArray:
+        passes = data > np.quantile(data.values, 0.99, axis=1, keepdims=True)
+        return (passes.rolling(time=3).sum() > 0).mean("asset")
+
+    def hill() -> Array:
+        top = np.partition(np.abs(data.values), -k - 1)[:, -k - 1 :]
+        return np.asarray(1 / np.log(top[:, 1:] / top[:, :1]).mean(axis=1))
+
+    def extremogram() -> list[Array]:
+        sizes = np.abs(data.values)
+        passes = sizes > np.quantile(sizes, 0.99, axis=1, keepdims=True)
+        return [(passes[:, :-h] & passes[:, h:]).sum(axis=1) / k for h in range(1, 21)]
+
+    def anomalies() -> xr.DataArray:
+        days = data.groupby("time.dayofyear")
+        return days - days.mean()
+
+    pairs = {
+        "aggregate": (lambda: data.weighted(weights).mean("asset"), {"weights": weights}),
+        "extent": (extent, {"duration": 3}),
+        "tail_index": (hill, {"threshold": 0.99}),
+        "extremogram": (extremogram, {"threshold": 0.99, "lags": range(1, 21)}),
+        "anomalies": (anomalies, {}),
+    }
+    for name, (theirs, options) in pairs.items():
+        peer, ours = best_times(theirs, partial(getattr(tp, name), data, **options), repeats=3)
+        row(f"{name}: speed over that of xarray and NumPy", f"{peer / ours:.1f}")
 
 
 def in_estimates() -> None:
@@ -93,6 +127,6 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     psutil.Process().cpu_affinity(psutil.Process().cpu_affinity()[:1])
     dask.config.set(scheduler="synchronous")
-    every = [against_xclim, against_numpy, in_estimates, stored, report]
+    every = [against_xclim, against_numpy, against_xarray, in_estimates, stored, report]
     for benchmark in [globals()[name] for name in sys.argv[1:]] or every:
         benchmark()
