@@ -21,12 +21,20 @@ from .view import View, measure_of
 _LEFT_TO_SHOW = re.compile(
     "eta$|pooled_|drift_strength|(outlook|limit|aftermath|return_level)_(lower|upper)_[-\\d]"
     "|(limit|aftermath)_cases|limit_.*_then_.*_(lower|upper)$|return_(shape|scale|threshold|rate|years)"
+    "|footprint_(recurrence|status)"
 )
 _FIRST = (
     "outlook_observed", "outlook", "outlook_cases", "today_value", "return_level", "return_passed",
     "aftermath", "forecast", "forecast_usual", "threshold_value", "largest_peak",
 )  # fmt: skip
-_AMOUNTS = ("today_value", "return_level", "aftermath", "threshold_value", "largest_peak")
+_AMOUNTS = (
+    "today_value",
+    "return_level",
+    "aftermath",
+    "threshold_value",
+    "largest_peak",
+    "footprint",
+)
 _FLAG_WORDS = {
     "zero_threshold": "nearly always zero",
     "few_upper": "too few extreme highs",
@@ -127,7 +135,8 @@ def _status(view: View) -> list[str]:
         for own, flags in zip(remarks, names, strict=True):
             plain = re.sub("^ok$", "", flags).replace("few_upper few_lower", "few_extremes")
             own += [_plain(flag) for flag in plain.split()]
-    for name in (name for name in brief(values) if cell_stem(name).endswith("_status")):
+    statuses = [name for name in brief(values) if cell_stem(name).endswith("_status")]
+    for name in (name for name in statuses if not _LEFT_TO_SHOW.match(name)):
         whose = name.partition("_")[0]
         for flag, mask in (catalogue.variables()[cell_stem(name)].flags or {}).items():
             for row in np.flatnonzero(of_rows(name) & mask) if _plain(flag) else ():
@@ -149,7 +158,7 @@ def _words_of(measure: xr.DataArray) -> Words:
         return words.totals if words.adds_up else words
     if _kind(measure.name) == "return_level":
         return words.totals if words.adds_up or cell_labels(measure.name)[0] != "1" else words
-    return words.driver
+    return words.totals if _kind(measure.name) == "footprint" else words.driver
 
 
 def _column(view: View, measure: xr.DataArray, cells: Array) -> dict[str, Any]:
@@ -213,6 +222,7 @@ def _heading(view: View, name: str, words: Words) -> str:
         "forecast_usual": "usual chance",
         "largest_peak": largest.get(words.tail, "largest in size"),
         "threshold_value": "threshold",
+        "footprint": "in the worst episode",
         "alpha": "alpha",
         "n_obs": "values",
         "n_upper": f"extreme {upper}s",
