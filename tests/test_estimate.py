@@ -140,3 +140,14 @@ def test_log_returns():
     assert returns[5] == 0
     with no_compute():
         assert tp.standardize(tp.log_returns(prices.chunk(5))).chunks
+
+
+def test_the_bootstrap_at_a_level_is_near_that_at_the_same_quantile():
+    values = np.random.default_rng(0).standard_t(3, (1, 4000))
+    level = {"threshold": np.quantile(np.abs(values), 0.9), "threshold_kind": "level"}
+    found = [
+        tp.estimate(values, x=0.5, interval="bootstrap", n_boot=200, **own)
+        for own in (level, {"threshold": 0.9})
+    ]
+    widths = [(own.cdf_upper - own.cdf_lower).mean().item() for own in found]
+    assert widths[0] == pytest.approx(widths[1], rel=0.25)

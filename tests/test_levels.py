@@ -12,6 +12,7 @@ from series import daily
 
 import tailpanel as tp
 from tailpanel._base.units import total_units
+from tailpanel._kernels.peaks import draws
 
 pytestmark = pytest.mark.filterwarnings("ignore::tailpanel.TailpanelWarning")
 PEAKS, ANNUAL = 1, 2
@@ -442,3 +443,9 @@ def test_the_peaks_do_not_depend_on_the_floor_that_speeds_their_search(kind, mon
     found = tp.return_levels(data, **options)
     monkeypatch.setattr("tailpanel._kernels.peaks.declustering._ROOM", 1e6)
     xr.testing.assert_identical(found, tp.return_levels(data, **options))
+
+
+def test_a_drawn_shape_at_the_end_of_its_table_is_the_last_one():
+    table = np.arange(3.0)[:, None] * np.ones(draws.N_DRAWS)
+    found = draws._between(table, np.array([0, 0.5, 1]), np.array([[-1], [0.25], [1], [9]]))
+    np.testing.assert_allclose(found[:, 0], [0, 0.5, 2, 2], atol=1e-6)

@@ -200,3 +200,15 @@ def test_ticks_say_where_they_stand_and_a_map_names_its_units(rain):
     np.testing.assert_allclose(said, 100 * ax.get_yticks())
     found = tp.return_levels(rain.assign_attrs(units="mm d-1"), periods=2)
     assert tp.plot.map(found, "return_level_1_2").figure.axes[-1].get_ylabel() == "mm d-1"
+
+
+def test_crowded_stations_keep_one_legible_size():
+    places = np.random.default_rng(0).normal(0, [[0.01]] * 40 + [[3]] * 20, (60, 2))
+    coords = {"lon": ("asset", places[:, 0]), "lat": ("asset", places[:, 1])}
+    data = xr.DataArray(
+        np.random.default_rng(0).standard_t(3, (60, 500)), coords, ("asset", "time")
+    )
+    markers = tp.plot.map(tp.estimate(data), "alpha").collections[-1]
+    assert len(markers.get_offsets()) == 60
+    (area,) = np.unique(markers.get_sizes())
+    assert area > 5**2

@@ -13,6 +13,7 @@ from counting import extreme, followed, table_of
 from pages import column_of, shown, stated
 
 import tailpanel as tp
+from tailpanel._report.earlier_and_later import _told_apart
 
 
 def rain(n, size, seed=0):
@@ -195,3 +196,19 @@ def test_a_page_of_neighbourhoods_speaks_of_neighbours(page_of):
     text = page_of(found)
     assert "shrunk towards the neighbours" in text
     assert "whole panel is real" not in text and "Pooled return" not in text
+
+
+@pytest.mark.parametrize(
+    ("shares", "texts"), [((0.181, 0.184), ("18.1%", "18.4%")), ((0.18, 0.25), ("18%", "25%"))]
+)
+def test_close_shares_get_a_further_decimal(shares, texts):
+    assert _told_apart(*shares) == texts
+
+
+def test_a_page_leaves_out_the_episodes_of_one_series_and_of_groups(page_of, tmp_path):
+    data, asked = rain(1500, 3), {"analyses": "episodes"}
+    cube = tp.run(data, tmp_path / "c.zarr", **asked)
+    assert 'id="episodes"' in page_of(cube)
+    for part in (cube.isel(asset=[0]), cube.isel(episode=0)):
+        assert 'id="episodes"' not in page_of(part)
+    assert 'id="episodes"' not in page_of(tp.run(data, tmp_path / "g.zarr", by="season", **asked))

@@ -181,7 +181,10 @@ def test_print_keeps_every_row_and_column(gauges, browser_page, tmp_path):
         pytest.skip("there is no pdftotext on PATH")
     page, path = browser_page, tmp_path / "report.pdf"
     page.goto(gauges[1])
-    page.pdf(path=path, prefer_css_page_size=True)
+    is_firefox = page.context.browser.browser_type.name == "firefox"
+    # Playwright hands Firefox inches, which it takes for centimetres.
+    size = {"width": "21in", "height": "29.7in", "landscape": True} if is_firefox else {}
+    page.pdf(path=path, prefer_css_page_size=True, **size)
     text = subprocess.check_output(["pdftotext", "-layout", path, "-"], encoding="utf-8")
     for i in range(len(NAMES), 119):
         cells = page.locator(ROWS).nth(listed(page).index(f"G{i}")).locator("td").all_inner_texts()
@@ -284,3 +287,33 @@ def test_the_events_beyond_a_level_are_those_beyond_the_level_shown(page_of, tmp
     assert counts == {k: int((peaks.sel(asset=k) > level).sum()) for k, level in levels.items()}
     own = tp.return_levels(data, periods=10).return_passed.squeeze().to_series().to_dict()
     assert counts != own
+
+
+def test_a_long_path_in_a_command_stays_on_a_phone_s_screen(tmp_path, command, browser_page):
+    path = tmp_path / f"{'rain' * 30}.nc"
+    series.daily(series.rain_like(1500, 1)).rename("rain").to_netcdf(path)
+    assert command("report", path, "-o", tmp_path / "r.html").status == 0
+    browser_page.set_viewport_size({"width": 390, "height": 800})
+    browser_page.goto((tmp_path / "r.html").as_uri())
+    assert path.name in browser_page.text_content("#events")
+    assert browser_page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+@pytest.mark.filterwarnings("ignore::tailpanel.TailpanelWarning")
+def test_the_words_on_a_page_of_returns(tmp_path, browser_page):
+    returns = series.garch(3000, 8) / 200
+    returns[1, 1:] = 0.7 * returns[0, :-1] + 0.3 * returns[1, 1:]
+    prices = series.daily(100 * np.exp(returns.cumsum(axis=1))).assign_coords(asset=[*"abcdefgh"])
+    tp.report(prices, tmp_path / "r.html", log_returns=True)
+    browser_page.goto((tmp_path / "r.html").as_uri())
+    text = browser_page.inner_text("body")
+    assert "less surprised" in text and "log score" not in text and "unshrunk" not in text
+    assert re.match(r"shrunk: each is drawn", text[text.index("shrunk") :])
+    assert re.search(r"a loss of more than [\d.]+% in one day", text)
+    changes = re.findall(r"went from (\S+) to (\S+),", text)
+    assert changes and all(early != late for early, late in changes)
+    follows = browser_page.locator("#network td:nth-child(3)").all_text_contents()
+    assert follows and all(float(share.rstrip("%")) > 5 for share in follows)
+    worst = np.expm1(returns[:, np.expm1(returns).mean(axis=0).argmin()])
+    cells = column_of((tmp_path / "r.html").read_text("utf-8"), "In the worst episode")
+    assert cells == pytest.approx(dict(zip("abcdefgh", worst, strict=True)), rel=1e-3)
