@@ -207,3 +207,12 @@ def test_independence_of_a_driver_leaves_the_response_its_memory():
     flow, rain = series.autoregression(40_000, 1, rho=0.95)[0], series.noise(40_000, 1, seed=1)[0]
     found = tp.outlook(flow, given=rain, today=0.95, beyond=0.95, within=10).squeeze()
     assert found.outlook_independent == pytest.approx(found.outlook_observed.item(), abs=0.02)
+
+
+def test_a_far_level_s_chance_falls_smoothly_unless_the_data_are_rounded():
+    values = np.random.default_rng(0).pareto(3, (1, 5000))
+    below, above = np.sort(values[0])[[-6, -5]]
+    levels = below + (above - below) * np.array([0.1, 0.9])
+    found = tp.outlook(values, today=1, beyond=levels, within=1, level_kind="level")
+    first, second = found.outlook_independent.values.ravel()
+    assert first > second

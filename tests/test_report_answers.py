@@ -10,7 +10,7 @@ import pytest
 import series
 import xarray as xr
 from counting import extreme, followed, table_of
-from pages import column_of, shown, stated
+from pages import column_of, data_of, shown, stated
 
 import tailpanel as tp
 from tailpanel._report.earlier_and_later import _told_apart
@@ -212,3 +212,23 @@ def test_a_page_leaves_out_the_episodes_of_one_series_and_of_groups(page_of, tmp
     for part in (cube.isel(asset=[0]), cube.isel(episode=0)):
         assert 'id="episodes"' not in page_of(part)
     assert 'id="episodes"' not in page_of(tp.run(data, tmp_path / "g.zarr", by="season", **asked))
+
+
+def test_the_rarest_level_that_is_quoted_has_enough_cases(page_of):
+    data = rain(3000, 1)
+    text = page_of(data)
+    assert "(the wettest 1% of days)" in text
+    assert "wettest 0.1%" not in text  # it has three cases
+
+
+def test_a_table_of_rain_has_no_columns_for_the_low_side(page_of):
+    headings = [column["name"] for column in data_of(page_of(rain(3000, 3)))["columns"]]
+    assert "Extreme highs" in headings
+    assert not {"Extreme lows", "Share of highs"} & {*headings}
+
+
+def test_a_few_stations_get_a_network_within_their_own_reach(page_of):
+    places = {"lon": ("asset", [0, 0.5, 1]), "lat": ("asset", [50.0, 50, 50])}
+    assert stated(page_of(rain(1500, 3).assign_coords(places)), r"network_radius_km\D+#") == [
+        pytest.approx(75, abs=3)
+    ]
