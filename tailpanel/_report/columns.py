@@ -231,4 +231,14 @@ def _heading(view: View, name: str, words: Words) -> str:
         "n_leads": "series it leads",
         "n_trails": "series it trails",
         "drift_bearing": "drift (° from north)",
-    }.get(kind, name.replace("_", " ").replace("upper", upper).replace("lower", lower))
+        "not_markov": "not Markov",
+    }.get(kind, _spelt_out(name, upper, lower))
+
+
+def _spelt_out(name: str, upper: str, lower: str) -> str:
+    """Upper and lower name a tail, but at the end of a name they name a confidence limit."""
+    stem, labels = cell_stem(name), cell_labels(name)
+    first, _, last = stem.rpartition("_")
+    is_limit = last in ("lower", "upper") and not first.endswith("_then")
+    words = " ".join([first if is_limit else stem, *labels]).replace("_", " ")
+    return words.replace("upper", upper).replace("lower", lower) + f", {last} limit" * is_limit
