@@ -232,3 +232,9 @@ def test_a_few_stations_get_a_network_within_their_own_reach(page_of):
     assert stated(page_of(rain(1500, 3).assign_coords(places)), r"network_radius_km\D+#") == [
         pytest.approx(75, abs=3)
     ]
+
+
+def test_numbered_stations_with_names_sort_by_their_names(page_of):
+    data = rain(1500, 3).assign_coords(asset=[3, 1, 2], name=("asset", ["Aa", "Cc", "Bb"]))
+    first = data_of(page_of(tp.estimate(data)))["columns"][0]
+    assert first["keys"] == [first["cells"]]

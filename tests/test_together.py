@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 from helpers import lazily, no_compute
 from pages import text_of
+from series import daily
 
 import tailpanel as tp
 from tailpanel._base.terms import SCENARIO_FLAGS
@@ -409,3 +410,11 @@ def test_the_total_only_breaks_ties_of_the_extent():
     asked = {"level": 1.2, "level_kind": "level", "weights": [1.01, 1], "n_episodes": 3}
     found = tp.episodes(data, rank_by="extent", **asked)
     assert found.episode_time.values.tolist() == [5000, 9000, 15_000]
+
+
+def test_the_notice_counts_the_steps_that_lack_a_series():
+    values = np.ones((3, 100)) * np.arange(100)
+    values[0, 93:] = np.nan
+    said = "missing at 7 of the aggregate's 100 values, among them 7 of the ten highest and 0 of"
+    with pytest.warns(tp.TailpanelWarning, match=said):
+        tp.aggregate(daily(values))
