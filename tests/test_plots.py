@@ -10,6 +10,7 @@ from counting import extreme, followed, outdone, table_of
 from helpers import paper_chain, paper_recurrence
 
 import tailpanel as tp
+from tailpanel.plot._maps import map_shape
 
 
 @pytest.fixture(autouse=True)
@@ -212,3 +213,29 @@ def test_crowded_stations_keep_one_legible_size():
     assert len(markers.get_offsets()) == 60
     (area,) = np.unique(markers.get_sizes())
     assert area > 5**2
+
+
+def test_a_plot_of_one_series_is_titled_by_its_name_or_its_place(rain):
+    levels = tp.return_levels(rain, periods=1).isel(y=2, x=3)
+    assert tp.plot.return_levels(levels).get_title() == "y 2, x 3: pr"
+    named = levels.assign_coords(code="X1", station_name="Hill")
+    assert tp.plot.return_levels(named).get_title() == "Hill: pr"
+
+
+@pytest.mark.filterwarnings("ignore::tailpanel.TailpanelWarning")
+@pytest.mark.parametrize(("duration", "label"), [(1, "Level"), (3, "Total of three days")])
+def test_the_trend_s_axis_says_what_is_drawn(duration, label):
+    levels = tp.return_levels(
+        series.daily(series.noise(7300, 1)), covariate="year", duration=duration
+    )
+    assert tp.plot.trend(levels).get_ylabel() == label
+
+
+def test_a_map_has_the_shape_of_its_region_and_crosses_that_can_be_seen():
+    cells = {"lat": np.linspace(59, 61, 10), "lon": np.linspace(100, 108, 10)}
+    grid = series.daily(series.noise(1500, 100)).drop_vars("asset", errors="ignore")
+    grid = xr.DataArray(grid.values.reshape(10, 10, -1), cells | {"time": grid.time})
+    levels = tp.return_levels(grid, periods=100)
+    assert map_shape(levels.return_years.squeeze()) == pytest.approx(0.5, rel=0.01)
+    (crosses,) = tp.plot.map(levels, "return_level_1_100").lines
+    assert len(crosses.get_xdata()) == 100 and crosses.get_markersize() > 4

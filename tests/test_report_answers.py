@@ -238,3 +238,11 @@ def test_numbered_stations_with_names_sort_by_their_names(page_of):
     data = rain(1500, 3).assign_coords(asset=[3, 1, 2], name=("asset", ["Aa", "Cc", "Bb"]))
     first = data_of(page_of(tp.estimate(data)))["columns"][0]
     assert first["keys"] == [first["cells"]]
+
+
+def test_a_chart_of_many_series_has_both_ends_and_the_median(page_of):
+    text = page_of(rain(3000, 30).assign_coords(asset=[f"G{i}" for i in range(30)]))
+    chart = re.search(r'id="return_levels".*?<figure class="chart">(.*?)</figure>', text, re.S)[1]
+    levels = column_of(text, "10-year level (mm)")
+    order = sorted(levels, key=levels.get, reverse=True)
+    assert re.findall("<span>(.*?)</span>", chart) == [*order[:6], "Median of 30", *order[-6:]]

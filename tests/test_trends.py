@@ -275,7 +275,7 @@ def test_a_trend_gets_a_notice_and_a_steady_seasonal_panel_none(function):
 
 @pytest.mark.parametrize(
     ("asked", "message"),
-    [({"at": 1}, "at.* needs covariate"), ({"covariate_kind": "scale"}, "needs covariate"),
+    [({"at": 1}, "at.* needs covariate"), ({"covariate_kind": "scale"}, "kind.* needs covariate"),
      ({"covariate": "year", "covariate_kind": "scale"}, "zero is arbitrary"),
      ({"covariate": "warmth"}, 'must be "year"'), ({"covariate": WARMING * 0}, "never changes"),
      ({"covariate": WARMING.assign_coords(year=WARMING.year - 500)}, "none of their steps"),
