@@ -216,8 +216,8 @@ def test_crowded_stations_keep_one_legible_size():
 
 
 def test_a_plot_of_one_series_is_titled_by_its_name_or_its_place(rain):
-    levels = tp.return_levels(rain, periods=1).isel(y=2, x=3)
-    assert tp.plot.return_levels(levels).get_title() == "y 2, x 3: pr"
+    levels = tp.return_levels(rain, periods=1).isel(y=2, panel_x=3)
+    assert tp.plot.return_levels(levels).get_title() == "y 2, panel_x 3: pr"
     named = levels.assign_coords(code="X1", station_name="Hill")
     assert tp.plot.return_levels(named).get_title() == "Hill: pr"
 
