@@ -30,9 +30,9 @@ STORM = 8  # cells across
 RUN = ["--memory", "4GB", "--no-progress"]
 LEVELS = ["--no-curves", "--with", "return_levels", "--shrink", "--nearby", "60km"]
 STEPS = {
-    "curves": ["estimate", "rain.zarr", "-o", "curves.zarr", "--side", "upper", *RUN],
-    "levels": ["estimate", "rain.zarr", "-o", "levels.zarr", *LEVELS, *RUN],
-    "episodes": ["estimate", "rain.zarr", "-o", "episodes.zarr", "--no-curves", *RUN],
+    "curves": ["run", "rain.zarr", "-o", "curves.zarr", "--side", "upper", *RUN],
+    "levels": ["run", "rain.zarr", "-o", "levels.zarr", *LEVELS, *RUN],
+    "episodes": ["run", "rain.zarr", "-o", "episodes.zarr", "--no-curves", *RUN],
     "map": ["show", "levels.zarr", "-o", "levels.tif"],
     "report": ["report", "levels.zarr", "-o", "report.html"],
 }

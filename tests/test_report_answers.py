@@ -240,9 +240,25 @@ def test_numbered_stations_with_names_sort_by_their_names(page_of):
     assert first["keys"] == [first["cells"]]
 
 
-def test_a_chart_of_many_series_has_both_ends_and_the_median(page_of):
-    text = page_of(rain(3000, 30).assign_coords(asset=[f"G{i}" for i in range(30)]))
+@pytest.mark.parametrize(("sign", "tail"), [(1, "upper"), (-1, "lower")])
+def test_a_chart_of_many_series_has_both_ends_and_the_median(page_of, sign, tail):
+    data = rain(3000, 30).assign_coords(asset=[f"G{i}" for i in range(30)])
+    text = page_of(data.copy(data=sign * data.values), tail=tail)
     chart = re.search(r'id="return_levels".*?<figure class="chart">(.*?)</figure>', text, re.S)[1]
     levels = column_of(text, "10-year level (mm)")
-    order = sorted(levels, key=levels.get, reverse=True)
+    order = sorted(levels, key=levels.get, reverse=sign > 0)
     assert re.findall("<span>(.*?)</span>", chart) == [*order[:6], "Median of 30", *order[-6:]]
+
+
+@pytest.mark.parametrize(("most", "has_network"), [(4, True), (3, False)])
+def test_a_large_panel_gets_its_top_pairs_or_none(page_of, monkeypatch, most, has_network):
+    monkeypatch.setattr("tailpanel._report.from_input._MOST_FOR_ALL_PAIRS", 2)
+    monkeypatch.setattr("tailpanel._report.from_input._MOST_FOR_TOP", most)
+    assert ("network_top" in page_of(rain(1500, 4))) == has_network
+
+
+def test_a_footprint_of_a_rate_is_headed_as_a_total(page_of, tmp_path):
+    data = rain(1500, 3).assign_attrs(units="mm/day")
+    cube = tp.run(data, tmp_path / "c.zarr", analyses={"episodes": {"duration": 3}})
+    headings = {column["name"] for column in data_of(page_of(cube))["columns"]}
+    assert {"In the worst episode (mm)", "Threshold (mm/day)"} <= headings

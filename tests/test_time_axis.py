@@ -70,3 +70,16 @@ def test_time_may_be_any_axis_of_a_bare_array():
         np.testing.assert_array_equal(
             tp.estimate(np.moveaxis(values, -1, axis), dim=axis).alpha, expected
         )
+
+
+@pytest.mark.parametrize("unit", ["ns", "us", "s"])
+def test_weekends_are_bridged_in_any_unit_of_time(unit):
+    days = pd.bdate_range("2001", periods=500).as_unit(unit)
+    values = pd.Series(np.random.default_rng(0).standard_t(3, 500), days)
+    assert tp.estimate(values).n_gaps.item() == 0
+
+
+def test_steps_that_count_up_from_zero_are_no_years():
+    values = pd.Series(np.random.default_rng(0).standard_t(3, 2000), np.arange(2000))
+    with pytest.raises(tp.ArgumentError, match="holds no dates"):
+        tp.return_levels(values.rename_axis("time").to_xarray())
