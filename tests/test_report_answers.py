@@ -262,3 +262,18 @@ def test_a_footprint_of_a_rate_is_headed_as_a_total(page_of, tmp_path):
     cube = tp.run(data, tmp_path / "c.zarr", analyses={"episodes": {"duration": 3}})
     headings = {column["name"] for column in data_of(page_of(cube))["columns"]}
     assert {"In the worst episode (mm)", "Threshold (mm/day)"} <= headings
+
+
+def test_the_bars_of_one_series_are_the_periods_that_its_record_can_bear(page_of):
+    text = page_of(rain(1500, 1))
+    chart = re.search(r'id="return_levels".*?<figure class="chart">(.*?)</figure>', text, re.S)[1]
+    assert re.findall("<span>(.*?)</span>", chart) == ["2 years", "10 years"]
+
+
+@pytest.mark.filterwarnings("ignore::tailpanel.TailpanelWarning")
+def test_a_stored_cube_s_page_still_warns_of_bad_prices(page_of, tmp_path):
+    returns = series.garch(1500, 3) / 200
+    returns[2, [700, 701]] = -0.6, 0.6
+    prices = series.daily(100 * np.exp(returns.cumsum(axis=1)))
+    text = page_of(tp.run(prices, tmp_path / "c.zarr", log_returns=True))
+    assert "bad tick" in re.search('id="warnings".*?</ul>', text, re.S)[0]
