@@ -77,11 +77,8 @@ class Forecaster:
     ) -> Iterator[tuple[int, Model]]:
         """For each fit and each batch. The levels are the lattice's, and any of `beyond`."""
         pools, numbers = sampling.flat(inputs["labels"], data), sampling.flat(series, data)
-        (clock, cuts), grid = (
-            self._cuts(clock, inputs["steps"]),
-            (self.lattice, self.options.within),
-        )
-        beyond = inputs.get("beyond")
+        clock, cuts = self._cuts(clock, inputs["steps"])
+        grid, beyond = (self.lattice, self.options.within), inputs.get("beyond")
         for fit, cut, chosen in self._fits(data, cuts, inputs["tested"]):
             asked = None if beyond is None else per_series(beyond, data, beyond.shape[-1])[chosen]
             for rows, past in self._pasts(as_rows(data)[chosen], clock, cut, asked):
@@ -89,10 +86,8 @@ class Forecaster:
                 yield fit, Model(past, clock, cut, *grid, *own)
 
     def sums(self, data: Array, clock: Clock, **inputs: Array) -> Arrays:
-        (clock, cuts), pools = (
-            self._cuts(clock, inputs["steps"]),
-            sampling.flat(inputs["labels"], data),
-        )
+        clock, cuts = self._cuts(clock, inputs["steps"])
+        pools = sampling.flat(inputs["labels"], data)
         shape = (2 * len(self.lattice.levels), len(clock.reach))
         found = {str(fit): PoolSums(pools[:0], *shape).terms for fit in range(len(cuts))}
         for fit, cut, chosen in self._fits(data, cuts, inputs["tested"]):

@@ -129,12 +129,8 @@ class Risks:
         steps: Array,
     ) -> Arrays:
         clock, end, cut = self._span(clock, steps)
-        pools, pace, steps, parts = (
-            sampling.flat(labels, given),
-            Pace.of(clock),
-            np.ravel(steps),
-            [],
-        )
+        pools, pace = sampling.flat(labels, given), Pace.of(clock)
+        steps, parts = np.ravel(steps), []
         for rows, past in histories(or_blank(given)[..., :end], cut):
             simulations, variances = self._garch(past, pace)
             own = {name: values[pools[rows]] for name, values in fitted.items()}
