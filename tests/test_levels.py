@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from climates import CLIMATES, true_levels
+from kinds import HELD_OUT
 from scipy import optimize, special, stats
 from series import daily
 
@@ -449,3 +450,11 @@ def test_a_drawn_shape_at_the_end_of_its_table_is_the_last_one():
     table = np.arange(3.0)[:, None] * np.ones(draws.N_DRAWS)
     found = draws._between(table, np.array([0, 0.5, 1]), np.array([[-1], [0.25], [1], [9]]))
     np.testing.assert_allclose(found[:, 0], [0, 0.5, 2, 2], atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["three regimes", "seasonal rain"])
+def test_a_lucky_choice_of_method_is_no_real_difference(kind):
+    values = HELD_OUT[kind](np.random.default_rng(2), 300 * 2922).reshape(300, -1)
+    found = tp.return_levels(daily(values, "1950"), shrink=True)
+    assert set(found.return_method.values.ravel()) == {PEAKS, ANNUAL}
+    assert found.return_shape_reliability.max() < 0.12

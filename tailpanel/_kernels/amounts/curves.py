@@ -148,7 +148,7 @@ class Block(NamedTuple):
         return Moving(Fit.of(record, options.method, has_floor), observed, trend)
 
     def splitter(self, results: Callable[[Curves], Arrays]) -> Callable[[Array, Array], Arrays]:
-        """The events are found once, and each half is fitted by the whole record's method."""
+        """The events are found once, and each half is fitted to those that lie in it."""
         options = replace(self.options, spare=SPARE_FOR_HALVES)  # a half may hold few of the peaks
         batches = list(self._replace(options=options).curves())
 

@@ -33,6 +33,7 @@ class Fit:
     is_annual: Array
     is_log: Array
     lacks_years: Array | bool = False  # it calls for annual maxima, but gaps have spoilt them
+    is_chosen: bool = False  # whether the record itself chose each series' method
     borrowed: Borrowed | None = None
 
     @classmethod
@@ -57,11 +58,18 @@ class Fit:
                 is_long & ~is_annual & (is_log | (has_sunk & (moments.n >= _FEWEST_IN_HALF)))
             )
         is_log &= is_annual | (record.peaks.heights[:, 0] < 0)
-        return cls(record, is_annual, is_log, lacks_years)
+        return cls(record, is_annual, is_log, lacks_years, method == "auto")
 
     def part(self, is_kept: Array, share: Array) -> "Fit":
-        """By the same method."""
-        return replace(self, record=self.record.part(is_kept, share))
+        """A part chooses its own method, or the luck of one choice would pass for real in all.
+
+        Lows that are fitted as logarithms keep theirs, which no luck has chosen.
+        """
+        record, is_annual = self.record.part(is_kept, share), self.is_annual
+        if self.is_chosen:
+            own = Fit.of(record, "auto", has_floor=np.zeros_like(self.is_log))
+            is_annual = np.where(self.is_log, is_annual, own.is_annual)
+        return replace(self, record=record, is_annual=is_annual)
 
     def borrowing(self, shape: Array, variance_left: Array) -> "Fit":
         return replace(self, borrowed=Borrowed(shape, self.law.shape[:, 0], variance_left))
