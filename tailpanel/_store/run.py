@@ -224,9 +224,11 @@ def _state(site: Site, job: Job, resume: bool, overwrite: bool) -> _State:
             return "new"
     if not resume:
         raise FileError(f"{site.store} already exists. Replace it with {option('overwrite')}.")
-    require_same(site.store, *finished_signatures(described_cube(site.store), job))
+    stored = described_cube(site.store)
+    require_same(site.store, *finished_signatures(stored, job))
+    results = [name for name in job.variables if name in stored]  # an earlier release had fewer
     declared = [*job.variables, *map(str, job.frame.coords)]
-    damaged = damaged_arrays(site.store, job.variables, declared, thorough=True)
+    damaged = damaged_arrays(site.store, results, declared, thorough=True)
     return "damaged" if damaged else "done"
 
 
