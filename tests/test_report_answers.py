@@ -2,6 +2,7 @@
 
 import base64
 import re
+import shutil
 import warnings
 
 import numpy as np
@@ -10,7 +11,7 @@ import pytest
 import series
 import xarray as xr
 from counting import extreme, followed, table_of
-from pages import column_of, data_of, shown, stated
+from pages import assert_look_alike, column_of, data_of, shown, stated
 
 import tailpanel as tp
 from tailpanel._report.earlier_and_later import _told_apart
@@ -277,3 +278,45 @@ def test_a_stored_cube_s_page_still_warns_of_bad_prices(page_of, tmp_path):
     prices = series.daily(100 * np.exp(returns.cumsum(axis=1)))
     text = page_of(tp.run(prices, tmp_path / "c.zarr", log_returns=True))
     assert "bad tick" in re.search('id="warnings".*?</ul>', text, re.S)[0]
+
+
+@pytest.mark.filterwarnings("ignore::tailpanel.TailpanelWarning")
+def test_a_cube_that_streams_in_slabs_gives_the_same_page(root, tmp_path, page_of, monkeypatch):
+    shutil.unpack_archive(root / "tests/format-1-0.3.0.zip", store := tmp_path / "cube.zarr")
+    held = page_of(store)
+    monkeypatch.setattr("tailpanel._report.page._HELD_BYTES", 0)
+    monkeypatch.setattr("tailpanel._report.page._SLAB_BYTES", 1)
+    assert_look_alike(page_of(store), held)
+
+
+def test_a_report_takes_no_folder_no_other_file_and_no_options_beside_a_cube(tmp_path):
+    cube, notes = tp.estimate(series.daily(series.noise(500, 2))), tmp_path / "notes.html"
+    notes.write_text("mine")
+    for path, asked, message in [
+        (tmp_path, {}, "is a folder"),
+        (notes, {}, "exists and is not a report"),
+        (tmp_path / "new.html", {"log_returns": True}, "this is a cube already"),
+    ]:
+        with pytest.raises(tp.TailpanelError, match=message):
+            tp.report(cube, path, **asked)
+    assert notes.read_text() == "mine"
+
+
+@pytest.mark.filterwarnings("ignore::tailpanel.TailpanelWarning")
+@pytest.mark.parametrize(
+    ("level", "kind", "words"),
+    [(9.0, "level", "passes its level"), (2, "return_period", "passes its 2-year level")],
+)
+def test_the_episodes_say_which_level_makes_a_series_extreme(level, kind, words, page_of):
+    text = page_of(tp.episodes(rain(3000, 4), level=level, level_kind=kind))
+    assert f"a series is extreme if a day {words}." in text
+
+
+@pytest.mark.filterwarnings("ignore::tailpanel.TailpanelWarning")
+@pytest.mark.parametrize(
+    ("threshold", "kind", "words"),
+    [(0.8, "quantile", "20%"), (9.0, "level", "above 9")],
+)
+def test_a_report_on_data_takes_any_threshold(threshold, kind, words, page_of):
+    text = page_of(rain(1500, 1), threshold=threshold, threshold_kind=kind)
+    assert re.search(f"Here the extremes are [^.]*{words}", text)

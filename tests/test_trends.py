@@ -189,6 +189,28 @@ def test_any_spelling_of_a_covariate_gives_the_same(heat):
         np.testing.assert_allclose(found, expected, rtol=1e-3)
 
 
+def test_a_covariate_with_finer_steps_than_the_data_gives_its_means(heat):
+    maxima = heat.groupby("time.year").max()
+    months = pd.date_range("1953", periods=840, freq="MS")
+    monthly = pd.Series(WARMING.values.repeat(12) + np.tile([-1, 1], 420), months)
+    found, expected = (tp.return_levels(maxima, covariate=c) for c in (monthly, WARMING))
+    np.testing.assert_allclose(found.return_trend, expected.return_trend)
+
+
+def test_a_covariate_may_be_a_plain_array_or_one_of_the_series(heat, tmp_path):
+    at_steps = WARMING.sel(year=heat.time.dt.year).drop_vars("year")
+    expected = tp.return_levels(heat, covariate=at_steps).return_trend
+    plain = tp.return_levels(heat, covariate=at_steps.values).return_trend
+    np.testing.assert_allclose(plain, expected, rtol=1e-3)
+    named_heat = heat.assign_coords(asset=range(4))
+    with_it = xr.concat([named_heat, at_steps.expand_dims(asset=[99])], "asset")
+    stored = {"curves": False, "analyses": "return_levels", "covariate": "99"}
+    with warnings.catch_warnings(action="ignore", category=tp.TailpanelWarning):
+        named = tp.return_levels(with_it, covariate="99"), tp.run(with_it, tmp_path / "c", **stored)
+    for found in named:
+        np.testing.assert_allclose(found.return_trend[:-1], expected, rtol=1e-3)
+
+
 def test_each_series_may_have_a_covariate_of_its_own(heat):
     factors = xr.DataArray([1.0, 2, 4, -1], {"asset": heat.asset})
     plain, own = (tp.return_levels(heat, covariate=WARMING * f) for f in (1, factors))
