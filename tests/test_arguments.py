@@ -1,5 +1,7 @@
 """Each form that data and the arrays beside them may take, and the mistakes that are named."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -160,3 +162,12 @@ def test_a_run_reads_what_is_in_memory_by_its_options(source, reading, tmp_path)
 def test_a_mistaken_run_is_named(source, asked, message, tmp_path):
     with pytest.raises(tp.TailpanelError, match=message):
         tp.run(source, tmp_path / "c.zarr", **asked)
+
+
+def test_the_specification_records_only_the_arguments_that_were_given():
+    def recorded(**asked):
+        spec = json.loads(tp.extremogram(DATA, **asked).extremogram.attrs["tailpanel_spec"])
+        return spec.get("arguments", {})
+
+    assert not {"by", "max_gap", "dim"} & {*recorded()}
+    assert recorded(max_gap="3D", dim="time").items() >= {"max_gap": "3D", "dim": "time"}.items()
