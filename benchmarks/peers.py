@@ -33,7 +33,7 @@ def rain(n_lat: int, n_lon: int, n_time: int = N_TIME) -> xr.DataArray:
 
 def against_xclim() -> None:
     from lmoments3.distr import gev
-    from xclim.indices.stats import frequency_analysis
+    from xclim.compute.stats import frequency_analysis
 
     data, periods = rain(40, 50), [2, 10, 100]
 
