@@ -96,3 +96,16 @@ def test_a_small_report_shares_its_series_among_the_cores(n_series, expected, mo
     monkeypatch.setattr(from_input, "lift", lift)
     with pytest.raises(KeyboardInterrupt):
         page_of(series.daily(series.noise(1000, n_series)))
+
+
+def test_a_report_never_waits_for_numbagg_to_compile_a_median(stocks, tmp_path, monkeypatch):
+    numbagg = pytest.importorskip("numbagg")
+    calls = []
+    monkeypatch.setattr(numbagg, "nanmedian", lambda *a, **k: calls.append(a) or np.median(*a, **k))
+    tp.report(stocks, tmp_path / "data.html")
+    others = xr.merge([tp.estimate(stocks), tp.extremal_index(stocks), tp.clustering(stocks)])
+    tp.report(others, tmp_path / "cube.html")
+    tp.plot.outlook(tp.outlook(stocks))
+    assert not calls
+    stocks.median()
+    assert calls

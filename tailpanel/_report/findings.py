@@ -7,6 +7,7 @@ import xarray as xr
 
 from .._analyses.estimate import COUNTED, STEPS, beyond
 from .._summary.measures import best_curve
+from .._summary.medians import median_of
 from .._summary.words import Words, capital, group_name, percent
 from .view import View
 
@@ -87,7 +88,7 @@ def extremes_sentence(view: View) -> str:
     )
     if words.kind == "level" or not levels.count():
         return f"{text}."
-    level, typically = float(levels.median()), "typically " * (levels.count().item() > 1)
+    level, typically = float(median_of(levels)), "typically " * (levels.count().item() > 1)
     if words.side != "both" or not values["n_lower"].any():
         passing = words.passing(level, "lower" if words.side == "lower" else "upper")
     elif words.in_percent:

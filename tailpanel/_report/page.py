@@ -23,6 +23,7 @@ from .._prepare.prices import BAD_PRICES, DOUBTFUL_PRICES
 from .._results.specs import group_dims, respecified, series_dims, settings, spec_of, specs
 from .._store.cube import is_cube, read_cube
 from .._summary.measures import at_threshold, best_curve, completed, measures, with_dims
+from .._summary.medians import median_of
 from .._summary.outlooks import counted_outlook, doubts, leading_cell
 from .._summary.quality import Quality, why_none
 from .._summary.words import Words, group_name
@@ -138,7 +139,7 @@ def _view(cube: xr.Dataset, threshold: float | None, origin: Origin) -> tuple[Vi
     if {"outlook", "outlook_cases", "today_value"} <= set(cube) and set(_GRID) <= set(cube.dims):
         counted = counted_outlook(cube)
         by_quantile = spec_of(cube, "outlook").options["level_kind"] == "quantile"
-        cell = leading_cell(counted.median(group_dims(cube)), by_quantile)
+        cell = leading_cell(median_of(counted, group_dims(cube)), by_quantile)
         in_cell = cube.sel({dim: [label] for dim, label in cell.items()})
     every = measures(in_cell).compute()
     if not every.data_vars:

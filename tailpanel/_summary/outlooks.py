@@ -10,6 +10,7 @@ from .._analyses.outlook import headline
 from .._base.notices import ignoring
 from .._base.terms import OUTLOOK_FLAGS
 from .._results.specs import panel_dims, series_dims, spec_of
+from .medians import median_of
 
 ENOUGH_CASES = 30
 _CHANCES = ("outlook", "outlook_observed", "outlook_independent")
@@ -32,9 +33,8 @@ def pooled_outlook(cube: xr.Dataset) -> xr.Dataset:
     weights = cases.where(cases.sum(dims) > 0, known)
     pooled = {name: values[name].weighted(weights).mean(dims) for name in _CHANCES}
     pooled["outlook_usual"] = values["outlook_usual"].weighted(weights).mean(dims)
-    with ignoring("All-NaN"):
-        for name, others in (("today_value", "beyond"), ("beyond_value", "today")):
-            pooled[name] = values[name].where(known.any([others, "within"])).median(dims)
+    for name, others in (("today_value", "beyond"), ("beyond_value", "today")):
+        pooled[name] = median_of(values[name].where(known.any([others, "within"])), dims)
     return xr.Dataset(pooled | {"outlook_cases": cases.sum(dims)})
 
 
@@ -59,7 +59,7 @@ def counted_outlook(cube: xr.Dataset) -> xr.Dataset:
     with ignoring("All-NaN"):
         for dim in ("today", "beyond"):
             levels = values[f"{dim}_value"].where((cases > 0).any(["today", "beyond", "within"]))
-            counted[f"{dim}_value"] = levels.median(dims)
+            counted[f"{dim}_value"] = median_of(levels, dims)
             counted.attrs[f"{dim}_varies"] = bool((levels.max(dims) > levels.min(dims)).any())
     overall = values.get("overall_cases")
     if (

@@ -2,6 +2,7 @@
 
 from ..._analyses._today import level_words, nearest
 from ..._summary.measures import with_dims
+from ..._summary.medians import median_of
 from ..._summary.words import Words, capital
 from ..view import Bar, Chart, Section, View
 
@@ -20,7 +21,7 @@ def section(view: View) -> Section | None:
     sound = view.sound(own["aftermath_status"]) & (own["aftermath_cases"] >= _FEWEST_CASES)
     if 2 * sound.sum() <= own["aftermath"].isel(quantile=0).count():
         return None
-    typical, steps = own.where(sound).median(sound.dims), int(cell["within"])
+    typical, steps = median_of(own.where(sound), sound.dims), int(cell["within"])
     cases = typical["aftermath_cases"].item()
     whose = "a typical series’" if view.n_series > 1 else "the"
     # Temperatures and flows do not add up to anything, so they are averaged.

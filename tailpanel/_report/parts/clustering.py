@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ..._summary.medians import median_of
 from ..view import View
 
 
@@ -10,7 +11,7 @@ def sentences(view: View) -> Iterator[str]:
     if "mean_cluster_size" not in values or not values["mean_cluster_size"].count():
         return
     fitted, chance = (
-        float(values[f"mean_cluster_size{s}"].median()) for s in ("", "_independent_chain")
+        float(median_of(values[f"mean_cluster_size{s}"])) for s in ("", "_independent_chain")
     )
     yield (
         f"By the fitted tail chain, a typical cluster holds {fitted:.2f} extremes; a chain "

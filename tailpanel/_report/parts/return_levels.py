@@ -7,6 +7,7 @@ from ..._analyses._today import nearest
 from ..._analyses._trends import in_last_climate
 from ..._kernels.peaks.record import N_SHOWN
 from ..._summary.measures import with_dims
+from ..._summary.medians import median_of
 from ..._summary.words import Words, capital
 from .. import across
 from ..view import Bar, Chart, Section, View, measure_of
@@ -51,7 +52,7 @@ def section(view: View) -> Section | None:
     measure = measure if view.n_series > 1 else own["return_level"]  # as its interval is
     levels = measure.where(sound.variable).assign_attrs(measure.attrs)
     level, once = (
-        float(levels.median()),
+        float(median_of(levels)),
         f"about once in {years:g} year{'s' * (years != 1)}{climate}",
     )
     event = words.passing(level, words.tail)
