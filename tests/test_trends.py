@@ -328,7 +328,9 @@ def test_lazy_and_stored_results_are_the_same(name, heat, tmp_path, monkeypatch)
         tp.run(heat, tmp_path / "c.zarr", analyses=changed, curves=False, resume=True)
 
 
-def test_the_command_takes_a_covariate_from_a_column_of_a_file(heat, tmp_path, command):
+def test_the_command_takes_a_covariate_from_a_column_of_a_file(
+    heat, tmp_path, command, monkeypatch
+):
     heat.to_netcdf(source := tmp_path / "heat.nc")
     pd.DataFrame(
         {"soi": np.cos(WARMING.year), "warming": WARMING}, WARMING.year.values
@@ -342,7 +344,9 @@ def test_the_command_takes_a_covariate_from_a_column_of_a_file(heat, tmp_path, c
     np.testing.assert_allclose(
         table.probability_ratio[::2], expected.probability_ratio[:, 0], rtol=1e-5
     )
-    assert "soi, warming" in command("return-periods", *flags, file).err
+    monkeypatch.chdir(tmp_path)
+    for spelling in (file, file.name):
+        assert "soi, warming" in command("return-periods", *flags, spelling).err
 
 
 def test_the_plots_draw_the_results(heat):
