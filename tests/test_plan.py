@@ -110,6 +110,7 @@ def test_a_resumed_tile_that_no_longer_fits_is_gathered_from_pieces():
         ((60, N_TIME), 120, "direct"),  # whole chunks
         ((200, 500), 200, "direct"),
         ((400, N_TIME), 200, "direct"),  # each is decoded twice
+        ((401, N_TIME), 125, "staged"),  # the second would be decoded three times
         ((600, N_TIME), 125, "staged"),
         ((100, 1), 125, "staged"),  # a file for each step
     ],
@@ -117,6 +118,12 @@ def test_a_resumed_tile_that_no_longer_fits_is_gathered_from_pieces():
 def test_tiles_follow_the_chunks_or_the_input_is_staged(chunk, tile, reading):
     found = planned(1_000, chunk)
     assert (found.tile, found.reading) == ((tile,), reading)
+
+
+def test_the_largest_chunk_and_block_count():
+    found = planner(1_000, (1_000, 3_000), room=200e6).plan((125,), (1, 1))
+    assert found.scratch == 4 * 12e6
+    assert found.memory == PYTHON + 2 * (3 * 12e6 + 2 * 12e6 + BATCH)
 
 
 def test_one_tile_reads_any_chunks_itself():
@@ -171,6 +178,15 @@ def test_a_resumed_run_keeps_its_block_while_that_fits():
     assert own.plan((100,), (1, 50)).block == (1, 8)
 
 
+@pytest.mark.parametrize(
+    ("room", "for_tile"), [(2 * BATCH + 340e6, 50e6), (2 * BATCH + 80e6, 10e6)]
+)
+def test_a_table_s_tiles_leave_room_for_parsing_it(room, for_tile):
+    stream = Stub(sources=range(7), n_values=5e6)
+    found = planned(10**7, stream=stream, in_memory=False, room=room, result_bytes=1e4)
+    assert found.tile == (int((for_tile - EACH_TASK) / (SERIES + 3e4)),)
+
+
 def test_a_table_is_staged_cell_by_cell():
     stream = Stub(sources=range(7), n_values=5e6)
     found = planned(stream=stream, in_memory=False)
@@ -198,6 +214,10 @@ def test_a_refusal_names_what_does_not_fit(shapes, changes, start, has_draws):
     with pytest.raises(tp.ArgumentError, match=f"^{start}") as error:
         planned(*shapes, **changes)
     assert (plan.FEWER_DRAWS in str(error.value)) == has_draws
+
+
+def test_an_object_store_has_room_for_anything():
+    assert plan.check_disk(Location.of("memory://a"), 1e20, Location.of("memory://b"), 1e20) is None
 
 
 def test_a_plan_in_words():

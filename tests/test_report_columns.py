@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import series
 import xarray as xr
-from views import book, cold, gauge, made, rain, view_of
+from views import book, cold, gauge, made, planted, rain, view_of
 
 import tailpanel as tp
 from tailpanel._base.suspects import SUSPICIONS
@@ -238,3 +238,26 @@ def test_places_are_paired_with_their_neighbours():
 def test_a_report_asks_only_what_means_something(options, absent):
     data = series.daily(series.noise(1500, 2)).assign_coords(asset=[*"ab"])
     assert {"aftermath", "forecast", "return_level"} - set(made(data, **options)) == absent
+
+
+def test_a_count_is_not_rounded():
+    assert table_of(view_of(gauge(), n_obs=123_456))["Values"]["cells"] == [123_456]
+
+
+def test_totals_of_a_rate_are_amounts_and_its_levels_are_rates():
+    view = view_of(made(rain(2)[:, :3000].assign_attrs(units="mm/day")))
+    headings = {"Next five days, top 10% (mm)", "Threshold (mm/day)"}
+    assert headings <= set(table_of(view))
+    assert view.values["aftermath_0.99_5_0.9"].units == "mm"
+
+
+def test_one_series_with_lows_keeps_both_tails_on_the_page():
+    data = series.daily(series.garch(3000, 2))
+    data[0] = abs(data[0])
+    assert " or below " in findings.extremes_sentence(view_of(tp.estimate(data)))
+    assert len(findings.group_table(view_of(tp.estimate(data, by="season")))[0]) == 1 + 4
+
+
+def test_a_panel_s_share_counts_every_series_extremes():
+    cube = planted(book(), larger_same=[0.9] + [0] * 8, n_upper=[20] + [10] * 8)
+    assert findings.counted_share(cube.sel(threshold=0.95), "A1", 1) == pytest.approx(0.18)

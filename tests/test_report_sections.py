@@ -411,7 +411,7 @@ def test_each_group_has_a_map_on_which_its_rows_lie_in_place(monkeypatch):
     section = across.section(view, ["alpha", "p"])
     assert section.note.endswith("Only the first 3 of 4 groups have a map.")
     assert section.sentences[0].startswith("The maps show the tail index")
-    assert len(section.pictures) == 3
+    assert [one.description for one in section.pictures] == ["Map: DJF", "Map: MAM", "Map: JJA"]
     for group, picture in enumerate(section.pictures):
         rows, x, y = np.transpose(picture.places)
         lat, lon, groups = np.unravel_index(view.rows[rows.astype(int)], (2, 3, 4))
@@ -423,3 +423,30 @@ def test_each_group_has_a_map_on_which_its_rows_lie_in_place(monkeypatch):
 @pytest.mark.parametrize("names", [[], ["return_level_1_10"]])
 def test_the_panel_s_section_leaves_return_levels_to_theirs(names):
     assert across.section(view_of(cold()), names) is None
+
+
+def test_a_table_of_groups_without_intervals_has_no_such_column():
+    table = outlook.section(view_of(tp.outlook(rain(3), by="season"))).table
+    assert table[0] == ["Season", "Level", "Followed within five days", "After any day", "Cases"]
+
+
+def test_the_outlook_names_its_condition_and_gives_each_level_its_units():
+    data = rain(1).squeeze(drop=True)
+    wind = (data / 10).rename("wind").assign_attrs(units="m/s")
+    is_early = (data.time.dt.month < 7).rename("early")
+    (finding,) = outlook.section(view_of(tp.outlook(data, given=wind, when=is_early))).findings
+    assert re.match(r"When early holds, after a day above [\d.]+ m/s .* of wind, .* mm", finding)
+
+
+def test_episodes_without_dates_are_named_by_their_steps():
+    cube = tp.episodes(rain(3).drop_vars("time"))
+    assert episodes.section(view_of(cube)).table[1][0] == str(int(cube.episode_time[0]))
+
+
+def test_a_wider_map_is_less_high():
+    def height(n_lon):
+        coords = {"lat": np.arange(-4.5, 5), "lon": np.arange(float(n_lon))}
+        return across.map_height(xr.DataArray(np.ones((10, n_lon)), coords))
+
+    assert height(10) == pytest.approx(3.2 + 1.1, abs=0.05)
+    assert height(100) == pytest.approx(1.8 + 1.1)

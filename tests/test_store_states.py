@@ -5,6 +5,7 @@ import os
 import shutil
 import socket
 import time
+from contextlib import nullcontext
 from dataclasses import replace
 from types import SimpleNamespace as Stub
 from unittest import mock
@@ -17,7 +18,17 @@ from series import daily, noise
 
 import tailpanel as tp
 from tailpanel._files.locations import Location
-from tailpanel._store import build, claim, cube, layout, scheduling, signature, temporary
+from tailpanel._store import (
+    build,
+    claim,
+    cube,
+    inputs,
+    layout,
+    scheduling,
+    signature,
+    simulated,
+    temporary,
+)
 from tailpanel._store import run as running
 from tailpanel._store.options import RunOptions
 from tailpanel._store.request import Request
@@ -122,6 +133,115 @@ def test_a_replaced_cube_is_consolidated_again_only_for_a_user_s_arrays(data, st
     assert not zarr.consolidate_metadata.called
 
 
+@pytest.mark.parametrize(("work", "is_ours"), [("done", True), ("other", False)])
+def test_a_lost_manifest_is_known_by_its_finished_work(work, is_ours, store):
+    (store / ".tailpanel" / work).mkdir(parents=True)
+    (store / "cdf").mkdir()
+    with nullcontext() if is_ours else pytest.raises(tp.FileError, match="never replaced"):
+        Site(Location.of(store)).refuse_foreign()
+
+
+@pytest.mark.parametrize(
+    ("stage", "known", "mending", "old_names"),
+    [
+        ("building", [], True, ["new"]),
+        ("building", [], False, ["extreme_value_index", "tail_index"]),
+        ("building", ["known"], False, ["known"]),
+        ("built", [], False, []),
+    ],
+)
+def test_what_gives_way_to_a_new_cube_is_settled_once(
+    stage, known, mending, old_names, data, store
+):
+    tp.run(data, store, **QUICK)
+    manifest = Manifest({}, [1], 1, ["new"], True, stage=stage, old_names=known)
+    Site(Location.of(store)).prepare(manifest, {}, mending=mending)
+    assert sorted({*manifest.old_names} - {"asset", "threshold"}) == old_names
+
+
+@pytest.mark.parametrize("replacing", [False, True])
+def test_a_crash_at_the_last_step_leaves_a_replacement_whole(replacing, data, store):
+    if replacing:
+        tp.run(data, store, **QUICK)
+    site, write = Site(Location.of(store)), Location.write
+
+    def dying(location, *arguments, **options):
+        if location.url == (site.store / layout.ROOT).url:
+            raise KeyboardInterrupt
+        write(location, *arguments, **options)
+
+    with mock.patch.object(Location, "write", dying), pytest.raises(KeyboardInterrupt):
+        tp.run(data, store, overwrite=True, **QUICK)
+    assert (site.target(site.manifest()) / "tail_index").exists() == replacing
+    with mock.patch.object(build, "compute_tile") as computing:
+        assert tp.run(data, store, resume=True, **QUICK).tail_index.notnull().all()
+    assert not computing.called
+
+
+def test_a_chunk_of_another_size_is_seen_without_reading_it(data, store):
+    tp.run(data, store, **QUICK)
+    chunk = next(file for file in (store / "tail_index" / "c").rglob("*") if file.is_file())
+    chunk.write_bytes(chunk.read_bytes()[:-1])
+    with pytest.raises(tp.FileError, match="chunks of tail_index are missing or cut short"):
+        tp.open_cube(store)
+
+
+def test_an_array_names_its_own_labels_and_is_filled_with_nan(data, store):
+    tp.run(data.assign_coords(region=("asset", ["a"] * 256)), store, pool=True, **QUICK)
+    own, pooled = (
+        json.loads((store / name / layout.ROOT).read_text())
+        for name in ("tail_index", "pooled_tail_index")
+    )
+    assert (own["attributes"]["coordinates"], own["fill_value"]) == ("region", "NaN")
+    assert "coordinates" not in pooled["attributes"]
+
+
+def test_a_file_that_is_opened_without_dask_is_read_in_blocks(data, tmp_path, monkeypatch):
+    monkeypatch.setattr("tailpanel._store.source._LAZY_CHUNK_BYTES", 32 * 400 * 8)
+    data.transpose("asset", "time").to_netcdf(tmp_path / "v.nc")
+    with xr.open_dataarray(tmp_path / "v.nc") as opened:
+        assert Request.of(opened, {}, None).source.values.chunksize == (32, 400)
+
+
+@pytest.mark.parametrize(("given", "taken"), [(True, "mean"), (False, None), ("sum", "sum")])
+def test_aggregate_may_be_a_flag(given, taken):
+    assert Request.of(noise(50, 2), {"aggregate": given}, None).preparing.aggregate == taken
+
+
+def test_drivers_for_some_of_the_series_are_no_table_to_choose_from():
+    data = daily(noise(50, 3)).assign_coords(asset=[*"abc"])
+    assert inputs._require_one(data[:2], data) is None
+    with pytest.raises(tp.ArgumentError, match="holds several series"):
+        inputs._require_one(data.assign_coords(asset=[*"xyz"]), data)
+
+
+def test_a_move_that_was_cut_short_is_taken_back(store):
+    """One array has been moved, one has not, and one was lost."""
+    site = Site(Location.of(store))
+    manifest = Manifest({}, [1], 1, ["moved", "left", "lost"], False, stage="moving")
+    site.save(manifest)
+    (site.store / "moved" / "0").write(b"")
+    (site.target(manifest) / "left" / "0").write(b"")
+    site.prepare(manifest, {}, mending=False)
+    assert sorted(site.target(manifest).entries()) == ["left", "moved"]
+    assert site.manifest().stage == "building"
+
+
+def test_labels_of_text_have_the_same_digest_in_any_type():
+    assert signature._digest(np.array(["a", "b"])) == signature._digest(
+        np.array(["a", "b"], object)
+    )
+
+
+def test_a_simulated_panel_asks_for_its_whole_size(store):
+    panel = tp.models.Garch(0.1, 0.1, 0.8).simulate(100, size=2).rename("v")
+    with (
+        mock.patch("tailpanel._store.plan.free_space", return_value=(1, 0.9 * panel.nbytes)),
+        pytest.raises(tp.FileError, match="needs about"),
+    ):
+        simulated.write_simulated(panel, Location.of(store), overwrite=False)
+
+
 def test_a_lease_is_alive_while_its_process_is_or_its_renewal_is_fresh():
     own = {"host": socket.gethostname(), "pid": os.getpid(), "born": claim._birth(os.getpid())}
     assert 0 < own["born"] < time.time()
@@ -193,6 +313,11 @@ def test_a_selection_changes_the_input_s_signature_but_a_further_label_does_not(
         ({"x": [1, 2]}, {"x": [1]}, "x was 1, 2 and is now 1"),
         ({"side": None}, {"side": "upper"}, "side was not set and is now upper"),
         ({"x": [*range(9), 1]}, {"x": [*range(9), 2]}, "x (has changed|was .*1 and is now .*2)"),
+        (
+            {"transform": ""},
+            {"transform": "anomalies"},
+            r"transform \(log_returns, anomalies\) was",
+        ),
         ({"tailpanel_by": "a"}, {"tailpanel_by": "b"}, ": by has changed"),
         ({"tailpanel_sample": "a b"}, {"tailpanel_sample": "? c"}, "the input has changed"),
         ({"tailpanel_version": "1"}, {"tailpanel_version": "2"}, "was 1 and is now 2"),
