@@ -196,8 +196,8 @@ def _bands(chosen: xr.Dataset, axes: Axes) -> list[_Band]:
     if not 0 < (count := sum(np.prod(v.shape[:-2]) for v in maps.values())) <= _MOST_BANDS:
         raise ArgumentError(f"That makes {count:,.0f} bands. Choose with --columns or --threshold.")
     bands = []
-    for name, lazy in maps.items():
-        values = _north_up(lazy.compute(), axes)  # Dask would shuffle every tile
+    # Together, since columns share their chunks; and before sorting, or Dask would shuffle tiles.
+    for name, values in _north_up(chosen[[*maps]].compute(), axes).items():
         for place in np.ndindex(values.shape[:-2]):
             cell = zip(values.dims, place, strict=False)
             label = " ".join([str(name), *(f"{dim}={values[dim].values[i]}" for dim, i in cell)])
