@@ -3,6 +3,7 @@
 import base64
 from dataclasses import replace
 from types import SimpleNamespace as Stub
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -261,3 +262,14 @@ def test_one_series_with_lows_keeps_both_tails_on_the_page():
 def test_a_panel_s_share_counts_every_series_extremes():
     cube = planted(book(), larger_same=[0.9] + [0] * 8, n_upper=[20] + [10] * 8)
     assert findings.counted_share(cube.sel(threshold=0.95), "A1", 1) == pytest.approx(0.18)
+
+
+@pytest.mark.parametrize(
+    ("n_steps", "dtype", "is_interpreted"),
+    [(500, "f8", True), (500, "f4", False), (6000, "f8", False)],
+)
+def test_only_a_small_record_in_double_precision_is_not_compiled(n_steps, dtype, is_interpreted):
+    interpreting = from_input.interpreting
+    with mock.patch.object(interpreting, "interpreted", wraps=interpreting.interpreted) as spy:
+        made(series.daily(series.noise(n_steps, 1).astype(dtype)))
+    assert spy.called == is_interpreted
