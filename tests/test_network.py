@@ -12,6 +12,7 @@ from helpers import assert_same_results, lazily, no_compute
 from scipy import stats
 
 import tailpanel as tp
+from tailpanel._analyses._pairs import _drift
 from tailpanel._store import build
 
 
@@ -163,3 +164,14 @@ def test_drift_does_not_point_to_wetter_places_or_along_a_coast():
     )
     found = tp.network(wetter, threshold=5, threshold_kind="level", radius="150km")
     assert (abs(found.drift_bearing - 90) < 45).mean() < 0.4
+
+
+def test_the_drift_is_the_least_squares_fit_where_partners_lie_to_one_side():
+    directions, leads = np.exp(1j * np.radians([0, 20, 50, 100])), np.array([3, 1, -1, 2.0])
+    sums = (np.sum(leads * directions), np.sum(directions**2), 4 + 0j)
+    found = _drift(*map(np.atleast_1d, sums))
+    design = np.column_stack([directions.real, directions.imag])
+    east, north = np.linalg.lstsq(design, leads, rcond=None)[0]
+    assert found["drift_bearing"] == pytest.approx(np.degrees(np.arctan2(east, north)) % 360)
+    # With partners on all sides it is the mean pull, which is half of the fitted slope.
+    assert found["drift_strength"] == pytest.approx(np.hypot(east, north) / 2)

@@ -10,7 +10,8 @@ from counting import extreme, followed, outdone, table_of
 from helpers import paper_chain, paper_recurrence
 
 import tailpanel as tp
-from tailpanel.plot._maps import map_shape
+from tailpanel.plot._maps import _marker_area, map_shape
+from tailpanel.plot._style import time_axis
 
 
 @pytest.fixture(autouse=True)
@@ -239,3 +240,29 @@ def test_a_map_has_the_shape_of_its_region_and_crosses_that_can_be_seen():
     assert map_shape(levels.return_years.squeeze()) == pytest.approx(0.5, rel=0.01)
     (crosses,) = tp.plot.map(levels, "return_level_1_100").lines
     assert len(crosses.get_xdata()) == 100 and crosses.get_markersize() > 4
+
+
+def test_dates_of_another_calendar_are_drawn_as_years():
+    times = xr.date_range("2001-01-01", periods=2, freq="183D", calendar="noleap").values
+    assert time_axis(times).tolist() == [2001, 2001.5]
+
+
+def test_a_pooled_picture_says_how_many_series_it_has():
+    data = series.daily(series.garch(3000, 3))
+    result = tp.outlook(data)
+    result["outlook"][{"asset": 0, "today": 0}] = np.nan
+    assert "3 series" in " ".join(tp.plot.outlook(result).get_title().split())
+    labels = tp.plot.extremogram(tp.extremogram(data)).get_legend_handles_labels()[1]
+    assert "Range under independence, for one series" in labels
+
+
+def test_a_ranking_leaves_room_for_its_last_row():
+    ax = tp.plot.ranking(tp.estimate(series.daily(series.garch(3000, 3))), "alpha")
+    low, high = ax.get_ylim()
+    assert low < min(ax.get_yticks()) < max(ax.get_yticks()) < high
+
+
+def test_sparse_stations_get_larger_markers_than_crowded_ones():
+    ax = plt.subplots()[1]
+    sparse, crowded = (_marker_area(ax, *np.mgrid[:n, :n]) for n in (3, 100))
+    assert sparse > 2 * crowded
