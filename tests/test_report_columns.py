@@ -18,6 +18,7 @@ from tailpanel._engine.panel import Panel
 from tailpanel._report import columns, findings, from_input, page, rows
 from tailpanel._report.origin import Origin, typed_paths
 from tailpanel._report.view import Bar, Chart
+from tailpanel._summary.outlooks import pooled_outlook
 
 pytestmark = pytest.mark.filterwarnings("ignore::tailpanel.TailpanelWarning")
 
@@ -273,3 +274,10 @@ def test_only_a_small_record_in_double_precision_is_not_compiled(n_steps, dtype,
     with mock.patch.object(interpreting, "interpreted", wraps=interpreting.interpreted) as spy:
         made(series.daily(series.noise(n_steps, 1).astype(dtype)))
     assert spy.called == is_interpreted
+
+
+@pytest.mark.parametrize(("cases", "chance"), [([30, 10, 0], 0.2), ([0, 0, 0], 0.5)])
+def test_a_pooled_outlook_weighs_by_cases_where_there_are_any(cases, chance):
+    cube = planted(cold(), outlook=[0.1, 0.5, 0.9], outlook_usual=0.04, outlook_cases=cases)
+    np.testing.assert_allclose(pooled_outlook(cube).outlook, chance, rtol=1e-6)
+    np.testing.assert_allclose(pooled_outlook(cube).outlook_usual, 0.04, rtol=1e-6)
