@@ -48,3 +48,15 @@ def series(values, times=None):
 def lazily(data, **chunks):
     """With its labels in memory, as the readers give them."""
     return data.copy(data=data.chunk(chunks).data)
+
+
+def stop_at(patch, owner, name, call):
+    real, calls = getattr(owner, name), []
+
+    def stopping(*arguments, **options):
+        calls.append(1)
+        if len(calls) == call:
+            raise KeyboardInterrupt
+        return real(*arguments, **options)
+
+    patch.setattr(owner, name, stopping)

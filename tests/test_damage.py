@@ -14,7 +14,7 @@ import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
 from fsspec.implementations.memory import MemoryFileSystem
-from helpers import assert_same_results, save_zarr
+from helpers import assert_same_results, save_zarr, stop_at
 
 import tailpanel as tp
 from tailpanel._files import locations
@@ -43,18 +43,6 @@ def source(request, panel, tmp_path, always_staged, monkeypatch):
     monkeypatch.setattr("tailpanel._readers.streams.text.BLOCK_BYTES", 2**17)
     panel[:, :40].to_pandas().to_csv(tmp_path / "in.csv")
     return tmp_path / "in.csv"
-
-
-def stop_at(patch, owner, name, call):
-    real, calls = getattr(owner, name), []
-
-    def stopping(*arguments, **options):
-        calls.append(1)
-        if len(calls) == call:
-            raise KeyboardInterrupt
-        return real(*arguments, **options)
-
-    patch.setattr(owner, name, stopping)
 
 
 @pytest.mark.filterwarnings("ignore:.*cannot be read in parts")

@@ -11,13 +11,9 @@ import numpy as np
 import pytest
 import series
 from pages import data_of
+from views import rain
 
 pytestmark = pytest.mark.filterwarnings("ignore::tailpanel.TailpanelWarning")
-
-
-def rain(n, size):
-    values = series.rain_like(n, size) * np.linspace(1, 3, size)[:, None]
-    return series.daily(values.round(1)).rename("rain").assign_attrs(units="mm")
 
 
 def prices(root, folder):
@@ -44,7 +40,7 @@ def cold(root, folder):
 
 
 def seasons(root, folder):
-    return rain(3000, 3), {"by": "season"}
+    return rain(3, n=3000), {"by": "season"}
 
 
 def driven(root, folder):

@@ -14,10 +14,12 @@ import dask.array
 import numpy as np
 import pytest
 import xarray as xr
+from helpers import stop_at
 from series import daily, noise
 
 import tailpanel as tp
 from tailpanel._files.locations import Location
+from tailpanel._results.routing import route
 from tailpanel._store import (
     build,
     claim,
@@ -50,17 +52,11 @@ def store(tmp_path):
 
 
 def stopped(task, at, *arguments, **options):
-    """Run until that task reaches its region number `at`, counted in the order of the work."""
-    own, calls = getattr(build, task), []
-
-    def counted(*given):
-        if len(calls) == at:
-            raise KeyboardInterrupt
-        calls.append(given)
-        return own(*given)
-
-    with mock.patch.object(build, task, counted), pytest.raises(KeyboardInterrupt):
-        tp.run(*arguments, **QUICK, **options)
+    """Run until that task has been done `at` times."""
+    with pytest.MonkeyPatch.context() as patch:
+        stop_at(patch, build, task, at + 1)
+        with pytest.raises(KeyboardInterrupt):
+            tp.run(*arguments, **QUICK, **options)
 
 
 @pytest.mark.parametrize(
@@ -299,7 +295,7 @@ def test_a_store_without_a_manifest_is_foreign_or_just_begun(store):
 def test_a_selection_changes_the_input_s_signature_but_a_further_label_does_not():
     def sample(data):
         request = Request.of(data, {}, None)
-        job = request.job(running.route("tail_index", {}, False))
+        job = request.job(route("tail_index", {}, False))
         return signature.input_attrs(request.source, job, None)["tailpanel_sample"]
 
     data = daily(noise(100, 2))
@@ -359,10 +355,8 @@ def test_workers_override_an_active_client():
 @pytest.mark.parametrize("threads", [1, 2])
 def test_each_task_ticks_once(threads):
     lazy, ticks = scheduling.shipped(None, abs), []
-    assert scheduling.compute([lazy(-1), lazy(-2)], None, threads, lambda: ticks.append(1)) == [
-        1,
-        2,
-    ]
+    results = scheduling.compute([lazy(-1), lazy(-2)], None, threads, lambda: ticks.append(1))
+    assert results == [1, 2]
     assert len(ticks) == 2
 
 
@@ -394,7 +388,7 @@ def test_a_larger_table_is_read_whole_where_there_is_room(options, free, leeway)
 
 def test_a_temporary_result_stays_lazy_and_goes_with_its_context(data, tmp_path):
     request, how = Request.of(data, {}, None), RunOptions(workers=1)
-    job = temporary.job_for(request, running.route("tail_index", {}, False), how)
+    job = temporary.job_for(request, route("tail_index", {}, False), how)
     with temporary.lazy_result(request, job, replace(how, scratch=Location.of(tmp_path))) as result:
         assert result.tail_index.chunks
         assert len([*tmp_path.iterdir()]) == 1
@@ -413,7 +407,7 @@ def test_a_temporary_result_stays_lazy_and_goes_with_its_context(data, tmp_path)
 def test_a_run_says_when_it_took_the_gains_unasked(options, is_said, caplog):
     caplog.set_level("INFO", "tailpanel")
     request = Request.of(daily(np.exp(noise(900, 2) / 100)), {"log_returns": True} | options, None)
-    request.job(running.route("return_levels", request.options, False))
+    request.job(route("return_levels", request.options, False))
     assert ("These are the gains" in caplog.text) == is_said
 
 

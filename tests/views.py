@@ -25,8 +25,8 @@ def book():
     return made(prices.assign_coords(asset=[*"abcdefghi"]), log_returns=True)
 
 
-def rain(size):
-    values = series.rain_like(7400, size) * np.linspace(1, 3, size)[:, None]
+def rain(size, n=7400):
+    values = series.rain_like(n, size) * np.linspace(1, 3, size)[:, None]
     return series.daily(values.round(1)).rename("rain").assign_attrs(units="mm")
 
 
