@@ -213,3 +213,30 @@ def test_a_model_of_ones_own():
     assert abs(study.bias.sel(estimator="forward", increment=["A1", "A-1"])).max() < 0.06
     other = np.random.default_rng(0).pareto(1, 5000)
     assert tp.model_check(other, model, threshold=0.95).model_p < 0.02
+
+
+@pytest.mark.parametrize("df", [None, 6])
+def test_a_gjr_model_has_kesten_s_index_and_its_variance(df):
+    model = tp.models.Garch(0.2, 0.03, 0.8, df, gamma=0.14)
+    noise = stats.norm() if df is None else stats.t(df, scale=np.sqrt((df - 2) / df))
+    moment = noise.expect(lambda z: ((0.03 + 0.14 * (z < 0)) * z**2 + 0.8) ** (model.alpha / 2))
+    assert moment == pytest.approx(1, abs=1e-3)
+    values = model.simulate(400_000).values.ravel()
+    assert values.var() == pytest.approx(0.2 / (1 - 0.03 - 0.07 - 0.8), rel=0.04)
+    after_loss, after_gain = (np.mean(values[1:][s * values[:-1] > 0] ** 2) for s in (-1, 1))
+    assert after_loss - after_gain == pytest.approx(0.14 * 2, rel=0.25)
+    assert repr(model).endswith("gamma=0.14)") and "gamma" not in repr(tp.models.Garch(1, 0, 0))
+
+
+def test_a_fit_at_the_edge_keeps_the_data_s_variance():
+    fit = xr.Dataset(
+        {"omega": 1e-9, "a": 0.05, "b": 0.9, "gamma": 0.1, "volatility": ("t", [1, 3])}
+    )
+    model = tp.models.Garch.from_fit(fit)
+    assert (model.a, model.b, model.gamma) == pytest.approx((0.05, 0.899, 0.1))
+    assert model.omega / (1 - 0.999) == pytest.approx(5)
+    inside = tp.models.Garch.from_fit(fit.assign(b=0.89))
+    assert (inside.omega, inside.b) == (1e-9, 0.89)
+    for wrong in (fit.drop_vars("a"), fit.assign(a=("asset", [0.1, 0.2]))):
+        with pytest.raises(tp.ArgumentError, match="Give one series"):
+            tp.models.Garch.from_fit(wrong)

@@ -9,6 +9,7 @@ import xarray as xr
 from series import daily, noise
 
 import tailpanel as tp
+from tailpanel._base import spelling
 
 
 @pytest.fixture
@@ -62,3 +63,29 @@ def test_the_index_of_one_tail_beyond_a_level_is_hill_s(tail, level):
     sizes = values[values > 3] if tail == "upper" else -values[values < -3]
     found = tp.tail_index(values, tail=tail, threshold=level, threshold_kind="level")
     assert found.tail_index.item() == pytest.approx(1 / np.log(sizes / 3).mean())
+
+
+@pytest.mark.parametrize(
+    ("read", "text", "meant"),
+    [
+        (spelling.numbers, "1:2:0.25", [1, 1.25, 1.5, 1.75, 2]),
+        (spelling.numbers, "0:0.3:0.1", [0, 0.1, 0.2, 0.3]),
+        (spelling.numbers_or_file, "1.e3,2", [1000, 2]),
+        (spelling.numbers_or_file, "2.zarr/", "2.zarr/"),
+        (spelling.durations, "1,5", [1, 5]),
+        (spelling.durations, "3D, 6h", ["3D", "6h"]),
+        (spelling.word_or_truth, "False", False),
+        (spelling.word_or_truth, "normal", "normal"),
+        (spelling.lags, "3", 3),
+        (spelling.as_flags, {"a_b": True, "c": False}, ["--a-b", "--no-c"]),
+        (spelling.as_flags, {"c": None, "d": [1, 2]}, ["--c", "none", "--d", "1,2"]),
+    ],
+)
+def test_what_a_flag_s_text_means(read, text, meant):
+    assert read(text) == meant
+
+
+def test_the_lower_side_alone_means_the_lower_tail():
+    data = np.random.default_rng(0).standard_t(3, 2000)
+    unasked = tp.aftermath(data, side="lower", today=0.95)
+    assert unasked.aftermath_level < 0 < tp.aftermath(data, today=0.95).aftermath_level
