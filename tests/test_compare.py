@@ -6,10 +6,13 @@ import literal_noise as literal
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import series
 from scipy import stats
 from series import autoregression, daily, lopsided
 
 import tailpanel as tp
+from tailpanel._engine.panel import Panel
+from tailpanel._results.comparing import _shared_block_starts
 
 pytestmark = pytest.mark.filterwarnings("ignore:In .* series")
 ASKED = {"of": "extreme_value_index", "threshold": 0.9}
@@ -200,3 +203,49 @@ def test_sides_that_were_fitted_by_different_methods_are_flagged():
         found = tp.compare(rain, snowmelt, **asked)
     assert (found.difference_status.values.ravel() & 64).tolist() == [0, 64]
     assert not (tp.compare(rain, snowmelt, method="annual", **asked).difference_status & 64).any()
+
+
+@pytest.mark.parametrize("relative", [False, True])
+def test_a_ratio_has_no_units_and_a_difference_has_the_data_s(relative):
+    a, b = (side.assign_attrs(units="mm") for side in (A, B))
+    found = tp.compare(a, b, of="aftermath_mean", within=1, relative=relative)
+    for name, values in found.data_vars.items():
+        is_ratio = relative and "value_" not in name and "bias" not in name
+        is_plain = is_ratio or name.endswith(("_p", "_q", "_status"))
+        assert (values.attrs.get("units") == "mm") != is_plain
+        assert ("relative difference" in values.long_name) == is_ratio
+
+
+DAYS = pd.date_range("1990", "2029-12-31")
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "n_blocks"),
+    [
+        (DAYS, DAYS, 32), (DAYS[:3652], DAYS[:3652], 10), (DAYS, DAYS[:3000], 0),
+        (DAYS[:7300], DAYS[7000:], 0), (DAYS[:7300], DAYS[6000:], 32), (DAYS[:900], DAYS[:900], 32),
+        (range(900), range(600), 32), (range(900), range(400), 0), (range(400), range(900), 0),
+        (DAYS[:900], range(900), 0),
+    ],
+)  # fmt: skip
+def test_sides_share_their_blocks_if_they_share_enough_time(first, second, n_blocks):
+    panels = [Panel(series(np.zeros(len(times)), times)) for times in (first, second)]
+    starts = _shared_block_starts(panels)
+    assert (0 if starts is None else len(starts)) == n_blocks
+
+
+def test_members_that_one_side_lacks_are_averaged_or_left_out():
+    members = B.rename(asset="member")
+    found = tp.compare(A[0], members, **ASKED)
+    assert found.value_b.item() == pytest.approx(gamma(B).mean())
+    named = A.assign_coords(asset=[*"abcd"]), B.assign_coords(asset=[*"dbxy"])
+    with pytest.warns(tp.TailpanelWarning, match="Only 2 labels of asset"):
+        found = tp.compare(*named, **ASKED).squeeze()
+    np.testing.assert_allclose(found.value_b.sel(asset=["d", "b"]), gamma(B)[:2])
+    with pytest.raises(tp.InputError, match="asset against site"):
+        tp.compare(A, B.rename(asset="site"), **ASKED)
+
+
+def test_a_side_without_times_is_refused():
+    with pytest.raises(tp.InputError, match="has no times"):
+        tp.compare(A, B[:, :0])

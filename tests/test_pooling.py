@@ -69,3 +69,11 @@ def test_labels_from_a_file_are_matched_by_name(stocks, tmp_path, command, monke
     np.testing.assert_allclose(tp.open_cube("c.zarr").pooled_cdf, expected.pooled_cdf, atol=1e-6)
     assert command("show", "c.zarr", "--where", "sector=oil").out.count("oil") == 9
     assert command("report", "c.zarr").status == 0
+
+
+def test_pooling_by_a_coordinate_whose_name_the_cube_has_taken(panel):
+    cube = tp.estimate(panel.assign_coords(x=("asset", [3, 5] * 35)))
+    found = tp.pool(cube, by="x")
+    assert found.panel_x.values.tolist() == [3, 5]
+    expected = tp.pool(cube.isel(asset=slice(0, None, 2)))
+    np.testing.assert_allclose(found.cdf.sel(panel_x=3), expected.cdf, atol=1e-6)
