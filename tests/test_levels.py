@@ -458,3 +458,28 @@ def test_a_lucky_choice_of_method_is_no_real_difference(kind):
     found = tp.return_levels(daily(values, "1950"), shrink=True)
     assert set(found.return_method.values.ravel()) == {PEAKS, ANNUAL}
     assert found.return_shape_reliability.max() < 0.12
+
+
+def quiet_month(counts):
+    """From 1 for January, by the manual's rule, in whole numbers."""
+    nearness = [
+        sum(w * (counts[(m + i) % 12] + counts[m - 1 - i]) for i, w in enumerate((3, 2, 1)))
+        for m in range(12)
+    ]
+    centre = np.angle(counts @ np.exp(2j * np.pi * (np.arange(12) + 0.5) / 12))
+    facing = np.cos(2 * np.pi * np.arange(12) / 12 - centre).round(6)
+    return 1 if nearness[0] == min(nearness) else 1 + np.lexsort((facing, nearness))[0]
+
+
+@pytest.mark.parametrize("first", [1960, 1961])
+@pytest.mark.parametrize(
+    "counts", [[2, 1, 1, 2, 1, 2, 1, 2, 5, 10, 9, 6], [0, 0, 0, 0, 0, 11, 20, 11, 0, 0, 0, 0]]
+)
+def test_months_that_are_equally_quiet_are_not_told_apart_by_leap_days(counts, first):
+    times = pd.date_range(str(first), f"{first + 20}-12-31")
+    seasons = [np.roll(counts, turn) for turn in range(12)]
+    values = np.random.default_rng(0).random((12, len(times)))
+    for own, season in zip(values, seasons, strict=True):
+        own += 5 * ((times.day == 15) & (times.year - first < season[times.month - 1]))
+    found = tp.return_levels(daily(values, str(first)), method="annual").return_year_start
+    assert found.values.ravel().tolist() == [quiet_month(season) for season in seasons]

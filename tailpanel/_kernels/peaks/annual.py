@@ -83,13 +83,15 @@ def _in_years(monthly: Array, starts: Array) -> Array:
 
 
 def _season(heights: Array, cover: Coverage) -> Array:
-    """(series, month): each calendar month's share of the highest monthly maxima."""
-    n_top = np.clip(_TOP_MONTHS * cover.years, 1, heights.shape[1]).astype(np.int64)
+    """(series, month): each calendar month's share of the highest monthly maxima.
+
+    Years are counted whole, or a leap day would tell months with equal counts apart.
+    """
+    n_top = np.clip(np.round(_TOP_MONTHS * cover.years), 1, heights.shape[1]).astype(np.int64)
     least = np.sort(heights)[np.arange(len(heights)), -n_top]
     is_top = (heights >= least[:, None]) & (heights > -np.inf)
-    rates = np.einsum(
-        "sym->sm", is_top.reshape(len(heights), -1, 12), dtype=np.int32
-    ) / cover.by_month.clip(1)
+    counts = np.einsum("sym->sm", is_top.reshape(len(heights), -1, 12), dtype=np.int32)
+    rates = counts / np.round(cover.by_month).clip(1)
     return np.asarray(rates / rates.sum(axis=1, keepdims=True).clip(1e-9))
 
 
@@ -98,10 +100,11 @@ def _quiet_month(season: Array, years: Array) -> Array:
     centre = season @ np.exp(1j * _ANGLES)
     is_seasonal = _TOP_MONTHS * years * np.abs(centre) ** 2 > _SEASONAL
     nearby = (season[:, _FROM_EACH_MONTH] * _NEAR_CUT).sum(axis=2)
-    # Among months that are equally quiet, the one opposite the season.
-    facing = np.cos(_ANGLES - np.pi / 12 - np.angle(centre)[:, None])
-    quietest = (nearby + 1e-6 * facing).argmin(axis=1)
-    return np.where(is_seasonal & (nearby[:, 0] > nearby.min(axis=1) + 1e-9), quietest, 0)
+    is_quietest = nearby < nearby.min(axis=1, keepdims=True) + 1e-9
+    # Among those, the first that starts opposite the season, however the processor rounds.
+    facing = np.cos(_ANGLES - np.pi / 12 - np.angle(centre)[:, None]).round(6)
+    quietest = np.where(is_quietest, facing, np.inf).argmin(axis=1)
+    return np.where(is_seasonal & ~is_quietest[:, 0], quietest, 0)
 
 
 def _as_given(
