@@ -266,3 +266,93 @@ def test_sparse_stations_get_larger_markers_than_crowded_ones():
     ax = plt.subplots()[1]
     sparse, crowded = (_marker_area(ax, *np.mgrid[:n, :n]) for n in (3, 100))
     assert sparse > 2 * crowded
+
+
+def test_many_stations_get_small_crosses_and_no_rims():
+    for n, cross, rim in ((100, 6, 0.3), (2500, 2.4, 0)):
+        lon, lat = np.random.default_rng(0).random((2, n))
+        data = series.daily(series.noise(1500, n)).assign_coords(
+            lon=("asset", lon), lat=("asset", lat)
+        )
+        ax = tp.plot.map(tp.return_levels(data, periods=1000), "return_level_1_1000")
+        assert ax.lines[0].get_markersize() == pytest.approx(cross)
+        assert ax.collections[-1].get_linewidth() == rim
+
+
+def test_a_large_panel_s_drift_is_thinned_evenly():
+    cells = {"lat": np.arange(30) / 10, "lon": np.arange(40) / 10}
+    grid = xr.DataArray(series.noise(2000, 1200).reshape(30, 40, -1), cells, (*cells, "time"))
+    found = tp.network(grid, radius="12km", threshold=0.9)
+    found["drift_bearing"][:], found["drift_strength"][:] = 90, 0.5
+    (arrows,) = tp.plot.drift(found).collections
+    assert (len(set(arrows.X)), len(set(arrows.Y))) == (20, 15)
+    np.testing.assert_allclose([arrows.U, arrows.V], [[0.5] * 300, [0] * 300], atol=1e-6)
+
+
+def test_series_are_drawn_in_rows_of_a_legible_height(panel):
+    prices = np.exp(panel[:, :2].fillna(0).cumsum("time") / 500)
+    axes = tp.plot.series(prices)
+    np.testing.assert_allclose(axes[1, 1].lines[0].get_ydata()[1:], np.diff(np.log(prices[:, 1])))
+    assert [ax.get_ylabel() for ax in axes[:, 0]] == ["Price", "Log return", "Signed rank"]
+    assert [ax.get_title() for ax in axes[0]] == ["S0", "S1"]
+    assert (axes[0, 0].figure.get_size_inches() / (2, 3) > (4, 1.5)).all()
+    assert tp.plot.series(prices, log_returns=False)[0, 0].get_ylabel() == "Value"
+
+
+def test_stability_shows_a_panel_s_middle_half_and_one_series_errors(stocks):
+    cube = tp.estimate(stocks)
+    ax = tp.plot.stability(cube)
+    assert legend(ax) == ["Median", "Middle half of the series"]
+    quartiles = np.quantile(cube.alpha, [0.25, 0.75], axis=0)
+    np.testing.assert_allclose(band(ax.collections[0]), quartiles, 1e-6)
+    one = cube.isel(asset=0)
+    ax = tp.plot.stability(one.assign(alpha_se=one.alpha / 10))
+    assert legend(ax) == ["Estimate", "± 2 standard errors"]
+    np.testing.assert_allclose(band(ax.collections[0]), [0.8 * one.alpha, 1.2 * one.alpha], 1e-6)
+
+
+def test_windows_show_a_panel_s_middle_half_and_one_series_interval():
+    data = series.daily(series.garch(2200, 4))
+    found = tp.tail_index(data, by=tp.windows(2), threshold=0.9, interval=True).squeeze()
+    ax = tp.plot.windows(found, "tail_index")
+    assert legend(ax) == ["Median", "Middle half of the series"]
+    quartiles = np.quantile(found.tail_index, [0.25, 0.75], axis=0)
+    np.testing.assert_allclose(band(ax.collections[0]), quartiles, 1e-6)
+    one = found.isel(asset=1)
+    ax = tp.plot.windows(one, "tail_index")
+    assert legend(ax) == ["Estimate", "Interval"]
+    np.testing.assert_allclose(
+        band(ax.collections[0]), [one.tail_index_lower, one.tail_index_upper]
+    )
+
+
+def test_a_ranking_of_many_shows_both_ends_with_their_intervals(panel):
+    found = tp.tail_index(panel, threshold=0.9, interval=True).squeeze()
+    ax, ordered = tp.plot.ranking(found, "tail_index", n=6), found.sortby("tail_index")
+    shown = ordered.isel(asset=[0, 1, 2, -3, -2, -1])
+    np.testing.assert_allclose(ax.lines[0].get_data(), [shown.tail_index, [0, 1, 2, 4, 5, 6]])
+    bars = np.array(ax.collections[0].get_segments())[..., 0].T
+    np.testing.assert_allclose(bars, [shown.tail_index_lower, shown.tail_index_upper], 1e-5)
+    assert ax.get_yticklabels()[-1].get_text() == "… 64 more" and ax.get_yticks()[-1] == 3
+    assert ax.figure.get_figheight() > 0.3 * 7
+
+
+def test_a_long_timeline_keeps_the_highest_of_the_steps_that_share_a_pixel():
+    shares = np.random.default_rng(0).random(4499)
+    ax = tp.plot.timeline(xr.DataArray(shares, {"step": np.arange(4499)}))
+    steps, heights = np.array(ax.collections[0].get_segments())[:, 1].T
+    np.testing.assert_array_equal(heights, np.append(shares, 0).reshape(-1, 3).max(axis=1))
+    np.testing.assert_array_equal(heights, shares[steps.astype(int)])
+    for outside in (shares - 0.5, shares + 0.5):
+        with pytest.raises(tp.ArgumentError, match="a share of the series"):
+            tp.plot.timeline(xr.DataArray(outside))
+
+
+def test_the_tail_chain_s_extremogram_allows_for_chance(stocks):
+    found = tp.clustering(stocks[0], threshold=0.9).squeeze()
+    ax, implied = tp.plot.extremogram(found), found.cluster_extremogram
+    chance = found.cluster_extremogram_independent[0].item()
+    np.testing.assert_allclose(
+        line(ax, "Tail chain and chance")[1], 1 - (1 - implied) * (1 - chance), 1e-5
+    )
+    assert ax.get_ylim()[1] > 1.3 * found.cluster_extremogram_observed.max()

@@ -159,3 +159,10 @@ def test_the_aftermath_is_drawn_beside_its_counts():
     ax = tp.plot.aftermath(tp.aftermath(RAIN, today=[0.9, 0.95], around=2))
     assert ax.get_xlabel() == f"Days from a peak beyond {np.quantile(RAIN, 0.95):.3g}"
     assert (ax.get_ylabel(), ax.lines[0].get_xdata().tolist()) == ("Value (mm)", [-2, -1, 0, 1, 2])
+
+
+def test_a_footprint_leaves_out_series_without_values():
+    found = tp.episodes(RETURNS.where(RETURNS.asset != "c"), tail="lower")
+    assert {tick.get_text() for tick in tp.plot.footprint(found).get_yticklabels()} == {*"abde"}
+    with pytest.raises(tp.InputError, match="No series has a value"):
+        tp.plot.footprint(found.sel(asset=["c"]))
