@@ -191,13 +191,13 @@ def test_the_command_prints_each_pool_s_test(tmp_path, command):
 
 
 def test_sides_that_were_fitted_by_different_methods_are_flagged():
-    rain = daily(np.random.default_rng(0).gamma(0.7, 9, (1, 5500)).repeat(2, axis=0))
+    rain = daily(np.random.default_rng(2).gamma(0.7, 9, (1, 5500)).repeat(2, axis=0))
     days = np.arange(5500)
     peaks = np.random.default_rng(1).uniform(80, 120, 16)[days // 365]
     melt = peaks * np.exp(-(((days % 365 - 150) / 20) ** 2)) + rain.values[1] / 10
     snowmelt = rain.copy(data=np.stack([rain[0], melt]))
     methods = [tp.return_levels(own).return_method.values.ravel() for own in (rain, snowmelt)]
-    assert (methods[0] != methods[1]).tolist() == [False, True]
+    assert np.array(methods).tolist() == [[1, 1], [1, 2]]
     asked = {"of": "return_level", "periods": 2}
     with pytest.warns(tp.TailpanelWarning, match="Choose one method"):
         found = tp.compare(rain, snowmelt, **asked)

@@ -66,7 +66,6 @@ def test_the_default_chooses_by_its_rule_and_cuts_in_the_quiet_season(kind, meth
         records(kind), method={PEAKS: "peaks", ANNUAL: "annual"}[method], **asked
     )
     np.testing.assert_array_equal(found.return_level, named.return_level)
-    assert (tp.return_levels(records(kind)[:, :2000], **asked).return_method != ANNUAL).all()
 
 
 def test_a_year_without_its_season_is_left_out():
@@ -188,7 +187,10 @@ def test_lows_are_fitted_by_their_logarithms_and_dry_years_are_set_apart():
     always = tp.return_levels(0 * flow[0], tail="lower", interval=True)
     assert (always.return_level == 0).all() and not always.return_status.any()
     short = tp.return_levels(flow[0, :2000], tail="lower", periods=100)
-    assert short.return_method == PEAKS and 0 < short.return_level < flow[0, :2000].median()
+    assert short.return_log_scale == 1 and 0 < short.return_level < flow[0, :2000].median()
+    steady = records("low days, no seasons", 1)[0, :2000]
+    short = tp.return_levels(steady, tail="lower", periods=100)
+    assert short.return_method == PEAKS and 0 < short.return_level < steady.median()
 
 
 @pytest.mark.parametrize("tail", ["upper", "lower"])

@@ -43,8 +43,9 @@ SHARED = {
     '"6h", which the result also labels in steps.',
     "statistic": '"total" adds up the values of a duration, and "mean" averages them.',
     "method": '"annual" fits a GEV law to annual maxima, and "peaks" a generalised Pareto law to '
-    'three peaks a year, both by L-moments. "auto" takes annual maxima, given seven years, for '
-    "lows of what is never negative and wherever a year's third peak is no extreme any more.",
+    'three peaks a year, both by L-moments. "auto" takes annual maxima for '
+    "lows of what is never negative, and wherever a year's third peak is no extreme any more or "
+    "the highest peaks come one to a year.",
     "year_start": 'The month in which the years of annual maxima start, such as 10 or "October". '
     "By default it is January, or the quietest month if the extremes' season comes near January.",
     "covariate": 'What the extremes move with: "year", the name of a coordinate over time, or an '

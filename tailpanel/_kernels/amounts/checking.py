@@ -49,7 +49,8 @@ def checked(one: Moving, levels: Array, periods: Array, has_data: Array) -> Arra
     )
     chance = np.fmin(pdtr(reached, expected), pdtrc(passed - 1, expected))
     status = RETURN_FLAGS["against_count"] * (chance < _CONTRADICTION)
-    status += RETURN_FLAGS["too_far"] * (periods > _FARTHEST * years)
+    farthest = np.where(fit.lacks_shape, 1, _FARTHEST)[:, None, None]
+    status += RETURN_FLAGS["too_far"] * (periods > farthest * years)
     status += RETURN_FLAGS["list_of_peaks"] * is_sparse
     status += RETURN_FLAGS["irregular"] * (record.is_irregular | fit.lacks_years)[:, None, None]
     status[np.isnan(levels) | np.isnan(periods)] = RETURN_FLAGS["few_events"]

@@ -8,17 +8,12 @@ import numpy as np
 
 from ..._base.types import Array
 from ..core.batches import QUANTILE, find_levels
+from .choosing import ENOUGH_MAXIMA, FEWEST_VALUES, chosen_method, fewest_maxima
 from .draws import Borrowed, drawn_rates, drawn_shapes, scores
 from .laws import Law, Moments, gev_shape, gev_with_shape, logged, pareto_fit, reaching
 from .record import Record
 
-FEWEST_MAXIMA = 7
 _FEWEST_PEAKS = 10
-_FEWEST_IN_HALF = 3  # what three L-moments need
-# The threshold of three peaks a year lies so many L-scales of the annual maxima below their mean.
-# It is 2.4 for a Gumbel law, and more where a season has room for one event only.
-_SUNK = 3.3
-_LONG_RECORD = 10  # years
 _NEARLY_DRY = np.log(4)  # a record low so far below the usual one shows that 0 may come
 _CHANCE_MEMORY = 0.25  # so much autocorrelation do independent maxima show now and then
 _COUNT_RISKS = 4  # times the risk of a limit
@@ -38,11 +33,7 @@ class Fit:
 
     @classmethod
     def of(cls, record: Record, method: str, has_floor: Array) -> "Fit":
-        """`has_floor` says which series are lows of what is never negative.
-
-        "auto" takes annual maxima, if there are enough, for such lows and wherever a third peak
-        in a year is no extreme any more.
-        """
+        """`has_floor` says which series are lows of what is never negative."""
         heights, n_series = record.maxima.heights, len(has_floor)
         moments = Moments.of(heights)
         is_near_zero = ~(-moments.l1 > _CLEAR_OF_ZERO * moments.l2)
@@ -50,25 +41,20 @@ class Fit:
         is_annual, lacks_years = np.full(n_series, method == "annual"), np.zeros(n_series, bool)
         if method == "auto":
             threshold = cls(record, is_annual, np.zeros(n_series, bool))._peaks[0]
-            has_sunk = ~(moments.l1 - threshold < _SUNK * moments.l2)
-            is_annual = (moments.n >= FEWEST_MAXIMA * record.share) & (has_sunk | is_log)
-            is_annual = record.maxima.are_given | (is_annual & ~record.is_sparse)
-            is_long = record.span > _LONG_RECORD * record.share
-            lacks_years = (
-                is_long & ~is_annual & (is_log | (has_sunk & (moments.n >= _FEWEST_IN_HALF)))
-            )
+            is_annual, lacks_years = chosen_method(record, moments, threshold, is_log)
         is_log &= is_annual | (record.peaks.heights[:, 0] < 0)
         return cls(record, is_annual, is_log, lacks_years, method == "auto")
 
     def part(self, is_kept: Array, share: Array) -> "Fit":
         """A part chooses its own method, or the luck of one choice would pass for real in all.
 
-        Lows that are fitted as logarithms keep theirs, which no luck has chosen.
+        No luck has chosen that of lows that are fitted as logarithms, or that of a record which
+        takes annual maxima though it has few. They keep theirs.
         """
         record, is_annual = self.record.part(is_kept, share), self.is_annual
         if self.is_chosen:
             own = Fit.of(record, "auto", has_floor=np.zeros_like(self.is_log))
-            is_annual = np.where(self.is_log, is_annual, own.is_annual)
+            is_annual = np.where(self.is_log | self.lacks_shape, is_annual, own.is_annual)
         return replace(self, record=record, is_annual=is_annual)
 
     def borrowing(self, shape: Array, variance_left: Array) -> "Fit":
@@ -77,7 +63,7 @@ class Fit:
     @cached_property
     def _peaks(self) -> Array:
         record = self.record
-        fewest = np.maximum(_FEWEST_PEAKS * record.share, _FEWEST_IN_HALF)
+        fewest = np.maximum(_FEWEST_PEAKS * record.share, FEWEST_VALUES)
         heights = logged(record.peaks.heights, self.is_log[:, None])
         return pareto_fit(heights, np.where(self.is_annual, 0, record.n_wanted), fewest)
 
@@ -90,7 +76,7 @@ class Fit:
             np.where(heights < np.inf, heights, np.nan),
         )
         moments = Moments.of(heights)
-        fewest = np.maximum(FEWEST_MAXIMA * self.record.share, _FEWEST_IN_HALF)
+        fewest = fewest_maxima(self.record)
         is_usable = (moments.n >= fewest) & (moments.l2 > 0) & self.is_annual
         n_zeros = np.where(self.is_annual & (moments.n + n_zeros >= fewest), n_zeros, 0)
         moments = moments._replace(t3=np.where(is_usable, moments.t3, np.nan))
@@ -101,7 +87,13 @@ class Fit:
         """n (1 - r) / (1 + r), where a slow series gives its maxima the autocorrelation r."""
         n = self._maxima[0].n
         memory = (self.record.maxima.memory - _CHANCE_MEMORY).clip(0) / (1 - _CHANCE_MEMORY)
-        return np.asarray(np.maximum(n * (1 - memory) / (1 + memory), np.minimum(n, FEWEST_MAXIMA)))
+        return np.asarray(np.maximum(n * (1 - memory) / (1 + memory), np.minimum(n, ENOUGH_MAXIMA)))
+
+    @property
+    def lacks_shape(self) -> Array:
+        """Whether it is fitted to too few annual maxima to say anything beyond its record."""
+        n_maxima = np.isfinite(self.record.maxima.heights).sum(axis=1)
+        return np.asarray(self.is_annual & (n_maxima < ENOUGH_MAXIMA))
 
     @property
     def years(self) -> Array:
