@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import tailpanel as tp
 
@@ -94,3 +95,13 @@ def test_both_legs_of_a_bad_tick_go_or_neither(legs):
     steps[200 : 200 + len(legs)] = np.log(legs)[:, None]
     gone = cleaned(steps)[[200, 199 + len(legs)]].isnull()
     assert (gone[0] == gone[1]).all() and (gone.any() or legs[0] == 0.5)
+
+
+@pytest.mark.parametrize(
+    ("prepare", "units", "name"),
+    [(tp.log_returns, "1", "log return"), (tp.differences, "USD", "amount")],
+)
+def test_prepared_series_say_what_they_are(prepare, units, name):
+    prices = 50 + np.random.default_rng(0).normal(0, 0.1, 300).cumsum()
+    found = prepare(xr.DataArray(prices, dims="time", attrs={"units": "USD"}))
+    assert (found.units, found.long_name) == (units, name)
