@@ -6,10 +6,12 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import xarray as xr
 from counting import extreme, followed, outdone, table_of
 from helpers import assert_same_results
 
 import tailpanel as tp
+from tailpanel._summary.measures import choose_threshold, label_coords, series_names
 
 SIGNS = {"upper": 1, "lower": -1}
 
@@ -85,3 +87,41 @@ def test_a_run_without_results_says_how_many_values_it_needs(stocks, tmp_path, c
     table_of(stocks)[:40].to_csv(tmp_path / "in.csv")
     done = command("estimate", tmp_path / "in.csv", "-o", tmp_path / "c.zarr")
     assert "at threshold 0.95 at least 100 values" in done.out + done.err
+
+
+def test_series_are_named_by_their_labels_names_and_groups():
+    coords = {
+        "station": [7, 5_400_000],
+        "station_name": ("station", ["Hill", "Vale"]),
+        "river": ("station", ["Inn", "Lech"]),
+        "northing": [0.25, 5_400_000.4],
+        "month": [1, 2],
+    }
+    values = xr.DataArray(np.zeros((2, 2, 2)), coords, ("station", "northing", "month"))
+    assert series_names(values, values.dims, np.array([0, 7])) == [
+        "Hill (station 7), northing 0.25, January",
+        "Vale (station 5400000), northing 5400000, February",
+    ]
+    assert label_coords(values, ("station",)) == ["station_name", "river"]
+    assert series_names(values[0, 0, 0], (), np.zeros(1, int)) == ["the series"]
+
+
+@pytest.mark.parametrize(
+    ("stored", "chosen"), [([0.99, 0.8, 0.9], 0.9), ([0.95, 0.98, 0.99], 0.95)]
+)
+def test_the_usual_threshold_is_shown_or_else_the_middle_one(stored, chosen):
+    assert choose_threshold(xr.Dataset(coords={"threshold": stored}), None) == chosen
+
+
+def test_a_table_names_the_next_tail_only_if_it_is_another(stocks):
+    same, other = (tp.outlook(stocks, tail="lower", next_tail=t) for t in ("lower", "upper"))
+    assert "outlook_next_tail" not in tp.summary(same)
+    assert tp.summary(other).outlook_next_tail.unique().tolist() == ["upper"]
+
+
+def test_few_cells_become_columns_and_many_are_left_out(stocks):
+    cube = tp.tail_index(stocks, threshold=0.9)
+    few = cube.tail_index.expand_dims(kind=[1, 2]) * xr.DataArray([1, 2], {"kind": [1, 2]})
+    table = tp.summary(cube.assign(few=few, many=cube.tail_index.expand_dims(draw=25)))
+    np.testing.assert_allclose(table.few_2, 2 * table.tail_index, 1e-6)
+    assert table.attrs["left_out"] == ["many"]
