@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from climates import CLIMATES, heat, true_levels
+from scipy import stats
 from series import daily
 
 import tailpanel as tp
@@ -54,7 +55,7 @@ def test_a_short_record_takes_annual_maxima_only_on_strong_evidence(years):
     found = tp.return_levels(records(ARCTIC.draw, 60, years), periods=[years, years + 1])
     assert (found.return_method == ANNUAL).mean() > 0.9
     status = found.return_status.where(found.return_method == ANNUAL, drop=True).astype(int)
-    assert ((status & TOO_FAR) == [0, TOO_FAR]).all()
+    assert ((status & TOO_FAR) == [TOO_FAR * (years < 5), TOO_FAR]).all()
     truth = true_levels(ARCTIC, ARCTIC.draw(np.random.default_rng(1), 400_000), [years])
     assert found.return_level[..., 0].median() == pytest.approx(truth[0], abs=1)
 
@@ -82,10 +83,43 @@ def test_seasonal_heat_does_not_differ_by_the_length_of_its_record():
     assert abs(found.pooled_difference_bias) < 0.3 and found.pooled_difference_p > 0.05
 
 
-def test_a_stream_that_is_mostly_dry_has_both_limits():
+@pytest.mark.parametrize("years", [4, 7, 12])
+def test_a_stream_that_is_mostly_dry_has_both_limits_or_a_flag(years):
     def draw(rng, n):
         return (CLIMATES["low weeks"].draw(rng, n) - 2.5).clip(0)
 
-    found = tp.return_levels(records(draw, 20, 12), tail="lower", periods=2, interval=True)
-    assert found.return_dry_share.median() > 0.5
+    found = tp.return_levels(records(draw, 40, years), tail="lower", periods=2, interval=True)
+    assert (found.return_level == 0).mean() > 0.5 or years < 7
+    assert (found.return_status == 0).mean() > 0.5
     assert found.return_level_upper.where(found.return_status == 0, 0).notnull().all()
+
+
+def test_two_wet_years_tell_only_where_the_level_is_surely_zero():
+    lows = xr.DataArray([0, 0, 0.3, 0, 0, 0.5, 0], {"year": range(2001, 2008)})
+    found = tp.return_levels(lows, tail="lower", periods=[2, 2.5], dim="year", interval=True)
+    assert -1 / np.log1p(-stats.beta.ppf(0.025, 5.5, 2.5)) == pytest.approx(2.3, abs=0.05)
+    assert (found.return_level == 0).all() and found.return_status.values.tolist() == [[2, 0]]
+    assert found.return_level_upper.isnull().values.tolist() == [[True, False]]
+
+
+def test_a_short_record_whose_maxima_tie_keeps_its_peaks():
+    data = records(CLIMATES["wet rain"].draw, 1, 3).clip(max=60)
+    data[0, [100, 500, 900]] = 61
+    found = tp.return_levels(data, periods=2)
+    assert found.return_method == PEAKS and found.return_level.notnull().all()
+
+
+def test_no_analysis_takes_a_level_that_few_maxima_cannot_give():
+    data = records(ARCTIC.draw, 1, 6)
+    for period, is_known in ((5, True), (8, False)):
+        asked = {"level_kind": "return_period"}
+        found = tp.outlook(data, today=period, beyond=1, **asked)
+        assert found.today_value.notnull().item() == is_known
+        assert tp.extent(data, level=period, **asked).notnull().any() == is_known
+
+
+def test_units_do_not_change_the_length_of_a_record_with_gaps():
+    rain = records(CLIMATES["wet rain"].draw, 10, 20).round()
+    rain = rain.where(np.random.default_rng(1).random(rain.shape) > 0.03)
+    own, inches = (tp.return_levels(rain / unit, duration=3).return_years for unit in (1, 25.4))
+    np.testing.assert_allclose(own, inches, 1e-6)

@@ -6,7 +6,6 @@ from ..._base.terms import RETURN_FLAGS
 from ..._base.types import Array, Arrays
 from ..peaks.moving import Moving
 
-_FARTHEST = 3  # records
 _CONTRADICTION = 0.025
 _ROUNDING = 1e-12  # of a level that was moved to a climate and back
 
@@ -49,8 +48,8 @@ def checked(one: Moving, levels: Array, periods: Array, has_data: Array) -> Arra
     )
     chance = np.fmin(pdtr(reached, expected), pdtrc(passed - 1, expected))
     status = RETURN_FLAGS["against_count"] * (chance < _CONTRADICTION)
-    farthest = np.where(fit.lacks_shape, 1, _FARTHEST)[:, None, None]
-    status += RETURN_FLAGS["too_far"] * (periods > farthest * years)
+    status += RETURN_FLAGS["too_far"] * (periods > fit.longest_period()[:, None, None])
+    status += RETURN_FLAGS["few_events"] * (periods < fit.shortest_period[:, None, None])
     status += RETURN_FLAGS["list_of_peaks"] * is_sparse
     status += RETURN_FLAGS["irregular"] * (record.is_irregular | fit.lacks_years)[:, None, None]
     status[np.isnan(levels) | np.isnan(periods)] = RETURN_FLAGS["few_events"]

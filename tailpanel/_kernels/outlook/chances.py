@@ -189,7 +189,7 @@ def _return_levels(
     totals = Totals(series, batch.sizes == batch.values.shape[1], np.asarray(is_positive))
     settings = FitOptions(sign, np.ones(1, int), commonest=np.fmin.reduce(periods, None, initial=1))
     fit = fitted(totals, clock._replace(share=batch.share), settings)
-    is_in_reach = batch.fewest(1) * periods <= _FARTHEST * fit.years[:, None]
+    is_in_reach = batch.fewest(1) * periods <= fit.longest_period(_FARTHEST)[:, None]
     return np.where(is_in_reach, fit.levels(periods)[:, 0], np.nan)
 
 

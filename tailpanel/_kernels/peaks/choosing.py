@@ -13,6 +13,7 @@ _LONG_RECORD = 10  # years
 # It is 2.4 for a Gumbel law, and more where a season has room for one event only.
 _SUNK = 3.3
 _EVEN = 2.5  # standard errors
+_ROUNDING = 1e-6  # totals that differ by less of their size are equal
 
 
 def chosen_method(
@@ -26,8 +27,10 @@ def chosen_method(
     n_maxima = annual.n / record.share.clip(1e-9)
     is_long = record.span > _LONG_RECORD * record.share
     is_clear = _has_sunk(annual, threshold, n_maxima) | _comes_yearly(record)
-    is_short = ~is_long & (annual.n >= fewest_maxima(record))
-    is_annual = np.where(n_maxima >= ENOUGH_MAXIMA, is_clear | is_log, is_clear & is_short)
+    n_dry = np.where(is_log, (record.maxima.heights == 0).sum(axis=1), 0)
+    has_spread = annual.l2 > _ROUNDING * np.abs(annual.l1)
+    can_do_with_few = ~is_long & (annual.n - n_dry >= fewest_maxima(record)) & has_spread
+    is_annual = np.where(n_maxima >= ENOUGH_MAXIMA, is_clear | is_log, is_clear & can_do_with_few)
     is_annual = record.maxima.are_given | (is_annual & ~record.is_sparse)
     calls_for_years = is_log | (_has_sunk(annual, threshold) & (annual.n >= FEWEST_VALUES))
     return is_annual, is_long & ~is_annual & calls_for_years
@@ -39,7 +42,10 @@ def fewest_maxima(record: Record) -> Array:
 
 
 def _has_sunk(annual: Moments, threshold: Array, n_maxima: Array | int = ENOUGH_MAXIMA) -> Array:
-    """Whether a year's third peak is no extreme any more. Few maxima must show it more clearly."""
+    """Whether a year's third peak is no extreme any more. Few maxima must show it more clearly.
+
+    It is so too where there are too few peaks for a threshold.
+    """
     depth = _SUNK * (ENOUGH_MAXIMA / np.clip(n_maxima, 1, ENOUGH_MAXIMA)) ** 2
     return np.asarray(~(annual.l1 - threshold < depth * annual.l2))
 

@@ -54,7 +54,7 @@ def separate_peaks(
     apart = np.where(cover.is_sparse | (step > 1 / 3), -1, np.round(_APART / step) + duration - 1)
     # A market's days are counted without its weekends, and any other's by the clock.
     per_year = np.where(cover.has_days_off, 0, 1 / step)
-    rule = _Rule(per_year, apart + 0.5 * (apart >= 0), _slack(series))
+    rule = _Rule(per_year, apart + 0.5 * (apart >= 0), tie_slack(series))
     shape, counts = (len(values), values.shape[1] + 2), np.zeros(len(values), np.int64)
     found = Peaks(np.empty(shape, values.dtype), np.empty(shape, np.int32))
     scratch = np.empty(shape[1], np.uint32)
@@ -74,7 +74,7 @@ def _floors(series: Series, most: Array) -> Array:
     return np.asarray(padded[np.arange(len(sample)), -wanted])
 
 
-def _slack(series: Series) -> Array:
+def tie_slack(series: Series) -> Array:
     """Adding up breaks ties by rounding, and in a way that depends on the units."""
     values, _, sizes, duration = series
     if duration == 1:

@@ -13,7 +13,10 @@ from .draws import Borrowed, drawn_rates, drawn_shapes, scores
 from .laws import Law, Moments, gev_shape, gev_with_shape, logged, pareto_fit, reaching
 from .record import Record
 
+FARTHEST = 3  # records; a level of a longer period is not known
 _FEWEST_PEAKS = 10
+_FEWEST_TO_TRUST = 5  # annual maxima
+_USUAL_RISK = 0.025
 _NEARLY_DRY = np.log(4)  # a record low so far below the usual one shows that 0 may come
 _CHANCE_MEMORY = 0.25  # so much autocorrelation do independent maxima show now and then
 _COUNT_RISKS = 4  # times the risk of a limit
@@ -54,7 +57,7 @@ class Fit:
         record, is_annual = self.record.part(is_kept, share), self.is_annual
         if self.is_chosen:
             own = Fit.of(record, "auto", has_floor=np.zeros_like(self.is_log))
-            is_annual = np.where(self.is_log | self.lacks_shape, is_annual, own.is_annual)
+            is_annual = np.where(self.is_log | self._lacks_shape, is_annual, own.is_annual)
         return replace(self, record=record, is_annual=is_annual)
 
     def borrowing(self, shape: Array, variance_left: Array) -> "Fit":
@@ -90,15 +93,36 @@ class Fit:
         return np.asarray(np.maximum(n * (1 - memory) / (1 + memory), np.minimum(n, ENOUGH_MAXIMA)))
 
     @property
-    def lacks_shape(self) -> Array:
-        """Whether it is fitted to too few annual maxima to say anything beyond its record."""
-        n_maxima = np.isfinite(self.record.maxima.heights).sum(axis=1)
-        return np.asarray(self.is_annual & (n_maxima < ENOUGH_MAXIMA))
+    def _n_years(self) -> Array:
+        return np.asarray(np.isfinite(self.record.maxima.heights).sum(axis=1))
+
+    @property
+    def _lacks_shape(self) -> Array:
+        return np.asarray(self.is_annual & (self._n_years < ENOUGH_MAXIMA))
 
     @property
     def years(self) -> Array:
-        n_maxima = np.isfinite(self.record.maxima.heights).sum(axis=1)
-        return np.where(self.is_annual, n_maxima * self.record.seen, self.record.years)
+        return np.where(self.is_annual, self._n_years * self.record.seen, self.record.years)
+
+    def longest_period(self, records: float = FARTHEST) -> Array:
+        """That the fit can speak of: so many times the record, unless it has few annual maxima.
+
+        The fewest may lie close together by chance, and have been chosen for that.
+        """
+        of_few = np.where(self._n_years < _FEWEST_TO_TRUST, 1, self.years)
+        return np.where(self._lacks_shape, of_few, records * self.years)
+
+    @property
+    def shortest_period(self) -> Array:
+        """With too few wet years for a law, a level is known only if it is surely 0."""
+        from scipy.special import betaincinv
+
+        moments, _, n_zeros = self._maxima
+        is_lawless = (n_zeros > 0) & np.isnan(moments.t3)
+        dry = betaincinv(n_zeros[is_lawless] + 0.5, moments.n[is_lawless] + 0.5, _USUAL_RISK)
+        periods = np.zeros(len(n_zeros))
+        periods[is_lawless] = -1 / np.log1p(-dry)
+        return periods
 
     @cached_property
     def law(self) -> Law:

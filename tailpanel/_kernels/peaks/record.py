@@ -7,7 +7,7 @@ import numpy as np
 from ..._base.types import Array
 from ..._time.clock import Calendar
 from .annual import Maxima, annual_maxima
-from .declustering import Peaks, Series, separate_peaks
+from .declustering import Peaks, Series, separate_peaks, tie_slack
 from .years import Coverage
 
 N_SHOWN = 60  # peaks
@@ -100,6 +100,7 @@ def _events_seen(series: Series, seen: Array, floor: Array, n_events: Array) -> 
     of the events show any.
     """
     found = np.ones(len(seen))
+    floor = floor - tie_slack(series) if (seen < 1).any() else floor
     for i in np.flatnonzero((seen < 1) & (n_events > 0)):
         steps = np.count_nonzero(series.values[i, : series.sizes[i]] >= floor[i]) / n_events[i]
         found[i] = 1 - (1 - seen[i]) / max(steps, 1)

@@ -10,8 +10,6 @@ from ..core.batches import COUNT, QUANTILE, find_levels
 from ..core.compiling import lean_kernel
 from ..peaks.totals import FitOptions, fitted, totals_of
 
-_FARTHEST = 3  # records; a level of a longer period is not known
-
 
 @dataclass(frozen=True)
 class Passing:
@@ -45,7 +43,7 @@ class Passing:
         found = np.full(len(values), np.nan)
         for rows, each in totals_of(values, clock, options):
             fit = fitted(next(each), clock, options)
-            is_known = periods[rows, 0] <= _FARTHEST * fit.years
+            is_known = periods[rows, 0] <= fit.longest_period()
             found[rows] = np.where(is_known, fit.levels(periods[rows])[:, 0, 0], np.nan)
         return found
 
