@@ -226,3 +226,13 @@ def test_places_in_radians_are_as_far_apart_as_in_degrees():
     found, expected = (tp.network(own, radius="60km").partner_index for own in (radians, degrees))
     np.testing.assert_array_equal(found, expected)
     assert (expected < 0).any()
+
+
+def test_a_number_of_the_whole_panel_is_no_band(tmp_path, command):
+    cells = {"lat": [50.0, 51], "lon": [5.0, 6]}
+    values = np.random.default_rng(0).standard_t(3, (900, 2, 2))
+    grid = xr.DataArray(values, cells, ("time", *cells))
+    tp.run(grid, tmp_path / "c.zarr", analyses={"tail_index": {"pool": True}})
+    asked = ("--variable", "pooled_tail_index", "-o", tmp_path / "m.tif")
+    outcome = command("show", tmp_path / "c.zarr", *asked)
+    assert outcome.status == 2 and not (tmp_path / "m.tif").exists()

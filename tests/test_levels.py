@@ -485,3 +485,13 @@ def test_months_that_are_equally_quiet_are_not_told_apart_by_leap_days(counts, f
         own += 5 * ((times.day == 15) & (times.year - first < season[times.month - 1]))
     found = tp.return_levels(daily(values, str(first)), method="annual").return_year_start
     assert found.values.ravel().tolist() == [quiet_month(season) for season in seasons]
+
+
+def test_a_quarterly_year_needs_all_its_values():
+    values = np.random.default_rng(0).gumbel(size=80)
+    data = xr.DataArray(values, {"time": pd.date_range("2001", periods=80, freq="QS")})
+    data[[9, 30]] = np.nan
+    found = tp.return_levels(data, method="annual", year_start=1, periods=10)
+    assert found.return_years == 18
+    maxima = data.values.reshape(20, 4).max(axis=1)
+    assert found.return_level.item() == pytest.approx(gev_level(maxima, 10), rel=1e-4)

@@ -356,3 +356,10 @@ def test_the_tail_chain_s_extremogram_allows_for_chance(stocks):
         line(ax, "Tail chain and chance")[1], 1 - (1 - implied) * (1 - chance), 1e-5
     )
     assert ax.get_ylim()[1] > 1.3 * found.cluster_extremogram_observed.max()
+
+
+def test_a_ranking_draws_two_standard_errors(stocks):
+    cube = tp.estimate(stocks, threshold=0.95)
+    ax = tp.plot.ranking(cube.assign(alpha_se=cube.alpha / 10))
+    bars = np.array(ax.collections[0].get_segments())[..., 0]
+    np.testing.assert_allclose(bars, np.sort(cube.alpha, axis=0) * [0.8, 1.2], 1e-5)

@@ -45,9 +45,11 @@ def test_peaks_stand_at_their_counted_periods_and_flags_are_crossed():
 
 
 def test_annual_points_follow_the_year_s_start():
-    found = tp.return_levels(RAIN, method="annual", year_start=7, periods=[1, 10])
+    rain = RAIN.copy()
+    rain.loc[["1995-03-01", "1995-09-01", "1996-03-01"]] = [300, 200, 250]
+    found = tp.return_levels(rain, method="annual", year_start=7, periods=[1, 10])
     periods, maxima = drawn(tp.plot.return_levels(found), "o")[0].get_data()
-    expected = np.sort(RAIN.resample(time="YS-JUL").max())[::-1]
+    expected = np.sort(rain.resample(time="YS-JUL").max())[::-1]
     np.testing.assert_allclose(maxima[:6], expected[:6], rtol=1e-6)
     assert periods[0] == pytest.approx(-1 / np.log(1 - 0.56 / 29.12))
 
