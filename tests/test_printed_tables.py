@@ -9,6 +9,7 @@ import pytest
 from series import daily, garch
 
 import tailpanel as tp
+from tailpanel._cli import _Terminated
 from tailpanel._cli.printing import _aligned
 
 RETURNS = daily(garch(2200, 4) * [[0.01], [0.03], [0.02], [0.04]]).assign_coords(asset=[*"abcd"])
@@ -121,3 +122,20 @@ def test_numbers_are_aligned_and_keep_their_digits():
         "0.9975  東京  0.00123           0.5  12.000",
         "     1  a           -         1e-09   0.001",
     ]
+
+
+def test_show_gives_the_columns_asked_for_and_else_names_what_it_left_out(file, tmp_path, command):
+    done = command("run", file(RETURNS), "-o", store := tmp_path / "c.zarr")
+    assert "At threshold 0.95:" in done.out
+    chosen = command("show", store, "--columns", "p,asset,alpha", "--csv")
+    assert [*table_of(chosen)] == ["asset", "threshold", "p", "alpha"]
+    assert "--variable" not in chosen.err and "--variable" in command("show", store).err
+
+
+@pytest.mark.parametrize(("stop", "status"), [(KeyboardInterrupt, 130), (_Terminated, 143)])
+def test_the_exit_status_names_the_signal(stop, status, command, monkeypatch):
+    def stopped(*_, **__):
+        raise stop
+
+    monkeypatch.setattr("tailpanel._store.run.run", stopped)
+    assert command("run", "in.csv", "-o", "c.zarr").status == status
