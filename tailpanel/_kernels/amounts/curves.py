@@ -11,7 +11,7 @@ from ..._time.clock import Clock
 from ..core.batches import as_rows, joined, or_blank
 from ..peaks.fit import Fit
 from ..peaks.moving import Moving
-from ..peaks.record import SPARE_FOR_HALVES, record_of
+from ..peaks.record import SPARE_FOR_HALVES, Observed, record_of
 from ..peaks.totals import FitOptions, Totals, fitted, totals_of
 from ..peaks.trend import Covariate, Trend, drift, trend_of
 from ..peaks.years import coverage
@@ -135,15 +135,15 @@ class Block(NamedTuple):
         clock, options, covariate = self.clock.of_rows(rows), self.options, self._covariate(rows)
         if covariate is None or not len(covariate.places):
             fit = fitted(totals, clock, options)
-            return Moving(fit, fit.record)
+            return Moving(fit, Observed(fit.record.peaks, fit.record.maxima))
         series, calendar, n_series = totals.series, clock.calendar, len(totals.is_positive)
         cover = coverage(series.times, series.sizes, calendar, totals.is_complete)
-        settings = (calendar, cover, clock.shares(n_series), *options.for_record)
-        observed = record_of(series, *settings)
+        observed = Observed.of(series, calendar, cover, options.year_start)
         trend = trend_of(
             series, observed.maxima, cover.step, calendar, covariate, options.at, options.is_scale
         )
-        record = record_of(trend.taken_out(series), *settings)
+        steady, share = trend.taken_out(series), clock.shares(n_series)
+        record = record_of(steady, calendar, cover, share, *options.for_record)
         has_floor = totals.is_positive & (options.sign < 0) & (record.peaks.heights[:, 0] <= 0)
         return Moving(Fit.of(record, options.method, has_floor), observed, trend)
 

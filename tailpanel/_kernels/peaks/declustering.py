@@ -40,7 +40,7 @@ class _Rule(NamedTuple):
 
 
 def separate_peaks(
-    series: Series, elapsed: Array, cover: Coverage, most: Array
+    series: Series, elapsed: Array, cover: Coverage, most: Array, room: float = _ROOM
 ) -> tuple[Peaks, Array]:
     """At least the `most` highest peaks of each series, and its number of peaks, if it has fewer.
 
@@ -58,18 +58,19 @@ def separate_peaks(
     shape, counts = (len(values), values.shape[1] + 2), np.zeros(len(values), np.int64)
     found = Peaks(np.empty(shape, values.dtype), np.empty(shape, np.int32))
     scratch = np.empty(shape[1], np.uint32)
-    _peaks(values, times, sizes, elapsed, rule, _floors(series, most), most, scratch, found, counts)
+    floors = _floors(series, room * most)
+    _peaks(values, times, sizes, elapsed, rule, floors, most, scratch, found, counts)
     return _highest(found, counts, most, rule.slack), counts
 
 
-def _floors(series: Series, most: Array) -> Array:
+def _floors(series: Series, n_above: Array) -> Array:
     """Peaks above a floor are the same whatever lies below it, so most steps need no look."""
     sample = np.sort(series.values[:, ::_SAMPLED])
     is_whole = series.sizes == series.values.shape[1]
     for i in np.flatnonzero(~is_whole):
         own = series.values[i, : series.sizes[i] : _SAMPLED]
         sample[i] = np.sort(np.append(own, np.full(sample.shape[1] - len(own), -np.inf)))
-    wanted = np.minimum(_ROOM * most / _SAMPLED + 5, sample.shape[1] + 1).astype(np.int64)
+    wanted = np.minimum(n_above / _SAMPLED + 5, sample.shape[1] + 1).astype(np.int64)
     padded = np.column_stack([np.full(len(sample), -np.inf), sample])
     return np.asarray(padded[np.arange(len(sample)), -wanted])
 

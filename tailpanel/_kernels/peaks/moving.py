@@ -7,7 +7,7 @@ import numpy as np
 from ..._base.types import Array
 from .draws import draw_quantiles
 from .fit import Fit
-from .record import Record
+from .record import Observed
 from .trend import Trend
 
 
@@ -16,7 +16,7 @@ class Moving:
     """`fit` is that of the series less its trend. Without one, there is a single climate."""
 
     fit: Fit
-    observed: Record
+    observed: Observed
     trend: Trend | None = None
 
     def part(self, is_kept: Array, share: Array) -> "Moving":

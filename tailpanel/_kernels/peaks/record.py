@@ -11,6 +11,7 @@ from .declustering import Peaks, Series, separate_peaks, tie_slack
 from .years import Coverage
 
 N_SHOWN = 60  # peaks
+_ROOM_FOR_FEW = 10  # values to look at for each, since the largest events are also the longest
 _PEAKS_IN_YEAR = 3
 _WANTED_PEAKS = 20
 SPARE, SPARE_FOR_HALVES = 1.5, 3  # times as many peaks are kept as are fitted
@@ -20,6 +21,21 @@ _SEASON_SEEN = (
     0.85  # the years at risk over those covered, if the extremes' season is seldom missed
 )
 _FEW_GAPS = 0.9  # annual maxima with more of their steps are taken as they are
+
+
+class Observed(NamedTuple):
+    """The largest events and the annual maxima as they came, before any trend is taken out."""
+
+    peaks: Peaks
+    maxima: Maxima
+
+    @classmethod
+    def of(
+        cls, series: Series, calendar: Calendar, cover: Coverage, year_start: int | None
+    ) -> "Observed":
+        most = np.full(len(series.sizes), float(N_SHOWN))
+        peaks, _ = separate_peaks(series, calendar.elapsed, cover, most, _ROOM_FOR_FEW)
+        return cls(peaks, annual_maxima(series, calendar, cover, year_start))
 
 
 class Record(NamedTuple):
