@@ -173,7 +173,7 @@ def test_the_backtest_agrees_with_the_literal_formulas(returns, sign):
     for name in table:
         totals, own = pd.concat([table[name], levels[name]], axis=1).dropna().values.T
         direct = literal_tests(totals, own, 0.025)
-        np.testing.assert_allclose(found[NAMES].sel(asset=name).to_array(), direct, rtol=1e-6)
+        np.testing.assert_allclose(found[NAMES].sel(asset=name).to_dataarray(), direct, rtol=1e-6)
         ratio = direct[-1] / literal_tests(totals, -0.02, 0.025)[-1]
         assert found.loss_ratio.sel(asset=name) == pytest.approx(ratio)
     assert found.pooled_breach_rate == found.breaches.sum() / found.backtest_cases.sum()

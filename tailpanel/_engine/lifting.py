@@ -47,11 +47,7 @@ def _as_dates(numbers: xr.Variable, panel: Panel) -> xr.Variable:
     attrs = dict(numbers.attrs)
     encoding = {key: attrs.pop(key) for key in ("units", "calendar")}
     times = panel.axis.wall_times
-    is_far = (
-        times.dtype.kind == "M"
-        and len(times)
-        and (times.astype("M8[ns]").astype(times.dtype) != times).any()
-    )
+    is_far = times.dtype.kind == "M" and _lies_beyond_nanoseconds(times)
     dtype = ("M8[us]" if is_far else "M8[ns]") if times.dtype.kind == "M" else object
 
     def decoded(block: Array) -> Array:
@@ -64,6 +60,12 @@ def _as_dates(numbers: xr.Variable, panel: Panel) -> xr.Variable:
 
     dates = xr.apply_ufunc(decoded, numbers, dask="parallelized", output_dtypes=[dtype])
     return xr.Variable(dates.dims, dates.data, attrs)
+
+
+def _lies_beyond_nanoseconds(times: Array) -> bool:
+    """Whether a date is further from 1970 than 64 bits of nanoseconds reach."""
+    seconds = times.astype("M8[s]").astype(np.int64)
+    return bool((np.abs(seconds) >= np.iinfo(np.int64).max // 10**9).any())
 
 
 def _execute(job: Job, at_once: float) -> dict[str, Any]:
