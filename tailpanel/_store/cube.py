@@ -73,6 +73,7 @@ def read_cube(store: Location, chunks: dict[str, int] | None) -> xr.Dataset:
                 f"Copy it again, or mend it by running as before with {option('resume')}."
             )
         cube = _with_plain_text(_opened(store, cache=chunks is None))
+        _prefer_chunks_to_shards(cube)
         if chunks is not None:
             cube = _chunked(cube, token=repr((Files([store / ROOT]).token(), attrs)))
     attrs.pop("coordinates", None)
@@ -152,6 +153,13 @@ def _with_plain_text(cube: xr.Dataset) -> xr.Dataset:
     return cube.assign_coords(
         {name: (v.dims, v.values.astype(object), v.attrs) for name, v in texts.items()}
     )
+
+
+def _prefer_chunks_to_shards(cube: xr.Dataset) -> None:
+    """Newer versions of xarray would read a whole shard at a time, which takes more memory."""
+    for variable in cube.variables.values():
+        if len(chunks := variable.encoding.get("chunks") or ()) == variable.ndim:
+            variable.encoding["preferred_chunks"] = dict(zip(variable.dims, chunks, strict=True))
 
 
 def _chunked(cube: xr.Dataset, token: str) -> xr.Dataset:
