@@ -16,7 +16,7 @@ test: .venv/.test
 # The same tests with every dependency at the lower bound that pyproject.toml gives it.
 test-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
-	grep -oE '[A-Za-z0-9_-]+(\[[a-z,]+\])?>=[0-9.]+' pyproject.toml | sed -E 's/\[.*\]//; s/>=/==/' > .venv-lowest/pins.txt
+	grep -v '^benchmarks' pyproject.toml | grep -oE '[A-Za-z0-9_-]+(\[[a-z,]+\])?>=[0-9.]+' | sed -E 's/\[.*\]//; s/>=/==/' > .venv-lowest/pins.txt
 	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/pins.txt --editable '.[test]'
 	.venv-lowest/bin/pytest -n 2 --dist worksteal
 
