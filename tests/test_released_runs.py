@@ -13,7 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::tailpanel.TailpanelWarning")
 # Whole numbers, so that the input's digest is the same on any processor.
 DATA = xr.DataArray(
     (np.arange(1600.0).reshape(4, 400) ** 2 * 37 % 101 - 50) ** 3,
-    {"asset": [*"abcd"], "time": pd.date_range("2001", periods=400)},
+    {"asset": [*"abcd"], "time": pd.date_range("2001", periods=400, unit="us")},
 )
 CURVES = {"threshold": 0.9, "x": [1.0], "estimators": "cdf"}
 # Each release wrote its cube in `finished-runs.zip` from that input, with these options.

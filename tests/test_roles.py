@@ -35,7 +35,9 @@ def by_slot(name, slots, *, runs_on=False):
 def test_a_clock_in_digits_is_the_time_of_day(read, spelling, step):
     table = by_slot("Hora", [spelling.format(hour) for hour in range(0, 24, step)])
     found = read(table)
-    assert found.indexes["time"].equals(pd.date_range(DAYS[0], periods=len(table), freq=f"{step}h"))
+    assert list(found.indexes["time"]) == list(
+        pd.date_range(DAYS[0], periods=len(table), freq=f"{step}h")
+    )
     np.testing.assert_array_equal(found.squeeze(), table.level)
 
 
@@ -43,11 +45,11 @@ def test_slots_are_times_where_the_values_run_on_and_the_advice_works(read):
     half_hours = pd.date_range(DAYS[0], periods=48 * 60, freq="30min")
     smooth, rough = (by_slot("slot", range(1, 49), runs_on=own) for own in (True, False))
     with pytest.warns(tp.TailpanelWarning, match="read as times of day.*asset.* to slot"):
-        assert read(smooth).indexes["time"].equals(half_hours)
+        assert list(read(smooth).indexes["time"]) == list(half_hours)
     assert read(smooth, asset="slot").sizes["asset"] == 48
     with pytest.warns(tp.TailpanelWarning, match="read as series"):
         assert read(rough).sizes["asset"] == 48
-    assert read(rough, time="date,slot").indexes["time"].equals(half_hours)
+    assert list(read(rough, time="date,slot").indexes["time"]) == list(half_hours)
     assert read(smooth.rename(columns={"slot": "station"})).sizes["asset"] == 48
 
 
@@ -154,4 +156,4 @@ def test_advice_on_prices_is_for_what_may_be_prices(units, is_advised):
 @pytest.mark.parametrize("cells", [[0, 1, 2.5], [100, 175, 200]])
 def test_a_column_called_time_is_no_clock_if_its_numbers_cannot_be(read, cells):
     table = by_slot("station", ["a", "b", "c"]).assign(time=cells * 60)
-    assert read(table, variable="level").indexes["time"].equals(DAYS)
+    assert list(read(table, variable="level").indexes["time"]) == list(DAYS)
