@@ -60,3 +60,7 @@ def stop_at(patch, owner, name, call):
         return real(*arguments, **options)
 
     patch.setattr(owner, name, stopping)
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]

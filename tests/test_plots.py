@@ -7,7 +7,7 @@ import pytest
 import series
 import xarray as xr
 from counting import extreme, followed, outdone, table_of
-from helpers import paper_chain, paper_recurrence
+from helpers import legend, paper_chain, paper_recurrence
 
 import tailpanel as tp
 from tailpanel.plot._maps import _marker_area, map_shape
@@ -23,10 +23,6 @@ def global_style_is_left_alone():
         plt.figure(number).canvas.draw()
     plt.close("all")
     assert dict(plt.rcParams) == before
-
-
-def legend(ax):
-    return [text.get_text() for text in ax.get_legend().get_texts()]
 
 
 def test_curves_with_everything(panel):

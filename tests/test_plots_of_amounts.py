@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import series
 import xarray as xr
+from helpers import legend
 from matplotlib.colors import LogNorm, to_rgba
 
 import tailpanel as tp
@@ -18,10 +19,6 @@ RETURNS = tp.log_returns(np.exp(RETURNS.cumsum("time")))
 
 def drawn(ax, marker):
     return [line for line in ax.lines if line.get_marker() == marker]
-
-
-def legend(ax):
-    return [text.get_text() for text in ax.get_legend().get_texts()]
 
 
 def test_peaks_stand_at_their_counted_periods_and_flags_are_crossed():

@@ -13,7 +13,7 @@ from .draws import Borrowed, drawn_rates, drawn_shapes, scores
 from .laws import Law, Moments, gev_shape, gev_with_shape, logged, pareto_fit, reaching
 from .record import Record
 
-FARTHEST = 3  # records; a level of a longer period is not known
+_FARTHEST = 3  # records; a level of a longer period is not known
 _FEWEST_PEAKS = 10
 _FEWEST_TO_TRUST = 5  # annual maxima
 _USUAL_RISK = 0.025
@@ -104,7 +104,7 @@ class Fit:
     def years(self) -> Array:
         return np.where(self.is_annual, self._n_years * self.record.seen, self.record.years)
 
-    def longest_period(self, records: float = FARTHEST) -> Array:
+    def longest_period(self, records: float = _FARTHEST) -> Array:
         """That the fit can speak of: so many times the record, unless it has few annual maxima.
 
         The fewest may lie close together by chance, and have been chosen for that.
